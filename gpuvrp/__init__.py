@@ -1,0 +1,10 @@
+"""Vehicle routing with route costs written in plain Python and compiled to batched kernels."""
+
+from gpuvrp._compiler.objective import Objective, objective
+from gpuvrp._errors import BackendError, InputError, ObjectiveError
+from gpuvrp._evaluator import Evaluator
+from gpuvrp._model.fleet import VehicleType
+from gpuvrp._model.operations import ChangeDepot, ChangeVehicle, Extract, Insert
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Solution
+from gpuvrp._moves.neighbourhood import Move, Neighbourhood

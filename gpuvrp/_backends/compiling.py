@@ -1,0 +1,26 @@
+"""Keeping count of the time spent compiling, which time limits leave out."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class CompileClock:
+    """With `announce`, the first compile is logged as a warning, which reaches standard error by default."""
+
+    def __init__(self, announce: bool = False) -> None:
+        self.seconds = 0.0
+        self._level: int | None = logging.WARNING if announce else logging.INFO
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        if self._level is not None:
+            message = "Compiling kernels for this kind of problem. Later runs reuse them, and no time limit counts this."
+            logging.getLogger("gpuvrp").log(self._level, message)
+            self._level = None
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds += time.perf_counter() - start

@@ -1,0 +1,90 @@
+"""The CPU: host memory, a pool of threads, and numba kernels that are compiled on first use."""
+
+import os
+import pickle
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._backends.batch import ALIGNMENT
+from gpuvrp._backends.cache import Link
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._codegen import render_numba
+from gpuvrp._codegen.routine import Module
+
+_LOADED: dict[tuple[str, str, str], Any] = {}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class HostMemory:
+    real = np.float64
+
+    def allocate(self, size: int) -> np.ndarray:
+        block = np.empty(size + ALIGNMENT, dtype=np.uint8)
+        return block[-block.ctypes.data % ALIGNMENT :][:size]
+
+    def address(self, array: np.ndarray) -> int:
+        return array.ctypes.data
+
+    def write(self, array: np.ndarray, data: np.ndarray) -> None:
+        array[:] = data
+
+    def read(self, array: np.ndarray) -> np.ndarray:
+        return array.copy()
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process too, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="gpuvrp")
+
+
+def run_all(threads: int, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """Kernels release the interpreter's lock, so plain threads run them side by side."""
+    calls = list(calls)
+    if threads == 1 or len(calls) == 1:
+        return [function(*arguments) for arguments in calls]
+    futures = [_pool(threads, os.getpid()).submit(function, *arguments) for arguments in calls]
+    try:
+        return [future.result() for future in futures]
+    finally:
+        # Kernels hold raw pointers: even after Ctrl-C, none may outlive the arrays of its caller.
+        for future in futures:
+            if not future.cancel():
+                future.exception()
+
+
+class Kernels:
+    """The kernels of cpu_fallback, linked with one generated module."""
+
+    def __init__(self, module: Module, clock: CompileClock) -> None:
+        self._link, self._clock = Link(render_numba.render(module)), clock
+
+    def get(self, file: str, name: str) -> Any:
+        """A kernel or hook, compiled for the types in its annotations."""
+        key = self._link.name, file, name
+        if key not in _LOADED:
+            try:
+                _LOADED[key] = self._load(file, name)
+            except (pickle.UnpicklingError, EOFError):  # A file cut short, as by a power failure.
+                self._link.forget_compiled()
+                _LOADED[key] = self._load(file, name)
+        return _LOADED[key]
+
+    def _load(self, file: str, name: str) -> Any:
+        import numba
+
+        with nullcontext() if self._link.is_compiled(file, name) else self._clock.compiling():
+            function = getattr(self._link.module(file), name)
+            if hasattr(function, "py_func"):
+                types = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+                annotations = function.py_func.__annotations__
+                function.compile(tuple(types[kind] for argument, kind in annotations.items() if argument != "return"))
+        return function

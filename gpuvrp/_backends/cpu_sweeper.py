@@ -1,0 +1,82 @@
+"""Sweeps and descent on the CPU."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._backends.batch import Batch
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.cpu import HostMemory, Kernels, run_all
+from gpuvrp._backends.sweeper import KernelSweeper
+from gpuvrp._codegen.deltas import MoveWriter
+from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import PAD
+from gpuvrp._model.checks import Floats
+
+# Pairs of slots below which waking another thread costs more than it saves.
+_WORTH_A_THREAD = 50_000
+# At least the chunk of cpu_fallback/sweep.py.
+_ROW = 1024
+
+
+class CpuSweeper(KernelSweeper):
+    name, xp = "cpu", np
+
+    def __init__(self, slots: Slots, weights: Floats, threads: int, clock: CompileClock) -> None:
+        super().__init__(slots, weights, HostMemory())
+        self._threads, self._clock = threads, clock
+        self._kernels = {"tables": Kernels(slots.module(), clock), "descent": Kernels(Module("Tables"), clock)}
+
+    def _sweep(self, move: str, kernel: str) -> Any:
+        if move not in self._kernels:
+            self._kernels[move] = Kernels(MoveWriter(self.slots, move).module(), self._clock)
+        return self._kernels[move].get("sweep", kernel)
+
+    def _each(self, batch: Batch, file: str, kernel: str) -> None:
+        run_all(self._threads, self._kernels[file].get(file, kernel), ((batch.item_address(k),) for k in range(len(batch))))
+
+    def _build(self, batch: Batch) -> None:
+        self._each(batch, "tables", "build")
+
+    def _parts(self, batch: Batch, pairs: int) -> int:
+        """Into how many tasks each item is split."""
+        return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
+
+    def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
+        parts = self._parts(batch, int(batch.scalars()["stride"].max()) ** 2)
+        tasks = [(item, part) for item in range(len(batch)) for part in range(parts)]
+        rows = np.empty((len(tasks), _ROW))
+        outputs = [(rows[task] if deltas is None else deltas[item]).ctypes.data for task, (item, _) in enumerate(tasks)]
+        calls = [(batch.item_address(item), part, parts, row, deltas is not None) for (item, part), row in zip(tasks, outputs)]
+        run_all(self._threads, self._sweep(move, "sweep_all"), calls)
+
+    def _sweep_near(self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False) -> None:
+        calls = []
+        for item, state in enumerate(batch.scalars()):
+            slots = self._slots_used(batch, item, state) - PAD
+            parts = self._parts(batch, 4 * slots * int(state["near_count"]))
+            outputs = (0, 0) if deltas is None else (deltas[item].ctypes.data, keys[item].ctypes.data)
+            shares = [(slots * part // parts, slots * (part + 1) // parts) for part in range(parts)]
+            calls += [(batch.item_address(item), *share, *outputs, descending) for share in shares]
+        run_all(self._threads, self._sweep(move, "sweep_near"), calls)
+
+    def _slots_used(self, batch: Batch, item: int, state: Any) -> int:
+        return int(batch.array(item, "route_start")[state["route_count"]])
+
+    def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
+        bests = []
+        for item, state in enumerate(batch.scalars()):
+            deltas, keys = (batch.array(item, name)[PAD : self._slots_used(batch, item, state)] for name in ("best_delta", "best_key"))
+            least = deltas.min(initial=np.inf)
+            tied = keys[(deltas == least) & (keys >= 0)]
+            bests.append((float(least), int(tied.min()) if len(tied) else -1))
+        return bests
+
+    def _round(self, batch: Batch, moves: Sequence[str]) -> None:
+        self._each(batch, "descent", "prepare")
+        for move in moves:
+            self._sweep_near(batch, move, descending=True)
+        self._each(batch, "descent", "apply")
+        self._build(batch)

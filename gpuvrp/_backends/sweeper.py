@@ -1,0 +1,181 @@
+"""What every back end does for an Evaluator, and the part of it that the CPU and CUDA share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuvrp._backends import arrays
+from gpuvrp._backends.batch import Batch, Memory, Shared, share
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import TABLES
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.solution import Routes
+from gpuvrp._moves.declarations import MOVES
+
+# The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
+MAX_STORED = 2**27
+# A gain below this share of the solution's value may be rounding noise, on which a descent could cycle.
+_NOISE = 1e-14
+
+
+class Scored(NamedTuple):
+    """Moves by key, where a key is (a * variants + variant) * stride + b."""
+
+    delta: Any
+    keys: Any
+    stride: int
+
+
+class Sweeper(ABC):
+    """Evaluates batches of solutions, which have no empty routes. `near` lists near stops; None means all pairs."""
+
+    name: str
+
+    def __init__(self, slots: Slots, weights: Floats) -> None:
+        self.slots, self.weights = slots, weights
+
+    @abstractmethod
+    def values(self, solutions: Sequence[Routes]) -> list[Floats]:
+        """The value of each route."""
+
+    @abstractmethod
+    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+        """Every move, in order of key."""
+
+    @abstractmethod
+    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+        """The move with the least delta, and of those the least key."""
+
+    @abstractmethod
+    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+        """Apply rounds of improving moves until there are none, or `go_on(rounds so far)` is false."""
+
+    def least_gain(self, values: Floats) -> float:
+        return max(1e-9, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
+
+    def candidates(self, move: str, stride: int, near: Integers | None) -> int:
+        """The size of the array from which a neighbourhood is listed."""
+        declared, profiles = MOVES[move], len(self.slots.program.problem._profiles)
+        per_slot = stride if near is None else (near.shape[1] + profiles) * len(declared.near)
+        return stride * per_slot * len(declared.variants)
+
+    def check_size(self, move: str, count: int, near: Integers | None) -> None:
+        if count > MAX_STORED:
+            fewer = "pass neighbours=20 for near pairs only" if near is None else "pass fewer neighbours or solutions"
+            raise InputError(
+                f"the {move} neighbourhood has up to {count:,} moves and needs {count * 16 / 2**30:.1f} GiB, over the "
+                f"limit of {MAX_STORED:,} moves; {fewer}, or call best(), which stores nothing"
+            )
+
+
+class KernelSweeper(Sweeper):
+    """A sweeper whose kernels work on a `Batch` of tables."""
+
+    xp: Any
+    # Rounds of a descent between looks at whether it has ended.
+    rounds_per_look = 1
+
+    def __init__(self, slots: Slots, weights: Floats, memory: Memory) -> None:
+        super().__init__(slots, weights)
+        self.memory = memory
+        common = arrays.slot_arrays(slots) | {"weights": weights}
+        self._common = {name: share(memory, TABLES[name], x) if "*" in TABLES[name] else x for name, x in common.items()}
+        self._near: tuple[Integers, Shared] | None = None
+        self._recent: tuple[Sequence[Routes], Integers | None, Batch] | None = None
+
+    @abstractmethod
+    def _build(self, batch: Batch) -> None: ...
+
+    @abstractmethod
+    def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
+        """`deltas`, if given, has a row per item."""
+
+    @abstractmethod
+    def _sweep_near(self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False) -> None: ...
+
+    @abstractmethod
+    def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
+        """The best delta and key of each item, from the best of each slot."""
+
+    @abstractmethod
+    def _round(self, batch: Batch, moves: Sequence[str]) -> None:
+        """One round of the descent, with the tables rebuilt after it."""
+
+    def _batch(self, solutions: Sequence[Routes], near: Integers | None, descending: bool = False) -> Batch:
+        common = dict(self._common)
+        if near is not None:
+            if self._near is None or self._near[0] is not near:
+                self._near = near, share(self.memory, "int*", near)
+            common |= {"near": self._near[1], "near_count": near.shape[1]}
+        items = [common | arrays.table_arrays(self.slots, each, common["layer_count"], descending) for each in solutions]
+        batch = Batch(self.memory, TABLES, items)
+        self._build(batch)
+        return batch
+
+    def _tables(self, solutions: Sequence[Routes], near: Integers | None) -> Batch:
+        """A search often asks for several moves of one solution, so the latest tables are kept."""
+        if self._recent is not None:
+            known, known_near, batch = self._recent
+            if list(map(id, known)) == list(map(id, solutions)) and (near is None or near is known_near):
+                return batch
+        self._recent = solutions, near, self._batch(solutions, near)
+        return self._recent[2]
+
+    def values(self, solutions: Sequence[Routes]) -> list[Floats]:
+        return self._values(self._tables(solutions, None), solutions)
+
+    def _values(self, batch: Batch, solutions: Sequence[Routes]) -> list[Floats]:
+        return [batch.read(item, "route_values", len(each.sizes)).astype(float) for item, each in enumerate(solutions)]
+
+    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+        batch, xp = self._tables(solutions, near), self.xp
+        strides = batch.scalars()["stride"].tolist()
+        width = self.candidates(move, max(strides), near)
+        self.check_size(move, width * len(batch), near)
+        deltas = xp.full((len(batch), width), np.nan, dtype=self.memory.real)
+        if near is None:
+            self._sweep_all(batch, move, deltas)
+        else:
+            keys = xp.empty(deltas.shape, dtype=np.int64)
+            self._sweep_near(batch, move, deltas, keys)
+        scored = []
+        for item, stride in enumerate(strides):
+            found = listed = xp.flatnonzero(~xp.isnan(deltas[item]))
+            if near is not None:  # Two near pairs can lead to one move.
+                listed, first = xp.unique(keys[item][found], return_index=True)
+                found = found[first]
+            scored.append(Scored(deltas[item][found].astype(np.float64, copy=False), listed, stride))
+        return scored
+
+    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+        batch = self._tables(solutions, near)
+        if near is None:
+            self._sweep_all(batch, move)
+        else:
+            self._sweep_near(batch, move)
+        strides = batch.scalars()["stride"].tolist()
+        return [Scored(*best, stride) if best[1] >= 0 else None for best, stride in zip(self._reduce(batch), strides)]
+
+    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+        rounds = 0
+        while True:
+            batch = self._batch(solutions, near, descending=True)
+            batch.update(least_gain=list(map(self.least_gain, self._values(batch, solutions))))
+            improving = True
+            while improving and go_on(rounds):
+                for _ in range(self.rounds_per_look):
+                    self._round(batch, moves)
+                rounds += self.rounds_per_look
+                improving = bool(batch.scalars()["applied"].any())
+            state = batch.scalars()
+            solutions = [read_routes(batch, item, count) for item, count in enumerate(state["route_count"])]
+            if improving or (state["route_count"] < state["route_room"]).all():
+                return solutions
+
+
+def read_routes(batch: Batch, item: int, count: int) -> Routes:
+    sizes = batch.read(item, "sizes", count)
+    return Routes(batch.read(item, "order", int(sizes.sum())), sizes, batch.read(item, "profiles", count))

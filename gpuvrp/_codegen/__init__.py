@@ -1,0 +1,1 @@
+"""From (objective, move) to routines, and from routines to numba, CUDA C++ and JAX source."""

@@ -1,0 +1,156 @@
+"""The routines that score one move, generated from its declaration."""
+
+import math
+import operator
+from functools import reduce
+from typing import Any
+
+from gpuvrp._codegen.joining import Piece
+from gpuvrp._codegen.routine import Module, Routine
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._moves.declarations import MOVES
+from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
+
+
+class MoveWriter:
+    """Scoring has no branch: it is safe for any two slots, and gives NaN where they make no move."""
+
+    def __init__(self, slots: Slots, name: str) -> None:
+        self.slots, self.graph, self.name, self.move = slots, slots.graph, name, MOVES[name]
+        self.bases = [slots.argument("a"), slots.argument("b")]
+        self.variant = slots.argument("variant")
+        self.lengths = [self._pick(self.variant, column) for column in zip(*self.move.variants)]
+        self.shapes = self.move.shapes(*self.lengths)
+
+    def module(self) -> Module:
+        move, routines = self.move, [*map(self._score, CASES), self._anchors(), self._pair()]
+        constants = {
+            "MOVE": list(MOVES).index(self.name),
+            "VARIANTS": len(move.variants),
+            "CHOICES": len(move.near),
+            "SYMMETRIC": move.symmetric,
+            "WHOLE_ROUTES": move.whole_routes,
+            "ONLY_EMPTY_ROUTES": bool(move.change),
+            **{f"HAS_{case.upper()}": case in self.shapes for case in CASES},
+        }
+        return Module("Tables", [*self.slots.replay_routines([1, -1]), *routines], constants)
+
+    def _pick(self, which: Value, options: tuple[int, ...]) -> Any:
+        if len(set(options)) == 1:
+            return options[0]
+        picked = self.slots.index(options[0])
+        for number, option in enumerate(options[1:], start=1):
+            picked = self.graph.select(which.equals(number), self.slots.index(option), picked)
+        return picked
+
+    def _facts(self, base: int) -> Facts:
+        slot = self.bases[base]
+        position, remaining, profile, usable = (self.slots.cell(fact, slot) for fact in Facts._fields[1:])
+        return Facts(slot, position, remaining, profile, usable > 0)
+
+    def _slot(self, point: Point) -> Value:
+        return self.bases[point.base] + point.offset
+
+    def _score(self, case: str) -> Routine:
+        delta = self.graph.literal(math.nan)
+        if case in self.shapes:
+            changes = [self._change(case, segments) for segments in self.shapes[case]]
+            valid = reduce(operator.and_, self._conditions(case)).named("valid")
+            delta = reduce(operator.add, changes).named("delta")
+            if "missing" in self.slots.program.problem._leg_columns:
+                # From one route with a missing leg to another is infinity minus infinity.
+                delta = self.graph.select(delta.equals(delta), delta, math.inf)
+            delta = self.graph.select(valid, delta, math.nan)
+        lie = {"between": "on different routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
+        return Routine(case, f"The delta of {self.name} for slots {lie[case]}.", [*self.bases, self.variant], [delta])
+
+    def _change(self, case: str, segments: list[Segment]) -> Value:
+        head, tail = segments[0], segments[-1]
+        assert isinstance(head, Head) and isinstance(tail, Tail)
+        owner = self.bases[head.last.base if case == "between" else 0]
+        pieces = [piece for segment in segments for piece in self._pieces(segment, owner, case)]
+        value = self.slots.value(owner, pieces)
+        if len(segments) == 2:  # With no run between head and tail, the route may be left empty.
+            kept = self._facts(head.last.base).position + self.slots.real(head.last.offset)
+            gained = self._facts(tail.first.base).remaining - self.slots.real(tail.first.offset - 1)
+            value = self.graph.select(kept + gained > 0, value, 0)
+        return value - self.slots.cell("value", owner)
+
+    def _pieces(self, segment: Segment, owner: Value, case: str) -> list[Piece]:
+        slots = self.slots
+        if isinstance(segment, Head):
+            last = self._slot(segment.last)
+            return [Piece(slots.start_of(owner), last, slots.prefix(last))]
+        first = self._slot(segment.first)
+        if isinstance(segment, Run):
+            return [self._run(segment, first, self._slot(segment.last), owner)]
+        source = self.bases[segment.first.base]
+        last_stop = slots.last_stop_of(source)
+        if case != "between" or source == owner or slots.tails_are_shared:
+            return [Piece(first, last_stop + 1, slots.suffix(first))]
+        stops = slots.rest(first, slots.cell("layer", owner).to_index())
+        return [Piece(first, last_stop, stops, present=first <= last_stop), slots.single(slots.last_stop_of(owner) + 1)]
+
+    def _run(self, run: Run, first: Value, last: Value, owner: Value) -> Piece:
+        slots, algebra = self.slots, self.slots.algebra
+        if run.at_most == 1:
+            return slots.single(first)
+        if run.at_most is not None:
+            summary, steps = algebra.identity(), slots.index(0) + run.last.offset - run.first.offset
+            for step in range(1, run.at_most):
+                longer = algebra.compose(summary, slots.leg_into(first + step, owner))
+                summary = algebra.choose(steps >= step, longer, summary)
+            return Piece(first, last, summary)
+        direction = -1 if run.reversed else 1
+        piece = Piece(*(first, last)[::direction], slots.run(first, last, direction), direction)  # type: ignore[misc, arg-type]
+        piece.present = first <= last if run.may_be_empty else None
+        return piece
+
+    def _conditions(self, case: str) -> list[Value]:
+        slots, a, b = self.slots, self._facts(0), self._facts(1)
+
+        def from_position(point: Point, least: int) -> list[Value]:
+            if isinstance(point.offset, int) and point.offset >= least:
+                return []
+            return [self._facts(point.base).position >= slots.real(least - point.offset)]
+
+        def to_last_stop(point: Point, beyond: int = 0) -> list[Value]:
+            if isinstance(point.offset, int) and point.offset - beyond < 0:
+                return []
+            return [self._facts(point.base).remaining >= slots.real(point.offset - beyond)]
+
+        conditions = []
+        for segment in (segment for segments in self.shapes[case] for segment in segments):
+            if isinstance(segment, Head):
+                conditions += from_position(segment.last, 0) + to_last_stop(segment.last)
+            elif isinstance(segment, Tail):
+                conditions += from_position(segment.first, 1) + to_last_stop(segment.first, beyond=1)
+            else:
+                conditions += from_position(segment.first, 1) + to_last_stop(segment.last)
+                if segment.first.base != segment.last.base and not segment.may_be_empty:
+                    conditions.append(self._slot(segment.first) <= self._slot(segment.last))
+        if self.move.whole_routes:
+            conditions += [a.position.equals(0), b.position.equals(0)]
+        if self.move.change:
+            pair = a.profile.to_index() * slots.scalar("profile_count") + b.profile.to_index()
+            conditions.append(slots.load("changes", pair, Type.INDEX).equals(self.move.change))
+        declared = self.move.only(case, a, b, *map(slots.real, self.lengths))
+        return list(dict.fromkeys(conditions if declared is True else [*conditions, declared]))
+
+    def _anchors(self) -> Routine:
+        def of_a_alone(case: str) -> Value:
+            conditions = [each for each in self._conditions(case) if self.bases[1] not in self.graph.walk([each])]
+            return reduce(operator.and_, conditions, self.graph.literal(True, Type.BOOL))
+
+        possible = reduce(operator.or_, map(of_a_alone, self.shapes))
+        return Routine("is_anchor", "Whether any move starts at slot a.", [self.bases[0], self.variant], [possible])
+
+    def _pair(self) -> Routine:
+        here, there, choice = map(self.slots.argument, ("here", "there", "choice"))
+        a, b = (here.min(there), here.max(there)) if self.move.symmetric else (here, there)
+        if self.move.whole_routes:
+            a, b = self.slots.start_of(a), self.slots.start_of(b)
+        shift_a, shift_b = (self._pick(choice, column) for column in zip(*self.move.near))
+        doc = "The slots (a, b) of a move that brings two slots together."
+        return Routine("near_pair", doc, [here, there, choice], [a + shift_a, b + shift_b])

@@ -1,0 +1,155 @@
+"""The cost and limits of a route that is joined from pieces of others. Every delta in gpuvrp comes from here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from gpuvrp._codegen.routine import Builder, Carried, Columns, Routine, identifier
+from gpuvrp._codegen.summaries import Algebra, Summary
+from gpuvrp._compiler.classify import Class
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._compiler.program import Program
+
+State = dict[int, Value]
+
+
+@dataclass
+class Piece:
+    """The places from `first` to `last`, with a summary of the legs between them. `direction` 0 is a single place."""
+
+    first: Value
+    last: Value
+    summary: Summary
+    direction: int = 1
+    present: Value | None = None
+    # The length of the leg into `first`, where that is known without measuring.
+    lead: Value | None = None
+
+
+class Layout(Builder, ABC):
+    """A way to store routes. A place is a slot or node of it, and a vehicle is whatever locates a route's columns."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        self.algebra = Algebra(self)
+        self.replays = program.classes.replays
+        # The replays that can resume from the state stored at a place. The others start again from the depot.
+        self.resumed = [
+            number
+            for members in self.replays.values()
+            if not any(program.variables[member].late for member in members)
+            for number in members
+        ]
+
+    @abstractmethod
+    def cell(self, key: Hashable, place: Value) -> Value: ...
+
+    @abstractmethod
+    def vehicle(self, vehicle: Value) -> Columns: ...
+
+    @abstractmethod
+    def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
+        """Whether `last` is still ahead, the next place, and the stored length of the leg to it."""
+
+    def columns(self, place: Value) -> Columns:
+        return lambda name: self.cell(("stop", name), place)
+
+    def single(self, place: Value) -> Piece:
+        return Piece(place, place, self.algebra.identity(), direction=0)
+
+    def prefix_labels(self) -> list[tuple[Hashable, str]]:
+        summarised = [(("prefix", key), f"prefix_{self.algebra.label(key)}") for key in self.algebra.prefix.varying]
+        return [*summarised, *((("state", number), f"state_{self.algebra.label(number)}") for number in self.resumed)]
+
+    def prefix(self, place: Value) -> Summary:
+        return self.algebra.prefix.read(lambda key: self.cell(("prefix", key), place))
+
+    def stepped(self, state: State, vehicle: Columns, origin: Columns, stop: Columns, distance: Value | None) -> State:
+        """Replayed variables after one leg."""
+        steps = [self.program.variables[number].step for number in state]
+        return dict(zip(state, self.bind(steps, vehicle, origin, stop, distance, state)))
+
+    def first_state(self, members: Sequence[int], vehicle: Columns, finals: State | None = None) -> State:
+        firsts = [self.program.variables[number].initial for number in members]
+        return dict(zip(members, self.bind(firsts, vehicle, variables=finals)))
+
+    def evaluate(self, vehicle: Value, pieces: Sequence[Piece]) -> tuple[Value, list[Value]]:
+        """The route's cost, and value minus bound for each limit. The first piece begins at the start depot."""
+        columns, classes = self.vehicle(vehicle), self.program.classes
+        head, *others = pieces
+        whole, behind = head.summary, self.columns(head.last)
+        origins = []
+        for piece in others:
+            origins.append(behind)
+            longer = self.algebra.compose(whole, self.algebra.step(columns, behind, self.columns(piece.first), piece.lead))
+            longer = self.algebra.compose(longer, piece.summary)
+            if piece.present is None:
+                whole, behind = longer, self.columns(piece.last)
+            else:
+                whole = self.algebra.choose(piece.present, longer, whole)
+                behind = partial(self._either, piece.present, self.columns(piece.last), behind)
+
+        finals: State = {}
+        for number in classes.outputs:
+            if classes.of[number] is not Class.REPLAYED:
+                final = self.algebra.final(whole, number, lambda late: self.first_state([late], columns, finals)[late])
+            else:
+                final = self._replay(self.program.variables[number].loop, vehicle, pieces, origins, finals)[number]
+            finals[number] = final.named(self.algebra.label(number))
+        cost, *overs = self.bind(self.program.results, columns, variables=finals)
+        return cost.named("cost"), [over.named(f"over_{name}") for name, over in zip(self.program.limits, overs)]
+
+    def excess(self, over: Value, weight: Value | int = 1) -> Value:
+        return self.graph.select(over > self.bind([self.program.tolerance])[0], over * weight, 0)
+
+    def penalty(self, overs: dict[int, Value]) -> Value:
+        priced = [self.excess(over, self.load("weights", limit)) for limit, over in overs.items()]
+        return sum(priced, self.graph.literal(0))
+
+    def value(self, vehicle: Value, pieces: Sequence[Piece]) -> Value:
+        """The route's cost with its excesses priced in."""
+        cost, overs = self.evaluate(vehicle, pieces)
+        return (cost + self.penalty(dict(enumerate(overs)))).named("value")
+
+    def _either(self, condition: Value, yes: Columns, no: Columns, name: str) -> Value:
+        return self.graph.select(condition, yes(name), no(name))
+
+    def _replay(self, loop: int, vehicle: Value, pieces: Sequence[Piece], origins: list[Columns], finals: State) -> State:
+        members, columns, head = self.replays[loop], self.vehicle(vehicle), pieces[0]
+
+        def through(piece: Piece, state: State) -> State:
+            if not piece.direction:
+                return state
+            arguments = [vehicle, piece.first, piece.last, *state.values()]
+            return dict(zip(members, self.call(_replay_name(loop, piece.direction), arguments, len(members))))
+
+        if members[0] in self.resumed:
+            state = {number: self.cell(("state", number), head.last) for number in members}
+        else:
+            state = through(head, self.first_state(members, columns, finals))
+        for piece, origin in zip(pieces[1:], origins):
+            after = through(piece, self.stepped(state, columns, origin, self.columns(piece.first), piece.lead))
+            keep: Callable[..., Value] = partial(self.graph.select, piece.present or self.graph.literal(True, Type.BOOL))
+            state = {number: keep(after[number], state[number]) for number in members}
+        return state
+
+    def replay_routines(self, directions: Sequence[int]) -> list[Routine]:
+        vehicle, first, last, place = map(self.argument, ("vehicle", "first", "last", "place"))
+        routines = []
+        for loop, members in self.replays.items():
+            names = {number: f"{identifier(self.algebra.label(number))}_{number}" for number in members}
+            given = [self.argument(f"from_{name}", Type.REAL) for name in names.values()]
+            state = {number: self.argument(f"now_{name}", Type.REAL) for number, name in names.items()}
+            for direction in directions:
+                more, following, distance = self.onward(place, last, direction)
+                after = self.stepped(state, self.vehicle(vehicle), self.columns(place), self.columns(following), distance)
+                carried = [Carried(place, first, following), *map(Carried, state.values(), given, after.values())]
+                doc = "Step the variables that have no summary along the legs from `first` to `last`."
+                name, parameters = _replay_name(loop, direction), [vehicle, first, last, *given]
+                routines.append(Routine(name, doc, parameters, list(state.values()), carried=carried, condition=more))
+        return routines
+
+
+def _replay_name(loop: int, direction: int) -> str:
+    return f"replay_{loop}_{'forward' if direction > 0 else 'backward'}"

@@ -1,0 +1,222 @@
+"""Routes as linked lists, one row per node, and the routines that ruin and recreate needs on them.
+
+Where every variable is additive, a route's totals are all that an insertion needs, and it takes O(1) to make.
+Otherwise the route is `TABLED`: each node holds a prefix and a suffix, which are extended after each change.
+"""
+
+from collections.abc import Hashable
+
+from gpuvrp._codegen.joining import Layout, Piece
+from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Routine, Store
+from gpuvrp._codegen.structs import ROUTE_FIELDS
+from gpuvrp._codegen.summaries import Key, Summary
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._compiler.program import Program
+
+
+class Links(Layout):
+    """A vehicle is located by the number of its route."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        label, classes = self.algebra.label, program.classes
+        self.sums = list(classes.terms)
+        self.tabled = bool(classes.matrix or classes.replays)
+        self.matrices = self.algebra.suffix.only(lambda key: not isinstance(key, int))
+        columns: list[tuple[Hashable, str]] = [(("stop", name), f"stop_{name}") for name in self.stop_names]
+        suffixes = [(("suffix", key), f"suffix_{label(key)}") for key in self.matrices.varying]
+        tables = [*self.prefix_labels(), *suffixes] if self.tabled else []
+        self.fields = Fields(program, "node", [("distance", "distance"), *columns, *tables])
+        self.route_fields = Fields(
+            program,
+            "total",
+            [
+                *zip(ROUTE_FIELDS, ROUTE_FIELDS),
+                *((("excess", limit), f"excess_{name}") for limit, name in enumerate(program.limits)),
+                *((("sum", number), f"sum_{label(number)}") for number in self.sums),
+                *((("vehicle", name), f"vehicle_{name}") for name in self.vehicle_names),
+            ],
+        )
+        self.route, self.node = self.argument("route"), self.argument("node")
+
+    def at(self, key: Hashable, node: Value) -> Value:
+        return node * len(self.fields) + self.fields[key]
+
+    def total_at(self, key: Hashable) -> Value:
+        return self.route * len(self.route_fields) + self.route_fields[key]
+
+    def cell(self, key: Hashable, place: Value) -> Value:
+        return self.load("cells", self.at(key, place)).named(self.fields.labels[key])
+
+    def total(self, key: Hashable) -> Value:
+        return self.load("totals", self.total_at(key)).named(self.route_fields.labels[key])
+
+    def vehicle(self, vehicle: Value) -> Columns:
+        width = len(self.route_fields)
+        return lambda name: self.load("totals", vehicle * width + self.route_fields["vehicle", name]).named(name)
+
+    def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
+        following = self.load("next", place, Type.INDEX).named("following")
+        return ~place.equals(last), following, self.cell("distance", following)
+
+    @property
+    def start(self) -> Value:
+        return self.scalar("stop_count") + 2 * self.route
+
+    def leg(self, origin: Value, stop: Value) -> Summary:
+        """The summary of a leg that the route has."""
+        return self.algebra.step(self.vehicle(self.route), self.columns(origin), self.columns(stop), self.cell("distance", stop))
+
+    def module(self) -> Module:
+        routines = [*self._copies(), *self._lengths(), self._count_leg(), self._open(), self._forward(), self._backward()]
+        routines += [self._close(), self._insertion(), self._floor(), self._refit()]
+        return Module("Search", [*self.replay_routines([1]), *routines], {"TABLED": self.tabled})
+
+    def _copies(self) -> list[Routine]:
+        row, profile = self.argument("row"), self.argument("profile")
+        stop = [Store("cells", self.at(("stop", name), self.node), self.stop_column(row, name)) for name in self.stop_names]
+        vehicle = [
+            Store("totals", self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
+            for name in self.vehicle_names
+        ]
+        return [
+            Routine("copy_stop", "Copy a row of the stop columns to a node.", [self.node, row], stores=stop),
+            Routine("copy_vehicle", "Copy a profile's columns to a route.", [self.route, profile], stores=vehicle),
+        ]
+
+    def _lengths(self) -> list[Routine]:
+        origin = self.argument("origin")
+        length = self.measure(self.columns(origin), self.columns(self.node))
+        return [Routine("leg_length", "The distance between two nodes.", [origin, self.node], [length])]
+
+    def _count_leg(self) -> Routine:
+        origin, sign = self.argument("origin"), self.argument("sign", Type.REAL)
+        leg = self.leg(origin, self.node)
+        stores = [Store("totals", self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k]) for k in self.sums]
+        doc = "Add a leg to a route's sums, or with a sign of -1 take it off."
+        return Routine("count_leg", doc, [self.route, origin, self.node, sign], stores=stores)
+
+    def _prefix_values(self, prefix: Summary, state: dict[int, Value]) -> dict[Hashable, Value]:
+        values: dict[Hashable, Value] = {("prefix", k): self.algebra.entry(prefix, k) for k in self.algebra.prefix.varying}
+        return values | {("state", number): value for number, value in state.items()}
+
+    def _open(self) -> Routine:
+        vehicle = self.vehicle(self.route)
+        first = self.algebra.start(vehicle)
+        stores = [Store("totals", self.total_at(("sum", number)), first.values[number]) for number in self.sums]
+        if self.tabled:
+            values = self._prefix_values(first, self.first_state(self.resumed, vehicle))
+            stores = [Store("cells", self.at(key, self.start), value) for key, value in values.items()]
+            for key in self.matrices.varying:
+                nothing = self.algebra.entry(self.algebra.identity(), key)
+                stores.append(Store("cells", self.at(("suffix", key), self.start + 1), nothing))
+        return Routine("open_route", "Set what is known at the depots.", [self.route], stores=stores)
+
+    def _running(self, key: Hashable) -> Value:
+        return self.argument(self.fields[key].detail[0].lower(), Type.REAL)
+
+    def _forward(self) -> Routine:
+        """Tabled, it starts from the prefix at `node`. Otherwise it adds to the totals."""
+        place = self.argument("place")
+        more, following, distance = self.onward(place, self.start + 1, 1)
+        loop_stores = []
+        if self.tabled:
+            prefix = self.algebra.prefix.read(lambda key: self._running(("prefix", key)))
+            state = {number: self._running(("state", number)) for number in self.resumed}
+            state = self.stepped(state, self.vehicle(self.route), self.columns(place), self.columns(following), distance)
+            after = self._prefix_values(self.algebra.compose(prefix, self.leg(place, following)), state)
+            carried = [Carried(self._running(key), self.cell(key, self.node), value) for key, value in after.items()]
+            loop_stores = [Store("cells", self.at(key, following), value) for key, value in after.items()]
+            sums = {number: prefix.values[number] for number in self.sums}
+        else:
+            sums = {number: self.argument(f"sum_{number}", Type.REAL) for number in self.sums}
+            leg = self.leg(place, following)
+            carried = [Carried(total, self.total(("sum", k)), total + leg.values[k]) for k, total in sums.items()]
+        return Routine(
+            "extend_prefixes",
+            "Walk from a node to the end of its route, and set the route's sums.",
+            [self.route, self.node],
+            stores=[Store("totals", self.total_at(("sum", number)), total) for number, total in sums.items()],
+            carried=[Carried(place, self.node, following), *carried],
+            condition=more,
+            loop_stores=loop_stores,
+        )
+
+    def _backward(self) -> Routine:
+        routine = Routine("extend_suffixes", "Walk back from a node to the first stop.", [self.route, self.node])
+        if self.matrices.varying:
+            place = self.argument("place")
+            before = self.load("previous", place, Type.INDEX).named("before")
+            suffix = self.matrices.read(lambda key: self._running(("suffix", key)))
+            suffix = self.algebra.compose(self.leg(before, place), suffix)
+            after = {("suffix", key): self.algebra.entry(suffix, key) for key in self.matrices.varying}
+            routine.condition = before < self.scalar("stop_count")
+            routine.carried = [Carried(place, self.node, before)]
+            routine.carried += [Carried(self._running(key), self.cell(key, self.node), x) for key, x in after.items()]
+            routine.loop_stores = [Store("cells", self.at(key, before), value) for key, value in after.items()]
+        return routine
+
+    def _sums(self) -> dict[Key, Value]:
+        return {number: self.total(("sum", number)) for number in self.sums}
+
+    def _whole(self) -> Piece:
+        summary = self.prefix(self.start + 1) if self.tabled else Summary(self._sums(), anchored=True)
+        return Piece(self.start, self.start + 1, summary)
+
+    def _close(self) -> Routine:
+        used = self.load("route_size", self.route, Type.INDEX) > 0
+        cost, overs = self.evaluate(self.route, [self._whole()])
+        excesses = [self.excess(over) for over in overs]
+        values: dict[Hashable, Value] = {
+            "value": cost + self.penalty(dict(enumerate(overs))),
+            "cost": cost,
+            "broken": sum(excesses, self.graph.literal(0)),
+            "floor": self.penalty({limit: overs[limit] for limit in self._order_free()}),
+        }
+        values |= {("excess", limit): excess for limit, excess in enumerate(excesses)}
+        stores = [Store("totals", self.total_at(key), self.graph.select(used, x, 0)) for key, x in values.items()]
+        return Routine("close_route", "Set a route's cost, excesses and value.", [self.route], stores=stores)
+
+    def tail(self, node: Value) -> Piece:
+        """From a node of a tabled route to its end."""
+        sums = {key: total - self.cell(("prefix", key), node) for key, total in self._sums().items()}
+        suffix = self.matrices.read(lambda key: self.cell(("suffix", key), node))
+        return Piece(node, self.start + 1, Summary(sums | suffix.values))
+
+    def _insertion(self) -> Routine:
+        before, after = self.argument("before"), self.argument("after")
+        if self.tabled:
+            head, tail = Piece(self.start, before, self.prefix(before)), self.tail(after)
+        else:
+            leg = self.leg(before, after)
+            others = Summary({key: total - leg.values[key] for key, total in self._sums().items()}, anchored=True)
+            head, tail = Piece(self.start, before, others), self.single(after)
+        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.total("value")
+        doc = "What putting a node between two others adds to a route's value."
+        return Routine("insertion_delta", doc, [self.route, before, self.node, after], [delta])
+
+    def _order_free(self) -> list[int]:
+        """The limits on sums over the stops, such as capacity, to which the order of the stops makes no difference."""
+        program = self.program
+
+        def is_free(number: int) -> bool:
+            term = program.classes.terms.get(number)
+            return term is not None and not term.reads & {"origin", "distance"} and not program.variables[number].late
+
+        overs = enumerate(program.limits.values())
+        return [limit for limit, over in overs if all(map(is_free, self.graph.leaves([over], "final")))]
+
+    def _floor(self) -> Routine:
+        vehicle, stop = self.vehicle(self.route), self.columns(self.node)
+        leg = self.algebra.step(vehicle, stop, stop)
+        finals = {number: self.total(("sum", number)) + leg.values[number] for number in self.sums}
+        overs = list(self.program.limits.values())
+        free = {limit: self.bind([overs[limit]], vehicle, variables=finals)[0] for limit in self._order_free()}
+        floor = self.penalty(free) - self.total("floor") if free else self.graph.literal(0)
+        doc = "The penalty that a node adds to a route wherever it is put."
+        return Routine("insertion_floor", doc, [self.route, self.node], [floor])
+
+    def _refit(self) -> Routine:
+        other = self.argument("other")
+        doc = "A route's value with the vehicle of route `other`, if its legs stayed as they are."
+        return Routine("refit_value", doc, [self.route, other], [self.value(other, [self._whole()])])

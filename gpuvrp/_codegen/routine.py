@@ -1,0 +1,158 @@
+"""Routines: small functions over one struct, in a form that any renderer can print."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._compiler.program import Program
+
+# Reads a column of a stop or vehicle, by name.
+Columns = Callable[[str], Value]
+
+
+class Store(NamedTuple):
+    array: str
+    at: Value
+    value: Value
+
+
+class Carried(NamedTuple):
+    """A variable of a loop."""
+
+    variable: Value
+    first: Value
+    next: Value
+
+
+@dataclass
+class Routine:
+    """Runs its loop, if it has one; then makes its stores and returns its results.
+
+    Within the loop's body, and after it, every load happens before any store.
+    """
+
+    name: str
+    doc: str
+    parameters: Sequence[Value]
+    results: Sequence[Value] = ()
+    stores: Sequence[Store] = ()
+    carried: Sequence[Carried] = ()
+    condition: Value | None = None
+    loop_stores: Sequence[Store] = ()
+
+
+@dataclass
+class Module:
+    """What one generated file holds: routines over `struct`, and constants that the hand-written loops read."""
+
+    struct: str
+    routines: list[Routine] = field(default_factory=list)
+    constants: dict[str, Any] = field(default_factory=dict)
+
+
+def identifier(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
+
+
+class Fields:
+    """The columns of a table, each with a named number."""
+
+    def __init__(self, program: Program, prefix: str, labels: Iterable[tuple[Hashable, str]]) -> None:
+        self._symbols: dict[Hashable, Value] = {}
+        self.labels = {key: identifier(label) for key, label in labels}
+        taken = set[str]()
+        for number, (key, label) in enumerate(self.labels.items()):
+            name = f"{prefix}_{label}".upper()
+            name += f"_{number}" * (name in taken)
+            taken.add(name)
+            self._symbols[key] = program.graph.node("symbol", type=Type.INDEX, detail=(name, number))
+
+    def __len__(self) -> int:
+        return len(self._symbols)
+
+    def __getitem__(self, key: Hashable) -> Value:
+        return self._symbols[key]
+
+
+class Builder:
+    """Makes the nodes of routines for one program."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.graph = program, program.graph
+        expressions = program.expressions
+        self.stop_names: list[str] = self.graph.leaves([program.distance, *expressions], "origin", "stop")
+        self.vehicle_names: list[str] = self.graph.leaves(expressions, "vehicle")
+        self.stop_fields = Fields(program, "stop", zip(self.stop_names, self.stop_names))
+        self.vehicle_fields = Fields(program, "vehicle", zip(self.vehicle_names, self.vehicle_names))
+        # Where each table's entry in `shapes` starts.
+        self._shapes = [sum(1 + table.ndim for table in program.trace.tables[:k]) for k in range(len(program.trace.tables))]
+
+    def argument(self, name: str, type: Type = Type.INDEX) -> Value:
+        return self.graph.node("argument", type=type, detail=name)
+
+    def index(self, number: int) -> Value:
+        return self.graph.literal(number, Type.INDEX)
+
+    def scalar(self, name: str) -> Value:
+        return self.graph.node("field", type=Type.INDEX, detail=name)
+
+    def load(self, array: str, at: Value | int, type: Type = Type.REAL) -> Value:
+        return self.graph.node("load", self.index(at) if isinstance(at, int) else at, type=type, detail=array)
+
+    def real(self, number: Value | int) -> Value:
+        if isinstance(number, int) or number.literal is not None:
+            return self.graph.literal(number if isinstance(number, int) else number.literal)
+        return self.graph.node("to_real", number, detail="cast")
+
+    def call(self, routine: str, arguments: Sequence[Value], results: int) -> list[Value]:
+        made = self.graph.node("call", *arguments, type=Type.TUPLE, detail=(routine, results))
+        return [self.graph.node("item", made, detail=number) for number in range(results)]
+
+    def stop_column(self, stop: Value, name: str) -> Value:
+        return self.load("stop_columns", stop * len(self.stop_names) + self.stop_fields[name])
+
+    def vehicle_column(self, profile: Value, name: str) -> Value:
+        return self.load("vehicle_columns", profile * len(self.vehicle_names) + self.vehicle_fields[name])
+
+    def bind(
+        self,
+        expressions: Iterable[Value],
+        vehicle: Columns | None = None,
+        origin: Columns | None = None,
+        stop: Columns | None = None,
+        distance: Value | None = None,
+        variables: dict[int, Value] | None = None,
+    ) -> list[Value]:
+        """Expressions of the objective for an actual vehicle, leg and state. A `distance` not given is measured."""
+        columns = {"vehicle": vehicle, "origin": origin, "stop": stop}
+
+        def rule(node: Value, operands: list[Value]) -> Value | None:
+            if reader := columns.get(node.operation):
+                return reader(node.detail)
+            if node.operation == "distance":
+                return distance or self.measure(origin, stop)
+            if node.operation in ("state", "final"):
+                assert variables is not None
+                return variables[node.detail]
+            if node.operation == "constant":
+                return self.load("constants", node.detail)
+            return self._lookup(*node.detail, operands) if node.operation == "lookup" else None
+
+        return self.graph.rewrite(expressions, rule)
+
+    def measure(self, origin: Columns | None, stop: Columns | None) -> Value:
+        return self.bind([self.program.distance], origin=origin, stop=stop)[0].named("distance")
+
+    def _lookup(self, table: int, trusted: bool, indices: list[Value]) -> Value:
+        at = self.index(0)
+        for dimension, index in enumerate(indices):
+            size = self.load("shapes", self._shapes[table] + 1 + dimension, Type.INDEX)
+            if not trusted:
+                # Both sides of an `if` are computed, so even a guarded index must be made safe.
+                length = self.real(size)
+                index = self.graph.select(index < 0, index + length, index)
+                index = self.graph.select(index > 0, index, 0).min(length - 1)
+            at = at * size + index.to_index()
+        return self.load("lookups", self.load("shapes", self._shapes[table], Type.INDEX) + at)

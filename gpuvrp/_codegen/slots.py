@@ -1,0 +1,176 @@
+"""Routes laid end to end in slots, one array per field, and the routines that fill those arrays.
+
+A sweep then reads consecutive slots, which is what vector loads and coalesced reads both want.
+"""
+
+from collections.abc import Hashable
+
+from gpuvrp._codegen.joining import Layout, Piece
+from gpuvrp._codegen.routine import Columns, Fields, Module, Routine, Store
+from gpuvrp._codegen.summaries import Key, Summary
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._compiler.program import Program
+
+_FACTS = ("position", "remaining", "profile", "usable", "layer", "value", "distance", "distance_back")
+
+
+class Slots(Layout):
+    """Vehicle columns are copied to every slot of a route, so any of its slots locates its vehicle."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        algebra, label = self.algebra, self.algebra.label
+        self.sums = list(program.classes.terms)
+        self.fields = Fields(
+            program,
+            "slot",
+            [
+                *((fact, fact) for fact in _FACTS),
+                *((("stop", name), f"stop_{name}") for name in self.stop_names),
+                *((("vehicle", name), f"vehicle_{name}") for name in self.vehicle_names),
+                *self.prefix_labels(),
+                *((("back", number), f"back_{label(number)}") for number in self.sums),
+                *((("suffix", key), f"suffix_{label(key)}") for key in algebra.suffix.varying),
+            ],
+        )
+        # Sums over a run are differences of prefixes; matrices have no inverse, so they get a disjoint sparse table.
+        # Its halves also hold the sums that the matrices depend on.
+        feeding = {column.variable for entries in program.classes.matrix.values() for column in entries if column}
+        self.matrices = algebra.run.only(lambda key: not isinstance(key, int) or key in feeding)
+        ways = {1: "ahead", -1: "back"}
+        spans = [((way, key), f"{name}_{label(key)}") for way, name in ways.items() for key in self.matrices.varying]
+        self.span_fields = Fields(program, "span", spans)
+        self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
+        # What steps read of the vehicle. Profiles that agree on it share a layer of `rests`.
+        steps = [program.variables[number].step for number in program.classes.of]
+        self.layered_names: list[str] = self.graph.leaves(steps, "vehicle")
+        ends = program.problem._profiles.end
+        # Whether a suffix holds for every vehicle, so that a tail can change routes as it is.
+        self.tails_are_shared = len(ends) == 1 or (not self.layered_names and len(set(ends.tolist())) == 1)
+
+    def at(self, key: Hashable, slot: Value) -> Value:
+        return self.fields[key] * self.scalar("stride") + slot
+
+    def cell(self, key: Hashable, place: Value) -> Value:
+        return self.load("cells", self.at(key, place)).named(self.fields.labels[key])
+
+    def vehicle(self, vehicle: Value) -> Columns:
+        return lambda name: self.cell(("vehicle", name), vehicle)
+
+    def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
+        if direction > 0:
+            return place < last, place + 1, self.cell("distance", place + 1)
+        return place > last, place - 1, self.cell("distance_back", place)
+
+    def start_of(self, slot: Value) -> Value:
+        return slot - self.cell("position", slot).to_index()
+
+    def last_stop_of(self, slot: Value) -> Value:
+        return slot + self.cell("remaining", slot).to_index()
+
+    def leg_into(self, slot: Value, vehicle: Value, direction: int = 1) -> Summary:
+        """The summary of the leg from the slot before to this one, or of the same leg driven the other way."""
+        origin, stop = (self.columns(slot - 1), self.columns(slot))[::direction]
+        distance = self.cell("distance" if direction > 0 else "distance_back", slot)
+        return self.algebra.step(self.vehicle(vehicle), origin, stop, distance)
+
+    def suffix(self, slot: Value) -> Summary:
+        return self.algebra.suffix.read(lambda key: self.cell(("suffix", key), slot))
+
+    def rest(self, slot: Value, layer: Value) -> Summary:
+        return self.algebra.run.read(lambda key: self.load("rests", self._rest_at(key, slot, layer)))
+
+    def run(self, first: Value, last: Value, direction: int) -> Summary:
+        """The summary of any run within one route, from `first` to `last` or back from `last` to `first`."""
+        positions = [self.cell("position", slot).to_index() for slot in (first, last)]
+        level = self.graph.apply("bit_length", self.graph.apply("xor", *positions)).named("level")
+        halves = [self._span(slot, level, direction) for slot in (first, last)][::direction]
+        table = "prefix" if direction > 0 else "back"
+        sums: dict[Key, Value] = {k: self.cell((table, k), last) - self.cell((table, k), first) for k in self.sums}
+        return Summary(self.algebra.compose(*halves).values | sums)
+
+    def _rest_at(self, key: Key, slot: Value, layer: Value) -> Value:
+        return (layer * len(self.rest_fields) + self.rest_fields[key]) * self.scalar("stride") + slot
+
+    def _span_at(self, key: Key, slot: Value, level: Value, direction: int) -> Value:
+        return (level * len(self.span_fields) + self.span_fields[direction, key]) * self.scalar("stride") + slot
+
+    def _span(self, slot: Value, level: Value, direction: int) -> Summary:
+        return self.matrices.read(lambda key: self.load("spans", self._span_at(key, slot, level, direction)))
+
+    def module(self) -> Module:
+        routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
+        routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
+        return Module("Tables", [*self.replay_routines([1]), *routines], {"HAS_SPANS": bool(self.span_fields)})
+
+    def _store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
+        return [Store("cells", self.at(key, slot), value) for key, value in values.items()]
+
+    def _place(self) -> Routine:
+        parameters = list(map(self.argument, ("slot", "stop", "before", "profile", "position", "remaining", "usable")))
+        slot, stop, before, profile, *facts = parameters
+        here, there = (lambda name, row=row: self.stop_column(row, name) for row in (before, stop))
+        values: dict[Hashable, Value] = dict(zip(("profile", *_FACTS[:2], "usable"), map(self.real, [profile, *facts])))
+        values |= {"distance": self.measure(here, there), "distance_back": self.measure(there, here)}
+        values |= {("stop", name): there(name) for name in self.stop_names}
+        values |= {("vehicle", name): self.vehicle_column(profile, name) for name in self.vehicle_names}
+        values["layer"] = self.real(self.load("profile_layer", profile, Type.INDEX))
+        doc = "Copy a stop's and its vehicle's columns to a slot. `before` is the stop in the slot before."
+        return Routine("fill_place", doc, parameters, stores=self._store(slot, values))
+
+    def _forward(self) -> Routine:
+        slot, algebra = self.argument("slot"), self.algebra
+        at_start, vehicle = self.cell("position", slot).equals(0), self.vehicle(slot)
+        prefix = algebra.choose(at_start, algebra.start(vehicle), algebra.compose(self.prefix(slot - 1), self.leg_into(slot, slot)))
+        values: dict[Hashable, Value] = {("prefix", key): algebra.entry(prefix, key) for key in algebra.prefix.varying}
+        back = self.leg_into(slot, slot, -1)
+        for number in self.sums:
+            # Legs at the depots are never driven backwards, and may not even exist that way.
+            total = self.cell(("back", number), slot - 1) + back.values[number]
+            values["back", number] = self.graph.select(self.cell("position", slot) < 2, 0, total)
+        state = {number: self.cell(("state", number), slot - 1) for number in self.resumed}
+        state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.cell("distance", slot))
+        for number, first in self.first_state(self.resumed, vehicle).items():
+            values["state", number] = self.graph.select(at_start, first, state[number])
+        return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot], stores=self._store(slot, values))
+
+    def _backward(self) -> Routine:
+        slot, algebra = self.argument("slot"), self.algebra
+        longer = algebra.compose(self.leg_into(slot + 1, slot), self.suffix(slot + 1))
+        suffix = algebra.choose(self.cell("remaining", slot) < 0, algebra.identity(), longer)
+        values: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
+        return Routine("fill_suffix", "Extend the suffixes back to a slot.", [slot], stores=self._store(slot, values))
+
+    def _value(self) -> Routine:
+        start, end = self.argument("start"), self.argument("end")
+        value = self.graph.select(end > start + 1, self.value(start, [Piece(start, end, self.prefix(end))]), 0)
+        return Routine("route_value", "A route's cost with its excesses priced in.", [start, end], [value])
+
+    def _share(self) -> Routine:
+        slot, value = self.argument("slot"), self.argument("value", Type.REAL)
+        return Routine("fill_value", "Note a route's value at a slot.", [slot, value], stores=self._store(slot, {"value": value}))
+
+    def _rest(self) -> Routine:
+        slot, layer, vehicle = map(self.argument, ("slot", "layer", "vehicle"))
+        longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(slot + 1, layer))
+        rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
+        stores = [Store("rests", self._rest_at(key, slot, layer), self.algebra.entry(rest, key)) for key in self.algebra.run.varying]
+        doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."
+        return Routine("fill_rest", doc, [slot, layer, vehicle], stores=stores)
+
+    def _fill_span(self, upper: bool) -> Routine:
+        """At level k, positions form blocks of 2^k. Each holds the summary between it and the middle of its block."""
+        slot, level, fresh = self.argument("slot"), self.argument("level"), self.argument("fresh", Type.BOOL)
+        algebra, stores = self.algebra, []
+        for direction in (1, -1):
+            if upper:
+                longer = algebra.compose(*[self._span(slot - 1, level, direction), self.leg_into(slot, slot, direction)][::direction])
+                span = algebra.choose(fresh, algebra.identity(), longer)
+            else:
+                nearer = algebra.choose(fresh, algebra.identity(), self._span(slot + 1, level, direction))
+                span = algebra.compose(*[self.leg_into(slot + 1, slot, direction), nearer][::direction])
+            for key in self.matrices.varying:
+                stores.append(Store("spans", self._span_at(key, slot, level, direction), algebra.entry(span, key)))
+        half = "upper" if upper else "lower"
+        doc = f"Extend a span by one slot of the {half} half of its block. `fresh` marks the one next to the middle."
+        return Routine(f"fill_{half}_span", doc, [slot, level, fresh], stores=stores)

@@ -1,0 +1,199 @@
+"""The evaluation graph: expressions held in flat parallel arrays, each distinct one stored once."""
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+
+class Type(Enum):
+    REAL = "real"
+    INDEX = "index"
+    BOOL = "bool"
+    TUPLE = "tuple"
+
+
+# Leaves of an objective. `constant` is a number of the user's, passed at run time; `literal` is compiled in.
+# `state` is a variable at the top of the loop body, and `final` the same variable after the loop.
+LEG_LEAVES = frozenset({"origin", "stop", "distance"})
+_PREDICATES = frozenset({"lt", "le", "eq", "and", "or", "not"})
+_UFUNCS = {"absolute": "abs", "arccos": "acos", "maximum": "max", "minimum": "min"}
+_FOLDS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+    "min": min,
+    "max": max,
+    "lt": operator.lt,
+    "le": operator.le,
+    "eq": operator.eq,
+    "not": operator.not_,
+}
+# operation -> (the operand that changes nothing, the operand that decides the result)
+_NEUTRAL_AND_ABSORBING: dict[str, tuple[Any, Any]] = {
+    "add": (0, -math.inf),
+    "mul": (1, 0),
+    "max": (-math.inf, math.inf),
+    "min": (math.inf, -math.inf),
+    "and": (True, False),
+    "or": (False, True),
+}
+
+
+class Graph:
+    """Node i is `operations[i]` on the earlier nodes `operands[i]`, has `types[i]`, and carries `details[i]`."""
+
+    def __init__(self) -> None:
+        self.operations: list[str] = []
+        self.operands: list[tuple[int, ...]] = []
+        self.types: list[Type] = []
+        self.details: list[Any] = []
+        # The kinds of leaf under each node.
+        self.reads: list[frozenset[str]] = []
+        # Names for generated code and pictures.
+        self.labels: dict[int, str] = {}
+        self._numbers: dict[Hashable, int] = {}
+
+    def node(self, operation: str, *operands: "Value", type: Type = Type.REAL, detail: Hashable = None) -> "Value":
+        numbers = tuple(operand.number for operand in operands)
+        key = operation, numbers, type, detail
+        if key not in self._numbers:
+            self._numbers[key] = len(self.operations)
+            self.operations.append(operation)
+            self.operands.append(numbers)
+            self.types.append(type)
+            self.details.append(detail)
+            self.reads.append(frozenset().union(*(self.reads[number] for number in numbers)) or frozenset({operation}))
+        return Value(self, self._numbers[key])
+
+    def literal(self, number: Any, type: Type = Type.REAL) -> "Value":
+        cast = {Type.REAL: float, Type.INDEX: int, Type.BOOL: bool}[type]
+        return self.node("literal", type=type, detail=cast(number))
+
+    def apply(self, operation: str, *given: Any) -> "Value":
+        """A computed node, simplified where a literal makes that trivial. Plain numbers become literals."""
+        if operation == "select":
+            return self.select(*given)
+        kind = next(operand.type for operand in given if isinstance(operand, Value))
+        operands = [operand if isinstance(operand, Value) else self.literal(operand, kind) for operand in given]
+        result = Type.BOOL if operation in _PREDICATES else kind
+        known = [operand.literal for operand in operands]
+        if operation in _FOLDS and None not in known:
+            return self.literal(_FOLDS[operation](*known), result)
+        if operation in _NEUTRAL_AND_ABSORBING:
+            neutral, absorbing = _NEUTRAL_AND_ABSORBING[operation]
+            for this, other in (operands, operands[::-1]):
+                if this.literal == neutral or (this == other and operation not in ("add", "mul")):
+                    return other
+                if this.literal == absorbing:
+                    return this
+        if (operation, known[-1]) in (("sub", 0), ("div", 1)):
+            return operands[0]
+        if operation in ("neg", "not") and operands[0].operation == operation:
+            return operands[0].operands[0]
+        if operation == "add" and operands[1].operation == "neg":
+            return operands[0] - operands[1].operands[0]
+        return self.node(operation, *operands, type=result)
+
+    def select(self, condition: "Value", when_true: Any, when_false: Any) -> "Value":
+        kind = next((side.type for side in (when_true, when_false) if isinstance(side, Value)), Type.REAL)
+        yes, no = (side if isinstance(side, Value) else self.literal(side, kind) for side in (when_true, when_false))
+        if condition.literal is not None:
+            return yes if condition.literal else no
+        return yes if yes == no else self.node("select", condition, yes, no, type=kind)
+
+    def walk(self, roots: Iterable["Value"], known: Iterable["Value"] = ()) -> list["Value"]:
+        """The nodes under `roots`, operands first, in an order that depends on nothing but the expressions."""
+        seen, order = {value.number for value in known}, []
+        stack = [(root.number, False) for root in reversed(list(roots))]
+        while stack:
+            number, expanded = stack.pop()
+            if expanded:
+                order.append(Value(self, number))
+            elif number not in seen:
+                seen.add(number)
+                stack.append((number, True))
+                stack += [(operand, False) for operand in reversed(self.operands[number])]
+        return order
+
+    def rewrite(self, roots: Iterable["Value"], rule: Callable[["Value", list["Value"]], "Value | None"]) -> list["Value"]:
+        """`roots` rebuilt from the leaves up. `rule` sees each node with its new operands and may replace it."""
+        roots, new = list(roots), dict[int, Value]()
+        for old in self.walk(roots):
+            operands = [new[number] for number in self.operands[old.number]]
+            value = rule(old, operands)
+            if value is None and (not operands or old.detail is not None):
+                value = self.node(old.operation, *operands, type=old.type, detail=old.detail)
+            new[old.number] = value or self.apply(old.operation, *operands)
+        return [new[root.number] for root in roots]
+
+    def leaves(self, roots: Iterable["Value"], *operations: str) -> list[Any]:
+        """The distinct details of the nodes of these operations under `roots`."""
+        return list(dict.fromkeys(node.detail for node in self.walk(roots) if node.operation in operations))
+
+
+def _binary(operation: str, swapped: bool = False) -> Callable[["Value", Any], "Value"]:
+    def method(self: "Value", other: Any) -> "Value":
+        return self.graph.apply(operation, *((other, self) if swapped else (self, other)))
+
+    return method
+
+
+@dataclass(frozen=True)
+class Value:
+    """A handle on one node. Operators and NumPy ufuncs build more nodes; `==` compares handles."""
+
+    graph: Graph
+    number: int
+
+    @property
+    def operation(self) -> str:
+        return self.graph.operations[self.number]
+
+    @property
+    def operands(self) -> list["Value"]:
+        return [Value(self.graph, number) for number in self.graph.operands[self.number]]
+
+    @property
+    def type(self) -> Type:
+        return self.graph.types[self.number]
+
+    @property
+    def detail(self) -> Any:
+        return self.graph.details[self.number]
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return self.graph.reads[self.number]
+
+    @property
+    def literal(self) -> Any:
+        return self.detail if self.operation == "literal" else None
+
+    def named(self, label: str) -> "Value":
+        self.graph.labels.setdefault(self.number, label)
+        return self
+
+    def to_index(self) -> "Value":
+        return self.graph.node("to_index", self, type=Type.INDEX, detail="cast")
+
+    __add__, __radd__ = _binary("add"), _binary("add", swapped=True)
+    __sub__, __rsub__ = _binary("sub"), _binary("sub", swapped=True)
+    __mul__, __rmul__ = _binary("mul"), _binary("mul", swapped=True)
+    __truediv__ = _binary("div")
+    __lt__, __gt__ = _binary("lt"), _binary("lt", swapped=True)
+    __le__, __ge__ = _binary("le"), _binary("le", swapped=True)
+    __and__, __or__ = _binary("and"), _binary("or")
+    equals, max, min = _binary("eq"), _binary("max"), _binary("min")
+
+    def __neg__(self) -> "Value":
+        return self.graph.apply("neg", self)
+
+    def __invert__(self) -> "Value":
+        return self.graph.apply("not", self)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any) -> "Value":
+        return self.graph.apply(_UFUNCS.get(ufunc.__name__, ufunc.__name__), *operands)

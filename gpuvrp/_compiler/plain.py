@@ -1,0 +1,94 @@
+"""Running route functions by plain Python. Every cost that a user is shown comes from here, not from a kernel."""
+
+import math
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._compiler.builtin import RouteFunction
+from gpuvrp._errors import ObjectiveError
+from gpuvrp._model.checks import Floats, Integers, tidy
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Routes
+
+# Stops turned into Python objects at once: memory against the overhead of NumPy calls.
+_BLOCK = 20_000
+
+
+class Route:
+    """What an objective receives."""
+
+    def __init__(self, legs: list[Any], vehicle: Any, start: Any, end: Any) -> None:
+        self.vehicle, self.start, self.end = vehicle, start, end
+        self._legs = legs
+        self._excess: dict[str, float] = {}
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._legs)
+
+    def __len__(self) -> int:
+        return len(self._legs)
+
+    def limit(self, value: float, bound: float, name: str | None = None) -> None:
+        name = name or f"line {sys._getframe(1).f_lineno}"
+        self._excess[name] = max(self._excess.get(name, 0), value - bound)
+
+
+def run(functions: Sequence[RouteFunction], problem: Problem, routes: Routes) -> Iterator[tuple[float, dict[str, float]]]:
+    """Each route's cost, and its excess over each limit that it breaks."""
+    vehicles = _records(problem._profiles.columns, np.arange(len(problem._profiles)))
+    count, blocks = len(routes.sizes), 1 + len(routes.stops) // _BLOCK
+    for numbers in np.array_split(np.arange(count), blocks):
+        for number, route in zip(numbers, _build(problem, routes.take(numbers), vehicles)):
+            if route is None:
+                yield 0, {}
+                continue
+            try:
+                cost, *_ = [function(route) for function in functions]
+            except Exception as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                where = f"{Path(place.filename).name}:{place.lineno}: in `{place.line}`"
+                raise ObjectiveError(f"{where}: {type(error).__name__} on route {number}: {error}") from error
+            if not isinstance(cost, int | float | np.number) or math.isnan(cost):
+                raise ObjectiveError(f"{functions[0].__name__} returned {cost!r} for route {number}, which is no cost")
+            yield cost, {name: excess for name, excess in route._excess.items() if excess > problem._tolerance}
+
+
+def _build(problem: Problem, routes: Routes, vehicles: list[Any]) -> Iterator[Route | None]:
+    table, starts = problem._profiles, routes.starts()
+    is_open = table.end[routes.profiles] == problem.size
+    first = table.start[routes.profiles]
+    last = np.where(is_open, first, table.end[routes.profiles])
+    beside = np.column_stack([starts, starts + routes.sizes]).ravel()
+    path = np.insert(routes.stops, beside, np.column_stack([first, last]).ravel())
+    places = _records(problem._stop_columns, path)
+    here, there = path[:-1], path[1:]
+    columns = {name: matrix[here, there] for name, matrix in problem._leg_columns.items()}
+    columns |= {"distance": problem.distance(here, there), "duration": problem.duration(here, there)}
+    legs = _records(columns, np.arange(len(here)))
+    for leg, origin, stop in zip(legs, places, places[1:]):
+        leg.origin, leg.stop = origin, stop
+    start = 0
+    for size, profile, short in zip(routes.sizes.tolist(), routes.profiles.tolist(), is_open.tolist()):
+        end = start + size + 1
+        yield Route(legs[start : end - short], vehicles[profile], places[start], places[end]) if size else None
+        start = end + 1
+
+
+def _records(columns: dict[str, Floats], rows: Integers) -> list[Any]:
+    values = [_numbers(column[rows]) for column in columns.values()]
+    return [SimpleNamespace(**dict(zip(columns, row))) for row in zip(*values)]
+
+
+def _numbers(values: Floats) -> list[Any]:
+    if values.ndim > 1:
+        return list(zip(*map(_numbers, values.T)))
+    is_whole = np.isfinite(values) & (values == np.floor(values))
+    if is_whole.all():
+        return values.astype(np.int64).tolist()
+    return list(map(tidy, values.tolist())) if is_whole.any() else values.tolist()

@@ -1,0 +1,78 @@
+"""An objective and a problem's limits, read into one graph and classed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._compiler.classify import classify
+from gpuvrp._compiler.graph import Value
+from gpuvrp._compiler.statements import Reader
+from gpuvrp._compiler.trace import Trace
+from gpuvrp._errors import ObjectiveError
+from gpuvrp._model.checks import Floats
+from gpuvrp._model.metrics import leg_length
+from gpuvrp._model.problem import Problem
+
+
+class Program:
+    """The first of `functions` gives the cost; all may add limits. With no problem it can only be explained."""
+
+    def __init__(self, functions: Sequence[Any], problem: Problem | None) -> None:
+        self.functions = functions
+        self.trace = trace = Trace()
+        self.graph, self.variables, self.limits = trace.graph, trace.variables, trace.limits
+        reader = Reader(trace, problem)
+        try:
+            self.cost, *_ = [reader.read(function) for function in functions]
+            if problem is not None:
+                self._bind(problem, reader)
+            self.classes = classify(trace, self.results)
+        except RecursionError:
+            raise ObjectiveError(f"{functions[0].__name__} nests too deeply; use a table for long chains") from None
+
+    @property
+    def results(self) -> list[Value]:
+        return [self.cost, *self.limits.values()]
+
+    @property
+    def expressions(self) -> list[Value]:
+        """Everything that is computed for a route."""
+        needed = [self.variables[number] for number in self.classes.of]
+        return [*self.results, *(each.initial for each in needed), *(each.step for each in needed)]
+
+    def _bind(self, problem: Problem, reader: Reader) -> None:
+        self.problem, graph = problem, self.graph
+        self.tolerance = self.trace.real(problem._tolerance)
+        # What the leaf `distance` stands for.
+        if "distance" in problem._leg_columns:
+            self.distance = reader.views.matrix_entry(problem._leg_columns["distance"])
+        else:
+            origin, stop = ([graph.node(leaf, detail=axis) for axis in problem._axes] for leaf in ("origin", "stop"))
+            self.distance = leg_length(problem.metric, problem.rounding, origin, stop)
+        if (problem._profiles.end == problem.size).any():
+            # An open route ends with a leg to nowhere, on which nothing changes.
+            nowhere = graph.node("stop", detail="_nowhere") > 0
+            for number, variable in enumerate(self.variables):
+                variable.step = graph.select(nowhere, graph.node("state", detail=number), variable.step)
+
+    def stop_column(self, name: str) -> Floats:
+        """A column by its name in the graph, with a last row for the end of open routes."""
+        if name == "_nowhere":
+            return np.append(np.zeros(self.problem.size), 1.0)
+        return np.append(_dimension(self.problem._stop_columns, name), 0.0)
+
+    def vehicle_column(self, name: str) -> Floats:
+        """A column by its name in the graph, with a row per profile."""
+        profiles = self.problem._profiles
+        role, _, column = name.partition(".")
+        if role in ("start", "end") and column:
+            # For an open route, `route.end` stands for its start.
+            ends = np.where(profiles.end < self.problem.size, profiles.end, profiles.start)
+            return self.stop_column(column)[profiles.start if role == "start" else ends]
+        return _dimension(profiles.columns, name)
+
+
+def _dimension(columns: dict[str, Floats], name: str) -> Floats:
+    column, _, part = name.partition(".")
+    return columns[column][:, int(part)] if part else columns[column]

@@ -1,0 +1,88 @@
+"""What `route`, `leg`, `leg.stop` and `route.vehicle` are while a function is being read."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._compiler.graph import Value
+from gpuvrp._compiler.trace import Refusal, Trace
+from gpuvrp._model.checks import Floats
+from gpuvrp._model.problem import Problem
+
+
+@dataclass(frozen=True)
+class View:
+    """An object of the objective language, by the path that leads to it."""
+
+    description: str
+
+
+ROUTE, LEG, LIMIT = View("route"), View("leg"), View("route.limit")
+# view -> the leaf that reads its columns, and the prefix of their names. Depots are a property of the vehicle.
+_COLUMNS = {
+    "leg.origin": ("origin", ""),
+    "leg.stop": ("stop", ""),
+    "route.vehicle": ("vehicle", ""),
+    "route.start": ("vehicle", "start."),
+    "route.end": ("vehicle", "end."),
+}
+
+
+class Views:
+    """Resolves attributes against a problem's columns. With no problem, any column is taken to exist."""
+
+    def __init__(self, trace: Trace, problem: Problem | None) -> None:
+        self._trace, self._problem = trace, problem
+        self._legs: dict[str, Value] = {}
+
+    def attribute(self, view: View, name: str) -> Any:
+        path = f"{view.description}.{name}"
+        if path in _COLUMNS or path == LIMIT.description:
+            return View(path)
+        if view == LEG:
+            return self._leg_column(name)
+        if view.description not in _COLUMNS:
+            raise Refusal(f"{path} does not exist; a route has vehicle, start, end and limit, and is a series of legs")
+        leaf, prefix = _COLUMNS[view.description]
+        graph, problem = self._trace.graph, self._problem
+        if problem is not None:
+            columns = problem._profiles.columns if view.description == "route.vehicle" else problem._stop_columns
+            values = _find(path, name, columns)
+            if values.ndim == 2:
+                return tuple(graph.node(leaf, detail=f"{prefix}{name}.{part}") for part in range(values.shape[1]))
+        return graph.node(leaf, detail=prefix + name)
+
+    def dimension(self, column: Value, part: Any) -> Value:
+        """`demand[part]`, where no problem says how wide the column is."""
+        if self._problem is None and column.operation in ("origin", "stop", "vehicle") and isinstance(part, int):
+            return self._trace.graph.node(column.operation, detail=f"{column.detail}.{part}")
+        raise Refusal("a single number cannot be indexed; remove the brackets")
+
+    def _leg_column(self, name: str) -> Value:
+        graph, problem = self._trace.graph, self._problem
+        if name == "distance" or (name == "duration" and problem is not None and name not in problem._leg_columns):
+            return graph.node("distance")
+        if name not in self._legs:
+            matrix = np.zeros((1, 1))
+            if problem is not None:
+                matrix = _find(f"leg.{name}", name, problem._leg_columns, "origin", "stop", "distance", "duration")
+            self._legs[name] = self.matrix_entry(matrix).named(name)
+        return self._legs[name]
+
+    def matrix_entry(self, matrix: Floats) -> Value:
+        """This leg's entry. A missing leg is 0 here, so that sums can be subtracted; a limit forbids it."""
+        ends = [self._trace.graph.node(leaf, detail="index") for leaf in ("origin", "stop")]
+        finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, posinf=0)
+        return self._trace.lookup(finite, ends, trusted=True)
+
+
+def _find(path: str, name: str, columns: Mapping[str, Floats], *others: str) -> Floats:
+    if name in columns:
+        return columns[name]
+    known = list(dict.fromkeys([*others, *columns]))
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}; add yours with columns="
+    raise Refusal(f"{path} is not a column of this problem; {hint}")

@@ -1,0 +1,1 @@
+"""Problems and solutions, held as flat arrays."""

@@ -1,0 +1,78 @@
+"""Lists of near stops, in O(stops x neighbours) memory."""
+
+import numpy as np
+
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.metrics import geo_radians
+from gpuvrp._model.problem import Problem
+
+# Pairs handled at once: memory against the overhead of NumPy calls.
+_BLOCK = 2**21
+# Stops that are cheaper to compare pair by pair than to import a k-d tree for.
+_FEW = 1500
+# With windows, this many times the wanted number are taken by distance and then ranked by time as well.
+_SHORTLIST = 4
+# What a unit of forced waiting, and of forced lateness, adds to a pair's distance (Vidal et al. 2013).
+_WAITING, _LATENESS = 0.2, 1.0
+_NORMS = {"euclidean": 2, "att": 2, "geo": 2, "manhattan": 1, "maximum": np.inf}
+
+
+def nearest(problem: Problem, count: int, *, timed: bool = False, threads: int = 1) -> Integers:
+    """One row per place, holding its `count` nearest stops, nearest first. Rows of depots hold zeros.
+
+    With `timed`, two stops whose windows keep them from following each other count as further apart.
+    """
+    stops = problem.stops
+    count = max(0, min(count, len(stops) - 1))
+    near = np.zeros((problem.size, count), dtype=np.int32)
+    if not count:
+        return near
+    timed = timed and bool(np.isfinite(problem.column("latest")[stops]).any())
+    tree = None
+    width = len(stops)
+    if len(stops) > _FEW and "distance" not in problem._leg_columns and problem.metric in _NORMS:
+        from scipy.spatial import KDTree
+
+        points = _points(problem)
+        tree = KDTree(points[stops], balanced_tree=False)
+        width = min(width, 1 + count * (_SHORTLIST if timed else 1))
+        order = stops[tree.indices]  # Queries in the tree's own order stay in cache.
+    else:
+        order = stops
+    for block in np.array_split(order, min(len(order), 1 + len(order) * width // _BLOCK)):
+        if tree is None:
+            others = np.broadcast_to(stops, (len(block), width))
+            gaps = _proximity(problem, block[:, None], stops, timed)
+        else:
+            gaps, found = tree.query(points[block], width, p=_NORMS[problem.metric], workers=threads)
+            others = stops[found]
+            if timed:
+                gaps = _proximity(problem, block[:, None], others, timed)
+        gaps[others == block[:, None]] = -1
+        near[block] = np.take_along_axis(others, np.argsort(gaps, axis=1, kind="stable")[:, 1 : count + 1], axis=1)
+    return near
+
+
+def _points(problem: Problem) -> Floats:
+    assert problem.coords is not None
+    if problem.metric != "geo":
+        return problem.coords
+    latitude, longitude = geo_radians(problem.coords.T)
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def _proximity(problem: Problem, here: Integers, there: Integers, timed: bool) -> Floats:
+    def one_way(origin: Integers, stop: Integers) -> Floats:
+        length = problem.distance(origin, stop)
+        if not timed:
+            return length
+        earliest, latest = problem.column("earliest"), problem.column("latest")
+        busy = problem.column("service")[origin] + np.nan_to_num(problem.duration(origin, stop), posinf=0)
+        waiting = np.maximum(earliest[stop] - busy - latest[origin], 0)
+        lateness = np.maximum(earliest[origin] + busy - latest[stop], 0)
+        return length + _WAITING * waiting + _LATENESS * lateness
+
+    if not timed and "distance" not in problem._leg_columns:
+        return one_way(here, there)
+    return np.minimum(one_way(here, there), one_way(there, here))

@@ -1,0 +1,1 @@
+"""Moves: their declarations, and what users receive of them."""

@@ -1,0 +1,1 @@
+"""The search: a start, a descent, and rounds of ruin and recreate."""

@@ -1,4 +1,4 @@
-"""C-like building blocks for numba: structs of raw pointers, and arithmetic without branches.
+"""C-like building blocks for numba: structs of raw pointers.
 
 NumPy arrays bring reference counts, shapes and negative-index checks into every call. A kernel here takes one pointer
 to a struct, laid out as in CUDA, which keeps calls cheap, loops vectorisable and compile times short.
@@ -24,8 +24,8 @@ from numba.extending import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INT, _LONG, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_STORED = {"int": _INT, "long": _LONG, "double": _DOUBLE, "real": _DOUBLE}
+INT, LONG, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_STORED = {"int": INT, "long": LONG, "double": DOUBLE, "real": DOUBLE}
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
@@ -63,16 +63,15 @@ def _seen_as(kind: str) -> Any:
     return types.int64 if kind in ("int", "long") else types.float64
 
 
-def _load(builder: Any, address: Any, *, invariant: bool = False) -> Any:
+def load(builder: Any, address: Any, *, invariant: bool = False) -> Any:
     value = builder.load(address)
     if invariant:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return builder.sext(value, _LONG) if value.type == _INT else value
+    return builder.sext(value, LONG) if value.type == INT else value
 
 
-def _store(context: Any, builder: Any, address: Any, kind: str, value: Any, given: Any) -> None:
-    value = context.cast(builder, value, given, _seen_as(kind))
-    builder.store(builder.trunc(value, _INT) if kind == "int" else value, address)
+def store(builder: Any, address: Any, value: Any) -> None:
+    builder.store(builder.trunc(value, INT) if address.type.pointee == INT else value, address)
 
 
 class Pointer(types.Type):
@@ -90,7 +89,10 @@ class Struct(types.Type):
         return self.fields[name].removeprefix("var ")
 
     def address(self, builder: Any, struct: Any, name: str) -> Any:
-        return builder.gep(struct, [_INT(0), _INT(list(self.fields).index(name))], inbounds=True)
+        return builder.gep(struct, [INT(0), INT(list(self.fields).index(name))], inbounds=True)
+
+    def read(self, builder: Any, struct: Any, name: str) -> Any:
+        return load(builder, self.address(builder, struct, name), invariant=not self.fields[name].startswith("var "))
 
 
 def _stored(kind: str) -> Any:
@@ -121,14 +123,15 @@ class _Fields(templates.AttributeTemplate):
 
 @lower_getattr_generic(Struct)
 def _get_field(context: Any, builder: Any, struct: Struct, value: Any, name: str) -> Any:
-    return _load(builder, struct.address(builder, value, name), invariant=not struct.fields[name].startswith("var "))
+    return struct.read(builder, value, name)
 
 
 @lower_setattr_generic(Struct)
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     struct, given = signature.args
     assert struct.fields[name].startswith("var "), f"{name} is not declared as changing"
-    _store(context, builder, struct.address(builder, values[0], name), struct.kind(name), values[1], given)
+    value = context.cast(builder, values[1], given, _seen_as(struct.kind(name)))
+    store(builder, struct.address(builder, values[0], name), value)
 
 
 @templates.infer_global(operator.getitem)
@@ -147,13 +150,12 @@ class _SetItem(templates.AbstractTemplate):
 
 @lower_builtin(operator.getitem, Pointer, types.int64)
 def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _load(builder, builder.gep(values[0], [values[1]], inbounds=True))
+    return load(builder, builder.gep(values[0], [values[1]], inbounds=True))
 
 
 @lower_builtin(operator.setitem, Pointer, types.int64, types.Any)
 def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address = builder.gep(values[0], [values[1]], inbounds=True)
-    _store(context, builder, address, signature.args[0].kind, values[2], signature.args[2])
+    store(builder, builder.gep(values[0], [values[1]], inbounds=True), values[2])
     return context.get_dummy_value()
 
 
@@ -181,8 +183,8 @@ def call(typing: Any, address: Any, struct: Any, first: Any, second: Any, number
     """Call the `hook` at an address."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        function = builder.inttoptr(values[0], ir.FunctionType(_DOUBLE, [_LONG, _LONG, _LONG, _DOUBLE]).as_pointer())
-        return builder.call(function, [builder.ptrtoint(values[1], _LONG), *values[2:]])
+        function = builder.inttoptr(values[0], ir.FunctionType(DOUBLE, [LONG, LONG, LONG, DOUBLE]).as_pointer())
+        return builder.call(function, [builder.ptrtoint(values[1], LONG), *values[2:]])
 
     return types.float64(types.int64, struct, types.int64, types.int64, types.float64), code
 
@@ -198,63 +200,32 @@ def unaliased(typing: Any, pointer: Any) -> Any:
     return types.none(pointer), code
 
 
-def _common(*given: Any) -> Any:
-    if all(isinstance(each, types.Boolean) for each in given):
-        return types.boolean
-    return types.float64 if any(isinstance(each, types.Float) for each in given) else types.int64
-
-
 @intrinsic
-def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    kind = _common(yes, no)
-    return kind(types.boolean, kind, kind), lambda context, builder, _, values: builder.select(*values)
+def mix(typing: Any, counter: Any) -> Any:
+    """53 random bits for a counter, by SplitMix64 (Steele, Lea and Flood 2014)."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = builder.mul(values[0], LONG(0x9E3779B97F4A7C15))
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            value = builder.mul(builder.xor(value, builder.lshr(value, LONG(shift))), LONG(factor))
+        return builder.lshr(value, LONG(11))
+
+    return types.int64(types.int64), code
 
 
 def _extreme(comparison: str) -> Any:
-    # A compare and a select is one instruction; llvm.maxnum takes three, to treat NaN in a way that we do not need.
+    # numba's min and max compile a function of their own for each use.
     @intrinsic
     def extreme(typing: Any, first: Any, second: Any) -> Any:
-        kind = _common(first, second)
+        real = isinstance(first, types.Float) or isinstance(second, types.Float)
+        kind = types.float64 if real else types.int64
 
         def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            compare = builder.fcmp_ordered if kind == types.float64 else builder.icmp_signed
-            return builder.select(compare(comparison, *values), *values)
+            return builder.select((builder.fcmp_ordered if real else builder.icmp_signed)(comparison, *values), *values)
 
         return kind(kind, kind), code
 
     return extreme
 
 
-def _unary(result: Any, argument: Any, build: Callable[[Any, Any], Any]) -> Any:
-    @intrinsic
-    def function(typing: Any, value: Any) -> Any:
-        return result(argument), lambda context, builder, _, values: build(builder, values[0])
-
-    return function
-
-
-def _llvm(name: str) -> Any:
-    def build(builder: Any, value: Any) -> Any:
-        return builder.call(builder.module.declare_intrinsic(f"llvm.{name}", [_DOUBLE]), [value])
-
-    return _unary(types.float64, types.float64, build)
-
-
-def _mix(builder: Any, value: Any) -> Any:
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        value = builder.mul(builder.xor(value, builder.lshr(value, _LONG(shift))), _LONG(factor))
-    return builder.lshr(value, _LONG(11))
-
-
-maximum, minimum = _extreme(">"), _extreme("<")
-sqrt, fabs, floor, ceil, trunc, rint = map(_llvm, ("sqrt", "fabs", "floor", "ceil", "trunc", "rint"))
-negate = _unary(types.boolean, types.boolean, lambda builder, value: builder.not_(value))
-to_real = _unary(types.float64, types.int64, lambda builder, value: builder.sitofp(value, _DOUBLE))
-# By way of 32 bits, for which processors before AVX-512 have a vector instruction.
-to_index = _unary(types.int64, types.float64, lambda builder, value: builder.sext(builder.fptosi(value, _INT), _LONG))
-bit_length = _unary(
-    types.int64, types.int64, lambda builder, value: builder.sub(_LONG(64), builder.ctlz(value, ir.IntType(1)(0)))
-)
-# 53 well-mixed bits of a counter: the finaliser of SplitMix64 (Steele, Lea and Flood 2014).
-mix = _unary(types.int64, types.int64, _mix)
-wrapping_step = _unary(types.int64, types.int64, lambda builder, value: builder.add(value, _LONG(0x9E3779B97F4A7C15)))
+larger, smaller = _extreme(">"), _extreme("<")

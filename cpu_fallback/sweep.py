@@ -1,52 +1,110 @@
 """Sweeps of one move over all pairs of slots, or over near pairs."""
 
 import math
+from typing import Any
 
+from numba.core.codegen import get_host_cpu_features
+
+from . import formula
 from . import generated as code
 from .generated import (
     CHOICES,
-    HAS_AHEAD,
-    HAS_BEHIND,
     HAS_BETWEEN,
     MOVE,
     ONLY_EMPTY_ROUTES,
     PAD,
     SYMMETRIC,
     VARIANTS,
+    VECTORISES,
     WHOLE_ROUTES,
     Pointer,
     Tables,
 )
-from .native import inline, kernel, longs, reals, routine, unaliased
+from .native import inline, kernel, larger, longs, reals, routine, smaller, unaliased
 
 # Slots scored before their deltas are searched for a better one: few enough to stay in the first-level cache.
-_CHUNK = 1024
+_CHUNK = 2048
+# Vectors in flight at once. One alone leaves the processor waiting on its chain of square root, sums and maxima.
+_INTERLEAVE = 4
+# float64 numbers in a vector. PAD leaves room for _INTERLEAVE vectors of them.
+_LANES = 8 if "+avx512f" in get_host_cpu_features() else 4
+
+
+def _row_filler(first_leg: Any, score: Any, interleave: int) -> Any:
+    """The loop that compiles to vector instructions.
+
+    It runs on to a whole number of steps, which is cheaper than finishing slot by slot. The caller overwrites the rest.
+    """
+    width = _LANES * interleave if VECTORISES else 1
+
+    @formula.routine()
+    def fill(tables: Tables, a: int, variant: int, level: int, low: int, high: int, shift: int, row: Pointer) -> None:
+        def step(b: int, carried: float) -> tuple[int, float]:
+            row[b - shift], carried = score(tables, a, b, variant, level, carried)
+            return b + 1, carried
+
+        end = low + (high - low + (width - 1) & -width)
+        formula.while_loop(lambda b, _: b < end, step, (low, first_leg(tables, a, low, variant)), interleave)
+
+    return fill
+
+
+_fill_between = _row_filler(code.between_first, code.between_row, _INTERLEAVE)
+_fill_ahead = _row_filler(code.ahead_first, code.ahead_row, 1)
+_fill_behind = _row_filler(code.behind_first, code.behind_row, 1)
+
+
+@inline
+def _same_level(level: int, position: int) -> int:
+    """For how many slots from a position on a run from slot a stays at one level of the table of spans."""
+    block = 1 << larger(level - 1, 0)
+    return block - (position & (block - 1))
 
 
 @routine
 def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift: int, row: Pointer) -> None:
-    """row[b - shift] for each b from `low` up to `high`. These are the loops that compile to vector instructions."""
+    """row[b - shift] for each b from `low` up to `high`."""
     unaliased(row)
     route = tables.route_at[a]
     start, end = tables.route_start[route], tables.route_start[route + 1]
-    for b in range(low, high):
-        row[b - shift] = math.nan
+    empty = tables.route_start[tables.route_count]
     if HAS_BETWEEN:
-        for side in range(2):
-            for b in range(max(low, end) if side else low, high if side else min(high, start)):
-                row[b - shift] = code.between(tables, a, b, variant)
-    if HAS_BEHIND:
-        for b in range(max(low, start), min(high, a)):
-            row[b - shift] = code.behind(tables, a, b, variant)
-    if HAS_AHEAD:
-        for b in range(max(low, a + 1), min(high, end)):
-            row[b - shift] = code.ahead(tables, a, b, variant)
+        _fill_between(tables, a, variant, 0, low, smaller(high, start), shift, row)
+    first, last = larger(low, start), smaller(high, a)
+    while first < last:
+        level, position = code.behind_level(tables, a, first, variant)
+        stop = smaller(last, first + _same_level(level, position))
+        _fill_behind(tables, a, variant, level, first, stop, shift, row)
+        first = stop
+    if low <= a < high:
+        row[a - shift] = math.nan
+    first, last = larger(low, a + 1), smaller(high, end)
+    while first < last:
+        level, position = code.ahead_level(tables, a, first, variant)
+        stop = smaller(last, first + _same_level(level, position))
+        _fill_ahead(tables, a, variant, level, first, stop, shift, row)
+        first = stop
+    if HAS_BETWEEN:
+        _fill_between(tables, a, variant, 0, larger(low, end), smaller(high, empty), shift, row)
+    for b in range(larger(low, empty), high):
+        row[b - shift] = code.between(tables, a, b, variant)
+    for b in range(high, high + _LANES * _INTERLEAVE):
+        row[b - shift] = math.nan
+
+
+@kernel
+def stage(address: int) -> None:
+    tables = Tables(address)
+    for variant in range(VARIANTS):
+        for b in range(PAD, tables.route_start[tables.route_count] + _LANES * _INTERLEAVE):
+            code.stage(tables, b, variant)
 
 
 @inline
 def _targets(tables: Tables, a: int) -> tuple[int, int]:
     if not HAS_BETWEEN:
-        return a + 1 if SYMMETRIC else PAD, tables.route_start[tables.route_at[a] + 1]
+        route = tables.route_at[a]
+        return a + 1 if SYMMETRIC else tables.route_start[route], tables.route_start[route + 1]
     return a + 1 if SYMMETRIC else PAD, tables.route_start[tables.route_count + tables.profile_count]
 
 
@@ -54,25 +112,25 @@ def _targets(tables: Tables, a: int) -> tuple[int, int]:
 def sweep_all(address: int, first: int, step: int, output: int, store: bool) -> None:
     """Sweep from every `step`-th slot.
 
-    With `store`, each delta goes to `output`, at its key. Otherwise `output` is room for one chunk, and only the best
-    delta of each slot is kept. An equal delta loses to a lower key.
+    With `store`, each delta goes to `output`, at its key. Otherwise `output` is room for one chunk, and each slot notes
+    the best move so far. An equal delta loses to a lower key.
     """
     tables = Tables(address)
+    best, best_key = math.inf, -1
     for a in range(PAD + first, tables.route_start[tables.route_count], step):
-        best, best_key = math.inf, -1
         low, high = _targets(tables, a)
         for variant in range(VARIANTS):
             if not code.is_anchor(tables, a, variant):
                 continue
             key, row = (a * VARIANTS + variant) * tables.stride, reals(output)
             for start in range(low, high, _CHUNK):
-                count = min(_CHUNK, high - start)
+                count = smaller(_CHUNK, high - start)
                 _score_row(tables, a, variant, start, start + count, -key if store else start, row)
                 if store:
                     continue
-                better = best_key < 0
+                better = 1 if best_key < 0 else 0
                 for b in range(count):
-                    better |= row[b] < best
+                    better += row[b] < best
                 for b in range(count if better else 0):
                     if row[b] < best or (best_key < 0 and row[b] == best):
                         best, best_key = row[b], key + start + b
@@ -97,7 +155,7 @@ def sweep_near(address: int, first: int, last: int, deltas: int, keys: int, desc
     """
     tables = Tables(address)
     targets = tables.near_count + tables.profile_count
-    for here in range(PAD + first, min(PAD + last, tables.route_start[tables.route_count])):
+    for here in range(PAD + first, smaller(PAD + last, tables.route_start[tables.route_count])):
         stop, route = tables.stop_at[here], tables.route_at[here]
         if not descending:
             tables.best_delta[here], tables.best_key[here] = math.inf, -1

@@ -2,7 +2,7 @@
 
 from . import generated as code
 from .generated import HAS_SPANS, PAD, Tables
-from .native import inline, kernel, routine
+from .native import inline, kernel, routine, smaller
 
 
 @routine
@@ -51,7 +51,7 @@ def _fill_spans(tables: Tables, start: int, end: int) -> None:
     level, half = 1, 1
     while half <= end - start:
         for middle in range(start + half, end + 1, 2 * half):
-            for slot in range(middle, min(middle + half, end + 1)):
+            for slot in range(middle, smaller(middle + half, end + 1)):
                 code.fill_upper_span(tables, slot, level, slot == middle)
             for slot in range(middle - 1, middle - half - 1, -1):
                 code.fill_lower_span(tables, slot, level, slot == middle - 1)

@@ -10,7 +10,7 @@ class CompileClock:
     """With `announce`, the first compile is logged as a warning, which reaches standard error by default."""
 
     def __init__(self, announce: bool = False) -> None:
-        self.seconds = 0.0
+        self.seconds, self.is_compiling = 0.0, False
         self._level: int | None = logging.WARNING if announce else logging.INFO
 
     @contextmanager
@@ -19,8 +19,9 @@ class CompileClock:
             message = "Compiling kernels for this kind of problem. Later runs reuse them, and no time limit counts this."
             logging.getLogger("gpuvrp").log(self._level, message)
             self._level = None
-        start = time.perf_counter()
+        start, self.is_compiling = time.perf_counter(), True
         try:
             yield
         finally:
             self.seconds += time.perf_counter() - start
+            self.is_compiling = False

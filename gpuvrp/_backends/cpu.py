@@ -13,7 +13,7 @@ import numpy as np
 from gpuvrp._backends.batch import ALIGNMENT
 from gpuvrp._backends.cache import Link
 from gpuvrp._backends.compiling import CompileClock
-from gpuvrp._codegen import render_numba
+from gpuvrp._codegen import render_python
 from gpuvrp._codegen.routine import Module
 
 _LOADED: dict[tuple[str, str, str], Any] = {}
@@ -65,7 +65,7 @@ class Kernels:
     """The kernels of cpu_fallback, linked with one generated module."""
 
     def __init__(self, module: Module, clock: CompileClock) -> None:
-        self._link, self._clock = Link(render_numba.render(module)), clock
+        self._link, self._clock = Link(render_python.for_numba(module)), clock
 
     def get(self, file: str, name: str) -> Any:
         """A kernel or hook, compiled for the types in its annotations."""

@@ -17,8 +17,8 @@ from gpuvrp._model.checks import Floats
 
 # Pairs of slots below which waking another thread costs more than it saves.
 _WORTH_A_THREAD = 50_000
-# At least the chunk of cpu_fallback/sweep.py.
-_ROW = 1024
+# The chunk of cpu_fallback/sweep.py, and what a row may run over by.
+_ROW = 2048 + PAD
 
 
 class CpuSweeper(KernelSweeper):
@@ -28,10 +28,14 @@ class CpuSweeper(KernelSweeper):
         super().__init__(slots, weights, HostMemory())
         self._threads, self._clock = threads, clock
         self._kernels = {"tables": Kernels(slots.module(), clock), "descent": Kernels(Module("Tables"), clock)}
+        # Per move, the numbers that it stages per slot.
+        self._staged: dict[str, int] = {}
 
     def _sweep(self, move: str, kernel: str) -> Any:
         if move not in self._kernels:
-            self._kernels[move] = Kernels(MoveWriter(self.slots, move).module(), self._clock)
+            module = MoveWriter(self.slots, move).staged_module()
+            self._kernels[move] = Kernels(module, self._clock)
+            self._staged[move] = module.constants["STAGED"] * module.constants["VARIANTS"]
         return self._kernels[move].get("sweep", kernel)
 
     def _each(self, batch: Batch, file: str, kernel: str) -> None:
@@ -45,7 +49,11 @@ class CpuSweeper(KernelSweeper):
         return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
 
     def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
-        parts = self._parts(batch, int(batch.scalars()["stride"].max()) ** 2)
+        stage, stride = self._sweep(move, "stage"), int(batch.scalars()["stride"].max())
+        staged = self.memory.allocate(8 * len(batch) * self._staged[move] * stride).reshape(len(batch), -1)
+        batch.update(staged=[room.ctypes.data for room in staged])
+        run_all(self._threads, stage, ((batch.item_address(item),) for item in range(len(batch))))
+        parts = self._parts(batch, stride**2)
         tasks = [(item, part) for item in range(len(batch)) for part in range(parts)]
         rows = np.empty((len(tasks), _ROW))
         outputs = [(rows[task] if deltas is None else deltas[item]).ctypes.data for task, (item, _) in enumerate(tasks)]

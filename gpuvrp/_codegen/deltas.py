@@ -6,11 +6,16 @@ from functools import reduce
 from typing import Any
 
 from gpuvrp._codegen.joining import Piece
-from gpuvrp._codegen.routine import Module, Routine
+from gpuvrp._codegen.routine import Module, Routine, Store
+from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
+
+_LIES = {"between": "between two routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
+# A level whose blocks are longer than any route.
+_NO_SPAN = 31
 
 
 class MoveWriter:
@@ -24,17 +29,69 @@ class MoveWriter:
         self.shapes = self.move.shapes(*self.lengths)
 
     def module(self) -> Module:
-        move, routines = self.move, [*map(self._score, CASES), self._anchors(), self._pair()]
-        constants = {
+        """For sweeps that score each pair of slots by itself."""
+        place = [*self.bases, self.variant]
+        scores = [Routine(case, f"The delta of {self.name} {_LIES[case]}.", place, [self._score(case)]) for case in CASES]
+        return self._module([*scores, self._anchors(), self._pair()], {})
+
+    def staged_module(self) -> Module:
+        """Adds routines for rows of consecutive b on routes that are not empty, which `stage` has prepared."""
+        module, slots, (a, b) = self.module(), self.slots, self.bases
+        carried, level = slots.argument("carried", Type.REAL), slots.argument("level")
+        stager, staged, rows = Stager({a: ON_A, level: ON_A, b: ON_B, carried: ON_BOTH}), dict[Value, int](), []
+        width = self.graph.node("symbol", type=Type.INDEX, detail=("STAGED", None))
+
+        def at(value: Value) -> Value:
+            return (self.variant * width + staged.setdefault(value, len(staged))) * slots.scalar("stride") + b
+
+        def load(value: Value) -> Value:
+            return slots.load("staged", at(value)).named("staged")
+
+        for case in CASES:
+            delta, known = self._score(case, stager), dict[Value, Value]()
+            first = following = self.graph.literal(0)
+            if shared := self._shared_leg(delta):
+                first, turned, following = shared
+                known = {first: carried, turned: following}
+            span = [slots.index(_NO_SPAN), slots.index(0)]
+            for node in self.graph.walk([delta]):
+                if node.operation == "bit_length":
+                    span, known[node] = [node, max(node.operands[0].operands, key=stager.side)], level
+            (delta,) = self.graph.rewrite([delta], lambda node, _, known=known: known.get(node))  # type: ignore[misc]
+            place = [a, b, self.variant]
+            doc = "The level of the span between the slots, and the position of its end on the side of b."
+            rows.append(Routine(f"{case}_level", doc, place, span))
+            rows.append(Routine(f"{case}_first", "The leg that one step of a row hands to the next.", place, [first]))
+            doc = "The delta for a slot b of a row, and the leg for the next."
+            results = [stager.stage(value, load) for value in (delta, following)]
+            rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results))
+        stores = [Store("staged", at(value), value) for value in staged]
+        rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
+        return self._module([*module.routines, *rows], {"STAGED": len(staged), "VECTORISES": not slots.replays}, replays=False)
+
+    def _module(self, routines: list[Routine], constants: dict[str, int], replays: bool = True) -> Module:
+        move = self.move
+        constants |= {
             "MOVE": list(MOVES).index(self.name),
             "VARIANTS": len(move.variants),
             "CHOICES": len(move.near),
             "SYMMETRIC": move.symmetric,
             "WHOLE_ROUTES": move.whole_routes,
             "ONLY_EMPTY_ROUTES": bool(move.change),
-            **{f"HAS_{case.upper()}": case in self.shapes for case in CASES},
+            "HAS_BETWEEN": "between" in self.shapes,
         }
-        return Module("Tables", [*self.slots.replay_routines([1, -1]), *routines], constants)
+        return Module("Tables", [*self.slots.replay_routines([1, -1] if replays else []), *routines], constants)
+
+    def _shared_leg(self, delta: Value) -> tuple[Value, Value, Value] | None:
+        """If the delta measures both b -> a and a -> b + 1, and legs are symmetric, half the square roots are repeats.
+
+        Gives those two legs, and b + 1 -> a.
+        """
+        if "distance" in self.slots.program.problem._leg_columns:
+            return None
+        a, b, after = (self.slots.columns(slot) for slot in (*self.bases, self.bases[1] + 1))
+        legs = self.slots.measure(b, a), self.slots.measure(a, after), self.slots.measure(after, a)
+        return legs if set(legs[:2]) <= set(self.graph.walk([delta])) else None
 
     def _pick(self, which: Value, options: tuple[int, ...]) -> Any:
         if len(set(options)) == 1:
@@ -44,26 +101,30 @@ class MoveWriter:
             picked = self.graph.select(which.equals(number), self.slots.index(option), picked)
         return picked
 
-    def _facts(self, base: int) -> Facts:
-        slot = self.bases[base]
-        position, remaining, profile, usable = (self.slots.cell(fact, slot) for fact in Facts._fields[1:])
-        return Facts(slot, position, remaining, profile, usable > 0)
+    def _facts(self, base: int, has_stops: bool = False) -> Facts:
+        slot, known = self.bases[base], self.graph.literal(True, Type.BOOL)
+        position, remaining, profile = (self.slots.cell(fact, slot) for fact in ("position", "remaining", "profile"))
+        if has_stops:
+            return Facts(slot, position, remaining, profile, ~known, known)
+        return Facts(slot, position, remaining, profile, (position + remaining).equals(0), self.slots.cell("usable", slot) > 0)
 
     def _slot(self, point: Point) -> Value:
         return self.bases[point.base] + point.offset
 
-    def _score(self, case: str) -> Routine:
-        delta = self.graph.literal(math.nan)
-        if case in self.shapes:
-            changes = [self._change(case, segments) for segments in self.shapes[case]]
-            valid = reduce(operator.and_, self._conditions(case)).named("valid")
-            delta = reduce(operator.add, changes).named("delta")
-            if "missing" in self.slots.program.problem._leg_columns:
-                # From one route with a missing leg to another is infinity minus infinity.
-                delta = self.graph.select(delta.equals(delta), delta, math.inf)
-            delta = self.graph.select(valid, delta, math.nan)
-        lie = {"between": "on different routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
-        return Routine(case, f"The delta of {self.name} for slots {lie[case]}.", [*self.bases, self.variant], [delta])
+    def _score(self, case: str, stager: Stager | None = None) -> Value:
+        if case not in self.shapes:
+            return self.graph.literal(math.nan)
+        delta = reduce(operator.add, [self._change(case, segments) for segments in self.shapes[case]]).named("delta")
+        if "missing" in self.slots.program.problem._leg_columns:
+            # From one route with a missing leg to another is infinity minus infinity.
+            delta = self.graph.select(delta.equals(delta), delta, math.inf)
+        valid = self.graph.literal(True, Type.BOOL)
+        for condition in self._conditions(case, has_stops=stager is not None):
+            if stager is not None and stager.side(condition) != ON_BOTH:
+                delta += self.graph.select(condition, 0, math.nan)  # This merges with the other terms of its side.
+            else:
+                valid &= condition
+        return self.graph.select(valid.named("valid"), delta, math.nan)
 
     def _change(self, case: str, segments: list[Segment]) -> Value:
         head, tail = segments[0], segments[-1]
@@ -107,8 +168,8 @@ class MoveWriter:
         piece.present = first <= last if run.may_be_empty else None
         return piece
 
-    def _conditions(self, case: str) -> list[Value]:
-        slots, a, b = self.slots, self._facts(0), self._facts(1)
+    def _conditions(self, case: str, has_stops: bool = False) -> list[Value]:
+        slots, a, b = self.slots, self._facts(0), self._facts(1, has_stops)
 
         def from_position(point: Point, least: int) -> list[Value]:
             if isinstance(point.offset, int) and point.offset >= least:

@@ -23,8 +23,6 @@ class Piece:
     summary: Summary
     direction: int = 1
     present: Value | None = None
-    # The length of the leg into `first`, where that is known without measuring.
-    lead: Value | None = None
 
 
 class Layout(Builder, ABC):
@@ -82,7 +80,7 @@ class Layout(Builder, ABC):
         origins = []
         for piece in others:
             origins.append(behind)
-            longer = self.algebra.compose(whole, self.algebra.step(columns, behind, self.columns(piece.first), piece.lead))
+            longer = self.algebra.compose(whole, self.algebra.step(columns, behind, self.columns(piece.first)))
             longer = self.algebra.compose(longer, piece.summary)
             if piece.present is None:
                 whole, behind = longer, self.columns(piece.last)
@@ -129,7 +127,7 @@ class Layout(Builder, ABC):
         else:
             state = through(head, self.first_state(members, columns, finals))
         for piece, origin in zip(pieces[1:], origins):
-            after = through(piece, self.stepped(state, columns, origin, self.columns(piece.first), piece.lead))
+            after = through(piece, self.stepped(state, columns, origin, self.columns(piece.first), None))
             keep: Callable[..., Value] = partial(self.graph.select, piece.present or self.graph.literal(True, Type.BOOL))
             state = {number: keep(after[number], state[number]) for number in members}
         return state

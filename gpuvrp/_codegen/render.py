@@ -42,7 +42,7 @@ class Renderer(ABC):
         if name == "argument":
             return detail
         if name == "symbol":
-            self.symbols[detail[0]] = detail[1]
+            self.symbols.setdefault(detail[0], detail[1])
             return detail[0]
         if name in ("field", "load"):
             return f"{self.struct}.{detail}" + "".join(f"[{bare(at)}]" for at in operands)
@@ -50,6 +50,8 @@ class Renderer(ABC):
             return f"{operands[0]}[{detail}]"
         if name == "neg":
             return f"(-{operands[0]})"
+        if name == "add" and operands[1].startswith("-"):
+            return f"({operands[0]} - {operands[1][1:]})"
         if name in self.infix:
             return f"({operands[0]} {self.infix[name]} {operands[1]})"
         arguments = list(map(bare, operands))
@@ -78,8 +80,10 @@ class Renderer(ABC):
         for node in nodes:
             text = self.operation(node, [texts[operand] for operand in node.operands])
             label = graph.labels.get(node.number)
-            shared = uses[node] > 1 and not (node.type is Type.INDEX and len(text) < 12)
-            if node.operands and (shared or label or node in pinned or len(text) > _LONGEST_INLINE or node.type is Type.TUPLE):
+            # Index arithmetic reads best in place, and compilers share it anyway.
+            shared = uses[node] > 1 and (node.type is not Type.INDEX or node.operation not in INFIX)
+            too_long = len(text) > _LONGEST_INLINE and node.type is not Type.INDEX
+            if node.operands and (shared or label or too_long or node in pinned or node.type is Type.TUPLE):
                 self._count += 1
                 name = f"{identifier(label or '').lower().lstrip('0123456789_') or node.operation}_{self._count}"
                 lines.append(self.declare(name, node.type, bare(text)))

@@ -137,7 +137,7 @@ class Builder:
                 assert variables is not None
                 return variables[node.detail]
             if node.operation == "constant":
-                return self.load("constants", node.detail)
+                return self.load("constants", node.detail).named("constant")
             return self._lookup(*node.detail, operands) if node.operation == "lookup" else None
 
         return self.graph.rewrite(expressions, rule)

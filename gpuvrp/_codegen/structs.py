@@ -9,8 +9,8 @@ from gpuvrp._moves.declarations import LONGEST
 
 Struct = dict[str, str]
 
-# Slots before the first route and after the last, so that a sweep can read past a route without a branch.
-PAD = LONGEST + 1
+# Slots before the first route and after the last, so that a sweep can read four vectors past a route without a branch.
+PAD = 32 + LONGEST + 1
 # A node's row starts with the distance of the leg into it. A route's row starts with these, and then its excesses.
 ROUTE_FIELDS = ("value", "cost", "broken", "floor")
 
@@ -24,8 +24,6 @@ _PROGRAM: Struct = {
     "profile_count": "int",
     "type_count": "int",
     "profile_type": "int*",
-    "profile_start": "int*",
-    "profile_end": "int*",
     "free": "int*",  # vehicles left, per type
     "near": "int*",  # [stop, rank]
     "near_count": "int",
@@ -39,6 +37,8 @@ _PROGRAM: Struct = {
 
 # A solution in slots, for sweeps. After its routes comes one empty route per profile.
 TABLES: Struct = _PROGRAM | {
+    "profile_start": "int*",
+    "profile_end": "int*",
     "fleet": "int*",  # vehicles, per type
     "changes": "int*",  # [profile, profile]
     "layer_count": "int",  # profiles that differ in what a step reads of the vehicle are different layers
@@ -53,6 +53,7 @@ TABLES: Struct = _PROGRAM | {
     "cells": "real*",  # [field, slot]
     "spans": "real*",  # [level, field, slot]: a disjoint sparse table of summaries
     "rests": "real*",  # [layer, field, slot]: summaries from a slot to the last stop
+    "staged": "real*",  # [variant, field, slot]: what a sweep of the CPU computes once per slot
     "route_values": "real*",
     # Per slot, the best move anchored there. A key is (a * variants + variant) * stride + b.
     "best_delta": "real*",
@@ -75,6 +76,9 @@ TABLES: Struct = _PROGRAM | {
 # The first routes stay empty, one per profile: inserting into one opens a route.
 SEARCH: Struct = _PROGRAM | {
     "stop_count": "int",
+    "tabled": "int",
+    "may_open": "int",
+    "profile_depots": "int*",  # equal for profiles with the same depots
     "limit_count": "int",
     "node_width": "int",
     "route_width": "int",
@@ -128,11 +132,15 @@ SEARCH: Struct = _PROGRAM | {
     "rebate": "var double",  # the most that an insertion has lately saved
     "least_weights": "double*",
     "settling": "var int",  # whether to stop at the first feasible solution
+    "scale": "double",  # of the differences in cost that matter
+    "distance_per_cost": "double",
+    "mean_size": "var double",  # stops per route
+    "tolerated": "double",  # the share of routes that may be over a limit before its price rises
     "tuning": "double*",
 }
 
 # On the CPU the annealing is compiled once, and reaches the objective's code through these pointers.
-HOOKS = ("assign", "measure", "refresh", "cut", "settle", "insert", "find", "guide")
+HOOKS = ("copy", "assign", "measure", "refresh", "cut", "insert", "score", "refit", "find")
 SEARCH |= {f"{name}_hook": "long" for name in HOOKS}
 
 STRUCTS = {"Tables": TABLES, "Search": SEARCH}

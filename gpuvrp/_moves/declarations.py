@@ -23,8 +23,7 @@ def _shift(length: Any) -> Shapes:
 
 def _shift_is_new(case: str, a: Facts, b: Facts, length: Any) -> Any:
     if case == "between":  # Not a whole route to an empty one just like it.
-        sizes_differ = (a.position + a.remaining > length) | (b.position + b.remaining > 0)
-        return b.usable & (sizes_differ | ~a.profile.equals(b.profile))
+        return b.usable & ~(b.empty & (a.position + a.remaining).equals(length) & a.profile.equals(b.profile))
     # Passing back over as many stops as are moved is the same as moving those ahead.
     return case == "ahead" or ~(a.position - b.position - 1).equals(length)
 
@@ -66,13 +65,13 @@ MOVES = {
     "swap-tails": Declaration(_swap_tails, _tails_are_new, near=((0, -1), (-1, 0), (0, 0)), symmetric=True),
     "cross": Declaration(_cross, variants=tuple(product(_LENGTHS, _LENGTHS))[1:], symmetric=True),
     "change-vehicle": Declaration(
-        _swap_tails, lambda case, a, b: b.usable & b.remaining.equals(0), whole_routes=True, change=CHANGE_VEHICLE
+        _swap_tails, lambda case, a, b: b.usable & b.empty, whole_routes=True, change=CHANGE_VEHICLE
     ),
     "swap-vehicles": Declaration(
-        _swap_tails, lambda case, a, b: (b.remaining > 0) & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
+        _swap_tails, lambda case, a, b: ~b.empty & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
     ),
     "change-depot": Declaration(
-        _swap_tails, lambda case, a, b: b.remaining.equals(0), whole_routes=True, change=CHANGE_DEPOT
+        _swap_tails, lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT
     ),
 }
 

@@ -62,6 +62,7 @@ class Facts(NamedTuple):
     position: Any  # 0 at the start depot
     remaining: Any  # stops after it
     profile: Any
+    empty: Any  # whether its route has no stops
     usable: Any  # false on an empty route whose vehicle type has run out
 
 

@@ -1,0 +1,141 @@
+"""The one place where files become text, and text becomes numbers."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import Floats, RowError
+
+# Limits on size, well above real use. They let a false header be refused before anything is allocated.
+MAX_BYTES = 2**32
+MAX_PLACES = 20_000_000
+MAX_MATRIX_PLACES = 30_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x2212: "-"}
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            chunks, size = [], 0
+            while (chunk := file.read(2**24)) and size <= MAX_BYTES:
+                chunks.append(chunk)
+                size += len(chunk)
+                if not chunk.strip(b"\0"):
+                    break
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if size > MAX_BYTES:
+        raise InputError(f"{path}: the file is over the limit of {MAX_BYTES >> 30} GiB")
+    return b"".join(chunks)
+
+
+def _decode(data: bytes) -> str:
+    """By byte-order mark; else UTF-16 where every other byte is zero; else UTF-8 if valid; else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    for encoding, high_bytes in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[:200:2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+class Text:
+    """The lines of a file. `decimal` is the decimal mark, where the user has said which it is."""
+
+    def __init__(self, path: str | os.PathLike[str], data: bytes | None = None, decimal: str | None = None) -> None:
+        self.path, self.decimal = str(path), decimal
+        try:
+            content = _decode(read_bytes(path) if data is None else data).rstrip("\x1a")
+        except UnicodeDecodeError:
+            self.fail(None, "this is not a text file in UTF-8, UTF-16 or Windows-1252")
+        content = content if content.isascii() else content.translate(_INVISIBLE)
+        self.content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if control := _CONTROL.search(self.content):
+            self.fail(self.content.count("\n", 0, control.start()), "this is not text: it holds a control character")
+        self.lines = self.content.split("\n")
+        # The numbers, from 0, of the lines that are not blank.
+        self.filled = [number for number, line in enumerate(self.lines) if line and not line.isspace()]
+        if not self.filled:
+            self.fail(None, "the file is empty")
+
+    @property
+    def stem(self) -> str:
+        return Path(self.path).stem
+
+    def fail(self, line: int | None, cause: str) -> NoReturn:
+        raise InputError(f"{self.path}{'' if line is None else f':{line + 1}'}: {cause}") from None
+
+    def number(self, line: int, word: str, what: str = "a number") -> float:
+        if self.decimal != "," and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", word):
+            if self.decimal is None:
+                self.fail(line, f"{word} may have a decimal comma or a thousands comma; say which with --decimal")
+            word = word.replace(",", "")
+        try:
+            value = float(word.replace(",", "."))
+        except ValueError:
+            value = np.nan
+        if np.isnan(value) or "_" in word:
+            self.fail(line, f"expected {what}, but found {word[:40]!r}")
+        return value
+
+    def count(self, line: int, word: str, what: str, most: int = MAX_PLACES) -> int:
+        value = self.number(line, word, f"a number for {what}")
+        if value > most:
+            self.fail(line, f"{what} is {word}, over the limit of {most:,}")
+        if value < 0 or value != int(value):
+            self.fail(line, f"{what} must be a whole number, not {word}")
+        return int(value)
+
+    def numbers(self, lines: Sequence[int]) -> Floats:
+        """All the numbers on some lines, however they wrap."""
+        blocks = [np.zeros(0)]
+        for first in range(0, len(lines), 4096):
+            block = lines[first : first + 4096]
+            joined = " ".join([self.lines[line] for line in block])
+            try:
+                values = np.array(joined.split(), dtype=np.float64)
+                if np.isnan(values).any() or "_" in joined:
+                    raise ValueError
+            except ValueError:
+                values = np.array([self.number(line, word) for line in block for word in self.lines[line].split()])
+            blocks.append(values)
+        return np.concatenate(blocks)
+
+    def table(self, lines: Sequence[int], what: str, width: int | None = None) -> Floats:
+        """One row per line, each of `width` numbers or of as many as the first."""
+        width = width or (len(self.lines[lines[0]].split()) if lines else 1)
+        for line in lines:
+            if (found := len(self.lines[line].split())) != width:
+                self.fail(line, f"a row of {what} has {found} values, where {width} are expected")
+        return self.numbers(lines).reshape(-1, width)
+
+    @contextmanager
+    def locating(self, lines: dict[str, Sequence[int]]) -> Iterator[None]:
+        """Add the file, and the line that each row came from, to the errors of building a Problem."""
+        try:
+            yield
+        except RowError as error:
+            rows = lines.get(error.field, ())
+            self.fail(rows[error.row] if error.row < len(rows) else None, f"{error.field}: {error.cause}")
+        except InputError as error:
+            if str(error).startswith(self.path):
+                raise
+            self.fail(None, str(error))

@@ -1,0 +1,61 @@
+"""Cutting a solution into regions that share no route."""
+
+import numpy as np
+
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Routes, unassigned, vehicles_left
+from gpuvrp._search.parts import Part
+
+
+def spatial_order(problem: Problem, stops: Integers) -> Integers:
+    """Stops along a Z-order curve, so that near stops get near numbers and share cache lines."""
+    if problem.coords is None or len(stops) < 2:
+        return stops
+    points = problem.coords[stops, :2]
+    cells = ((points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * 65535).astype(np.uint32)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        cells = (cells | cells << shift) & mask
+    return stops[np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")]
+
+
+def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
+    """Up to `count` regions with about as many stops each. Every cut falls differently."""
+    left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)
+    groups = [np.arange(len(routes.sizes))]
+    if min(count, len(routes.sizes)) > 1:
+        groups = _halve(problem, _marks(problem, routes, random), routes.sizes, groups[0], count, random)
+    parts = [routes.take(group) for group in groups]
+    # An unassigned stop goes with its nearest stop that is on a route.
+    region_of = np.full(problem.size, -1)
+    for number, part in enumerate(parts if len(left_out) else []):
+        region_of[part.stops] = number
+    options = np.column_stack([region_of[near[left_out]], random.integers(len(parts), size=len(left_out))])
+    homes = options[np.arange(len(left_out)), np.argmax(options >= 0, axis=1)]
+    turn = random.integers(len(parts), size=len(free))
+    return [
+        Part(np.append(part.stops, left_out[homes == number]), part, (free + (number + turn) % len(parts)) // len(parts))
+        for number, part in enumerate(parts)
+    ]
+
+
+def _marks(problem: Problem, routes: Routes, random: np.random.Generator) -> Floats:
+    """A point for each route: the mean of its stops, or for a matrix its distances to a few random stops."""
+    if problem.coords is not None and "distance" not in problem._leg_columns:
+        points = problem.coords[routes.stops]
+    else:
+        points = problem.distance(routes.stops[:, None], random.choice(routes.stops, 6))
+        points = np.nan_to_num(points, posinf=problem._longest_leg)
+    return np.add.reduceat(points, routes.starts()) / routes.sizes[:, None]
+
+
+def _halve(problem: Problem, marks: Floats, sizes: Integers, group: Integers, count: int, random: np.random.Generator) -> list[Integers]:
+    count = min(count, len(group))
+    if count == 1:
+        return [group]
+    # Along the line between two random routes, which tends to follow the long side of the group.
+    first, second = marks[random.choice(group, 2, replace=False)]
+    group = group[np.argsort(marks[group] @ (first - second), kind="stable")]
+    totals, half = np.cumsum(sizes[group]), count // 2
+    split = int(np.clip(np.argmin(np.abs(totals - totals[-1] * half / count)) + 1, 1, len(group) - 1))
+    return _halve(problem, marks, sizes, group[:split], half, random) + _halve(problem, marks, sizes, group[split:], count - half, random)

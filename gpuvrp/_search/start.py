@@ -1,0 +1,108 @@
+"""A first solution, and the scales on which the search then works."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._backends.cpu import run_all
+from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._compiler import plain
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.fleet import UNLIMITED
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Routes, vehicles_left
+from gpuvrp._search.budget import Budget
+from gpuvrp._search.parts import Packer, Part
+from gpuvrp._search.regions import spatial_order
+
+# Near stops per stop that savings considers: more gives fuller routes, and takes time and memory in proportion.
+_PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
+# Pairs merged between looks at the clock.
+_MERGES = 20_000
+# A price of excess that nothing in a cost outweighs.
+_FORBIDDING = 1e9
+# Stops sampled to find a scale.
+_SAMPLE = 2000
+
+
+class Scales(NamedTuple):
+    # How much the cost differs between good places for a stop, and how much the distance does.
+    cost: float
+    distance: float
+    # Per limit, the excess that one stop too many brings.
+    excess: Floats
+
+
+def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
+    """Routes for all stops, without regard to how many vehicles there are."""
+    problem, kernels = packer.problem, annealer.kernels
+    stops = spatial_order(problem, problem.stops)
+    alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
+    free = np.full(len(problem.fleet), UNLIMITED)
+    weights = np.full(len(packer.links.program.limits), _FORBIDDING)
+    batch = annealer.load([packer.item(Part(stops, alone, free), room=len(stops)) | {"weights": weights}])
+    kernels.get("savings", "separate")(batch.address)
+    partners = min(packer.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
+    gains = np.empty(len(stops) * partners)
+    edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
+    calls = [(batch.address, first, last, partners, gains.ctypes.data) for first, last in zip(edges, edges[1:])]
+    run_all(annealer.width, kernels.get("savings", "rank"), calls)
+    pairs = np.flatnonzero(gains >= 0)
+    pairs = pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")]
+    merge = kernels.get("savings", "merge")
+    for first in range(0, len(pairs), _MERGES):
+        if first and budget.interrupted:
+            break
+        merge(batch.address, pairs.ctypes.data, first, min(first + _MERGES, len(pairs)), partners)
+    (routes,) = annealer.unload(batch, False, [0])
+    return routes._replace(stops=stops[routes.stops])
+
+
+def within_fleet(problem: Problem, routes: Routes) -> Routes:
+    """The longest routes keep their vehicles, others take what is left, and the rest are dissolved."""
+    routes, table = routes.used(), problem._profiles
+    if (vehicles_left(problem, routes) >= 0).all():
+        return routes
+    left, profiles = table.counts.copy(), np.full(len(routes.sizes), -1, dtype=np.int32)
+    order = np.argsort(-routes.sizes, kind="stable")
+    for route in order:
+        if left[kind := table.type[routes.profiles[route]]]:
+            left[kind] -= 1
+            profiles[route] = routes.profiles[route]
+    capacity = table.columns["capacity"].reshape(len(table), -1)[:, 0]
+    for route in order[profiles[order] < 0][: left.sum()]:
+        options = np.flatnonzero(left[table.type])
+        other_depot = table.start[options] != table.start[routes.profiles[route]]
+        profiles[route] = options[np.lexsort((-capacity[options], other_depot))[0]]
+        left[table.type[profiles[route]]] -= 1
+    return routes._replace(profiles=profiles).take(np.flatnonzero(profiles >= 0))
+
+
+def with_a_route(problem: Problem, routes: Routes) -> Routes:
+    """The kernels insert unassigned stops, provided that there is one route to fall back on."""
+    required = problem.stops[np.isinf(problem.column("prize")[problem.stops])]
+    if len(routes.stops) or not len(required):
+        return routes
+    return Routes.of([[required[0]]], [int(np.argmax(problem._profiles.counts[problem._profiles.type] > 0))])
+
+
+def scales(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
+    """Measured on a part that holds only stops on routes."""
+    problem, program, stops = packer.problem, packer.links.program, sample.stops
+    count, step = min(10, packer.near.shape[1]), 1 + len(stops) // _SAMPLE
+    batch = annealer.load([packer.item(sample) | {"weights": np.zeros(len(program.limits))}])
+    cost = annealer.kernels.get("savings", "spread")(batch.address, step, count)
+    if not cost > 0:
+        cost = abs(float(batch.scalars()["cost"][0])) / max(len(stops), 1) / 10 or 1.0
+    gaps = problem.distance(stops[::step, None], packer.near[stops[::step], :count])
+    distance = float(gaps.mean(where=np.isfinite(gaps))) if np.isfinite(gaps).any() else 1.0
+    return Scales(cost, distance, _excess_per_stop(packer, sample.routes.stops))
+
+
+def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:
+    """How fast each excess grows when ever more stops are crammed onto one route."""
+    program, stops = packer.links.program, stops[:600]
+    crammed = Routes.of([stops[: len(stops) // 2].tolist(), stops.tolist()], [0, 0])
+    (_, half), (_, whole) = plain.run(program.functions, packer.problem, crammed)
+    growth = np.array([(whole.get(name, 0) - half.get(name, 0)) / max(1, len(stops) / 2) for name in program.limits])
+    return np.where(np.isfinite(growth) & (growth > 0), growth, 1.0)

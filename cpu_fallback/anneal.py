@@ -3,10 +3,10 @@
 import math
 
 from .generated import ROUTE_BROKEN, ROUTE_EXCESS, ROUTE_VALUE, Search
-from .links import begin, below, change, has_vehicle, start_of, total, uniform
+from .links import begin, below, change, has_vehicle, may_open, routed, start_of, total, uniform
 from .native import call, inline, kernel, larger, routine, smaller
-from .routes import keep, note_best, place, reassign, undo
-from .ruin import change_vehicle, empty_route, reconnect, ruin
+from .routes import find, keep, note_best, place, reassign, undo
+from .ruin import change_vehicle, complete_pairs, empty_route, reconnect, ruin
 
 
 @inline
@@ -31,24 +31,25 @@ def _sort_removed(search: Search) -> None:
 def _recreate(search: Search, allowance: float, opening: int) -> bool:
     """Insert each removed stop where it adds least. Gives up as soon as the solution is too dear to be accepted."""
     _sort_removed(search)
-    everywhere = int(search.tuning[11]) if uniform(search) < search.tuning[10] else 0
+    spent = change(search)
+    everywhere = 1 if uniform(search) < search.tuning[10] else 0
     for entry in range(search.removed_count):
         stop = search.removed[entry]
-        budget = allowance + (search.removed_count - entry - 1) * search.rebate
+        budget = allowance - spent + (search.removed_count - entry - 1) * search.rebate
+        if search.is_delivery[stop]:  # It goes in with its pickup.
+            continue
         if entry == 0 and opening >= 0:
-            search.position = start_of(search, opening)
-            delta = call(search.score_hook, search, search.position, stop, 0.0)
+            chosen, search.position, search.second_position = stop, start_of(search, opening), stop
         else:
-            delta = call(search.find_hook, search, stop, everywhere, smaller(budget, search.prize[stop]))
-        if search.position < 0:
-            if not search.prize[stop] < budget:
-                return False
-            delta = search.prize[stop]
-            search.prizes_lost += delta
-        elif not place(search, stop, search.position):
+            chosen, _ = find(search, stop, everywhere, smaller(budget, search.prize[stop]))
+        if chosen >= 0:
+            place(search, chosen, search.position)
+        elif search.prize[stop] < budget:
+            search.prizes_lost += search.prize[stop]
+        else:
             return False
-        search.rebate = larger(search.rebate, -delta)
-        allowance -= delta
+        spent, before = change(search), spent
+        search.rebate = larger(search.rebate, before - spent)
     return True
 
 
@@ -74,7 +75,7 @@ def _seed(search: Search) -> int:
         for _ in range(1 + below(search, search.route_size[search.trouble])):
             node = search.next[node]
         return node
-    return below(search, search.stop_count)
+    return routed(search, below(search, search.stop_count))
 
 
 @routine
@@ -82,7 +83,7 @@ def _iterate(search: Search) -> None:
     begin(search)
     seed = _seed(search)
     route = search.route_of[seed]
-    if route >= 0 and search.near_count and uniform(search) < search.tuning[6] and not reconnect(search, seed):
+    if route >= 0 and search.near_count and not search.paired and uniform(search) < search.tuning[6] and not reconnect(search, seed):
         return
     threshold = -search.temperature * math.log(1 - uniform(search))
     if search.saved_routes and change(search) < threshold:
@@ -96,12 +97,14 @@ def _iterate(search: Search) -> None:
         empty_route(search, route)
     elif draw > 1 - search.tuning[14]:
         opening = below(search, search.profile_count)
-        opening = opening if has_vehicle(search, opening) and search.may_open else -1
+        opening = opening if may_open(search, opening) else -1
     if search.profile_count > 1 and route >= 0 and uniform(search) < search.tuning[15]:
         change_vehicle(search, route)
+    if search.paired:
+        complete_pairs(search)
     if search.type_count > 1:
         slack = search.tuning[16] * search.scale
-    accepted = _recreate(search, threshold + slack - change(search), opening)
+    accepted = _recreate(search, threshold + slack, opening)
     if accepted and search.type_count > 1:
         _refit(search)
     if accepted and change(search) < threshold:
@@ -125,9 +128,9 @@ def _adapt(search: Search) -> None:
                 breaking += 1
                 if below(search, breaking) == 0:
                     search.trouble = route
-        share = 0.0 if search.settling else search.tolerated * routes
+        share = 0.0 if search.settling else search.tuning[18] + search.tolerated * routes
         step = search.tuning[17] * (4 if search.settling else 1)
-        factor = 1 + step * (1 - search.tuning[18]) if breaking > share else 1 - step * search.tuning[18]
+        factor = 1 + step * smaller((breaking - share) / (1 + share), 4.0)
         least = search.least_weights[limit]
         search.weights[limit] = smaller(larger(search.weights[limit] * factor, least), least * 1e9)
     for route in range(search.profile_count, search.routes_used):

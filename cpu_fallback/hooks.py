@@ -1,12 +1,13 @@
 """The part of ruin and recreate that is compiled for each objective. The rest reaches it through `native.call`."""
 
 from . import generated as code
-from .generated import TABLED, Search
-from .links import has_vehicle, link, resize, save_node, save_route, start_of
-from .native import hook, inline, mix, routine, smaller
+from .generated import PAIRED, TABLED, Search
+from .links import link, may_open, resize, save_node, save_route, start_of
+from .native import hook, inline, larger, mix, routine, select, smaller
 
 # One position in this many is passed over, which keeps the greedy repair from always making the same choice.
 _BLINK_MASK = 127
+_TINY = 1e-300
 
 
 @hook
@@ -103,27 +104,59 @@ def refit(address: int, route: int, profile: int, _: float) -> float:
 
 
 @inline
-def _is_hopeless(search: Search, route: int, stop: int, best: float) -> bool:
-    floor = code.insertion_floor(search, route, stop)
-    return (floor > 0) & (floor >= best)
+def _offer(search: Search, before: int, wanted: bool, count: int) -> int:
+    """Add a position to the shortlist, without a branch: these choices are too random to predict."""
+    search.shortlist[count] = before
+    return count + wanted
 
 
 @inline
-def _consider(search: Search, route: int, before: int, stop: int, best: float) -> float:
-    delta = code.insertion_delta(search, route, before, stop, search.next[before])
-    if delta < best and mix(search.random + (before << 32)) & _BLINK_MASK:
-        search.position = before
-        return delta
+def _is_seen(position: int, salt: int) -> bool:
+    return ((position + 1) * salt >> 24) & _BLINK_MASK > 0
+
+
+@inline
+def _choose(search: Search, stop: int, count: int, best: float) -> float:
+    position, salt = search.position, mix(search.random) | 1
+    for entry in range(count):
+        before = search.shortlist[entry]
+        delta = code.insertion_delta(search, search.route_of[before], before, stop, search.next[before])
+        better = (delta < best) & _is_seen(before, salt)
+        best, position = select(better, delta, best), select(better, before, position)
+    search.position = position
     return best
+
+
+@inline
+def _could_beat(search: Search, floor: float, apart: float, node: int, best: float) -> bool:
+    """Whether the leg into a node is worth scoring, for a stop that lies `apart` from one of its ends.
+
+    By the triangle inequality, the detour is at least twice what that exceeds the length of the leg by.
+    """
+    bound = floor + larger(search.detour_price * (apart - search.cells[node * search.node_width]), 0.0)
+    return bound < larger(best, _TINY)
 
 
 @routine
-def _scan(search: Search, route: int, before: int, count: int, stop: int, best: float) -> float:
-    """Consider `count` positions in a row."""
-    for _ in range(count):
-        best = _consider(search, route, before, stop, best)
-        before = search.next[before]
-    return best
+def _beside_near_stops(search: Search, stop: int, first: int, last: int, best: float) -> float:
+    count = 0
+    for rank in range(first, last):
+        other, apart = search.near[rank], search.near_length[rank]
+        route = search.route_of[other]
+        routed = route >= 0
+        floor = code.insertion_floor(search, larger(route, 0), stop)
+        before, after = search.previous[other], larger(search.next[other], 0)
+        count = _offer(search, before, routed & _could_beat(search, floor, apart, other, best), count)
+        count = _offer(search, other, routed & _could_beat(search, floor, apart, after, best), count)
+    return _choose(search, stop, count, best)
+
+
+@inline
+def _beside_depots(search: Search, stop: int, route: int, count: int, best: float) -> int:
+    start = start_of(search, route)
+    floor, used, apart = code.insertion_floor(search, route, stop), search.route_size[route] > 0, search.depot_length[stop]
+    count = _offer(search, start, used & _could_beat(search, floor, apart, search.next[start], best), count)
+    return _offer(search, search.previous[start + 1], used & _could_beat(search, floor, apart, start + 1, best), count)
 
 
 @hook
@@ -132,56 +165,79 @@ def find(address: int, stop: int, everywhere: int, best: float) -> float:
     search = Search(address)
     search.position = -1
     search.random += 1
-    search.salt += 1
-    short = search.tuning[0]
-    for entry in range(search.saved_routes):
-        route = search.route_log[3 * entry]
-        size, start = search.route_size[route], start_of(search, route)
-        if size <= short:
-            search.tried[start] = search.salt
-        if (size == 0 and not has_vehicle(search, search.route_profile[route])) or _is_hopeless(search, route, stop, best):
-            continue
-        if size <= short:
-            best = _scan(search, route, start, size + 1, stop, best)
-        else:
-            best = _scan(search, route, start, 1, stop, best)
-            best = _scan(search, route, search.previous[start + 1], 1, stop, best)
-            for gap in range(search.gap_count):
-                if search.route_of[search.gaps[gap]] == route:
-                    best = _scan(search, route, search.gaps[gap], 1, stop, best)
-    for rank in range(stop * search.near_count, stop * search.near_count + smaller(search.near_count, int(search.tuning[1]))):
-        other = search.near[rank]
-        if other < 0:
-            break
-        route = search.route_of[other]
-        if route < 0 or search.tried[start_of(search, route)] == search.salt:
-            continue
-        size, start = search.route_size[route], start_of(search, route)
-        if _is_hopeless(search, route, stop, best):
-            search.tried[start] = search.salt
-        elif size <= short:
-            search.tried[start] = search.salt
-            best = _scan(search, route, start, size + 1, stop, best)
-        else:
-            before = search.previous[other]
-            if search.tried[before] != search.salt:
-                best = _consider(search, route, before, stop, best)
-            if search.tried[other] != search.salt:
-                best = _consider(search, route, other, stop, best)
-            search.tried[other] = search.salt
-            if before < search.stop_count:
-                search.tried[before] = search.salt
+    first = stop * search.near_count
+    end = first + smaller(search.near_sizes[stop], int(search.tuning[1]))
+    last = smaller(first + int(search.tuning[0]), end)
+    best = _beside_near_stops(search, stop, first, last, best)
+    while last < end and search.near_length[last] * search.detour_price * search.tuning[11] < best:
+        first, last = last, smaller(last + 8, end)
+        best = _beside_near_stops(search, stop, first, last, best)
+    count = 0
+    for gap in range(search.gap_count if best > search.tuning[20] * search.scale else 0):
+        route = search.route_of[search.gaps[gap]]
+        wanted = (route >= 0) & (search.route_size[larger(route, 0)] > 0)
+        count = _offer(search, search.gaps[gap], wanted & _could_beat(search, code.insertion_floor(search, larger(route, 0), stop), 0.0, stop, best), count)
     if everywhere:
         for route in range(search.profile_count, search.routes_used):
-            size, start = search.route_size[route], start_of(search, route)
-            if size and not _is_hopeless(search, route, stop, best) and search.tried[start] != search.salt:
-                if size <= short and everywhere > 1:
-                    best = _scan(search, route, start, size + 1, stop, best)
-                else:
-                    best = _consider(search, route, start, stop, best)
-                    best = _consider(search, route, search.previous[start + 1], stop, best)
-    if search.alone[stop] < best and search.may_open:
+            count = _beside_depots(search, stop, route, count, best)
+    else:
+        for entry in range(search.saved_routes):
+            count = _beside_depots(search, stop, search.route_log[3 * entry], count, best)
+    if search.alone[stop] < best:
         for profile in range(search.profile_count):
-            if has_vehicle(search, profile):
-                best = _scan(search, profile, start_of(search, profile), 1, stop, best)
+            count = _offer(search, start_of(search, profile), may_open(search, profile), count)
+    return _choose(search, stop, count, best)
+
+
+@inline
+def _pair_in_route(search: Search, route: int, pickup: int, best: float) -> float:
+    """Link the pickup in for a moment at each position, last first, and score the delivery at each one after it."""
+    delivery, start, salt = search.partner[pickup], start_of(search, route), mix(search.random) | 1
+    after = start + 1
+    while after != start:
+        before = search.previous[after]
+        if code.pickup_bound(search, route, before, pickup, after) < best:
+            leg = search.cells[after * search.node_width]
+            search.next[before], search.next[pickup] = pickup, after
+            search.cells[pickup * search.node_width] = code.leg_length(search, before, pickup)
+            search.cells[after * search.node_width] = code.leg_length(search, pickup, after)
+            code.extend_prefixes(search, route, before)
+            node, depth = pickup, 0
+            while node != start + 1 and depth >= 0:
+                following = search.next[node]
+                if depth == 0:
+                    delta = code.insertion_delta(search, route, node, delivery, following)
+                    if delta < best and _is_seen(node + before, salt):
+                        best, search.position, search.second_position = delta, before, node
+                if search.lifo and following != start + 1 and search.partner[following] >= 0:
+                    depth += -1 if search.is_delivery[following] else 1
+                node = following
+            search.next[before], search.cells[after * search.node_width] = after, leg
+            code.extend_prefixes(search, route, before)
+        after = before
+    return best
+
+
+@hook
+def find_pair(address: int, pickup: int, everywhere: int, best: float) -> float:
+    """As `find`, for a pickup and its delivery."""
+    search = Search(address)
+    search.position = -1
+    if not PAIRED:
+        return best
+    search.random += 1
+    search.salt += 1
+    for entry in range(search.saved_routes):
+        search.tried[start_of(search, search.route_log[3 * entry])] = search.salt
+    for stop in (pickup, search.partner[pickup]):
+        for rank in range(smaller(search.near_sizes[stop], int(search.tuning[1]))):
+            route = search.route_of[search.near[stop * search.near_count + rank]]
+            search.tried[start_of(search, larger(route, 0))] = search.salt
+    for route in range(search.routes_used - 1, -1, -1):
+        if route < search.profile_count:
+            wanted = may_open(search, route)
+        else:
+            wanted = search.route_size[route] > 0 and (everywhere > 0 or search.tried[start_of(search, route)] == search.salt)
+        if wanted:
+            best = _pair_in_route(search, route, pickup, best)
     return best

@@ -35,6 +35,17 @@ def has_vehicle(search: Search, profile: int) -> bool:
 
 
 @inline
+def may_open(search: Search, profile: int) -> bool:
+    return has_vehicle(search, profile) & (search.open_routes < search.most_routes)
+
+
+@inline
+def routed(search: Search, stop: int) -> int:
+    """Of a stop and its twin, the one that is on a route, if either is."""
+    return stop if search.route_of[stop] >= 0 else search.twin[stop]
+
+
+@inline
 def begin(search: Search) -> None:
     search.stamp += 1
     search.saved_nodes = search.saved_routes = search.removed_count = search.gap_count = 0
@@ -78,7 +89,9 @@ def link(search: Search, origin: int, node: int, distance: float) -> None:
 @inline
 def resize(search: Search, route: int, size: int) -> None:
     """A route holds a vehicle for as long as it has a stop."""
-    search.free[search.profile_type[search.route_profile[route]]] += (search.route_size[route] > 0) - (size > 0)
+    opened = (size > 0) - (search.route_size[route] > 0)
+    search.free[search.profile_type[search.route_profile[route]]] -= opened
+    search.open_routes += opened
     search.route_size[route] = size
 
 

@@ -3,9 +3,36 @@
 import math
 
 from .generated import Search
-from .links import begin, start_of
-from .native import call, kernel, smaller
-from .routes import add_row, clear_node, keep, note_best, place, rewrite
+from .links import begin, routed, start_of
+from .native import call, inline, kernel, smaller
+from .routes import add_row, clear_node, find, keep, length, note_best, place, rewrite
+
+
+@inline
+def _keep_near_stops(search: Search, stop: int) -> None:
+    """Close up a stop's list over those that are in other parts, and measure how far the rest are."""
+    first = kept = stop * search.near_count
+    for rank in range(first, first + search.near_count):
+        other, search.near[rank] = search.near[rank], -1
+        if other >= 0:
+            search.near[kept] = other
+            search.near_length[kept] = smaller(length(search, stop, other), length(search, other, stop))
+            kept += 1
+    search.near_sizes[stop] = kept - first
+
+
+@inline
+def _insert_somewhere(search: Search, stop: int) -> None:
+    begin(search)
+    chosen, _ = find(search, stop, 1, math.inf)
+    if chosen < 0:
+        # Any place will do, since the limits are soft. The host sees to it that there is a route.
+        route = search.profile_count
+        while search.route_size[route] == 0:
+            route += 1
+        chosen, search.position, search.second_position = stop, start_of(search, route), stop
+    place(search, chosen, search.position)
+    keep(search)
 
 
 @kernel
@@ -27,23 +54,20 @@ def load(address: int) -> None:
         rewrite(search, search.routes_used - 1, 0, search.sizes[number])
         keep(search)
     for stop in range(search.stop_count):
-        search.alone[stop] = math.inf
+        _keep_near_stops(search, stop)
+        search.alone[stop] = search.depot_length[stop] = math.inf
         for profile in range(search.profile_count):
             delta = call(search.score_hook, search, start_of(search, profile), stop, 0.0)
             search.alone[stop] = smaller(delta, search.alone[stop])
+            start = start_of(search, profile)
+            apart = smaller(length(search, start, stop), length(search, stop, start + 1))
+            search.depot_length[stop] = smaller(apart, search.depot_length[stop])
     for stop in range(search.stop_count):
-        if search.route_of[stop] < 0 and search.prize[stop] < math.inf:
-            search.cost += search.prize[stop]
-        elif search.route_of[stop] < 0:
-            begin(search)
-            call(search.find_hook, search, stop, 2, math.inf)
-            if search.position < 0 or not place(search, stop, search.position):
-                # Any place will do, since the limits are soft. The host sees to it that there is a route.
-                route = search.profile_count
-                while search.route_size[route] == 0:
-                    route += 1
-                place(search, stop, start_of(search, route))
-            keep(search)
+        if search.route_of[routed(search, stop)] < 0 and not search.is_delivery[stop] and stop <= search.twin[stop]:
+            if search.prize[stop] < math.inf:
+                search.cost += search.prize[stop]
+            else:
+                _insert_somewhere(search, stop)
     note_best(search)
 
 

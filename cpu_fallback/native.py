@@ -213,6 +213,18 @@ def mix(typing: Any, counter: Any) -> Any:
     return types.int64(types.int64), code
 
 
+@intrinsic
+def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, marked as unpredictable so that it stays free of a branch."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return yes(types.boolean, yes, yes), code
+
+
 def _extreme(comparison: str) -> Any:
     # numba's min and max compile a function of their own for each use.
     @intrinsic

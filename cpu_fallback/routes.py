@@ -19,11 +19,17 @@ def length(search: Search, origin: int, node: int) -> float:
 
 @routine
 def gather(search: Search, first: int, last: int, direction: int, count: int) -> int:
-    """Append the stops from one node to another to the buffer, following the route or going against it."""
+    """Append the stops from one node to another to the buffer, following the route or going against it.
+
+    Going against it, a street is served the other way.
+    """
     node = first
     while True:
         if node < search.stop_count:
-            search.buffer[count] = node
+            search.buffer[count] = node if direction > 0 else search.twin[node]
+            if search.buffer[count] != node:
+                save_node(search, node)
+                search.route_of[node] = -1
             count += 1
         if node == last:
             return count
@@ -34,11 +40,12 @@ def gather(search: Search, first: int, last: int, direction: int, count: int) ->
 def rewrite(search: Search, route: int, first: int, end: int) -> None:
     """Make a route of a stretch of the buffer."""
     save_route(search, route)
-    before = start_of(search, route)
+    before, fresh = start_of(search, route), False
     for entry in range(first, end + 1):
         node = search.buffer[entry] if entry < end else start_of(search, route) + 1
-        if search.previous[node] != before or search.next[before] != node or entry in (first, end):
+        if search.previous[node] != before or search.next[before] != node or search.route_of[node] < 0 or fresh:
             link(search, before, node, length(search, before, node))
+        fresh = search.route_of[node] < 0  # The links of a stop that was on no route are stale.
         if search.route_of[node] != route:
             save_node(search, node)
             search.route_of[node] = route
@@ -61,12 +68,9 @@ def reassign(search: Search, route: int, profile: int) -> None:
 
 @routine
 def new_route(search: Search, profile: int) -> int:
-    """An empty route with a profile, or -1 if there is no room for one."""
     route = search.profile_count
     while route < search.routes_used and search.route_size[route]:
         route += 1
-    if route == search.route_room:
-        return -1
     if route == search.routes_used:
         add_row(search, profile)
     reassign(search, route, profile)
@@ -96,15 +100,27 @@ def clear_node(search: Search, node: int) -> None:
 
 
 @routine
-def place(search: Search, stop: int, before: int) -> bool:
-    """Insert a stop at the position that `find` gave."""
+def place(search: Search, stop: int, before: int) -> None:
+    """Insert a stop, and its delivery if it has one, at the positions that the last search gave."""
     if search.route_of[before] < search.profile_count:
-        route = new_route(search, search.route_of[before])
-        if route < 0:
-            return False
-        before = start_of(search, route)
+        before = start_of(search, new_route(search, search.route_of[before]))
     call(search.insert_hook, search, before, stop, 0.0)
-    return True
+    if search.partner[stop] >= 0:
+        call(search.insert_hook, search, search.second_position, search.partner[stop], 0.0)
+
+
+@routine
+def find(search: Search, stop: int, everywhere: int, budget: float) -> tuple[int, float]:
+    """Of a stop and its twin, the one that is cheaper to insert, and what it adds. -1 if that is not within budget."""
+    hook = search.find_pair_hook if search.partner[stop] >= 0 else search.find_hook
+    delta = call(hook, search, stop, everywhere, budget)
+    position = search.position
+    if search.twin[stop] != stop:
+        delta = call(hook, search, search.twin[stop], everywhere, delta)
+        if search.position >= 0:
+            return search.twin[stop], delta
+        search.position = position
+    return stop if position >= 0 else -1, delta
 
 
 @routine
@@ -149,9 +165,10 @@ def keep(search: Search) -> None:
 @routine
 def note_best(search: Search) -> None:
     """If the solution is the best so far, copy what has changed since the last that was."""
-    if search.broken or not search.cost < search.best_cost - 1e-12 * math.fabs(search.cost):
+    cost = search.cost + search.route_price * search.open_routes
+    if search.broken or not cost < search.best_cost - 1e-14 * math.fabs(cost):
         return
-    search.best_cost = search.cost
+    search.best_cost = cost
     for entry in range(search.dirty_count):
         node = search.dirty[entry]
         search.is_dirty[node], search.best_next[node] = 0, search.next[node]

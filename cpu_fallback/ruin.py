@@ -6,7 +6,7 @@ Now and then it is preceded by a change that strings cannot make: of the tails o
 import math
 
 from .generated import Search
-from .links import below, change, has_vehicle, start_of, uniform
+from .links import below, change, has_vehicle, routed, start_of, uniform
 from .native import call, inline, larger, routine, smaller
 from .routes import gather, length, reassign, rewrite, undo
 
@@ -54,9 +54,10 @@ def ruin(search: Search, seed: int) -> None:
     search.salt += 1
     stop, rank = seed, 0
     while stop >= 0 and strings:
+        stop = routed(search, stop)
         route = search.route_of[stop]
         if route < 0:
-            if search.node_stamp[stop] != search.stamp and search.removed_count < 2 * search.tuning[2]:
+            if search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp and search.removed_count < 2 * search.tuning[2]:
                 # An optional stop that was left out gets another chance.
                 search.removed[search.removed_count] = stop
                 search.removed_count += 1
@@ -73,6 +74,22 @@ def empty_route(search: Search, route: int) -> None:
     if search.route_size[route]:
         call(search.cut_hook, search, search.next[start_of(search, route)], search.route_size[route], 0.0)
         call(search.refresh_hook, search, route, 0, 0.0)
+
+
+@routine
+def complete_pairs(search: Search) -> None:
+    """Remove the partners of the stops that have been removed."""
+    for entry in range(search.removed_count):
+        partner = search.partner[search.removed[entry]]
+        if partner >= 0 and search.route_of[partner] >= 0:
+            call(search.cut_hook, search, partner, 1, 0.0)
+    for entry in range(search.saved_routes):
+        call(search.refresh_hook, search, search.route_log[3 * entry], 0, 0.0)
+
+
+@inline
+def _turned(search: Search, node: int) -> int:
+    return search.twin[node] if node < search.stop_count else node
 
 
 @inline
@@ -128,7 +145,8 @@ def reconnect(search: Search, seed: int) -> bool:
     Distance only picks the candidate. The objective then judges it.
     """
     other = search.near[seed * search.near_count + below(search, smaller(search.near_count, int(search.tuning[9])))]
-    if other < 0 or search.route_of[other] < 0:
+    other = routed(search, other) if other >= 0 else seed
+    if other == seed or search.route_of[other] < 0:
         return True
     kind = below(search, 4)
     first = seed if kind & 1 else search.previous[seed]
@@ -138,7 +156,7 @@ def reconnect(search: Search, seed: int) -> bool:
         return True
     after_first, after_second = search.next[first], search.next[second]
     if turned:
-        added = length(search, first, second) + length(search, after_first, after_second)
+        added = length(search, first, _turned(search, second)) + length(search, _turned(search, after_first), after_second)
     else:
         added = length(search, first, after_second) + length(search, second, after_first)
     slack = -search.tuning[7] * search.temperature * math.log(1 - uniform(search))

@@ -4,8 +4,8 @@ import math
 
 from .generated import ROUTE_BROKEN, ROUTE_VALUE, Search
 from .links import begin, change, start_of, total
-from .native import call, kernel, longs, reals, routine
-from .routes import gather, keep, reassign, rewrite, undo
+from .native import call, kernel, longs, reals, routine, smaller
+from .routes import gather, keep, length, reassign, rewrite, undo
 
 
 @routine
@@ -80,18 +80,22 @@ def merge(address: int, pairs: int, first: int, last: int, count: int) -> None:
 
 
 @kernel
-def spread(address: int, step: int, count: int) -> float:
-    """How much the cost differs between good places for a stop: the scale on which the objective is annealed."""
+def spread(address: int, step: int, count: int, output: int) -> None:
+    """How much the cost differs between good places for a stop, and the least that a unit of detour costs."""
     search = Search(address)
-    summed, sampled = 0.0, 0
+    summed, sampled, rate = 0.0, 0, math.inf
     for stop in range(0, search.stop_count, step):
         least, added, found = math.inf, 0.0, 0
         for number in range(count):
             other = search.near[stop * search.near_count + number]
             if other >= 0 and search.route_of[other] >= 0 and search.next[other] != stop:
-                delta = call(search.score_hook, search, other, stop, 0.0)
+                delta, after = call(search.score_hook, search, other, stop, 0.0), search.next[other]
+                detour = length(search, other, stop) + length(search, stop, after) - length(search, other, after)
+                if detour > search.near_length[stop * search.near_count + number] / 2:
+                    rate = smaller(delta / detour, rate)
                 if math.fabs(delta) < math.inf:
                     least, added, found = delta if delta < least else least, added + delta, found + 1
         if found > 1:
             summed, sampled = summed + added / found - least, sampled + 1
-    return summed / sampled if sampled else 0.0
+    reals(output)[0] = summed / sampled if sampled else 0.0
+    reals(output)[1] = rate if 0 < rate < math.inf else 0.0

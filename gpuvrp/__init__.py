@@ -8,3 +8,32 @@ from gpuvrp._model.operations import ChangeDepot, ChangeVehicle, Extract, Insert
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Solution
 from gpuvrp._moves.neighbourhood import Move, Neighbourhood
+from gpuvrp._formats.reading import read, read_solution
+from gpuvrp._search.result import Progress, Result
+from gpuvrp._search.solve import solve
+from gpuvrp._verdict import Verdict, check
+
+__all__ = [
+    "BackendError",
+    "ChangeDepot",
+    "ChangeVehicle",
+    "Evaluator",
+    "Extract",
+    "InputError",
+    "Insert",
+    "Move",
+    "Neighbourhood",
+    "Objective",
+    "ObjectiveError",
+    "Problem",
+    "Progress",
+    "Result",
+    "Solution",
+    "VehicleType",
+    "Verdict",
+    "check",
+    "objective",
+    "read",
+    "read_solution",
+    "solve",
+]

@@ -21,7 +21,7 @@ class Links(Layout):
         super().__init__(program)
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
-        self.tabled = bool(classes.matrix or classes.replays)
+        self.tabled = bool(classes.matrix or classes.replays) or program.problem._partners is not None
         self.matrices = self.algebra.suffix.only(lambda key: not isinstance(key, int))
         columns: list[tuple[Hashable, str]] = [(("stop", name), f"stop_{name}") for name in self.stop_names]
         suffixes = [(("suffix", key), f"suffix_{label(key)}") for key in self.matrices.varying]
@@ -69,8 +69,8 @@ class Links(Layout):
 
     def module(self) -> Module:
         routines = [*self._copies(), *self._lengths(), self._count_leg(), self._open(), self._forward(), self._backward()]
-        routines += [self._close(), self._insertion(), self._floor(), self._refit()]
-        return Module("Search", [*self.replay_routines([1]), *routines], {"TABLED": self.tabled})
+        routines += [self._close(), *self._insertion(), self._floor(), self._refit()]
+        return Module("Search", [*self.replay_routines([1]), *routines], {"TABLED": self.tabled, "PAIRED": self.program.problem._partners is not None})
 
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")
@@ -183,7 +183,7 @@ class Links(Layout):
         suffix = self.matrices.read(lambda key: self.cell(("suffix", key), node))
         return Piece(node, self.start + 1, Summary(sums | suffix.values))
 
-    def _insertion(self) -> Routine:
+    def _insertion(self) -> list[Routine]:
         before, after = self.argument("before"), self.argument("after")
         if self.tabled:
             head, tail = Piece(self.start, before, self.prefix(before)), self.tail(after)
@@ -192,8 +192,13 @@ class Links(Layout):
             others = Summary({key: total - leg.values[key] for key, total in self._sums().items()}, anchored=True)
             head, tail = Piece(self.start, before, others), self.single(after)
         delta = self.value(self.route, [head, self.single(self.node), tail]) - self.total("value")
-        doc = "What putting a node between two others adds to a route's value."
-        return Routine("insertion_delta", doc, [self.route, before, self.node, after], [delta])
+        unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
+        bound = self.graph.rewrite([delta], lambda node, _: self.graph.literal(0) if node in unloaded else None)
+        place = [self.route, before, self.node, after]
+        return [
+            Routine("insertion_delta", "What putting a node between two others adds to a route's value.", place, [delta]),
+            Routine("pickup_bound", "The same for a paired pickup, without the load that its delivery takes off.", place, bound),
+        ]
 
     def _order_free(self) -> list[int]:
         """The limits on sums over the stops, such as capacity, to which the order of the stops makes no difference."""

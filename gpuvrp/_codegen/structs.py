@@ -77,7 +77,15 @@ TABLES: Struct = _PROGRAM | {
 SEARCH: Struct = _PROGRAM | {
     "stop_count": "int",
     "tabled": "int",
-    "may_open": "int",
+    "open_routes": "var int",
+    "most_routes": "int",
+    "route_price": "double",  # what a route counts for, besides its cost, in choosing the best solution
+    "twin": "int*",  # the stop that serves the same street in the other direction, or the stop itself
+    "partner": "int*",  # the other half of a paired pickup and delivery, or -1
+    "is_delivery": "int*",
+    "paired": "int",
+    "lifo": "int",
+    "depot_length": "real*",  # how far each stop is from the nearest depot
     "profile_depots": "int*",  # equal for profiles with the same depots
     "limit_count": "int",
     "node_width": "int",
@@ -92,6 +100,10 @@ SEARCH: Struct = _PROGRAM | {
     "totals": "real*",  # [route, field]
     "prize": "double*",  # the cost of leaving a stop out
     "alone": "double*",  # the least cost of a route that serves only this stop
+    "near_sizes": "int*",
+    "near_length": "real*",
+    "detour_price": "double",  # the least that it costs for a stop to lie one unit further from a leg than its length
+    "shortlist": "int*",
     "sort_keys": "double*",  # [order, stop]
     "order_count": "int",
     # What an iteration has changed, for undoing it.
@@ -113,6 +125,7 @@ SEARCH: Struct = _PROGRAM | {
     "tried": "int*",
     "salt": "var int",
     "position": "var int",  # the node after which the last search found it best to insert
+    "second_position": "var int",  # the same for a delivery, once its pickup is in
     "prizes_lost": "var double",
     # The best feasible solution, and the nodes in which the current one may differ from it.
     "best_next": "int*",
@@ -140,7 +153,7 @@ SEARCH: Struct = _PROGRAM | {
 }
 
 # On the CPU the annealing is compiled once, and reaches the objective's code through these pointers.
-HOOKS = ("copy", "assign", "measure", "refresh", "cut", "insert", "score", "refit", "find")
+HOOKS = ("copy", "assign", "measure", "refresh", "cut", "insert", "score", "refit", "find", "find_pair")
 SEARCH |= {f"{name}_hook": "long" for name in HOOKS}
 
 STRUCTS = {"Tables": TABLES, "Search": SEARCH}

@@ -4,15 +4,16 @@ import math
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
+from collections import namedtuple
+from functools import cache, partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from gpuvrp._compiler.builtin import RouteFunction
 from gpuvrp._errors import ObjectiveError
-from gpuvrp._model.checks import Floats, Integers, tidy
+from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes
 
@@ -70,9 +71,7 @@ def _build(problem: Problem, routes: Routes, vehicles: list[Any]) -> Iterator[Ro
     here, there = path[:-1], path[1:]
     columns = {name: matrix[here, there] for name, matrix in problem._leg_columns.items()}
     columns |= {"distance": problem.distance(here, there), "duration": problem.duration(here, there)}
-    legs = _records(columns, np.arange(len(here)))
-    for leg, origin, stop in zip(legs, places, places[1:]):
-        leg.origin, leg.stop = origin, stop
+    legs = _records(columns, slice(None), origin=places[:-1], stop=places[1:])
     start = 0
     for size, profile, short in zip(routes.sizes.tolist(), routes.profiles.tolist(), is_open.tolist()):
         end = start + size + 1
@@ -80,15 +79,19 @@ def _build(problem: Problem, routes: Routes, vehicles: list[Any]) -> Iterator[Ro
         start = end + 1
 
 
-def _records(columns: dict[str, Floats], rows: Integers) -> list[Any]:
-    values = [_numbers(column[rows]) for column in columns.values()]
-    return [SimpleNamespace(**dict(zip(columns, row))) for row in zip(*values)]
+def _records(columns: dict[str, Floats], rows: Integers | slice, **others: list[Any]) -> list[Any]:
+    values = {name: _numbers(column[rows]) for name, column in columns.items()} | others
+    return list(map(partial(tuple.__new__, _record(tuple(values))), zip(*values.values())))
+
+
+@cache
+def _record(names: tuple[str, ...]) -> type:
+    return namedtuple("Columns", names, rename=True)
 
 
 def _numbers(values: Floats) -> list[Any]:
     if values.ndim > 1:
         return list(zip(*map(_numbers, values.T)))
-    is_whole = np.isfinite(values) & (values == np.floor(values))
-    if is_whole.all():
+    if np.isfinite(values).all() and (values == np.floor(values)).all():
         return values.astype(np.int64).tolist()
-    return list(map(tidy, values.tolist())) if is_whole.any() else values.tolist()
+    return values.tolist()

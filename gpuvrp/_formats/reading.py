@@ -5,10 +5,11 @@ import re
 from dataclasses import replace
 
 from gpuvrp._errors import InputError
-from gpuvrp._formats import solomon, vrplib
+from gpuvrp._formats import sol, solomon, vrplib
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import whole
 from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Solution
 
 # Each layout, by a line that only it has.
 _LAYOUTS = (
@@ -41,3 +42,11 @@ def read(path: str | os.PathLike[str], rounding: str | None = None, *, vehicles:
         problem = Problem(**arguments)
     problem._listed_vehicles = listed
     return problem
+
+
+def read_solution(path: str | os.PathLike[str], problem: Problem) -> Solution:
+    """A solution of `problem` from a file that gpuvrp wrote, or from any .sol file."""
+    plan = sol.load(path, problem)
+    if plan.faults:
+        raise InputError(plan.faults[0])
+    return plan.solution

@@ -76,6 +76,10 @@ class Problem:
         self._profiles = Profiles(self.fleet, self.depots, self.size, self._dimensions)
         # The type of each vehicle, where a file lists vehicles one by one: a .sol file follows that order.
         self._listed_vehicles: list[int] | None = None
+        # Per place: the other half of its pair, or -1; and the stop that serves its street the other way, or itself.
+        self._partners: Integers | None = None
+        self._twins: Integers | None = None
+        self.lifo = False
         self._check_totals()
 
     def __repr__(self) -> str:
@@ -108,6 +112,10 @@ class Problem:
         if "duration" in self._leg_columns:
             return self._leg_columns["duration"][np.asarray(origin), np.asarray(stop)]
         return self.distance(origin, stop)
+
+    def _called(self, place: int) -> str:
+        """A place, for a message."""
+        return f"{'depot' if place in self.depots else 'stop'} {place}"
 
     @cached_property
     def _longest_leg(self) -> float:

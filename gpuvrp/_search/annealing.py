@@ -15,14 +15,15 @@ from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.start import Scales
 
-T = dict(short=0, near=20, removed=10, longest=10, split=0.5, depth=0.1, reconnect=0.3, rslack=1, rextra=0, rnear=10, every=0.1, everyhow=1,
-  focus=0.1, empty=0.005, opening=0.005, vehicle=0.1, vslack=0, step=0.02, share=0.5,
-  hot=0.8, cold=0.02, tol=0, w0=5, region=3000, rounds=60, least=1e-2, K=48, minregion=250)
+T = dict(short=4, near=20, removed=10, longest=10, split=0.5, depth=0.1, reconnect=0.3, rslack=1, rextra=0, rnear=10, every=0.1, reach=0.1,
+  focus=0.1, empty=0, opening=0, vehicle=0.1, vslack=0, step=0.02, share=0.5, newly=99, gaps=0,
+  hot=1.5, cold=0.02, tol=0, w0=5, region=3000, rounds=60, least=1e-2, K=48, minregion=250)
 T |= eval(f"dict({os.environ.get('TUNE', '')})")
 
 
 class Annealing:
-    def __init__(self, packer: Packer, annealer: Annealer, scales: Scales, seed: int, routes: Routes) -> None:
+    def __init__(self, packer: Packer, annealer: Annealer, scales: Scales, seed: int, routes: Routes, budget: Budget) -> None:
+        self.budget = budget
         self.packer, self.annealer, self.scales, self.problem = packer, annealer, scales, packer.problem
         self.random = np.random.default_rng(seed)
         self.current, self.best, self.best_cost = routes, None, math.inf
@@ -31,7 +32,8 @@ class Annealing:
         self._rate = 0.0
         self.stats = np.zeros(2)
 
-    def run(self, budget: Budget, report: Callable[[], None]) -> None:
+    def run(self, report: Callable[[], None]) -> None:
+        budget = self.budget
         began = budget.elapsed()
         stops = len(self.problem.stops)
         while True:
@@ -85,8 +87,9 @@ class Annealing:
             "cooling": cooling,
             "scale": self.scales.cost,
             "distance_per_cost": self.scales.distance / self.scales.cost,
+            "detour_price": self.scales.detour_price,
             "tolerated": T["tol"] * max(0, 1 - progress / 0.8),
-            "tuning": np.array([*list(T.values())[:19], *[0] * 13], dtype=float),
+            "tuning": np.array([*list(T.values())[:21], *[0] * 11], dtype=float),
         }
 
     def _gather(self, batch: Batch, parts: list[Part], copies: int) -> None:

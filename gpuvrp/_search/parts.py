@@ -32,6 +32,8 @@ class Packer:
         self.common = arrays.program_arrays(links) | {
             "profile_depots": np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             "tabled": links.tabled,
+            "paired": self.problem._partners is not None,
+            "lifo": self.problem.lifo,
             "limit_count": len(links.program.limits),
             "node_width": len(links.fields),
             "route_width": len(links.route_fields),
@@ -56,9 +58,10 @@ class Packer:
         self._local[stops] = np.arange(count)
         local = routes._replace(stops=self._local[routes.stops])
         near = self._local[self.near[stops]]
+        problem = self.problem
+        twin = np.arange(count) if problem._twins is None else self._local[problem._twins[stops]]
+        partner = np.full(count, -1) if problem._partners is None else np.append(self._local, -1)[problem._partners[stops]]
         self._local[stops] = -1
-        if (near < 0).any():  # Near stops in other parts are dropped, and -1 ends the list.
-            near = np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), axis=1)
         if room is None:
             room = min(count + 1, 2 * len(routes.sizes) + 16 + count - len(routes.stops))
         rows = profiles + room
@@ -72,13 +75,19 @@ class Packer:
             "prize": self.problem.column("prize")[stops],
             "sort_keys": self._sort_keys[:, stops],
             "best_cost": np.inf,
-            "may_open": True,
+            "most_routes": room,
+            "tuning": np.full(32, 20.0),
+            "twin": twin,
+            "partner": partner,
+            "is_delivery": np.zeros(count) if problem._partners is None else problem._is_delivery[stops],
             "cells": Room(nodes * len(self.links.fields)),
+            "near_length": Room(near.size),
+            "shortlist": Room(2 * near.shape[1] + count + 3 * rows + 1),
             "node_log": Room(4 * nodes),
             "route_log": Room(3 * rows),
             **dict.fromkeys(("totals", "totals_log"), Room(rows * width)),
             **dict.fromkeys(("route_size", "route_profile", "route_stamp", "best_profile"), Room(rows)),
-            **dict.fromkeys(("alone", "removed", "removed_keys", "gaps", "buffer"), Room(count + 1)),
+            **dict.fromkeys(("alone", "depot_length", "near_sizes", "removed", "removed_keys", "gaps", "buffer"), Room(count + 1)),
             **dict.fromkeys(("next", "previous", "route_of", "node_stamp", "distance_log", "tried"), Room(nodes)),
             **dict.fromkeys(("best_next", "dirty", "is_dirty"), Room(nodes)),
         }

@@ -20,7 +20,7 @@ _PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
 # Pairs merged between looks at the clock.
 _MERGES = 20_000
 # A price of excess that nothing in a cost outweighs.
-_FORBIDDING = 1e9
+FORBIDDING = 1e9
 # Stops sampled to find a scale.
 _SAMPLE = 2000
 
@@ -29,6 +29,8 @@ class Scales(NamedTuple):
     # How much the cost differs between good places for a stop, and how much the distance does.
     cost: float
     distance: float
+    # The least that it costs for a stop to lie one unit further from a leg than the leg is long.
+    detour_price: float
     # Per limit, the excess that one stop too many brings.
     excess: Floats
 
@@ -39,7 +41,7 @@ def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
     stops = spatial_order(problem, problem.stops)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
     free = np.full(len(problem.fleet), UNLIMITED)
-    weights = np.full(len(packer.links.program.limits), _FORBIDDING)
+    weights = np.full(len(packer.links.program.limits), FORBIDDING)
     batch = annealer.load([packer.item(Part(stops, alone, free), room=len(stops)) | {"weights": weights}])
     kernels.get("savings", "separate")(batch.address)
     partners = min(packer.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
@@ -83,20 +85,26 @@ def with_a_route(problem: Problem, routes: Routes) -> Routes:
     required = problem.stops[np.isinf(problem.column("prize")[problem.stops])]
     if len(routes.stops) or not len(required):
         return routes
-    return Routes.of([[required[0]]], [int(np.argmax(problem._profiles.counts[problem._profiles.type] > 0))])
+    first = [required[0]]
+    if problem._partners is not None and problem._partners[required[0]] >= 0:
+        first = sorted([required[0], problem._partners[required[0]]], key=lambda stop: problem._is_delivery[stop])
+    return Routes.of([first], [int(np.argmax(problem._profiles.counts[problem._profiles.type] > 0))])
 
 
 def scales(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
-    """Measured on a part that holds only stops on routes."""
-    problem, program, stops = packer.problem, packer.links.program, sample.stops
+    problem, program, stops = packer.problem, packer.links.program, sample.routes.stops
     count, step = min(10, packer.near.shape[1]), 1 + len(stops) // _SAMPLE
     batch = annealer.load([packer.item(sample) | {"weights": np.zeros(len(program.limits))}])
-    cost = annealer.kernels.get("savings", "spread")(batch.address, step, count)
+    found = np.zeros(2)
+    annealer.kernels.get("savings", "spread")(batch.address, step, count, found.ctypes.data)
+    cost, rate = found.tolist()
     if not cost > 0:
         cost = abs(float(batch.scalars()["cost"][0])) / max(len(stops), 1) / 10 or 1.0
     gaps = problem.distance(stops[::step, None], packer.near[stops[::step], :count])
     distance = float(gaps.mean(where=np.isfinite(gaps))) if np.isfinite(gaps).any() else 1.0
-    return Scales(cost, distance, _excess_per_stop(packer, sample.routes.stops))
+    # A matrix need not obey the triangle inequality, which would make the detour twice as long.
+    detour_price = rate * (1 if "distance" in problem._leg_columns else 2)
+    return Scales(cost, distance, detour_price, _excess_per_stop(packer, sample.routes.stops))
 
 
 def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:

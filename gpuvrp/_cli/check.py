@@ -1,0 +1,37 @@
+"""`gpuvrp check`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import gpuvrp
+from gpuvrp._cli import options
+from gpuvrp._formats import sol
+from gpuvrp._model.checks import show
+
+
+def check(
+    file: options.File,
+    solution: Annotated[Path, Argument(metavar="SOL", help="The solution.")],
+    rounding: options.Rounding = None,
+    vehicles: options.Vehicles = None,
+    objective: options.ObjectiveName = None,
+    as_json: options.AsJson = False,
+) -> int:
+    """Work out a solution's cost from its routes, and list what makes it infeasible. Exits 3 if anything does."""
+    cost = options.load_objective(objective)
+    problem = gpuvrp.read(file, rounding, vehicles=vehicles)
+    plan = sol.load(solution, problem)
+    verdict = gpuvrp.check(plan.solution, cost)
+    violations = [*plan.faults, *verdict.violations]
+    status = "infeasible" if violations else "feasible"
+    if as_json:
+        finite = verdict.cost if math.isfinite(verdict.cost) else None
+        print(json.dumps({"version": 1, "status": status, "cost": finite, "rounding": problem.rounding, "violations": violations}))
+    else:
+        print(f"{status}: cost {show(verdict.cost)}, {sum(map(bool, plan.solution.routes))} routes, rounding {problem.rounding}")
+        print("".join(f"  {violation}\n" for violation in violations), end="")
+    return options.NOT_FEASIBLE if violations else 0

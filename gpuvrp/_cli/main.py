@@ -1,0 +1,60 @@
+"""The entry point: the list of commands, and errors as one line with an exit code."""
+
+import logging
+import os
+import sys
+
+import typer
+
+from gpuvrp._cli import check, generate, solve
+from gpuvrp._cli.options import BAD_INPUT, INTERRUPTED
+from gpuvrp._errors import BackendError, InputError
+
+app = typer.Typer(
+    help="Vehicle routing with route costs written in plain Python.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (solve.solve, check.check, generate.generate):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        from importlib.metadata import version as installed
+
+        print(f"gpuvrp {installed('gpuvrp')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: list[str] | None = None) -> int:
+    try:
+        code = app(arguments, prog_name="gpuvrp", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return code
+    except (InputError, BackendError) as error:
+        message = str(error)
+    except MemoryError:
+        message = "there is not enough memory for this problem"
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have no public class.
+            raise
+        message = error.format_message()
+    print(f"gpuvrp: {' '.join(message.splitlines())}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s")
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.exit(run())

@@ -3,7 +3,7 @@
 import math
 
 from .generated import ROUTE_BROKEN, ROUTE_EXCESS, ROUTE_VALUE, Search
-from .links import begin, below, change, has_vehicle, may_open, routed, start_of, total, uniform
+from .links import begin, below, change, change_in, has_vehicle, may_open, routed, start_of, total, uniform
 from .native import call, inline, kernel, larger, routine, smaller
 from .routes import find, keep, note_best, place, reassign, undo
 from .ruin import change_vehicle, complete_pairs, empty_route, reconnect, ruin
@@ -79,14 +79,24 @@ def _seed(search: Search) -> int:
 
 
 @routine
+def _is_acceptable(search: Search, threshold: float) -> bool:
+    """Excess stays small, however cheap it is. Otherwise whole routes would be folded into others, at a loss later."""
+    added = change_in(search, ROUTE_BROKEN)
+    return change(search) < threshold and (added <= 0 or search.overload + added <= search.tuning[19])
+
+
+@routine
 def _iterate(search: Search) -> None:
     begin(search)
     seed = _seed(search)
     route = search.route_of[seed]
-    if route >= 0 and search.near_count and not search.paired and uniform(search) < search.tuning[6] and not reconnect(search, seed):
-        return
     threshold = -search.temperature * math.log(1 - uniform(search))
-    if search.saved_routes and change(search) < threshold:
+    for _ in range(int(search.tuning[6] + uniform(search)) if route >= 0 and search.near_count and not search.paired else 0):
+        if not reconnect(search, seed):
+            return
+        if search.saved_routes:
+            break
+    if search.saved_routes and _is_acceptable(search, threshold):
         keep(search)
         note_best(search)
         return
@@ -107,7 +117,7 @@ def _iterate(search: Search) -> None:
     accepted = _recreate(search, threshold + slack, opening)
     if accepted and search.type_count > 1:
         _refit(search)
-    if accepted and change(search) < threshold:
+    if accepted and _is_acceptable(search, threshold):
         keep(search)
         note_best(search)
     else:

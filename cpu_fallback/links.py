@@ -96,10 +96,14 @@ def resize(search: Search, route: int, size: int) -> None:
 
 
 @inline
-def change(search: Search) -> float:
-    """What the iteration has added to the solution's value so far."""
-    added = search.prizes_lost
+def change_in(search: Search, field: int) -> float:
+    """What the iteration has added so far to a field of the routes."""
+    added = 0.0
     for entry in range(search.saved_routes):
-        before = search.totals_log[entry * search.route_width + ROUTE_VALUE]
-        added += total(search, search.route_log[3 * entry], ROUTE_VALUE) - before
+        added += total(search, search.route_log[3 * entry], field) - search.totals_log[entry * search.route_width + field]
     return added
+
+
+@inline
+def change(search: Search) -> float:
+    return search.prizes_lost + change_in(search, ROUTE_VALUE)

@@ -3,7 +3,7 @@
 import math
 
 from .generated import ROUTE_BROKEN, ROUTE_COST, Search
-from .links import link, resize, save_node, save_route, start_of, total
+from .links import change_in, link, resize, save_node, save_route, start_of, total
 from .native import call, inline, routine
 
 
@@ -148,6 +148,7 @@ def undo(search: Search) -> None:
 def keep(search: Search) -> None:
     """Accept the iteration's changes."""
     search.cost += search.prizes_lost
+    search.overload += change_in(search, ROUTE_BROKEN)
     for entry in range(search.saved_routes):
         route, saved = search.route_log[3 * entry], entry * search.route_width
         search.cost += total(search, route, ROUTE_COST) - search.totals_log[saved + ROUTE_COST]

@@ -2,7 +2,7 @@
 
 from . import generated as code
 from .generated import HAS_SPANS, PAD, Tables
-from .native import inline, kernel, routine, smaller
+from .native import inline, kernel, larger, routine, smaller
 
 
 @routine
@@ -47,14 +47,14 @@ def _place_route(tables: Tables, route: int) -> None:
 @inline
 def _fill_spans(tables: Tables, start: int, end: int) -> None:
     for slot in range(start, end + 1):
-        code.fill_upper_span(tables, slot, 0, True)
+        code.fill_upper_span(tables, slot, slot, 0)
     level, half = 1, 1
     while half <= end - start:
         for middle in range(start + half, end + 1, 2 * half):
             for slot in range(middle, smaller(middle + half, end + 1)):
-                code.fill_upper_span(tables, slot, level, slot == middle)
+                code.fill_upper_span(tables, slot, larger(slot - 1, middle), level)
             for slot in range(middle - 1, middle - half - 1, -1):
-                code.fill_lower_span(tables, slot, level, slot == middle - 1)
+                code.fill_lower_span(tables, slot, smaller(slot + 1, middle - 1), level)
         level, half = level + 1, 2 * half
 
 
@@ -67,14 +67,14 @@ def build(address: int) -> None:
     for route in range(tables.route_count + tables.profile_count):
         start, end = tables.route_start[route], tables.route_start[route + 1] - 1
         for slot in range(start, end + 1):
-            code.fill_prefix(tables, slot)
+            code.fill_prefix(tables, slot, larger(slot - 1, start))
         value = tables.route_values[route] = code.route_value(tables, start, end)
         for slot in range(end, start - 1, -1):
-            code.fill_suffix(tables, slot)
+            code.fill_suffix(tables, slot, smaller(slot + 1, end))
             code.fill_value(tables, slot, value)
         for layer in range(tables.layer_count):
             vehicle = tables.route_start[tables.route_count + tables.layer_profile[layer]]
             for slot in range(end, start, -1):
-                code.fill_rest(tables, slot, layer, vehicle)
+                code.fill_rest(tables, slot, smaller(slot + 1, end), layer, vehicle)
         if HAS_SPANS:
             _fill_spans(tables, start, end)

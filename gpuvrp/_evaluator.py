@@ -40,8 +40,9 @@ class Evaluator:
         slots = Slots(resolve(problem, objective)._program(problem))
         weights = arrays.flat_weights(slots, amount("penalty", penalty, infinite=True))
         self.problem, self._threads = problem, whole("threads", threads, 1)
-        self._sweeper = choice.sweeper(backend, slots, weights, self._threads, CompileClock())
-        self.backend: str = self._sweeper.name
+        clock = CompileClock()
+        self.backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SWEEPS, clock)
+        self._sweeper = choice.sweeper(self.backend, slots, weights, self._threads, clock)
         self._near: dict[int, Integers] = {}
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()

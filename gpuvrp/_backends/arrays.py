@@ -82,11 +82,13 @@ def table_arrays(slots: Slots, routes: Routes, layers: int, descending: bool) ->
     rows = room + types + profiles + 1
     # A multiple of 32 slots keeps every field aligned; an odd multiple keeps the fields in different cache sets.
     stride = (-(-(stops + 2 * rows + 2 * PAD) // 32) | 1) * 32
-    levels = 1 + (1 + (stops if descending else int(routes.sizes.max(initial=0)))).bit_length()
+    longest = 1 + (stops if descending else int(routes.sizes.max(initial=0)))
+    levels = 1 + longest.bit_length()
     places = problem.size + 1
     arrays = solution_arrays(routes, stops, rows) | {
         "route_room": room,
         "stride": stride,
+        "longest": longest,
         "free": Room(types),
         "slot_of": np.full(places, -1, dtype=np.int32),
         "cells": Room(len(slots.fields) * stride),

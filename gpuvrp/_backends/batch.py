@@ -6,10 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpuvrp._codegen.structs import Struct
-
-# Arrays start on multiples of this: a full memory transaction on a GPU, and no shared cache lines between threads.
-ALIGNMENT = 128
+from gpuvrp._codegen.structs import ALIGNMENT, Struct
 
 
 class Memory(Protocol):
@@ -61,14 +58,14 @@ class Batch:
         dtype = np.dtype([(name, np.uint64 if "*" in kind else self._elements[name]) for name, kind in struct.items()], align=True)
         # Structs are padded apart, since each is written by another thread.
         self._dtype = np.dtype({**_layout(dtype), "itemsize": _aligned(dtype.itemsize)})
-        self.size = len(items)
+        self.size, self._largest = len(items), dict[str, int]()
 
         # Arrays with content come first, so that one transfer covers them.
         rooms = [
             (number, name, value if isinstance(value, Room) else Room(np.size(value), value))
             for number, item in enumerate(items)
             for name, value in item.items()
-            if "*" in struct[name] and not isinstance(value, Shared)
+            if "*" in struct.get(name, "") and not isinstance(value, Shared)
         ]
         end = filled = self.size * self._dtype.itemsize
         self._places: dict[tuple[int, str], tuple[int, int]] = {}
@@ -99,6 +96,12 @@ class Batch:
 
     def _structs(self, data: Any) -> Any:
         return data[: self.size * self._dtype.itemsize].view(self._dtype)
+
+    def largest(self, name: str) -> int:
+        """Of a number that the items were made with."""
+        if name not in self._largest:
+            self._largest[name] = max(int(item.get(name, 0)) for item in self._items)
+        return self._largest[name]
 
     def item_address(self, number: int) -> int:
         return self.address + number * self._dtype.itemsize

@@ -14,8 +14,8 @@ class CompileClock:
         self._level: int | None = logging.WARNING if announce else logging.INFO
 
     @contextmanager
-    def compiling(self) -> Iterator[None]:
-        if self._level is not None:
+    def compiling(self, announce: bool = True) -> Iterator[None]:
+        if announce and self._level is not None:
             message = "Compiling kernels for this kind of problem. Later runs reuse them, and no time limit counts this."
             logging.getLogger("gpuvrp").log(self._level, message)
             self._level = None

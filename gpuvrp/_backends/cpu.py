@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuvrp._backends.batch import ALIGNMENT
 from gpuvrp._backends.cache import Link
 from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._codegen import render_python
 from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.structs import ALIGNMENT
 
 _LOADED: dict[tuple[str, str, str], Any] = {}
 

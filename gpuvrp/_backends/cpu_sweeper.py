@@ -22,7 +22,7 @@ _ROW = 2048 + PAD
 
 
 class CpuSweeper(KernelSweeper):
-    name, xp = "cpu", np
+    xp = np
 
     def __init__(self, slots: Slots, weights: Floats, threads: int, clock: CompileClock) -> None:
         super().__init__(slots, weights, HostMemory())
@@ -49,7 +49,7 @@ class CpuSweeper(KernelSweeper):
         return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
 
     def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
-        stage, stride = self._sweep(move, "stage"), int(batch.scalars()["stride"].max())
+        stage, stride = self._sweep(move, "stage"), batch.largest("stride")
         staged = self.memory.allocate(8 * len(batch) * self._staged[move] * stride).reshape(len(batch), -1)
         batch.update(staged=[room.ctypes.data for room in staged])
         run_all(self._threads, stage, ((batch.item_address(item),) for item in range(len(batch))))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +33,6 @@ class Scored(NamedTuple):
 class Sweeper(ABC):
     """Evaluates batches of solutions, which have no empty routes. `near` lists near stops; None means all pairs."""
 
-    name: str
-
     def __init__(self, slots: Slots, weights: Floats) -> None:
         self.slots, self.weights = slots, weights
 
@@ -56,10 +55,10 @@ class Sweeper(ABC):
     def least_gain(self, values: Floats) -> float:
         return max(1e-9, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
 
-    def candidates(self, move: str, stride: int, near: Integers | None) -> int:
+    def candidates(self, move: str, stride: int, near: int | None) -> int:
         """The size of the array from which a neighbourhood is listed."""
         declared, profiles = MOVES[move], len(self.slots.program.problem._profiles)
-        per_slot = stride if near is None else (near.shape[1] + profiles) * len(declared.near)
+        per_slot = stride if near is None else (near + profiles) * len(declared.near)
         return stride * per_slot * len(declared.variants)
 
     def check_size(self, move: str, count: int, near: Integers | None) -> None:
@@ -131,10 +130,19 @@ class KernelSweeper(Sweeper):
         return [batch.read(item, "route_values", len(each.sizes)).astype(float) for item, each in enumerate(solutions)]
 
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
-        batch, xp = self._tables(solutions, near), self.xp
+        batch = self._tables(solutions, near)
         strides = batch.scalars()["stride"].tolist()
-        width = self.candidates(move, max(strides), near)
+        width = self.candidates(move, max(strides), None if near is None else near.shape[1])
         self.check_size(move, width * len(batch), near)
+        with self._listing(25 * width * len(batch)):
+            return self._list(batch, move, near, width, strides)
+
+    def _listing(self, size: int) -> AbstractContextManager[None]:
+        """Surrounds the making of a list that takes about this many bytes."""
+        return nullcontext()
+
+    def _list(self, batch: Batch, move: str, near: Integers | None, width: int, strides: list[int]) -> list[Scored]:
+        xp = self.xp
         deltas = xp.full((len(batch), width), np.nan, dtype=self.memory.real)
         if near is None:
             self._sweep_all(batch, move, deltas)

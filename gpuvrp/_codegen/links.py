@@ -170,7 +170,7 @@ class Links(Layout):
         values: dict[Hashable, Value] = {
             "value": cost + self.penalty(dict(enumerate(overs))),
             "cost": cost,
-            "broken": sum(excesses, self.graph.literal(0)),
+            "broken": sum((excess * self.load("severity", k) for k, excess in enumerate(excesses)), self.graph.literal(0)),
             "floor": self.penalty({limit: overs[limit] for limit in self._order_free()}),
         }
         values |= {("excess", limit): excess for limit, excess in enumerate(excesses)}

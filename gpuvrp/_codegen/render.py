@@ -60,6 +60,10 @@ class Renderer(ABC):
     @abstractmethod
     def function(self, node: Value, arguments: list[str]) -> str: ...
 
+    def inputs(self, node: Value) -> list[Value]:
+        """The operands whose text `operation` needs."""
+        return node.operands
+
     def routines(self) -> list[str]:
         blocks = []
         for routine in self.module.routines:
@@ -67,18 +71,21 @@ class Renderer(ABC):
             blocks.append("\n".join(self.routine(routine)))
         return blocks
 
-    def block(self, values: Sequence[Value], stores: Sequence[Store] = (), *, named: bool = False) -> tuple[list[str], list[str]]:
-        """The lines that compute `values` and make `stores`, and the text of each value. `named` values get a line."""
+    def block(self, values: Sequence[Value], stores: Sequence[Store] = ()) -> tuple[list[str], list[str]]:
+        """The lines that compute `values` and make `stores`, and the text of each value."""
         roots = [*values, *(part for store in stores for part in store[1:])]
         if not roots:
             return [], []
         graph, lines, texts = roots[0].graph, [], dict[Value, str]()
-        nodes = graph.walk(roots)
-        uses = Counter(operand for node in nodes for operand in node.operands) + Counter(roots)
+        uses, nodes = Counter(roots), []
+        for node in reversed(graph.walk(roots)):
+            if uses[node]:
+                uses.update(self.inputs(node))
+                nodes.append(node)
         # What a store may overwrite must have been read before it.
-        pinned = {store.value for store in stores[1:]} | set(values if named or stores else ())
-        for node in nodes:
-            text = self.operation(node, [texts[operand] for operand in node.operands])
+        pinned = {store.value for store in stores[1:]} | set(values if stores else ())
+        for node in reversed(nodes):
+            text = self.operation(node, [texts[operand] for operand in self.inputs(node)])
             label = graph.labels.get(node.number)
             # Index arithmetic reads best in place, and compilers share it anyway.
             shared = uses[node] > 1 and (node.type is not Type.INDEX or node.operation not in INFIX)
@@ -94,7 +101,7 @@ class Renderer(ABC):
 
     def expression(self, value: Value) -> str:
         """A value as one expression."""
-        return self.operation(value, [self.expression(operand) for operand in value.operands])
+        return self.operation(value, [self.expression(operand) for operand in self.inputs(value)])
 
 
 def bare(text: str) -> str:

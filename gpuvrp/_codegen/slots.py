@@ -20,6 +20,8 @@ class Slots(Layout):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         algebra, label = self.algebra, self.algebra.label
+        # A table is extended to `slot` from its entry at `source`, the slot beside it. Where it begins, they are one.
+        self.slot, self.source = self.argument("slot"), self.argument("source")
         self.sums = list(program.classes.terms)
         self.fields = Fields(
             program,
@@ -119,27 +121,27 @@ class Slots(Layout):
         return Routine("fill_place", doc, parameters, stores=self._store(slot, values))
 
     def _forward(self) -> Routine:
-        slot, algebra = self.argument("slot"), self.algebra
-        at_start, vehicle = self.cell("position", slot).equals(0), self.vehicle(slot)
-        prefix = algebra.choose(at_start, algebra.start(vehicle), algebra.compose(self.prefix(slot - 1), self.leg_into(slot, slot)))
+        slot, source, algebra = self.slot, self.source, self.algebra
+        at_start, vehicle = slot.equals(source), self.vehicle(slot)
+        prefix = algebra.choose(at_start, algebra.start(vehicle), algebra.compose(self.prefix(source), self.leg_into(slot, slot)))
         values: dict[Hashable, Value] = {("prefix", key): algebra.entry(prefix, key) for key in algebra.prefix.varying}
         back = self.leg_into(slot, slot, -1)
         for number in self.sums:
             # Legs at the depots are never driven backwards, and may not even exist that way.
-            total = self.cell(("back", number), slot - 1) + back.values[number]
+            total = self.cell(("back", number), source) + back.values[number]
             values["back", number] = self.graph.select(self.cell("position", slot) < 2, 0, total)
-        state = {number: self.cell(("state", number), slot - 1) for number in self.resumed}
+        state = {number: self.cell(("state", number), source) for number in self.resumed}
         state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.cell("distance", slot))
         for number, first in self.first_state(self.resumed, vehicle).items():
             values["state", number] = self.graph.select(at_start, first, state[number])
-        return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot], stores=self._store(slot, values))
+        return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self._store(slot, values))
 
     def _backward(self) -> Routine:
-        slot, algebra = self.argument("slot"), self.algebra
-        longer = algebra.compose(self.leg_into(slot + 1, slot), self.suffix(slot + 1))
-        suffix = algebra.choose(self.cell("remaining", slot) < 0, algebra.identity(), longer)
+        slot, source, algebra = self.slot, self.source, self.algebra
+        longer = algebra.compose(self.leg_into(slot + 1, slot), self.suffix(source))
+        suffix = algebra.choose(slot.equals(source), algebra.identity(), longer)
         values: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
-        return Routine("fill_suffix", "Extend the suffixes back to a slot.", [slot], stores=self._store(slot, values))
+        return Routine("fill_suffix", "Extend the suffixes back to a slot.", [slot, source], stores=self._store(slot, values))
 
     def _value(self) -> Routine:
         start, end = self.argument("start"), self.argument("end")
@@ -152,25 +154,26 @@ class Slots(Layout):
 
     def _rest(self) -> Routine:
         slot, layer, vehicle = map(self.argument, ("slot", "layer", "vehicle"))
-        longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(slot + 1, layer))
+        longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(self.source, layer))
         rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
         stores = [Store("rests", self._rest_at(key, slot, layer), self.algebra.entry(rest, key)) for key in self.algebra.run.varying]
         doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."
-        return Routine("fill_rest", doc, [slot, layer, vehicle], stores=stores)
+        return Routine("fill_rest", doc, [slot, self.source, layer, vehicle], stores=stores)
 
     def _fill_span(self, upper: bool) -> Routine:
         """At level k, positions form blocks of 2^k. Each holds the summary between it and the middle of its block."""
-        slot, level, fresh = self.argument("slot"), self.argument("level"), self.argument("fresh", Type.BOOL)
+        slot, source, level = self.slot, self.source, self.argument("level")
+        fresh = slot.equals(source)
         algebra, stores = self.algebra, []
         for direction in (1, -1):
             if upper:
-                longer = algebra.compose(*[self._span(slot - 1, level, direction), self.leg_into(slot, slot, direction)][::direction])
+                longer = algebra.compose(*[self._span(source, level, direction), self.leg_into(slot, slot, direction)][::direction])
                 span = algebra.choose(fresh, algebra.identity(), longer)
             else:
-                nearer = algebra.choose(fresh, algebra.identity(), self._span(slot + 1, level, direction))
+                nearer = algebra.choose(fresh, algebra.identity(), self._span(source, level, direction))
                 span = algebra.compose(*[self.leg_into(slot + 1, slot, direction), nearer][::direction])
             for key in self.matrices.varying:
                 stores.append(Store("spans", self._span_at(key, slot, level, direction), algebra.entry(span, key)))
         half = "upper" if upper else "lower"
-        doc = f"Extend a span by one slot of the {half} half of its block. `fresh` marks the one next to the middle."
-        return Routine(f"fill_{half}_span", doc, [slot, level, fresh], stores=stores)
+        doc = f"Extend a span by one slot of the {half} half of its block."
+        return Routine(f"fill_{half}_span", doc, [slot, source, level], stores=stores)

@@ -25,8 +25,8 @@ class Stager:
         self.graph = next(iter(sides)).graph
 
     def side(self, value: Value) -> int:
-        for node in self.graph.walk([value], known=self._sides):
-            self._sides[node] = reduce(operator.or_, (self._sides[operand] for operand in node.operands), NEITHER)
+        if value not in self._sides:
+            self._sides[value] = reduce(operator.or_, map(self.side, value.operands), NEITHER)
         return self._sides[value]
 
     def stage(self, value: Value, load: Callable[[Value], Value]) -> Value:

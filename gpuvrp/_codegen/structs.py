@@ -9,6 +9,8 @@ from gpuvrp._moves.declarations import LONGEST
 
 Struct = dict[str, str]
 
+# Structs and arrays start on multiples of this: a whole transaction on a GPU, and no cache line shared by two threads.
+ALIGNMENT = 128
 # Slots before the first route and after the last, so that a sweep can read four vectors past a route without a branch.
 PAD = 32 + LONGEST + 1
 # A node's row starts with the distance of the leg into it. A route's row starts with these, and then its excesses.
@@ -59,6 +61,8 @@ TABLES: Struct = _PROGRAM | {
     "best_delta": "real*",
     "best_key": "long*",
     "best_move": "int*",
+    "least_delta": "var double",
+    "least_key": "var long",
     # The descent.
     "plans": "int*",
     "variant_counts": "int*",
@@ -68,6 +72,7 @@ TABLES: Struct = _PROGRAM | {
     "claim_delta": "long*",  # per route, then per vehicle type
     "claim": "int*",
     "new_start": "int*",
+    "new_route_count": "var int",
     "applied": "var int",  # routes rewritten in the last round
     "vehicle_freed": "var int",  # whether it emptied a route of a type that had run out
 }
@@ -141,6 +146,8 @@ SEARCH: Struct = _PROGRAM | {
     "cooling": "var double",
     "cost": "var double",
     "broken": "var int",  # routes over a limit
+    "overload": "var double",  # their excesses, in stops too many
+    "severity": "real*",  # per limit, the stops too many that a unit of excess amounts to
     "trouble": "var int",  # one of them
     "rebate": "var double",  # the most that an insertion has lately saved
     "least_weights": "double*",

@@ -105,9 +105,9 @@ class Graph:
             return yes if condition.literal else no
         return yes if yes == no else self.node("select", condition, yes, no, type=kind)
 
-    def walk(self, roots: Iterable["Value"], known: Iterable["Value"] = ()) -> list["Value"]:
+    def walk(self, roots: Iterable["Value"]) -> list["Value"]:
         """The nodes under `roots`, operands first, in an order that depends on nothing but the expressions."""
-        seen, order = {value.number for value in known}, []
+        seen, order = set[int](), []
         stack = [(root.number, False) for root in reversed(list(roots))]
         while stack:
             number, expanded = stack.pop()

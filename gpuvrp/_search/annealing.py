@@ -16,7 +16,7 @@ from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.start import Scales
 
 T = dict(short=4, near=20, removed=10, longest=10, split=0.5, depth=0.1, reconnect=0.3, rslack=1, rextra=0, rnear=10, every=0.1, reach=0.1,
-  focus=0.1, empty=0, opening=0, vehicle=0.1, vslack=0, step=0.02, share=0.5, newly=99, gaps=0,
+  focus=0.1, empty=0, opening=0, vehicle=0.1, vslack=0, step=0.02, share=0.5, cap=3, gaps=1e9,
   hot=1.5, cold=0.02, tol=0, w0=5, region=3000, rounds=60, least=1e-2, K=48, minregion=250)
 T |= eval(f"dict({os.environ.get('TUNE', '')})")
 
@@ -81,6 +81,7 @@ class Annealing:
     def _course(self, temperature: float, cooling: float, progress: float) -> dict[str, Any]:
         return {
             "weights": self.weights,
+            "severity": 1 / self.scales.excess,
             "least_weights": self._least_weights,
             "random": int(self.random.integers(2**62)),
             "temperature": temperature,

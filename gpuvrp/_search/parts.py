@@ -76,6 +76,7 @@ class Packer:
             "sort_keys": self._sort_keys[:, stops],
             "best_cost": np.inf,
             "most_routes": room,
+            "severity": np.ones(len(self.links.program.limits)),
             "tuning": np.full(32, 20.0),
             "twin": twin,
             "partner": partner,

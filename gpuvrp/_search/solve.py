@@ -52,7 +52,7 @@ def solve(
     seed = whole("seed", seed)
     if initial is not None and (not isinstance(initial, Solution) or initial.problem is not problem):
         raise InputError("initial must be a Solution of the same problem; make one with Solution(problem, routes)")
-    backend = choice.for_search(backend, problem, budget)
+    backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SEARCH, budget.clock)
     program = objective._program(problem)
     if reason := impossibility(problem, objective._relax):
         return Result(status="infeasible", cost=None, solution=Solution(problem, []), violations=(reason,), seconds=budget.elapsed())

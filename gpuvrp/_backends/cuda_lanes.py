@@ -1,0 +1,48 @@
+"""Choosing float32 or float64 for each call on a CUDA device."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.cuda import load_cupy
+from gpuvrp._backends.cuda_sweeper import CudaSweeper
+from gpuvrp._backends.sweeper import Scored, Sweeper
+from gpuvrp._codegen.ranges import fits_float32
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.solution import Routes
+
+
+class NarrowestSweeper(Sweeper):
+    """Uses float32 whenever the routes are short enough for it to be exact. On most cards it is many times faster."""
+
+    def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
+        super().__init__(slots, weights)
+        load_cupy()
+        self._clock, self._sweepers, self._fits = clock, dict[type, CudaSweeper](), dict[int, bool]()
+
+    def _for(self, stops: int) -> CudaSweeper:
+        """For routes of up to this many stops."""
+        legs = 1 << stops.bit_length()
+        if legs not in self._fits:
+            self._fits[legs] = fits_float32(self.slots, legs, self.weights)
+        real = np.float32 if self._fits[legs] else np.float64
+        if real not in self._sweepers:
+            self._sweepers[real] = CudaSweeper(self.slots, self.weights, real, self._clock)
+        return self._sweepers[real]
+
+    def _after_one_move(self, solutions: Sequence[Routes]) -> CudaSweeper:
+        return self._for(2 * max(int(each.sizes.max(initial=0)) for each in solutions))
+
+    def values(self, solutions: Sequence[Routes]) -> list[Floats]:
+        return self._after_one_move(solutions).values(solutions)
+
+    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+        return self._after_one_move(solutions).neighbourhood(solutions, move, near)
+
+    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+        return self._after_one_move(solutions).best(solutions, move, near)
+
+    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+        return self._for(max(len(each.stops) for each in solutions)).descend(solutions, moves, near, go_on)

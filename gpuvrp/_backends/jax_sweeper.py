@@ -1,0 +1,130 @@
+"""The Evaluator's calls on JAX."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.jax_kernels import JaxKernels, Padded, Tables
+from gpuvrp._backends.sweeper import Scored, Sweeper
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import PAD
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.solution import Routes, replaced
+from gpuvrp._moves.declarations import MOVES
+from gpuvrp._moves.neighbourhood import rewritten
+
+# Slots whose rows are held at once while the best of all pairs is sought.
+_ROWS = 64
+_NO_KEY = np.iinfo(np.int64).max
+
+
+def _least(delta: Any, keys: Any) -> tuple[Any, Any]:
+    """Along the last axis: the least delta, and the least key that has it."""
+    least = jnp.min(jnp.where(jnp.isnan(delta), jnp.inf, delta), axis=-1, initial=jnp.inf)
+    return least, jnp.min(jnp.where(delta == least[..., None], keys, _NO_KEY), axis=-1, initial=_NO_KEY)
+
+
+class JaxSweeper(Sweeper):
+    def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
+        super().__init__(slots, weights)
+        self._kernels, self._clock = JaxKernels(slots, weights), clock
+        self._compiled: dict[Any, Any] = {}
+
+    def _pad(self, solutions: Sequence[Routes]) -> Padded:
+        """Room for routes comes in powers of two, so that few shapes are compiled."""
+        room = 1 << max(3, max(len(each.sizes) for each in solutions).bit_length())
+        return Padded(*map(np.stack, zip(*(self._kernels.pad(each, room) for each in solutions))))
+
+    def _call(self, name: Any, function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
+        key = name, *(np.shape(leaf) for leaf in jax.tree.leaves((batched, shared)))
+        with jax.enable_x64(True):
+            if key not in self._compiled:
+                with self._clock.compiling(announce=False):
+                    mapped = jax.vmap(function, in_axes=(0, *[None] * len(shared)))
+                    self._compiled[key] = jax.jit(mapped).lower(batched, *shared).compile()
+            return self._compiled[key](batched, *shared)
+
+    def _on_tables(self, name: Any, function: Callable[..., Any], padded: Padded, *shared: Any) -> Any:
+        """The tables are built by a function of their own, which all moves share."""
+        kernels, stride = self._kernels, self._kernels.stride(padded)
+
+        def varying(solution: Padded) -> Tables:
+            return {name: value for name, value in kernels.tables(solution).items() if name not in kernels.fixed(stride)}
+
+        tables = self._call("tables", varying, padded)
+        return self._call(name, lambda built, *rest: function(built | kernels.fixed(stride), *rest), tables, *shared)
+
+    def values(self, solutions: Sequence[Routes]) -> list[Floats]:
+        values = np.asarray(self._on_tables("values", lambda tables: tables["route_values"], self._pad(solutions)))
+        return [row[: len(each.sizes)] for row, each in zip(values, solutions)]
+
+    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+        kernels, padded = self._kernels, self._pad(solutions)
+        stride = kernels.stride(padded)
+        self.check_size(move, len(solutions) * self.candidates(move, stride, None if near is None else near.shape[1]), near)
+        if near is None:
+            deltas = self._on_tables(("all", move), lambda tables: kernels.row(tables, move, jnp.arange(stride)), padded)
+        else:
+            deltas, keys = self._on_tables(("near", move), lambda tables, near: kernels.near(tables, move, near), padded, near)
+        scored = []
+        for item, delta in enumerate(np.asarray(deltas).reshape(len(solutions), -1)):
+            found = listed = np.flatnonzero(~np.isnan(delta))
+            if near is not None:
+                listed, first = np.unique(np.asarray(keys)[item].ravel()[found], return_index=True)
+                found = found[first]
+            with jax.enable_x64(True):
+                scored.append(Scored(jax.device_put(delta[found]), listed, stride))
+        return scored
+
+    def _best_per_slot(self, padded: Padded, move: str, near: Integers | None) -> tuple[np.ndarray, np.ndarray]:
+        kernels, stride = self._kernels, self._kernels.stride(padded)
+
+        def of_all(tables: Tables) -> Any:
+            width = len(MOVES[move].variants) * stride
+            return jax.lax.map(lambda a: _least(kernels.row(tables, move, a).ravel(), a * width + jnp.arange(width)), jnp.arange(stride), batch_size=_ROWS)
+
+        if near is None:
+            deltas, keys = self._on_tables(("best", move), of_all, padded)
+        else:
+            deltas, keys = self._on_tables(("best near", move), lambda tables, near: _least(*kernels.near(tables, move, near)), padded, near)
+        return np.asarray(deltas), np.asarray(keys)
+
+    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+        padded, bests = self._pad(solutions), list[Scored | None]()
+        for deltas, keys in zip(*self._best_per_slot(padded, move, near)):
+            key = int(keys[deltas == deltas.min()].min())
+            bests.append(None if key == _NO_KEY else Scored(float(deltas.min()), key, self._kernels.stride(padded)))
+        return bests
+
+    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+        """The sweeps run on JAX. The host chooses and applies the moves, by the rule of the other back ends."""
+        current, rounds = list(solutions), 0
+        thresholds = [-self.least_gain(values) for values in self.values(current)]
+        while moves and go_on(rounds):
+            padded = self._pad(current)
+            deltas, keys = (np.stack(part, axis=1) for part in zip(*(self._best_per_slot(padded, move, near) for move in moves)))
+            after = [self._apply_disjoint(*row, moves, self._kernels.stride(padded)) for row in zip(current, deltas, keys, thresholds)]
+            if all(new is old for new, old in zip(after, current)):
+                break
+            current, rounds = after, rounds + 1
+        return current
+
+    def _apply_disjoint(self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int) -> Routes:
+        table, count = self.slots.program.problem._profiles, len(routes.sizes)
+        sizes = np.append(routes.sizes, np.zeros(len(table), dtype=int))
+        starts, profiles = PAD + np.cumsum(sizes + 2) - sizes - 2, np.append(routes.profiles, np.arange(len(table)))
+        claims = np.append(np.arange(count), count + table.type)
+        kinds, least = deltas.argmin(axis=0), deltas.min(axis=0)
+        taken, changes = set[int](), dict[int, tuple[list[int], int]]()
+        for slot in np.argsort(least, kind="stable")[: np.sum(least < threshold)]:
+            move, key = moves[kinds[slot]], int(keys[kinds[slot], slot])
+            slots = key // stride // len(MOVES[move].variants), key % stride
+            wanted = set(claims[np.searchsorted(starts, slots, side="right") - 1].tolist())
+            if not wanted & taken:
+                changes |= {route: (stops, profiles[route]) for route, (stops, _) in rewritten(routes, move, key, stride).items()}
+            taken |= wanted
+        return replaced(Routes(routes.stops, sizes, profiles), changes).used() if changes else routes

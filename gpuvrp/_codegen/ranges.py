@@ -1,0 +1,117 @@
+"""Proving from the data that float32 evaluates an objective exactly, which it does on integers below 2^24."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._codegen.routine import Builder
+from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._model.checks import Floats
+
+_EXACT_IN_FLOAT32 = 2.0**24
+# Operations that keep integers whole, by what they do to a bound on the magnitude.
+_SUMS, _CHOICES = ("add", "sub"), ("min", "max", "select", "neg", "abs", "floor", "ceil", "trunc", "rint")
+
+
+class _TooWide(Exception):
+    pass
+
+
+class Size(NamedTuple):
+    """A bound on the magnitude of a value: `fixed`, plus `state` times the largest magnitude of the state."""
+
+    fixed: float
+    state: float = 0
+
+
+def _largest(values: Floats) -> Size:
+    """Infinity is as exact in float32 as in float64, so it does not count."""
+    finite = np.asarray(values)[np.isfinite(values)]
+    if (finite != np.floor(finite)).any():
+        raise _TooWide
+    return Size(float(np.abs(finite).max(initial=0)))
+
+
+def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
+    """For routes of up to `legs` legs. With `weights`, deltas with the excesses priced in must be exact too."""
+    program = builder.program
+    problem, classes = program.problem, program.classes
+    finals: dict[int, Size] = {}
+
+    def leaf(node: Value) -> Size | None:
+        match node.operation:
+            case "origin" | "stop":
+                return _largest(program.stop_column(node.detail))
+            case "vehicle":
+                return _largest(program.vehicle_column(node.detail))
+            case "constant":
+                return _largest(np.array([program.trace.constants[node.detail]]))
+            case "literal":
+                return _largest(np.array([node.detail]))
+            case "lookup":
+                return _largest(program.trace.tables[node.detail[0]])
+            case "state":
+                return finals.get(node.detail, Size(0, 1))
+            case "final":
+                return finals[node.detail]
+            case "distance":
+                return longest
+        return None
+
+    def size(value: Value) -> Size:
+        sizes: dict[Value, Size] = {}
+        for node in program.graph.walk([value]):
+            parts = [sizes[operand] for operand in node.operands]
+            if found := leaf(node):
+                sizes[node] = found
+            elif node.type is Type.BOOL:
+                sizes[node] = Size(0)
+            elif node.operation in _SUMS:
+                sizes[node] = Size(*map(sum, zip(*parts)))
+            elif node.operation in _CHOICES:
+                sizes[node] = Size(*map(max, zip(*parts)))
+            elif node.operation == "mul" and not (parts[0].state and parts[1].state):
+                left, right = parts
+                sizes[node] = Size(left.fixed * right.fixed, left.fixed * right.state + left.state * right.fixed)
+            else:
+                raise _TooWide
+            if sizes[node].fixed >= _EXACT_IN_FLOAT32 or sizes[node].state > 1:
+                raise _TooWide
+        return sizes[value]
+
+    try:
+        if "distance" in problem._leg_columns:
+            longest = size(program.distance)
+        elif (problem.metric, problem.rounding, len(problem._axes)) == ("euclidean", "nearest", 2):
+            assert problem.coords is not None
+            longest = Size(math.hypot(*np.ptp(problem.coords, axis=0)) + 1)
+            if max(_largest(problem.coords).fixed, 4 * longest.fixed) >= _EXACT_IN_FLOAT32:
+                return False
+        else:
+            return False
+        pending = dict.fromkeys(classes.of)
+        while pending:
+            # The earliest variable, with all that it depends on and that has no bound yet, grows by a fixed amount
+            # per leg at most. A bound also covers its summaries, which are differences of two such values.
+            group = _unbounded_closure(builder, next(iter(pending)), finals)
+            members = [program.variables[number] for number in group]
+            growth = max(size(member.step).fixed for member in members)
+            bound = max(size(member.initial).fixed for member in members) + legs * growth
+            if 2 * bound >= _EXACT_IN_FLOAT32:
+                return False
+            for number in group:
+                finals[number] = Size(bound)
+                del pending[number]
+        cost, *overs = (size(result).fixed for result in program.results)
+        prices = [0.0] * len(overs) if weights is None else [_largest(np.array([weight])).fixed for weight in weights]
+        return problem.size < _EXACT_IN_FLOAT32 and 2 * (cost + float(np.dot(prices, overs))) < _EXACT_IN_FLOAT32
+    except _TooWide:
+        return False
+
+
+def _unbounded_closure(builder: Builder, first: int, bounded: dict[int, Size]) -> set[int]:
+    group, variables = {first}, builder.program.variables
+    while fresh := set(builder.graph.leaves([variables[number].step for number in group], "state")) - group - set(bounded):
+        group |= fresh
+    return group

@@ -1,0 +1,85 @@
+"""The evaluator as pure functions, for use inside JAX programs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuvrp import _extras
+
+_jax = _extras.load("jax", "jax", "gpuvrp.jax")
+
+from gpuvrp._backends import arrays  # noqa: E402
+from gpuvrp._backends.jax_kernels import JaxKernels, Padded  # noqa: E402
+from gpuvrp._codegen.slots import Slots  # noqa: E402
+from gpuvrp._codegen.structs import PAD  # noqa: E402
+from gpuvrp._compiler.objective import resolve  # noqa: E402
+from gpuvrp._errors import InputError  # noqa: E402
+from gpuvrp._model.checks import amount, whole  # noqa: E402
+from gpuvrp._model.problem import Problem  # noqa: E402
+from gpuvrp._model.solution import Routes, Solution  # noqa: E402
+from gpuvrp._moves.declarations import declaration  # noqa: E402
+
+__all__ = ["Padded", "PureEvaluator"]
+
+
+class PureEvaluator:
+    """`cost`, `deltas`, `places` and `apply` take one `Padded` solution, and work under `jit` and `vmap`.
+
+    They compute in float64 whatever the caller's JAX settings are, and leave those settings alone.
+    """
+
+    def __init__(self, problem: Problem, objective: Any = None, *, penalty: float = 100) -> None:
+        slots = Slots(resolve(problem, objective)._program(problem))
+        self.problem = problem
+        self._kernels = JaxKernels(slots, arrays.flat_weights(slots, amount("penalty", penalty, infinite=True)))
+
+    def pad(self, solution: Solution | Sequence[Solution], max_routes: int) -> Padded:
+        """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis."""
+        if isinstance(solution, Sequence):
+            return Padded(*map(np.stack, zip(*(self.pad(each, max_routes) for each in solution))))
+        if not isinstance(solution, Solution) or solution.problem is not self.problem:
+            raise InputError("pad takes solutions of the evaluator's problem")
+        routes = solution._flat.used()
+        return self._kernels.pad(routes, whole("max_routes", max_routes, max(1, len(routes.sizes))))
+
+    def unpad(self, solution: Padded) -> Solution:
+        order, sizes, profiles = map(np.asarray, solution)
+        if order.ndim != 1 or ((profiles < 0) | (profiles >= len(self.problem._profiles)))[sizes > 0].any():
+            raise InputError("unpad takes one padded solution of the evaluator's problem")
+        routes = Routes(order[: sizes.sum()], sizes, profiles).used()
+        return Solution._of(self.problem, Solution(self.problem, routes.lists())._flat._replace(profiles=routes.profiles))
+
+    def cost(self, solution: Padded) -> Any:
+        """As `Evaluator.cost`."""
+        with _jax.enable_x64(True):
+            tables, prizes = self._kernels.tables(solution), np.nan_to_num(self.problem.column("prize"), posinf=0)
+            left_out = (tables["slot_of"][:-1] < 0) & (self.problem.column("is_depot") == 0)
+            return tables["route_values"].sum() + (left_out * prizes).sum()
+
+    def deltas(self, solution: Padded, move: str) -> Any:
+        """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move."""
+        declaration(move)
+        with _jax.enable_x64(True):
+            tables = self._kernels.tables(solution)
+            deltas = self._kernels.row(tables, move, _jax.numpy.arange(PAD, tables["stride"] - PAD))[..., PAD:-PAD]
+            return _jax.numpy.where(_jax.numpy.isnan(deltas), np.inf, deltas)
+
+    def places(self, solution: Padded) -> Any:
+        """The stop or depot in each slot, or -1. Routes lie end to end, followed by an empty one per profile."""
+        with _jax.enable_x64(True):
+            tables = self._kernels.tables(solution)
+            real = tables["inside"] & (tables["stop_at"] < self.problem.size)
+            return _jax.numpy.where(real, tables["stop_at"], -1)[PAD:-PAD].astype(np.int32)
+
+    def apply(self, solution: Padded, move: str, index: Any) -> Padded:
+        """The solution after the move at an index into the flattened `deltas`. Where there is no move, it is as before."""
+        variants, jnp = len(declaration(move).variants), _jax.numpy
+        with _jax.enable_x64(True):
+            tables = self._kernels.tables(solution)
+            inner = tables["stride"] - 2 * PAD
+            a, variant, b = jnp.unravel_index(jnp.asarray(index, dtype=np.int64), (inner, variants, inner))
+            key = ((a + PAD) * variants + variant) * tables["stride"] + b + PAD
+            is_move = ~jnp.isnan(self._kernels.score(tables, move, a + PAD, b + PAD, variant))
+            after = self._kernels.apply(solution, tables, move, key)
+            return Padded(*(jnp.where(is_move, new, old).astype(np.int32) for new, old in zip(after, solution)))

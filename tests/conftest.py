@@ -1,0 +1,58 @@
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from gpuvrp._backends import batch, cache, cuda
+from gpuvrp._errors import BackendError
+from tests.emulator.stand_in import Cupy
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+
+
+@pytest.fixture
+def interpreted(monkeypatch):
+    """The CPU back end runs its kernels as plain Python."""
+    files = {name: (ROOT / "tests" / "interpreter" / name).read_bytes() for name in ("native.py", "formula.py")}
+    sources = cache._sources() | files
+    monkeypatch.setattr(cache, "_sources", lambda: sources)
+    monkeypatch.setattr(cache, "_fingerprint", lambda: b"".join(sources.values()))
+    monkeypatch.setattr(cache.Link, "is_compiled", lambda *_: True)
+
+
+@contextmanager
+def emulated_device(**options):
+    cupy, make_batch = Cupy(**options), batch.Batch.__init__
+
+    def guarded(self, memory, *arguments):
+        make_batch(self, memory, *arguments)
+        if isinstance(memory, cuda.Device):
+            cupy.forbid_gaps(self)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "cupy", cupy)
+        patch.setattr(batch.Batch, "__init__", guarded)
+        try:
+            yield cupy
+        finally:
+            cupy.process.close()
+
+
+@pytest.fixture
+def gpu():
+    """CuPy on a real device if there is one, and otherwise the emulator."""
+    with ExitStack() as stack:
+        try:
+            cupy = cuda.load_cupy()
+        except BackendError:
+            cupy = stack.enter_context(emulated_device())
+        yield cupy
+
+
+@pytest.fixture(params=["cpu", "cuda", "jax"])
+def backend(request):
+    if request.param == "cuda":
+        request.getfixturevalue("gpu")
+    return request.param

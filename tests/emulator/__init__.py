@@ -1,0 +1,1 @@
+"""A CUDA device emulated on the host, behind a stand-in for CuPy."""

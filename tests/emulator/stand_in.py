@@ -1,0 +1,193 @@
+"""The few CuPy calls that gpuvrp makes, on the emulated device. Where CuPy would go on silently, this raises."""
+
+import math
+import re
+import struct
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.emulator.process import Process, build
+
+MAX_SHARED = 48 * 1024
+_KERNEL = re.compile(r'extern "C" __global__ void\s+(?:__launch_bounds__\((\w+)[^)]*\)\s+)?(\w+)\(([^)]*)\)')
+_SCALARS = {"int": (np.int32,), "long long": (np.int64, int), "double": (np.float64, float), "float": (np.float32,)}
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class _Allocation:
+    def __init__(self, cupy, size):
+        self.cupy, self.size = cupy, 0
+        if size > cupy.free_bytes:
+            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+        self.ptr, self.size = cupy.process.address("allocate", max(size, 1)), size
+        cupy.free_bytes -= size
+
+    def __del__(self):
+        if hasattr(self, "ptr"):
+            self.cupy.free_bytes += self.size
+            self.cupy.process.unused.append(self.ptr)
+
+
+class Array:
+    """`layout` is a host array of the same shape, never read, which works out where views lie."""
+
+    def __init__(self, allocation, layout, origin):
+        self._allocation, self._layout, self._origin = allocation, layout, origin
+        self.shape, self.dtype, self.nbytes = layout.shape, layout.dtype, layout.nbytes
+        self.data = SimpleNamespace(ptr=allocation.ptr + layout.ctypes.data - origin)
+        self.contiguous = layout.flags.c_contiguous
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed; use .get()")
+
+    def get(self):
+        assert self.contiguous
+        data = self._allocation.cupy.process.ask("read", self.data.ptr, self.nbytes)
+        self._allocation.cupy.bytes_read += self.nbytes
+        return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
+
+    def set(self, values):
+        assert self.contiguous and (values.shape, values.dtype) == (self.shape, self.dtype)
+        self._allocation.cupy.process.ask("write", self.data.ptr, values.tobytes())
+
+    def view(self, dtype):
+        return Array(self._allocation, self._layout.view(dtype), self._origin)
+
+    def __getitem__(self, index):
+        if isinstance(index, Array):
+            return self._allocation.cupy.on_device(lambda values, at: values[at])(self, index)
+        return Array(self._allocation, self._layout[index, ...], self._origin)
+
+    def astype(self, dtype, copy=True):
+        return self._allocation.cupy.asarray(self.get().astype(dtype))
+
+    def __invert__(self):
+        return self._allocation.cupy.asarray(~self.get())
+
+    def __len__(self):
+        return self.shape[0]
+
+    def __float__(self):
+        return float(self.get())
+
+    def __int__(self):
+        return int(self.get())
+
+    def tolist(self):
+        return self.get().tolist()
+
+
+class Kernel:
+    def __init__(self, module, name):
+        self.module, self.name = module, name
+        bound, self.types = module.kernels[name]
+        self.most_threads = int(bound) if bound else 1024
+
+    def __call__(self, grid, block, arguments, *, shared_mem=0):
+        (blocks_x, blocks_y), (threads,) = (*grid, 1)[:2], block
+        if not all(type(size) is int for size in (*grid, *block, shared_mem)):
+            raise TypeError("sizes of a launch must be Python integers")
+        if not (0 < blocks_x < 2**31 and 0 < blocks_y <= 65535 and 0 < threads <= self.most_threads) or threads % 32:
+            raise ValueError(f"{self.name}: no device runs the grid {grid} of blocks {block}")
+        if shared_mem + self.module.static_shared > MAX_SHARED:
+            raise ValueError(f"{self.name}: {shared_mem} bytes of shared memory are past the limit")
+        if len(arguments) != len(self.types):
+            raise TypeError(f"{self.name} takes {len(self.types)} arguments, not {len(arguments)}")
+        packed = b"".join(map(self._pack, self.types, arguments))
+        self.module.cupy.launches.append(self.name)
+        self.module.cupy.process.ask("launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed)
+
+    def _pack(self, declared, value):
+        kind = declared.removeprefix("const ").replace("real", self.module.real)
+        if not kind.endswith("*"):
+            if type(value) not in _SCALARS[kind]:
+                raise TypeError(f"{self.name} takes {kind}, not {type(value).__name__}")
+            return _SCALARS[kind][0](value).tobytes().ljust(8, b"\0")
+        if not isinstance(value, Array) or not value.contiguous:
+            raise TypeError(f"{self.name} takes a contiguous device array for {kind}")
+        if value.dtype != _SCALARS.get(kind[:-1], (np.uint8,))[0]:
+            raise TypeError(f"{self.name} takes {kind}, not an array of {value.dtype}")
+        return struct.pack("Q", value.data.ptr)
+
+
+class RawModule:
+    # A bound on what the kernels declare themselves; tests/test_nvrtc.py holds them to it.
+    static_shared = 2048
+
+    def __init__(self, cupy, code, options):
+        assert "--std=c++17" in options
+        self.cupy, self.code = cupy, cupy.edit(code)
+        self.real = (re.search(r"using real = (\w+);", code) or [0, "double"])[1]
+        self.kernels = {
+            name: (bound, [" ".join(parameter.split()[:-1]) for parameter in parameters.split(",")])
+            for bound, name, parameters in _KERNEL.findall(code)
+        }
+
+    def compile(self):
+        text = ['#include "cuda.h"', self.code, "alignas(128) thread_local char dynamic_shared[MAX_SHARED];"]
+        for name, (_, types) in self.kernels.items():
+            values = ", ".join(f"*({kind} const*)(packed + {8 * at})" for at, kind in enumerate(types))
+            text.append(f'extern "C" void run_{name}(const char* packed) {{ {name}({values}); }}')
+        # Only the search runs long enough for optimising to pay.
+        library = build("\n".join(text), "-shared", "-fPIC", "-O1" if "anneal" in self.kernels else "-O0")
+        self.library = self.cupy.process.address("load", str(library))
+
+    def get_function(self, name):
+        return Kernel(self, name)
+
+
+class Cupy:
+    """Takes the place of the module. `edit` changes the text of kernels, to plant faults."""
+
+    __version__ = "emulated"
+    ndarray = Array
+
+    def __init__(self, seed=1, memory=2**30, multiprocessors=1, edit=lambda code: code):
+        self.process, self.free_bytes, self.edit = Process(seed), memory, edit
+        self.launches, self.bytes_read = [], 0
+        properties = {"name": b"emulated device", "major": 0, "minor": 0, "multiProcessorCount": multiprocessors}
+        properties |= {"sharedMemPerBlock": MAX_SHARED, "totalGlobalMem": memory}
+        runtime = SimpleNamespace(
+            getDeviceCount=lambda: 1,
+            getDevice=lambda: 0,
+            getDeviceProperties=lambda _: properties,
+            memGetInfo=lambda: (self.free_bytes, memory),
+            driverGetVersion=lambda: 0,
+        )
+        stream = SimpleNamespace(synchronize=lambda: None)
+        self.cuda = SimpleNamespace(runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError), get_current_stream=lambda: stream)
+        self.isnan, self.flatnonzero, self.unique = map(self.on_device, (np.isnan, np.flatnonzero, np.unique))
+
+    def RawModule(self, *, code, options):
+        return RawModule(self, code, options)
+
+    def empty(self, shape, dtype):
+        allocation = _Allocation(self, math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize)
+        layout = np.empty(shape, dtype)
+        return Array(allocation, layout, layout.ctypes.data)
+
+    def asarray(self, values):
+        array = self.empty(values.shape, values.dtype)
+        array.set(values)
+        return array
+
+    def full(self, shape, value, dtype):
+        return self.asarray(np.full(shape, value, dtype))
+
+    def on_device(self, function):
+        def call(*arrays, **options):
+            before = self.bytes_read
+            made = function(*(array.get() for array in arrays), **options)
+            self.bytes_read = before
+            return tuple(map(self.asarray, made)) if isinstance(made, tuple) else self.asarray(made)
+
+        return call
+
+    def forbid_gaps(self, batch):
+        """A batch is one allocation, so the sanitizer must be told where its arrays end."""
+        ends = np.array([(batch.address + start + size, 128 - size % 128) for start, size in batch._places.values()])
+        self.process.ask("forbid", ends.astype(np.uint64).tobytes())

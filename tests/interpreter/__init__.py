@@ -1,0 +1,1 @@
+"""Runs the files of cpu_fallback as plain Python, so that tests can try many objectives without compiling them."""

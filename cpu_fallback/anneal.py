@@ -2,7 +2,7 @@
 
 import math
 
-from .generated import ROUTE_BROKEN, ROUTE_EXCESS, ROUTE_VALUE, Search
+from .generated import ADAPT_EVERY, ADAPT_STEP, EMPTY_CHANCE, EVERYWHERE_CHANCE, FOCUS_CHANCE, LONGEST_EMPTIED, MOST_OVERLOAD, MOST_RECONNECTS, OPEN_CHANCE, RECONNECTS_PER_STOP, REFIT_HOPE, TOLERATED_ROUTES, VEHICLE_CHANCE, ROUTE_BROKEN, ROUTE_EXCESS, ROUTE_VALUE, Search
 from .links import begin, below, change, change_in, has_vehicle, may_open, routed, start_of, total, uniform
 from .native import call, inline, kernel, larger, routine, smaller
 from .routes import find, keep, note_best, place, reassign, undo
@@ -32,7 +32,7 @@ def _recreate(search: Search, allowance: float, opening: int) -> bool:
     """Insert each removed stop where it adds least. Gives up as soon as the solution is too dear to be accepted."""
     _sort_removed(search)
     spent = change(search)
-    everywhere = 1 if uniform(search) < search.tuning[10] else 0
+    everywhere = 1 if uniform(search) < EVERYWHERE_CHANCE else 0
     for entry in range(search.removed_count):
         stop = search.removed[entry]
         budget = allowance - spent + (search.removed_count - entry - 1) * search.rebate
@@ -70,7 +70,7 @@ def _refit(search: Search) -> None:
 
 @inline
 def _seed(search: Search) -> int:
-    if search.broken and total(search, search.trouble, ROUTE_BROKEN) > 0 and uniform(search) < search.tuning[12]:
+    if search.broken and total(search, search.trouble, ROUTE_BROKEN) > 0 and uniform(search) < FOCUS_CHANCE:
         node = start_of(search, search.trouble)
         for _ in range(1 + below(search, search.route_size[search.trouble])):
             node = search.next[node]
@@ -79,49 +79,54 @@ def _seed(search: Search) -> int:
 
 
 @routine
-def _is_acceptable(search: Search, threshold: float) -> bool:
-    """Excess stays small, however cheap it is. Otherwise whole routes would be folded into others, at a loss later."""
+def _conclude(search: Search, complete: bool, threshold: float) -> None:
+    """Excess may not grow past its cap, however cheap it is, once there has been a feasible solution."""
     added = change_in(search, ROUTE_BROKEN)
-    return change(search) < threshold and (added <= 0 or search.overload + added <= search.tuning[19])
+    capped = added > 0 and search.overload + added > MOST_OVERLOAD and search.best_cost < math.inf
+    if complete and change(search) < threshold and not capped:
+        keep(search)
+        note_best(search)
+    else:
+        undo(search)
+
+
+@inline
+def _threshold(search: Search) -> float:
+    """By how much a change may be worse. It is drawn first, so that a hopeless one can be given up early."""
+    return -search.temperature * math.log(1 - uniform(search))
+
+
+@routine
+def _try_reconnecting(search: Search) -> None:
+    tries = smaller(RECONNECTS_PER_STOP * search.mean_size, MOST_RECONNECTS)
+    for _ in range(int(tries + uniform(search)) if search.near_count and not search.paired else 0):
+        begin(search)
+        seed, threshold = _seed(search), _threshold(search)
+        if search.route_of[seed] >= 0 and reconnect(search, seed, threshold):
+            _conclude(search, True, threshold)
 
 
 @routine
 def _iterate(search: Search) -> None:
     begin(search)
-    seed = _seed(search)
-    route = search.route_of[seed]
-    threshold = -search.temperature * math.log(1 - uniform(search))
-    for _ in range(int(search.tuning[6] + uniform(search)) if route >= 0 and search.near_count and not search.paired else 0):
-        if not reconnect(search, seed):
-            return
-        if search.saved_routes:
-            break
-    if search.saved_routes and _is_acceptable(search, threshold):
-        keep(search)
-        note_best(search)
-        return
+    seed, threshold = _seed(search), _threshold(search)
+    route, opening = search.route_of[seed], -1
     ruin(search, seed)
-    opening, slack = -1, 0.0
     draw = uniform(search)
-    if route >= 0 and draw < search.tuning[13] and search.route_size[route] <= 30:
+    if route >= 0 and draw < EMPTY_CHANCE and search.route_size[route] <= LONGEST_EMPTIED:
         empty_route(search, route)
-    elif draw > 1 - search.tuning[14]:
-        opening = below(search, search.profile_count)
-        opening = opening if may_open(search, opening) else -1
-    if search.profile_count > 1 and route >= 0 and uniform(search) < search.tuning[15]:
+    if search.profile_count > 1 and route >= 0 and uniform(search) < VEHICLE_CHANCE:
         change_vehicle(search, route)
     if search.paired:
         complete_pairs(search)
-    if search.type_count > 1:
-        slack = search.tuning[16] * search.scale
-    accepted = _recreate(search, threshold + slack, opening)
-    if accepted and search.type_count > 1:
+    if draw > 1 - OPEN_CHANCE:
+        opening = below(search, search.profile_count)
+        opening = opening if may_open(search, opening) else -1
+    mixed = search.type_count > 1
+    complete = _recreate(search, threshold + mixed * REFIT_HOPE * search.scale, opening)
+    if complete and mixed:
         _refit(search)
-    if accepted and _is_acceptable(search, threshold):
-        keep(search)
-        note_best(search)
-    else:
-        undo(search)
+    _conclude(search, complete, threshold)
 
 
 @routine
@@ -130,7 +135,7 @@ def _adapt(search: Search) -> None:
     routes = stops = 0
     for route in range(search.profile_count, search.routes_used):
         routes, stops = routes + (search.route_size[route] > 0), stops + search.route_size[route]
-    search.mean_size = stops / larger(routes, 1)
+    search.mean_size = larger(stops, 1) / larger(routes, 1)
     for limit in range(search.limit_count):
         breaking = 0
         for route in range(search.profile_count, search.routes_used):
@@ -138,11 +143,10 @@ def _adapt(search: Search) -> None:
                 breaking += 1
                 if below(search, breaking) == 0:
                     search.trouble = route
-        share = 0.0 if search.settling else search.tuning[18] + search.tolerated * routes
-        step = search.tuning[17] * (4 if search.settling else 1)
+        share = 0.0 if search.settling else TOLERATED_ROUTES
+        step = ADAPT_STEP * (8 if search.settling else 1)
         factor = 1 + step * smaller((breaking - share) / (1 + share), 4.0)
-        least = search.least_weights[limit]
-        search.weights[limit] = smaller(larger(search.weights[limit] * factor, least), least * 1e9)
+        search.weights[limit] = smaller(larger(search.weights[limit] * factor, search.least_weights[limit]), search.most_weights[limit])
     for route in range(search.profile_count, search.routes_used):
         if total(search, route, ROUTE_BROKEN) > 0:
             call(search.refresh_hook, search, route, 1, 0.0)
@@ -155,8 +159,9 @@ def anneal(address: int, iterations: int) -> None:
     for _ in range(iterations if search.stop_count else 0):
         if search.settling and not search.broken:
             return
-        if search.iteration % 128 == 0:
+        if search.iteration % ADAPT_EVERY == 0:
             _adapt(search)
+        _try_reconnecting(search)
         _iterate(search)
         search.iteration += 1
         search.temperature *= search.cooling

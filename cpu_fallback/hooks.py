@@ -1,12 +1,10 @@
 """The part of ruin and recreate that is compiled for each objective. The rest reaches it through `native.call`."""
 
 from . import generated as code
-from .generated import PAIRED, TABLED, Search
+from .generated import BLINK_MASK, FIRST_NEAR, MORE_NEAR, MOST_NEAR, PAIRED, REACH, TABLED, Search
 from .links import link, may_open, resize, save_node, save_route, start_of
 from .native import hook, inline, larger, mix, routine, select, smaller
 
-# One position in this many is passed over, which keeps the greedy repair from always making the same choice.
-_BLINK_MASK = 127
 _TINY = 1e-300
 
 
@@ -112,7 +110,7 @@ def _offer(search: Search, before: int, wanted: bool, count: int) -> int:
 
 @inline
 def _is_seen(position: int, salt: int) -> bool:
-    return ((position + 1) * salt >> 24) & _BLINK_MASK > 0
+    return ((position + 1) * salt >> 24) & BLINK_MASK > 0
 
 
 @inline
@@ -166,14 +164,14 @@ def find(address: int, stop: int, everywhere: int, best: float) -> float:
     search.position = -1
     search.random += 1
     first = stop * search.near_count
-    end = first + smaller(search.near_sizes[stop], int(search.tuning[1]))
-    last = smaller(first + int(search.tuning[0]), end)
+    end = first + smaller(search.near_sizes[stop], MOST_NEAR)
+    last = smaller(first + FIRST_NEAR, end)
     best = _beside_near_stops(search, stop, first, last, best)
-    while last < end and search.near_length[last] * search.detour_price * search.tuning[11] < best:
-        first, last = last, smaller(last + 8, end)
+    while last < end and search.near_length[last] * search.detour_price * REACH < best:
+        first, last = last, smaller(last + MORE_NEAR, end)
         best = _beside_near_stops(search, stop, first, last, best)
     count = 0
-    for gap in range(search.gap_count if best > search.tuning[20] * search.scale else 0):
+    for gap in range(search.gap_count if best > search.scale else 0):
         route = search.route_of[search.gaps[gap]]
         wanted = (route >= 0) & (search.route_size[larger(route, 0)] > 0)
         count = _offer(search, search.gaps[gap], wanted & _could_beat(search, code.insertion_floor(search, larger(route, 0), stop), 0.0, stop, best), count)
@@ -230,7 +228,7 @@ def find_pair(address: int, pickup: int, everywhere: int, best: float) -> float:
     for entry in range(search.saved_routes):
         search.tried[start_of(search, search.route_log[3 * entry])] = search.salt
     for stop in (pickup, search.partner[pickup]):
-        for rank in range(smaller(search.near_sizes[stop], int(search.tuning[1]))):
+        for rank in range(smaller(search.near_sizes[stop], MOST_NEAR)):
             route = search.route_of[search.near[stop * search.near_count + rank]]
             search.tried[start_of(search, larger(route, 0))] = search.salt
     for route in range(search.routes_used - 1, -1, -1):

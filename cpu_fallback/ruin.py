@@ -1,14 +1,14 @@
 """The ruin: strings of stops are taken from routes near a seed (Christiaens and Vanden Berghe 2020).
 
-Now and then it is preceded by a change that strings cannot make: of the tails of two routes, or of a vehicle.
+Beside it are the changes that strings cannot make: of the tails of two routes, and of a vehicle.
 """
 
 import math
 
-from .generated import Search
-from .links import below, change, has_vehicle, routed, start_of, uniform
-from .native import call, inline, larger, routine, smaller
-from .routes import gather, length, reassign, rewrite, undo
+from .generated import LONGEST_STRING, MEAN_REMOVED, RECONNECT_NEAR, SPLIT_CHANCE, SPLIT_END_CHANCE, Search
+from .links import below, has_vehicle, routed, start_of, uniform
+from .native import call, inline, routine, smaller
+from .routes import gather, length, reassign, rewrite
 
 
 @inline
@@ -24,9 +24,9 @@ def _remove_string(search: Search, stop: int, longest: float) -> None:
     size = search.route_size[route]
     count = smaller(size, 1 + int(uniform(search) * smaller(longest, size)))
     kept = 0
-    if 1 < count < size and uniform(search) < search.tuning[4]:
+    if 1 < count < size and uniform(search) < SPLIT_CHANCE:
         kept = 1
-        while count + kept < size and uniform(search) > search.tuning[5]:
+        while count + kept < size and uniform(search) > SPLIT_END_CHANCE:
             kept += 1
     # A window of count + kept stops that holds `stop`, pushed back where it would run past a depot.
     first = last = stop
@@ -49,15 +49,15 @@ def _remove_string(search: Search, stop: int, longest: float) -> None:
 
 @routine
 def ruin(search: Search, seed: int) -> None:
-    longest = smaller(search.tuning[3], search.mean_size)
-    strings = int(1 + uniform(search) * (4 * search.tuning[2] / (1 + longest) - 1))
+    longest = smaller(LONGEST_STRING, search.mean_size)
+    strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
     search.salt += 1
     stop, rank = seed, 0
     while stop >= 0 and strings:
         stop = routed(search, stop)
         route = search.route_of[stop]
         if route < 0:
-            if search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp and search.removed_count < 2 * search.tuning[2]:
+            if search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp and search.removed_count < 2 * MEAN_REMOVED:
                 # An optional stop that was left out gets another chance.
                 search.removed[search.removed_count] = stop
                 search.removed_count += 1
@@ -139,40 +139,34 @@ def _exchange(search: Search, first: int, second: int, turned: bool) -> None:
 
 
 @routine
-def reconnect(search: Search, seed: int) -> bool:
-    """Try making the seed and a near stop adjacent by cutting two legs. False if the iteration is better given up.
+def reconnect(search: Search, seed: int, threshold: float) -> bool:
+    """Try making the seed and a near stop adjacent by cutting two legs. Gives whether anything changed.
 
     Distance only picks the candidate. The objective then judges it.
     """
-    other = search.near[seed * search.near_count + below(search, smaller(search.near_count, int(search.tuning[9])))]
+    other = search.near[seed * search.near_count + below(search, smaller(search.near_count, RECONNECT_NEAR))]
     other = routed(search, other) if other >= 0 else seed
     if other == seed or search.route_of[other] < 0:
-        return True
+        return False
     kind = below(search, 4)
     first = seed if kind & 1 else search.previous[seed]
     second = other if kind & 2 else search.previous[other]
     turned, same = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]  # noqa: SIM109
     if same and not turned:
-        return True
+        return False
     after_first, after_second = search.next[first], search.next[second]
     if turned:
         added = length(search, first, _turned(search, second)) + length(search, _turned(search, after_first), after_second)
     else:
         added = length(search, first, after_second) + length(search, second, after_first)
-    slack = -search.tuning[7] * search.temperature * math.log(1 - uniform(search))
-    if added - _leg(search, after_first) - _leg(search, after_second) > slack * search.distance_per_cost:
-        return True
+    if added - _leg(search, after_first) - _leg(search, after_second) > threshold * search.distance_per_cost:
+        return False
     if same:
         if after_first == second or after_second == first:
-            return True
+            return False
         _reverse(search, first, second)
     else:
         _exchange(search, first, second, turned)
-    search.tuning[30] += 1
-    if change(search) > slack + search.tuning[8] * search.scale:
-        undo(search)
-        return False
-    search.tuning[31] += 1
     return True
 
 
@@ -189,7 +183,7 @@ def change_vehicle(search: Search, route: int) -> None:
             other = search.profile_count + (offset + step) % rows
             if search.route_size[other] and search.profile_type[search.route_profile[other]] == search.profile_type[profile]:
                 reassign(search, other, old)
-                _remove_string(search, _step(search, start_of(search, other), 1 + below(search, search.route_size[other])), larger(search.tuning[3], 1.0))
+                _remove_string(search, _step(search, start_of(search, other), 1 + below(search, search.route_size[other])), LONGEST_STRING)
                 break
         if not has_vehicle(search, profile):
             return

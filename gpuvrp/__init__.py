@@ -11,6 +11,10 @@ from gpuvrp._moves.neighbourhood import Move, Neighbourhood
 from gpuvrp._formats.reading import read, read_solution
 from gpuvrp._search.result import Progress, Result
 from gpuvrp._search.solve import solve
+from gpuvrp._exact.polishing import polish
+from gpuvrp._formats.graphs import street_problem
+from gpuvrp._model.streets import Step
+from gpuvrp._search.constructions import fisher_jaikumar, savings, split_tour
 from gpuvrp._verdict import Verdict, check
 
 __all__ = [
@@ -36,4 +40,10 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "polish",
+    "street_problem",
+    "Step",
+    "fisher_jaikumar",
+    "savings",
+    "split_tour",
 ]

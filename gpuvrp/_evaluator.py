@@ -14,6 +14,7 @@ from gpuvrp._errors import InputError
 from gpuvrp._model.checks import Integers, amount, tidy, whole
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.operations import Draft, Operation
+from gpuvrp._model.pairs import broken_pairs
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes, Solution, unassigned
 from gpuvrp._moves.declarations import MOVES, declaration
@@ -48,11 +49,12 @@ class Evaluator:
         self._lock = threading.Lock()
 
     def cost(self, solution: Solutions) -> Any:
-        """The sum over the routes, plus the prizes of optional stops that are left out."""
+        """The sum over the routes, plus the prizes of optional stops that are left out. Infinite if a pair is broken."""
 
         def costs(solutions: list[Solution], flats: list[Routes]) -> list[float]:
             prizes = [self._prizes(unassigned(self.problem, flat)) for flat in flats]
-            return [tidy(float(values.sum()) + lost) for values, lost in zip(self._sweeper.values(flats), prizes)]
+            totals = [float(values.sum()) + lost for values, lost in zip(self._sweeper.values(flats), prizes)]
+            return [math.inf if broken_pairs(self.problem, flat) else tidy(total) for flat, total in zip(flats, totals)]
 
         return self._batch(solution, costs)
 
@@ -69,8 +71,10 @@ class Evaluator:
             pairs = [_touched_routes(each, draft) for each, draft in zip(solutions, drafts)]
             values = self._sweeper.values([Routes.join(pair) for pair in pairs])
             changes = []
-            for draft, (before, _), value in zip(drafts, pairs, values):
+            for draft, (before, after), value in zip(drafts, pairs, values):
                 old, new = float(value[: len(before.sizes)].sum()), float(value[len(before.sizes) :].sum())
+                new = math.inf if broken_pairs(self.problem, after) else new
+                old = math.inf if broken_pairs(self.problem, before) else old
                 prizes = self._prizes(draft.extracted) - self._prizes(draft.adopted)
                 changes.append(tidy(new if new == math.inf else new - old + prizes))
             return changes
@@ -119,6 +123,8 @@ class Evaluator:
                 raise InputError(f"expected a Solution, not {type(each).__name__}; make one with Solution(problem, routes)")
             if each.problem is not self.problem:
                 raise InputError("the solution belongs to another problem than the evaluator")
+            if each._amounts is not None:
+                raise InputError("the evaluator does not take split deliveries; gpuvrp.check does")
         if not solutions:
             return []
         with self._lock:

@@ -10,9 +10,11 @@ from gpuvrp._compiler.builtin import MISSING_LEGS, RouteFunction
 from gpuvrp._compiler.objective import Objective, resolve
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import show, tidy
+from gpuvrp._model.pairs import broken_pairs
 from gpuvrp._model.problem import Problem
-from gpuvrp._model.schedule import timetable
+from gpuvrp._model.schedule import show_time, timetable
 from gpuvrp._model.solution import Routes, Solution, unassigned, vehicles_left
+from gpuvrp._model.visits import as_visits
 
 # Stops named in one message.
 _LISTED = 10
@@ -36,11 +38,17 @@ def check(solution: Solution, objective: Objective | RouteFunction | None = None
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {type(solution).__name__}; make one with Solution(problem, routes)")
     problem, routes = solution.problem, solution._flat
+    visited, visits = as_visits(solution)
     costs, violations = [], []
-    for number, (cost, excesses) in enumerate(plain.run(resolve(problem, objective)._functions(problem), problem, routes)):
+    for number, (cost, excesses) in enumerate(plain.run(resolve(problem, objective)._functions(visited), visited, visits)):
         costs.append(tidy(float(cost)))
         for name, excess in excesses.items():
-            violations.append(f"route {number} {_breach(problem, routes.take(np.array([number])), name, excess)}")
+            violations.append(f"route {number + 1} {_breach(visited, visits.take(np.array([number])), name, excess)}")
+    violations += broken_pairs(problem, routes)
+    if solution._amounts is not None:
+        delivered, demand = np.bincount(routes.stops, solution._amounts, problem.size), problem.column("demand")
+        for stop in np.intersect1d(np.flatnonzero(np.abs(delivered - demand) > problem._tolerance), routes.stops).tolist():
+            violations.append(f"{problem._called(stop)} receives {show(delivered[stop])}, but its demand is {show(demand[stop])}")
     left_out = unassigned(problem, routes)
     prizes = problem.column("prize")[left_out]
     if missing := left_out[np.isinf(prizes)].tolist():
@@ -49,7 +57,7 @@ def check(solution: Solution, objective: Objective | RouteFunction | None = None
         if left < 0:
             count, of_type = int(problem._profiles.counts[kind]), f" of type {kind}" * (len(problem.fleet) > 1)
             violations.append(f"the routes need {count - left} vehicles{of_type}, but the fleet has {count}")
-    # Fifteen digits drop the noise of adding decimals, and keep every integer that is exact.
+    # Fourteen digits drop the noise of adding decimals.
     total = math.fsum([*costs, *prizes[np.isfinite(prizes)]])
     return Verdict(tidy(total if total == tidy(total) else float(f"{total:.14g}")), tuple(costs), tuple(violations))
 
@@ -67,7 +75,7 @@ def _breach(problem: Problem, route: Routes, name: str, excess: float) -> str:
         return f"goes from {problem._called(origin)} to {problem._called(stop)}, but there is no such leg"
     late = next((visit for visit in visits if visit.late > problem._tolerance), None)
     if name == "windows" and late:
-        return f"reaches {problem._called(late.place)} at {show(late.arrival)}, {show(late.late)} after its window closes"
+        return f"reaches {problem._called(late.place)} at {show_time(problem, late.arrival)}, {show(late.late)} after its window closes"
     if name == "allowed" and problem._profiles.allowed is not None:
         allowed = problem._profiles.allowed[problem._profiles.type[route.profiles[0]]]
         return f"has a vehicle that is not allowed to serve {listing(problem, route.stops[allowed[route.stops] == 0].tolist())}"

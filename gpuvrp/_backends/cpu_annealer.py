@@ -21,7 +21,7 @@ class CpuAnnealer(Annealer):
         hooks = Kernels(links.module(), clock)
         super().__init__(HostMemory(), common | {f"{name}_hook": hooks.get("hooks", name).address for name in HOOKS})
         self.width, self.kernels = threads, Kernels(Module("Search"), clock)
-        self._slice = 16
+        self.wave, self._slice = 16 * threads, 16
 
     def _load(self, batch: Batch) -> None:
         run_all(self.width, self.kernels.get("loading", "load"), ((batch.item_address(k),) for k in range(len(batch))))

@@ -9,7 +9,7 @@ from typer import Argument
 
 import gpuvrp
 from gpuvrp._cli import options
-from gpuvrp._formats import sol
+from gpuvrp._formats import plans
 from gpuvrp._model.checks import show
 
 
@@ -24,7 +24,7 @@ def check(
     """Work out a solution's cost from its routes, and list what makes it infeasible. Exits 3 if anything does."""
     cost = options.load_objective(objective)
     problem = gpuvrp.read(file, rounding, vehicles=vehicles)
-    plan = sol.load(solution, problem)
+    plan = plans.load(solution, problem)
     verdict = gpuvrp.check(plan.solution, cost)
     violations = [*plan.faults, *verdict.violations]
     status = "infeasible" if violations else "feasible"

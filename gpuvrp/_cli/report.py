@@ -1,14 +1,99 @@
-"""A result on the terminal."""
+"""A result on the terminal. It is plain text, so nothing in a name can be taken for markup."""
 
-from gpuvrp._model.checks import show
+import shutil
+import sys
+import textwrap
+
+import numpy as np
+
+from gpuvrp._model.checks import tidy
+from gpuvrp._model.metrics import leg_length
+from gpuvrp._model.schedule import timetable
+from gpuvrp._model.solution import Solution
+from gpuvrp._model.visits import as_visits
 from gpuvrp._search.result import Result
+from gpuvrp._verdict import listing
+
+# The routes, and the stops of each, that are shown. A file holds them all.
+_ROUTES, _STOPS = 60, 200
+# Rounding that changes the cost by more than this share is pointed out.
+_ROUNDING_MATTERS = 0.01
 
 
 def failure(result: Result) -> str:
-    opening = "no feasible solution exists" if result.status == "infeasible" else "no feasible solution was found; in the nearest,"
+    if result.status == "infeasible":
+        return f"no feasible solution exists: {result.violations[0]}"
     more = f" (and {len(result.violations) - 3} more)" if len(result.violations) > 3 else ""
-    return f"{opening}{':' * (result.status == 'infeasible')} {'; '.join(result.violations[:3])}{more}"
+    return f"no feasible solution was found; in the nearest, {'; '.join(result.violations[:3])}{more}"
+
+
+def figure(value: float) -> str:
+    return f"{tidy(round(float(value), 2 if abs(value) >= 1 else 6)):,}"
 
 
 def print_result(result: Result) -> None:
-    print(f"{result.status}: cost {show(result.cost or 0)}")
+    solution, problem, cost = result.solution, result.solution.problem, result.cost or 0
+    fixed = problem._profiles.columns["fixed_cost"][solution._flat.profiles]
+    for line in _route_lines(result):
+        print(line)
+    if left_out := solution.unassigned:
+        print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {listing(problem, left_out)}")
+    rounded, _ = _distances(solution)
+    variable = sum(result.route_costs) - fixed.sum()
+    print(f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost {figure(fixed.sum())}, variable cost {figure(variable)}")
+    bound = ""
+    if result.bound is not None and result.status != "optimal":
+        bound = f"; no solution costs less than {figure(result.bound)}" + (f", so this is within {cost / result.bound - 1:.2%}" if result.bound else "")
+    print(f"Cost {figure(cost)} ({result.status}{', interrupted' * result.interrupted}{bound})")
+    compiled = f" after compiling for {result.compile_seconds:.1f} s" if result.compile_seconds > 0.5 else ""
+    print(f"Rounding: {problem.rounding}. Back end: {result.backend}. {result.iterations:,} iterations in {result.seconds:.1f} s{compiled}.")
+
+
+def warn_of_rounding(result: Result) -> None:
+    problem = result.solution.problem
+    if problem.rounding != "none" and result.cost:
+        rounded, exact = _distances(result.solution)
+        change = float((rounded - exact) @ problem._profiles.columns["distance_cost"][result.solution._flat.profiles])
+        if abs(change) > _ROUNDING_MATTERS * abs(result.cost - change):
+            share = abs(change / (result.cost - change or change))
+            print(f"gpuvrp: warning: rounding legs ({problem.rounding}) changes the cost by {share:.1%}; --rounding none avoids that", file=sys.stderr)
+
+
+def _distances(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Of each route, with its legs rounded and as they are."""
+    problem, routes, table = solution.problem, solution._flat, solution.problem._profiles
+    origins = np.insert(routes.stops, routes.starts(), table.start[routes.profiles])
+    stops = np.insert(routes.stops, routes.starts() + routes.sizes, table.end[routes.profiles])
+    route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes + 1)[stops < problem.size]
+    origins, stops = origins[stops < problem.size], stops[stops < problem.size]
+    if problem._unrounded is not None:
+        exact = problem._unrounded[origins, stops]
+    else:
+        assert problem.coords is not None
+        exact = leg_length(problem.metric, "none", problem.coords[origins].T, problem.coords[stops].T)
+    return np.bincount(route_of, problem.distance(origins, stops)), np.bincount(route_of, exact)
+
+
+def _route_lines(result: Result) -> list[str]:
+    solution, problem = result.solution, result.solution.problem
+    visited, routes = as_visits(solution)
+    shown, columns = routes.take(np.arange(min(_ROUTES, len(routes.sizes)))), problem._profiles.columns
+    rows, paths = [["Route", "Vehicle", "Stops", "Distance", "Load", "Utilisation", "Fixed cost", "Variable cost"]], []
+    for number, (stops, profile, cost) in enumerate(zip(shown.lists(), shown.profiles, result.route_costs), 1):
+        visits, kind, fixed = timetable(visited, stops, profile), int(columns["type"][profile]), columns["fixed_cost"][profile]
+        load, capacity = np.max([visit.load for visit in visits], axis=0), np.ravel(columns["capacity"][profile])
+        shares = [f"{part / room:.0%}" if 0 < room < np.inf else "-" for part, room in zip(load, capacity)]
+        rows.append([str(number), problem.fleet[kind].name or f"type {kind}", str(len(stops)), figure(visits[-1].distance)])
+        rows[-1] += ["/".join(map(figure, load)), "/".join(shares), figure(fixed), figure(cost - fixed)]
+        names = []
+        for visit in visits[: _STOPS + 2]:
+            place, amount = int(visited.column("index")[visit.place]), visited.column("demand")[visit.place]
+            note = f" ({figure(amount)})" if solution._amounts is not None and place not in problem.depots else ""
+            names.append((" ".join(problem.names[place].split()) if problem.names else str(place)) + note)
+        paths.append(" > ".join(name.replace(" ", "\0") for name in [*names, *["..."] * (len(stops) > _STOPS)]))
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    table = ["  ".join(cell.ljust(width) if at == 1 else cell.rjust(width) for at, (cell, width) in enumerate(zip(row, widths))) for row in rows]
+    wrapper = textwrap.TextWrapper(shutil.get_terminal_size().columns if sys.stdout.isatty() else 10**9, " " * 7, " " * 7, break_long_words=False, break_on_hyphens=False)
+    lines = [table[0], *(line for row, path in zip(table[1:], paths) for line in (row, wrapper.fill(path).replace("\0", " ")))]
+    hidden = len(routes.sizes) - len(paths)
+    return lines + [f"... and {hidden:,} more routes; -o writes them all"] * (hidden > 0)

@@ -6,6 +6,7 @@ from functools import reduce
 from typing import Any
 
 from gpuvrp._codegen.joining import Piece
+from gpuvrp._codegen.pair_check import PairCheck
 from gpuvrp._codegen.routine import Module, Routine, Store
 from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.slots import Slots
@@ -27,16 +28,20 @@ class MoveWriter:
         self.variant = slots.argument("variant")
         self.lengths = [self._pick(self.variant, column) for column in zip(*self.move.variants)]
         self.shapes = self.move.shapes(*self.lengths)
+        self._pairs = None if slots.program.problem._partners is None else PairCheck(slots, self.shapes, self._slot)
 
     def module(self) -> Module:
         """For sweeps that score each pair of slots by itself."""
+        return self._module(self._plain_routines(), {})
+
+    def _plain_routines(self) -> list[Routine]:
         place = [*self.bases, self.variant]
         scores = [Routine(case, f"The delta of {self.name} {_LIES[case]}.", place, [self._score(case)]) for case in CASES]
-        return self._module([*scores, self._anchors(), self._pair()], {})
+        return [*scores, self._anchors(), self._pair()]
 
     def staged_module(self) -> Module:
         """Adds routines for rows of consecutive b on routes that are not empty, which `stage` has prepared."""
-        module, slots, (a, b) = self.module(), self.slots, self.bases
+        slots, (a, b) = self.slots, self.bases
         carried, level = slots.argument("carried", Type.REAL), slots.argument("level")
         stager, staged, rows = Stager({a: ON_A, level: ON_A, b: ON_B, carried: ON_BOTH}), dict[Value, int](), []
         width = self.graph.node("symbol", type=Type.INDEX, detail=("STAGED", None))
@@ -67,9 +72,9 @@ class MoveWriter:
             rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results))
         stores = [Store("staged", at(value), value) for value in staged]
         rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
-        return self._module([*module.routines, *rows], {"STAGED": len(staged), "VECTORISES": not slots.replays}, replays=False)
+        return self._module([*self._plain_routines(), *rows], {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs)})
 
-    def _module(self, routines: list[Routine], constants: dict[str, int], replays: bool = True) -> Module:
+    def _module(self, routines: list[Routine], constants: dict[str, int]) -> Module:
         move = self.move
         constants |= {
             "MOVE": list(MOVES).index(self.name),
@@ -80,7 +85,8 @@ class MoveWriter:
             "ONLY_EMPTY_ROUTES": bool(move.change),
             "HAS_BETWEEN": "between" in self.shapes,
         }
-        return Module("Tables", [*self.slots.replay_routines([1, -1] if replays else []), *routines], constants)
+        called = [*self.slots.replay_routines([1, -1]), *(self._pairs.routines() if self._pairs else [])]
+        return Module("Tables", [*called, *routines], constants)
 
     def _shared_leg(self, delta: Value) -> tuple[Value, Value, Value] | None:
         """If the delta measures both b -> a and a -> b + 1, and legs are symmetric, half the square roots are repeats.
@@ -124,6 +130,8 @@ class MoveWriter:
                 delta += self.graph.select(condition, 0, math.nan)  # This merges with the other terms of its side.
             else:
                 valid &= condition
+        if self._pairs is not None:
+            valid &= self._pairs.are_kept(case)
         return self.graph.select(valid.named("valid"), delta, math.nan)
 
     def _change(self, case: str, segments: list[Segment]) -> Value:

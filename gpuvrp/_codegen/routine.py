@@ -83,6 +83,7 @@ class Builder:
         self.program, self.graph = program, program.graph
         expressions = program.expressions
         self.stop_names: list[str] = self.graph.leaves([program.distance, *expressions], "origin", "stop")
+        self.stop_names += ["_partner", "_is_pickup"] * (program.problem._partners is not None)
         self.vehicle_names: list[str] = self.graph.leaves(expressions, "vehicle")
         self.stop_fields = Fields(program, "stop", zip(self.stop_names, self.stop_names))
         self.vehicle_fields = Fields(program, "vehicle", zip(self.vehicle_names, self.vehicle_names))

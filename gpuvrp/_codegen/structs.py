@@ -4,6 +4,7 @@ A struct describes one item of a batch. `real` is the type in which the objectiv
 A scalar marked `var` is changed by kernels.
 """
 
+from gpuvrp._codegen.tuning import TUNING
 from gpuvrp._moves import plans
 from gpuvrp._moves.declarations import LONGEST
 
@@ -151,12 +152,12 @@ SEARCH: Struct = _PROGRAM | {
     "trouble": "var int",  # one of them
     "rebate": "var double",  # the most that an insertion has lately saved
     "least_weights": "double*",
+    "most_weights": "double*",
+    "iterations_left": "var long",  # of those that the host has asked a GPU for
     "settling": "var int",  # whether to stop at the first feasible solution
     "scale": "double",  # of the differences in cost that matter
     "distance_per_cost": "double",
     "mean_size": "var double",  # stops per route
-    "tolerated": "double",  # the share of routes that may be over a limit before its price rises
-    "tuning": "double*",
 }
 
 # On the CPU the annealing is compiled once, and reaches the objective's code through these pointers.
@@ -164,7 +165,7 @@ HOOKS = ("copy", "assign", "measure", "refresh", "cut", "insert", "score", "refi
 SEARCH |= {f"{name}_hook": "long" for name in HOOKS}
 
 STRUCTS = {"Tables": TABLES, "Search": SEARCH}
-CONSTANTS = {
+CONSTANTS = TUNING | {
     "PAD": PAD,
     "MAX_VARIANTS": plans.MAX_VARIANTS,
     "MAX_SEGMENTS": plans.MAX_SEGMENTS,

@@ -23,13 +23,15 @@ def _part(amount: Any, dimension: int | None) -> Any:
     return amount if dimension is None else amount[dimension]
 
 
-def _capacity(name: str, dimension: int | None, pickups: bool) -> RouteFunction:
+def _capacity(name: str, dimension: int | None, pickups: bool, pairs: bool) -> RouteFunction:
     def capacity(route: Any) -> Any:
         load = change = peak = 0
         for leg in route:
             load += _part(leg.stop.demand, dimension)
             if pickups:
                 change += _part(leg.stop.pickup, dimension) - _part(leg.stop.demand, dimension)
+                if pairs:
+                    change += _part(leg.stop.carried, dimension)
                 peak = max(peak, change)
         route.limit(load + peak if pickups else load, _part(route.vehicle.capacity, dimension), name)
         return 0
@@ -126,9 +128,10 @@ def limits(problem: Problem, relax: frozenset[str]) -> list[RouteFunction]:
     if has("capacity") and problem.backhauls:
         functions.append(_backhaul_capacity)
     elif has("capacity"):
-        pickups, dimensions = bool(problem.column("pickup").any()), problem._dimensions
-        parts: dict[str, int | None] = {f"capacity[{part}]": part for part in range(dimensions)}
-        functions += [_capacity(*part, pickups) for part in (parts if dimensions > 1 else {"capacity": None}).items()]  # type: ignore[misc]
+        pairs, several = problem._partners is not None, problem._dimensions > 1
+        pickups = pairs or bool(problem.column("pickup").any())
+        for part in range(problem._dimensions):
+            functions.append(_capacity(f"capacity[{part}]" if several else "capacity", part if several else None, pickups, pairs))
     if problem.backhauls and "backhauls" not in relax:
         functions.append(_backhaul_order)
     windows = "windows" not in relax and bool(np.isfinite(problem.column("latest")).any())

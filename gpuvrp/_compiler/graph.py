@@ -19,7 +19,7 @@ class Type(Enum):
 # `state` is a variable at the top of the loop body, and `final` the same variable after the loop.
 LEG_LEAVES = frozenset({"origin", "stop", "distance"})
 _PREDICATES = frozenset({"lt", "le", "eq", "and", "or", "not"})
-_UFUNCS = {"absolute": "abs", "arccos": "acos", "maximum": "max", "minimum": "min"}
+_UFUNCS = {"absolute": "abs", "arccos": "acos", "arcsin": "asin", "maximum": "max", "minimum": "min"}
 _FOLDS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,

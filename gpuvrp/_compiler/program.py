@@ -60,6 +60,10 @@ class Program:
         """A column by its name in the graph, with a last row for the end of open routes."""
         if name == "_nowhere":
             return np.append(np.zeros(self.problem.size), 1.0)
+        if name == "_row":
+            return np.append(np.arange(self.problem.size), 0.0)
+        if name in ("_partner", "_is_pickup"):
+            return np.append(getattr(self.problem, "_partners" if name == "_partner" else name), -1.0)
         return np.append(_dimension(self.problem._stop_columns, name), 0.0)
 
     def vehicle_column(self, name: str) -> Floats:

@@ -64,7 +64,10 @@ class Views:
     def _leg_column(self, name: str) -> Value:
         graph, problem = self._trace.graph, self._problem
         if name == "distance" or (name == "duration" and problem is not None and name not in problem._leg_columns):
-            return graph.node("distance")
+            speed = problem.speed if name == "duration" and problem is not None else None
+            if speed and name not in self._legs:
+                self._legs[name] = graph.node("distance") / self._trace.real(speed)
+            return self._legs[name] if speed else graph.node("distance")
         if name not in self._legs:
             matrix = np.zeros((1, 1))
             if problem is not None:
@@ -74,7 +77,7 @@ class Views:
 
     def matrix_entry(self, matrix: Floats) -> Value:
         """This leg's entry. A missing leg is 0 here, so that sums can be subtracted; a limit forbids it."""
-        ends = [self._trace.graph.node(leaf, detail="index") for leaf in ("origin", "stop")]
+        ends = [self._trace.graph.node(leaf, detail="_row") for leaf in ("origin", "stop")]
         finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, posinf=0)
         return self._trace.lookup(finite, ends, trusted=True)
 

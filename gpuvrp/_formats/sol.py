@@ -1,113 +1,91 @@
 """The .sol layout of CVRPLIB: a line per route, then the cost.
 
-Where route k does not tell its vehicle, one more line does, in a format of our own:
-`Vehicles: v1 TYPE/START/END ...`, with an entry per route and `-` for the end of an open one.
+Two more lines, in formats of our own, have an entry per route and are written only where needed:
+`Vehicles: v1 TYPE/START/END ...`, with `-` for the end of an open route, and `Amounts: v1 A/B/C ...`.
 """
 
-import os
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gpuvrp._errors import InputError
+import numpy as np
+
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import show
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Solution
 
 _VERSION = "v1"
-_ROUTE = re.compile(r"\s*route\s*#?\s*(\d+)\s*:(.*)", re.IGNORECASE)
-_NOTE = re.compile(r"\s*([A-Za-z][\w ]*?)\s*(?::\s*(.*?)|\s([-\d.,]+))\s*$")
+_ROUTE = re.compile(r"\s*route\s*#?\s*(\d{1,9})\s*:(.*)", re.IGNORECASE)
+_NOTE = re.compile(r"\s*([A-Za-z][A-Za-z_ ]{0,40}?)\s*(?::\s*(.*)|\s[-\d.,]+\s*$)")
 
 
-class Plan(NamedTuple):
-    """A solution file: what it amounts to, and the stops that had to be dropped from it, with the reason."""
+class Row(NamedTuple):
+    """A route as a file gives it, unchecked."""
 
-    solution: Solution
-    faults: list[str]
-
-
-def arranged(solution: Solution) -> Solution:
-    """The routes as a file lists them: without empty ones, or one per vehicle where the problem lists its vehicles."""
-    problem, flat = solution.problem, solution._flat.used()
-    if problem._listed_vehicles is None:
-        return Solution._of(problem, flat)
-    waiting = defaultdict(list)
-    for stops, profile in reversed(list(zip(flat.lists(), flat.profiles.tolist()))):
-        waiting[int(problem._profiles.type[profile])].append((stops, profile))
-    rows = [waiting[kind].pop() if waiting[kind] else ([], problem._profiles.find(kind)) for kind in problem._listed_vehicles]
-    rows += [row for extra in waiting.values() for row in extra]
-    return Solution._of(problem, flat.of(*zip(*rows)))
+    line: int | None
+    stops: list[Any]
+    vehicle_type: int | None = None
+    depots: tuple[Any, Any] | None = None
+    amounts: list[float] | None = None
 
 
 def dumps(solution: Solution, cost: float) -> str:
-    problem, solution = solution.problem, arranged(solution)
-    lines = [f"Route #{number}: {' '.join(map(str, stops))}".rstrip() for number, stops in enumerate(solution.routes, 1)]
-    implied = len(problem._profiles) == (1 if problem._listed_vehicles is None else len(problem.fleet))
-    if not implied:
-        pairs = zip(solution.vehicle_types, solution.depots)
-        entries = [f"{kind}/{start}/{'-' if end is None else end}" for kind, (start, end) in pairs]
+    """Without empty routes; or with one route per vehicle, where the problem lists its vehicles."""
+    problem, listed = solution.problem, solution.problem._listed_vehicles
+    amounts = solution.amounts or [[]] * len(solution._flat.sizes)
+    rows = [row for row in zip(solution.routes, solution.vehicle_types, solution.depots, amounts) if row[0]]
+    if listed is not None:
+        waiting = defaultdict(list)
+        for row in reversed(rows):
+            waiting[row[1]].append(row)
+        idle = Solution(problem, [[]] * len(problem.fleet), np.arange(len(problem.fleet))).depots
+        rows = [waiting[kind].pop() if waiting[kind] else ([], kind, idle[kind], []) for kind in listed]
+    lines = [f"Route #{number}: {' '.join(map(str, row[0]))}".rstrip() for number, row in enumerate(rows, 1)]
+    if len(problem._profiles) != (1 if listed is None else len(problem.fleet)):
+        entries = [f"{kind}/{start}/{'-' if end is None else end}" for _, kind, (start, end), _ in rows]
         lines.append(f"Vehicles: {' '.join([_VERSION, *entries])}")
+    if solution.amounts is not None:
+        lines.append(f"Amounts: {' '.join([_VERSION, *('/'.join(map(repr, row[3])) or '-' for row in rows)])}")
     return "\n".join([*lines, f"Cost: {show(cost)}"]) + "\n"
 
 
-def load(path: str | os.PathLike[str], problem: Problem) -> Plan:
-    text = Text(path)
-    routes: dict[int, tuple[int, list[int]]] = {}
-    vehicles, has_cost = None, False
+def is_sol(text: Text) -> bool:
+    return any(_ROUTE.match(text.lines[line]) or text.lines[line].lower().startswith("cost") for line in text.filled[:30])
+
+
+def parse(text: Text, problem: Problem) -> list[Row]:
+    text.use_spaces()
+    rows, notes, listed = dict[int, Row](), dict[str, tuple[int, list[str]]](), problem._listed_vehicles
     for line in text.filled:
         if route := _ROUTE.match(text.lines[line]):
-            if int(route[1]) in routes:
-                text.fail(line, f"route {route[1]} is given twice")
-            routes[int(route[1])] = line, [text.count(line, word, "a stop", 2**62) for word in route[2].split()]
-        elif (note := _NOTE.match(text.lines[line][:100_000_000])) and not note[1].lower().startswith("route"):
-            has_cost |= note[1].lower() == "cost"
-            if note[1].lower() == "vehicles" and re.match(r"v\d", note[2] or ""):
-                vehicles = line, note[2].split()
-        elif routes and not text.lines[line].lstrip().startswith("#"):
+            number = int(route[1])
+            if number in rows:
+                text.fail(line, f"route {number} is given twice")
+            if listed and len(problem.fleet) > 1 and not 1 <= number <= len(listed):
+                text.fail(line, f"route {number} belongs to vehicle {number}, but the vehicles are 1 to {len(listed)}")
+            stops = [int(word) if re.fullmatch(r"-?\d{1,18}", word) else text.count(line, word, "a stop") for word in route[2].replace(",", " ").split()]
+            rows[number] = Row(line, stops, listed[min(number, len(listed)) - 1] if listed else None)
+        elif (note := _NOTE.match(text.lines[line])) and not note[1].lower().startswith("route"):
+            if re.match(r"[vV]\d", note[2] or ""):
+                notes[note[1].lower()] = line, note[2].lower().split()
+        elif rows and not text.lines[line].lstrip().startswith("#"):
             text.fail(line, f"expected `Route #k: stops`, but found {text.lines[line].strip()[:40]!r}")
-    if not routes and not has_cost:
-        text.fail(None, "there is no line of the form `Route #k: stops`")
-    types, depots = _vehicles(text, problem, routes, vehicles)
-    stops, faults = sift(problem, [(f"{text.path}:{line + 1}", listed) for line, listed in routes.values()])
-    try:
-        return Plan(Solution(problem, stops, types, depots), faults)
-    except InputError as error:
-        text.fail(vehicles and vehicles[0], str(error))
-
-
-def sift(problem: Problem, routes: list[tuple[str, list[int]]]) -> tuple[list[list[int]], list[str]]:
-    """Routes without their unknown and repeated stops, and a line for each of those. Each route comes with its place."""
-    seen, kept, faults = set[int](), [], []
-    for place, stops in routes:
-        kept.append(route := list[int]())
-        for stop in stops:
-            if stop >= problem.size or stop in problem.depots:
-                faults.append(f"{place}: {stop} is {'a depot; leave depots out' if stop < problem.size else 'an unknown stop'}")
-            elif stop in seen:
-                faults.append(f"{place}: {problem._called(stop)} is repeated")
-            else:
-                route.append(stop)
-                seen.add(stop)
-    return kept, faults
-
-
-def _vehicles(
-    text: Text, problem: Problem, routes: dict[int, tuple[int, list[int]]], given: tuple[int, list[str]] | None
-) -> tuple[list[int] | None, list[tuple[int, int | None]] | None]:
-    if given is not None:
-        line, (version, *entries) = given
+    for name in {"vehicles", "amounts"} & set(notes):
+        line, (version, *entries) = notes[name]
         if version != _VERSION:
-            text.fail(line, f"the vehicles are in format {version}, which needs a newer gpuvrp")
-        fields = [re.fullmatch(r"(\d+)/(\d+)/(\d+|-)", entry) for entry in entries]
-        rows = [field.groups() for field in fields if field]
-        if len(rows) != len(entries):
-            text.fail(line, "each vehicle must be written TYPE/START/END")
-        return [int(row[0]) for row in rows], [(int(start), None if end == "-" else int(end)) for _, start, end in rows]
-    listed = problem._listed_vehicles
-    if listed is None:
-        return None, None
-    for number, (line, _) in routes.items():
-        if not 1 <= number <= len(listed) and len(problem.fleet) > 1:
-            text.fail(line, f"route {number} belongs to vehicle {number}, but the vehicles are 1 to {len(listed)}")
-    return [listed[min(number, len(listed)) - 1] for number in routes], None
+            text.fail(line, f"the {name} are in format {version}, which needs a newer gpuvrp")
+        if len(entries) != len(rows):
+            text.fail(line, f"there are {name} for {len(entries)} routes, but the file has {len(rows)}")
+        rows = {number: _with(text, line, row, name, entry) for (number, row), entry in zip(rows.items(), entries)}
+    return list(rows.values())
+
+
+def _with(text: Text, line: int, row: Row, name: str, entry: str) -> Row:
+    if name == "amounts":
+        if not re.fullmatch(r"-|(\d+(\.\d+)?(e-?\d+)?(/|$))+", entry) or (entry != "-") + entry.count("/") != len(row.stops):
+            text.fail(line, f"{entry[:40]} is not one amount for each stop of its route")
+        return row._replace(amounts=[float(part) for part in entry.split("/") if part != "-"])
+    if not (fields := re.fullmatch(r"(\d{1,9})/(\d{1,9})/(\d{1,9}|-)", entry)):
+        text.fail(line, "each vehicle must be written TYPE/START/END")
+    return row._replace(vehicle_type=int(fields[1]), depots=(int(fields[2]), None if fields[3] == "-" else int(fields[3])))

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Floats, RowError
+from gpuvrp._formats.numerals import Numerals
+from gpuvrp._formats.source import Source
+from gpuvrp._model.checks import Floats
 
 # Limits on size, well above real use. They let a false header be refused before anything is allocated.
 MAX_BYTES = 2**32
@@ -23,6 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What a layout's parser gives: the arguments of the Problem, and the lines that their rows came from.
+Layout = tuple[dict[str, Any], dict[str, Sequence[int]]]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x2212: "-"}
 
@@ -57,11 +61,11 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252")
 
 
-class Text:
+class Text(Source):
     """The lines of a file. `decimal` is the decimal mark, where the user has said which it is."""
 
     def __init__(self, path: str | os.PathLike[str], data: bytes | None = None, decimal: str | None = None) -> None:
-        self.path, self.decimal = str(path), decimal
+        self.path = str(path)
         try:
             content = _decode(read_bytes(path) if data is None else data).rstrip("\x1a")
         except UnicodeDecodeError:
@@ -70,31 +74,35 @@ class Text:
         self.content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if control := _CONTROL.search(self.content):
             self.fail(self.content.count("\n", 0, control.start()), "this is not text: it holds a control character")
+        self._decimal = decimal
+        self._split()
+
+    def _split(self) -> None:
+        self.numerals = Numerals(lambda: self.content.split(), self._decimal)
         self.lines = self.content.split("\n")
         # The numbers, from 0, of the lines that are not blank.
         self.filled = [number for number, line in enumerate(self.lines) if line and not line.isspace()]
         if not self.filled:
             self.fail(None, "the file is empty")
 
+    def use_spaces(self) -> None:
+        """For layouts whose columns are set apart by spaces: undo what saving one from a spreadsheet does."""
+        numeric = (self.lines[line].strip() for line in self.filled if self.lines[line].lstrip(' "')[:1].isdigit())
+        has_commas = "," in self.content and not any(re.search(r"[\d\"][ \t;]+[-\d\"]", row) for row in numeric) and "(" not in self.content
+        if has_commas or ";" in self.content or re.search(r'^"', self.content, re.MULTILINE):
+            spaced = self.content.translate({ord(mark): " " for mark in ';"' + "," * has_commas})
+            self.content = re.sub(r"\Asep=.*", "", spaced)
+            self._split()
+
     @property
     def stem(self) -> str:
         return Path(self.path).stem
 
-    def fail(self, line: int | None, cause: str) -> NoReturn:
-        raise InputError(f"{self.path}{'' if line is None else f':{line + 1}'}: {cause}") from None
-
     def number(self, line: int, word: str, what: str = "a number") -> float:
-        if self.decimal != "," and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", word):
-            if self.decimal is None:
-                self.fail(line, f"{word} may have a decimal comma or a thousands comma; say which with --decimal")
-            word = word.replace(",", "")
         try:
-            value = float(word.replace(",", "."))
-        except ValueError:
-            value = np.nan
-        if np.isnan(value) or "_" in word:
-            self.fail(line, f"expected {what}, but found {word[:40]!r}")
-        return value
+            return self.numerals.read(word, what)
+        except ValueError as error:
+            self.fail(line, str(error))
 
     def count(self, line: int, word: str, what: str, most: int = MAX_PLACES) -> int:
         value = self.number(line, word, f"a number for {what}")
@@ -112,7 +120,7 @@ class Text:
             joined = " ".join([self.lines[line] for line in block])
             try:
                 values = np.array(joined.split(), dtype=np.float64)
-                if np.isnan(values).any() or "_" in joined:
+                if np.isnan(values).any() or "_" in joined or ("." in joined and self.numerals.may_group_by_points(self.content)):
                     raise ValueError
             except ValueError:
                 values = np.array([self.number(line, word) for line in block for word in self.lines[line].split()])
@@ -126,16 +134,3 @@ class Text:
             if (found := len(self.lines[line].split())) != width:
                 self.fail(line, f"a row of {what} has {found} values, where {width} are expected")
         return self.numbers(lines).reshape(-1, width)
-
-    @contextmanager
-    def locating(self, lines: dict[str, Sequence[int]]) -> Iterator[None]:
-        """Add the file, and the line that each row came from, to the errors of building a Problem."""
-        try:
-            yield
-        except RowError as error:
-            rows = lines.get(error.field, ())
-            self.fail(rows[error.row] if error.row < len(rows) else None, f"{error.field}: {error.cause}")
-        except InputError as error:
-            if str(error).startswith(self.path):
-                raise
-            self.fail(None, str(error))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuvrp._formats.text import MAX_MATRIX_PLACES, Text
+from gpuvrp._formats.text import MAX_MATRIX_PLACES, Layout, Text
 from gpuvrp._formats.vrplib_sections import Sections
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.fleet import VehicleType
@@ -66,8 +66,7 @@ _ALLOWED, _COMBINED = "VEHICLES_ALLOWED_CLIENTS_SECTION", "PICKUP_AND_DELIVERY_S
 _SECTIONS = (*_PER_STOP, *_PER_VEHICLE, _ALLOWED, _COMBINED, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
 
 
-def parse(text: Text) -> tuple[dict[str, Any], dict[str, Sequence[int]]]:
-    """The arguments of the Problem, and the lines that their rows came from."""
+def parse(text: Text) -> Layout:
     file = Sections(text, _KEYS, _SECTIONS)
     size, kind = file.count("DIMENSION"), file.word("TYPE", _TYPES, "CVRP")
     if not size:

@@ -1,5 +1,7 @@
-"""A result as a file."""
+"""A result as a file, in the format that its extension names."""
 
+import csv
+import io
 import json
 import os
 from collections.abc import Callable
@@ -8,38 +10,112 @@ from typing import Any
 
 from gpuvrp._errors import InputError
 from gpuvrp._formats import output, sol
+from gpuvrp._model.checks import show, tidy
+from gpuvrp._model.geometry import has_map, places_on_map, route_lines
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.schedule import show_time, timetable
+from gpuvrp._model.visits import as_visits
 from gpuvrp._search.result import Result
 
-JSON_VERSION = 1
+# Of the .json, .csv and .geojson files, and of what --json prints.
+VERSION = 1
 
 
 def summary(result: Result) -> dict[str, Any]:
     """The object that --json prints."""
-    solution = result.solution
-    rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs if result.cost is not None else ())
+    solution, problem, routes = result.solution, result.solution.problem, []
+    if result.cost is not None:
+        rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs)
+        routes = [{"vehicle_type": kind, "start": start, "end": end, "stops": stops, "cost": cost} for kind, (start, end), stops, cost in rows]
+        extras = {
+            "names": problem.names and [[problem.names[stop] for stop in stops] for stops in solution.routes],
+            "amounts": solution.amounts,
+            "walk": problem._streets and [[{"from": step[0], **dict(list(step._asdict().items())[1:])} for step in walk] for walk in solution.walks],
+        }
+        for name, values in extras.items():
+            for route, value in zip(routes, values or []):
+                route[name] = value
     return {
-        "version": JSON_VERSION,
-        **{name: getattr(result, name) for name in ("status", "cost", "bound", "backend")},
+        "version": VERSION,
+        **{name: getattr(result, name) for name in ("status", "cost", "bound", "backend", "iterations", "interrupted")},
         "seconds": round(result.seconds, 3),
         "compile_seconds": round(result.compile_seconds, 3),
-        "iterations": result.iterations,
-        "interrupted": result.interrupted,
-        "rounding": solution.problem.rounding,
+        "rounding": problem.rounding,
         "violations": list(result.violations),
-        "routes": [
-            {"vehicle_type": kind, "start": start, "end": end, "stops": stops, "cost": cost}
-            for kind, (start, end), stops, cost in rows
-        ],
+        "routes": routes,
     }
+
+
+def as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def as_csv(rows: list[list[Any]]) -> str:
+    """With a byte-order mark if it holds more than ASCII, without which Excel would garble the names."""
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()
+
+
+def _visits(result: Result) -> str:
+    solution, problem = result.solution, result.solution.problem
+    visited, routes = as_visits(solution)
+    split = solution.amounts is not None
+    header = ["route", "vehicle", "vehicle_type", "sequence", "stop", "name", "distance", "arrival", "waiting", "departure", "load"]
+    rows: list[list[Any]] = [[*header, *["amount"] * split, "format"]]
+    for number, (stops, profile, kind) in enumerate(zip(routes.lists(), routes.profiles, solution.vehicle_types), 1):
+        for sequence, visit in enumerate(timetable(visited, stops, profile)):
+            place = int(visited.column("index")[visit.place])
+            row = [number, as_text(problem.fleet[kind].name), kind, sequence, place, as_text(problem.names[place]) if problem.names else ""]
+            row += [show(visit.distance), show_time(problem, visit.arrival), show(visit.waiting), show_time(problem, visit.departure)]
+            row += [" ".join(show(round(load, 9)) for load in visit.load), *([tidy(visited.column("demand")[visit.place])] if split else [])]
+            rows.append([*row, VERSION])
+    return as_csv(rows)
+
+
+def _geojson(result: Result) -> str:
+    solution, problem = result.solution, result.solution.problem
+
+    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+        return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates.tolist()}, "properties": properties}
+
+    lines = zip(route_lines(solution), solution.vehicle_types, result.route_costs, solution.routes)
+    features = [
+        feature("LineString", line, route=number, vehicle_type=kind, cost=cost, stops=stops)
+        for number, (line, kind, cost, stops) in enumerate(lines, 1)
+    ]
+    route_of = {stop: number for number, stops in enumerate(solution.routes, 1) for stop in stops}
+    points = places_on_map(problem)
+    for place in sorted({*problem.depots, *route_of, *solution.unassigned}):
+        name, is_depot = problem._called(place), place in problem.depots
+        features.append(feature("Point", points[place], stop=place, name=name, depot=is_depot, route=route_of.get(place)))
+    return _json({"type": "FeatureCollection", "version": VERSION, "features": features})
+
+
+def _json(document: Any) -> str:
+    return json.dumps(document, ensure_ascii=False, default=str) + "\n"
 
 
 _WRITERS: dict[str, Callable[[Result], str]] = {
     ".sol": lambda result: sol.dumps(result.solution, result.cost or 0),
-    ".json": lambda result: json.dumps(summary(result), ensure_ascii=False) + "\n",
+    ".json": lambda result: _json(summary(result)),
+    ".csv": _visits,
+    ".geojson": _geojson,
 }
+
+
+def writer_for(path: str | os.PathLike[str], problem: Problem) -> Callable[[Result], str]:
+    """Raises if the problem cannot be written in this format."""
+    extension = Path(path).suffix.lower() or ".sol"
+    if extension not in _WRITERS and extension != ".txt":
+        raise InputError(f"{path}: the extension must be one of {', '.join(_WRITERS)}")
+    if extension == ".geojson" and not has_map(problem):
+        raise InputError(f"{path}: GeoJSON needs coordinates, and the problem has none")
+    return _WRITERS.get(extension, _WRITERS[".sol"])
 
 
 def write(result: Result, path: str | os.PathLike[str]) -> None:
     if result.cost is None:
         raise InputError(f"{path}: nothing is written, because the result has no feasible solution")
-    output.write(path, _WRITERS.get(Path(path).suffix.lower(), _WRITERS[".sol"])(result))
+    output.write(path, writer_for(path, result.solution.problem)(result))

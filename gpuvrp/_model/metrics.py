@@ -34,6 +34,14 @@ def _geo(origin: Point, stop: Point) -> Any:
     return np.floor(6378.388 * np.arccos(np.maximum(np.minimum(cosine, 1.0), -1.0)) + 1.0)
 
 
+def _great_circle(origin: Point, stop: Point) -> Any:
+    """Kilometres between (longitude, latitude) in degrees, by the haversine formula on the Earth's mean radius."""
+    radians = np.pi / 180
+    across, along = (np.sin(gap * (radians / 2)) for gap in _gaps(origin, stop))
+    haversine = along * along + np.cos(origin[1] * radians) * np.cos(stop[1] * radians) * across * across
+    return 2 * 6371.0088 * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
+
+
 def _xray(speeds: tuple[float, float, float]) -> Callable[[Point, Point], Any]:
     def slowest_motor(origin: Point, stop: Point) -> Any:
         phi, chi, theta = map(np.abs, _gaps(origin, stop))
@@ -46,6 +54,7 @@ def _xray(speeds: tuple[float, float, float]) -> Callable[[Point, Point], Any]:
 # name -> (length, the numbers of coordinates it takes)
 METRICS: dict[str, tuple[Callable[[Point, Point], Any], tuple[int, ...]]] = {
     "euclidean": (lambda origin, stop: np.sqrt(_squares(origin, stop)), (2, 3)),
+    "great-circle": (_great_circle, (2,)),
     "manhattan": (lambda origin, stop: reduce(np.add, map(np.abs, _gaps(origin, stop))), (2, 3)),
     "maximum": (lambda origin, stop: reduce(np.maximum, map(np.abs, _gaps(origin, stop))), (2, 3)),
     "att": (lambda origin, stop: np.sqrt(_squares(origin, stop) / 10.0), (2,)),

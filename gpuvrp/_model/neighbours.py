@@ -14,7 +14,7 @@ _FEW = 1500
 _SHORTLIST = 4
 # What a unit of forced waiting, and of forced lateness, adds to a pair's distance (Vidal et al. 2013).
 _WAITING, _LATENESS = 0.2, 1.0
-_NORMS = {"euclidean": 2, "att": 2, "geo": 2, "manhattan": 1, "maximum": np.inf}
+_NORMS = {"euclidean": 2, "att": 2, "geo": 2, "great-circle": 2, "manhattan": 1, "maximum": np.inf}
 
 
 def nearest(problem: Problem, count: int, *, timed: bool = False, threads: int = 1) -> Integers:
@@ -55,9 +55,9 @@ def nearest(problem: Problem, count: int, *, timed: bool = False, threads: int =
 
 def _points(problem: Problem) -> Floats:
     assert problem.coords is not None
-    if problem.metric != "geo":
+    if problem.metric not in ("geo", "great-circle"):
         return problem.coords
-    latitude, longitude = geo_radians(problem.coords.T)
+    latitude, longitude = geo_radians(problem.coords.T) if problem.metric == "geo" else np.radians(problem.coords.T[::-1])
     ring = np.cos(latitude)
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
@@ -65,6 +65,8 @@ def _points(problem: Problem) -> Floats:
 def _proximity(problem: Problem, here: Integers, there: Integers, timed: bool) -> Floats:
     def one_way(origin: Integers, stop: Integers) -> Floats:
         length = problem.distance(origin, stop)
+        if problem._streets is not None:  # A leg includes the street that it serves.
+            length = length - problem.column("street_cost")[stop]
         if not timed:
             return length
         earliest, latest = problem.column("earliest"), problem.column("latest")

@@ -110,11 +110,14 @@ class Draft:
             return self.extracted.pop()
         if whole("stop", stop) in self.extracted:
             self.extracted.remove(stop)
-        elif stop in self._problem.stops and stop not in self._flat.stops and stop not in self.adopted:
+        elif stop in self._problem.stops and not np.isin(self._either_way(stop), [*self._flat.stops, *self.adopted]).any():
             self.adopted.append(stop)
         else:
             raise InputError(f"{stop} is not an unassigned stop")
         return stop
+
+    def _either_way(self, stop: int) -> list[int]:
+        return [stop] if self._problem._twins is None else [stop, self._problem._twins[stop]]
 
     def _new_profile(self, profile: int, operation: ChangeVehicle | ChangeDepot) -> int:
         table = self._problem._profiles

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import EXACT, Floats, Integers, as_floats, checked, refuse, whole
+from gpuvrp._model.checks import EXACT, Floats, Integers, amount, as_floats, checked, refuse, whole
 from gpuvrp._model.fleet import Profiles, VehicleType, check_column_name
 from gpuvrp._model.metrics import METRICS, ROUNDINGS, leg_length
 
@@ -20,10 +20,11 @@ class Problem:
     """Places, the legs between them, and a fleet. Every array has one row per place, depots included.
 
     Legs come from `coords` (measured by `metric`) or from a `distance` matrix, and take `duration` (default: their
-    distance); infinity in a matrix means no such leg. `rounding` applies to each leg. `demand` and `pickup` may have
+    distance, divided by `speed`); infinity in a matrix means no such leg. `rounding` applies to each leg. `demand` and `pickup` may have
     several dimensions; with `backhauls=True` a route starts with a delivery and makes all deliveries first. A stop with
     a finite `prize` may be left out at that cost. `columns` hold the user's numbers: one per stop, or a matrix per leg.
-    `capacity`, `vehicles`, `max_distance` and `max_duration` are short for a `fleet` of one type.
+    Each of `pairs` is (pickup stop, delivery stop, amount), on one route and in that order; with `lifo` only the last
+    load in can come out. `capacity`, `vehicles`, `max_distance` and `max_duration` are short for a `fleet` of one type.
     """
 
     def __init__(
@@ -37,6 +38,10 @@ class Problem:
         windows: ArrayLike | None = None,
         service: ArrayLike | None = None,
         prize: ArrayLike | None = None,
+        pairs: Sequence[tuple[int, int, Any]] | None = None,
+        lifo: bool = False,
+        speed: float | None = None,
+        names: Sequence[str] | None = None,
         columns: Mapping[str, ArrayLike] | None = None,
         depots: Sequence[int] = (0,),
         fleet: Sequence[VehicleType] | None = None,
@@ -58,8 +63,18 @@ class Problem:
         self._set_legs(coords, distance, duration)
         self._set_depots(depots)
         self._set_loads(demand, pickup)
+        self._set_pairs(pairs, lifo)
         self._set_times(windows, service)
         self._set_column("prize", np.inf if prize is None else prize, infinite=True)
+        if self._partners is not None:
+            prizes = self._stop_columns["prize"]
+            refuse("prize", prizes, np.isfinite(prizes) & (self._partners >= 0), "is on a paired stop, which is never optional")
+        self.speed = None if speed is None else amount("speed", speed)
+        if self.speed == 0 or (self.speed and duration is not None):
+            raise InputError("speed must be above 0, and cannot be given together with durations")
+        self.names = None if names is None else tuple(map(str, names))
+        if self.names is not None and not len(set(self.names)) == len(self.names) == self.size:
+            raise InputError(f"names must be {self.size} different names, the depot's included")
         for column, values in (columns or {}).items():
             self._set_user_column(column, values)
 
@@ -76,10 +91,11 @@ class Problem:
         self._profiles = Profiles(self.fleet, self.depots, self.size, self._dimensions)
         # The type of each vehicle, where a file lists vehicles one by one: a .sol file follows that order.
         self._listed_vehicles: list[int] | None = None
-        # Per place: the other half of its pair, or -1; and the stop that serves its street the other way, or itself.
-        self._partners: Integers | None = None
+        # On a street network: the network, and per place the stop that serves its street the other way, or itself.
+        self._streets: Any = None
         self._twins: Integers | None = None
-        self.lifo = False
+        # Whether times are minutes after midnight, to be shown as on a clock.
+        self._has_clock = False
         self._check_totals()
 
     def __repr__(self) -> str:
@@ -111,10 +127,12 @@ class Problem:
         """The travel times of legs, in the manner of `distance`."""
         if "duration" in self._leg_columns:
             return self._leg_columns["duration"][np.asarray(origin), np.asarray(stop)]
-        return self.distance(origin, stop)
+        return self.distance(origin, stop) / (self.speed or 1)
 
     def _called(self, place: int) -> str:
         """A place, for a message."""
+        if self.names is not None:
+            return self.names[place]
         return f"{'depot' if place in self.depots else 'stop'} {place}"
 
     @cached_property
@@ -124,13 +142,13 @@ class Problem:
         if "distance" not in self._leg_columns:
             assert self.coords is not None
             spread = float(np.ptp(self.coords, axis=0).sum())
-            lengths.append({"geo": 20040.0, "xray1": 100 * spread, "xray2": 100 * spread}.get(self.metric, spread) + 1)
+            lengths.append({"geo": 20040.0, "great-circle": 20040.0, "xray1": 100 * spread, "xray2": 100 * spread}.get(self.metric, spread) + 1)
         return max(lengths)
 
     @cached_property
     def _tolerance(self) -> float:
         """An excess up to this is the noise of adding decimals, as in 0.1 + 0.2 against 0.3, and counts as none."""
-        columns = [self._stop_columns[name] for name in ("demand", "pickup", "earliest", "service")]
+        columns = [self._stop_columns[name] for name in ("demand", "pickup", "carried", "earliest", "service")]
         return min(1e-3, 1e-11 * max(1.0, self._longest_leg, *map(_largest, columns)))
 
     def _set_legs(self, coords: Any, distance: Any, duration: Any) -> None:
@@ -144,6 +162,8 @@ class Problem:
             if self.coords.ndim != 2 or self.coords.shape[1] not in widths:
                 raise InputError(f"coords must have shape (n, {widths[0]}), not {self.coords.shape}")
             checked("coords", self.coords, negative=True)
+            if self.metric == "great-circle":
+                refuse("coords", self.coords, np.abs(self.coords) > [360, 90], "is no (longitude, latitude) in degrees")
             self._axes = AXES[: self.coords.shape[1]]
             self._stop_columns |= dict(zip(self._axes, self.coords.T))
         given = {"distance": distance, "duration": duration}
@@ -153,7 +173,8 @@ class Problem:
             if matrix.shape != (self.size, self.size):
                 raise InputError(f"{name} must have shape {(self.size, self.size)}, not {matrix.shape}")
             np.fill_diagonal(matrix, 0)  # No route uses it, and files put anything there.
-            self._leg_columns[name] = checked(name, ROUNDINGS[self.rounding](matrix), infinite=True)
+            self._leg_columns[name] = checked(name, ROUNDINGS[self.rounding](checked(name, matrix, infinite=True)), infinite=True)
+        self._unrounded = matrices.get("distance")
         missing = [np.isinf(matrix) for matrix in self._leg_columns.values()]
         if any(marks.any() for marks in missing):
             self._leg_columns["missing"] = checked("missing", np.any(missing, axis=0).astype(np.float64))
@@ -184,6 +205,27 @@ class Problem:
             self._stop_columns[name] = values if self._dimensions > 1 else values[:, 0]
         if self.backhauls and self._dimensions > 1:
             raise InputError("backhauls need demand and pickup in one dimension")
+
+    def _set_pairs(self, pairs: Any, lifo: bool) -> None:
+        self.lifo = bool(lifo)
+        # Per place, the other half of its pair, or -1.
+        self._partners: Integers | None = None
+        self._is_pickup, self._is_delivery = np.zeros((2, self.size), dtype=bool)
+        carried, partners = np.zeros((self.size, self._dimensions)), np.full(self.size, -1, dtype=np.int32)
+        for number, pair in enumerate([] if pairs is None else pairs):
+            if not hasattr(pair, "__len__") or len(pair) != 3 or np.size(pair[2]) != self._dimensions:
+                raise InputError(f"pairs[{number}] must be (pickup stop, delivery stop, amount)")
+            ends = [whole(f"a stop of pairs[{number}]", stop) for stop in pair[:2]]
+            if ends[0] == ends[1] or any(stop >= self.size or stop in self.depots or partners[stop] >= 0 for stop in ends):
+                raise InputError(f"pairs[{number}] must name two stops that are in no other pair, not {ends[0]} and {ends[1]}")
+            load = np.array([amount(f"the amount of pairs[{number}]", part) for part in np.ravel(pair[2])])
+            partners[ends], carried[ends], self._partners = ends[::-1], [load, -load], partners
+            self._is_pickup[ends[0]] = self._is_delivery[ends[1]] = True
+        if self._partners is None and lifo:
+            raise InputError("last in, first out needs paired pickups and deliveries, and the problem has none")
+        if self._partners is not None and self.backhauls:
+            raise InputError("backhauls cannot be combined with pairs")
+        self._stop_columns["carried"] = checked("carried", carried if self._dimensions > 1 else carried[:, 0], negative=True)
 
     def _set_times(self, windows: Any, service: Any) -> None:
         times = np.tile([0.0, np.inf], (self.size, 1)) if windows is None else as_floats("windows", windows)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._model.checks import Floats
+from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.problem import Problem
 
 
@@ -29,8 +29,8 @@ def timetable(problem: Problem, stops: list[int], profile: int) -> list[Visit]:
     travel = np.append(0, problem.duration(path[:-1], path[1:]))
     distance = np.append(0, problem.distance(path[:-1], path[1:])).cumsum()
     earliest, latest, service = (column(name)[path] for name in ("earliest", "latest", "service"))
-    demand, pickup = (column(name).reshape(problem.size, -1)[path] for name in ("demand", "pickup"))
-    loads = demand.sum(axis=0) + (pickup - demand).cumsum(axis=0)
+    demand, pickup, carried = (column(name).reshape(problem.size, -1)[path] for name in ("demand", "pickup", "carried"))
+    loads = demand.sum(axis=0) + (pickup - demand + carried).cumsum(axis=0)
 
     clock = earliest[0]
     if np.isfinite(table.columns["max_duration"][profile]) and np.isfinite(travel).all():
@@ -43,3 +43,11 @@ def timetable(problem: Problem, stops: list[int], profile: int) -> list[Visit]:
         late = max(0.0, arrival - latest[step]) if latest[step] < np.inf else 0.0
         visits.append(Visit(place, distance[step], arrival, max(0.0, earliest[step] - arrival), late, clock, loads[step]))
     return visits
+
+
+def show_time(problem: Problem, time: float) -> str:
+    """As on a clock, where the problem's times were given that way."""
+    if not (problem._has_clock and 0 <= time < np.inf):
+        return show(time)
+    minutes, seconds = divmod(round(time * 60), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{seconds:02}" * (seconds > 0)

@@ -12,28 +12,29 @@ _ROUNDING_GAIN = {"nearest": 0.5, "dimacs": 0.1, "up": 0.0, "none": 0.0}
 _MAX_EXACT = 3000
 
 
-def impossibility(problem: Problem, relax: frozenset[str]) -> str | None:
+def impossibility(problem: Problem, relax: frozenset[str], split: bool = False) -> str | None:
     """One line that names the stop or the total at fault, or None if nothing is plainly impossible."""
     required = np.isinf(problem.column("prize")) & (problem.column("is_depot") == 0)
     if not required.any():
         return None
     if not problem._profiles.counts.any():
         return "the fleet has no vehicle"
-    loads = None if "capacity" in relax else _loads(problem, required)
+    loads = None if "capacity" in relax else _loads(problem, required, split)
     barred = None if "allowed" in relax else _barred(problem, required)
     return loads or barred or _reach(problem, required, relax)
 
 
-def _loads(problem: Problem, required: np.ndarray) -> str | None:
+def _loads(problem: Problem, required: np.ndarray, split: bool) -> str | None:
     table, slack = problem._profiles, problem._tolerance
     first = np.unique(table.type, return_index=True)[1][table.counts > 0]
     capacity, counts = table.columns["capacity"].reshape(len(table), -1)[first], table.counts[table.counts > 0]
-    for name in ("demand", "pickup"):
-        amounts = problem.column(name).reshape(problem.size, -1) * required[:, None]
+    counted = required if problem._twins is None else required & (problem._twins >= np.arange(problem.size))
+    for name in ("demand", "pickup", "carried"):
+        amounts = problem.column(name).reshape(problem.size, -1) * counted[:, None]
         for dimension, (loads, room) in enumerate(zip(amounts.T, capacity.T)):
-            what = name if problem._dimensions == 1 else f"{name}[{dimension}]"
+            what = name.replace("carried", "a load of") + f"[{dimension}]" * (problem._dimensions > 1)
             stop = int(np.argmax(loads))
-            if loads[stop] > room.max() + slack:
+            if loads[stop] > room.max() + slack and not (split and room.max() > 0):
                 return f"{problem._called(stop)} has {what} {show(loads[stop])}, but the largest vehicle carries {show(room.max())}"
             if (counts < UNLIMITED).all() and loads.sum() > room @ counts + slack * counts.sum():
                 return f"the total {what} is {show(loads.sum())}, but the fleet carries {show(room @ counts)}"
@@ -64,6 +65,7 @@ def _out_of_reach(problem: Problem, required: np.ndarray, relax: frozenset[str],
         return out, np.zeros(problem.size) if problem.size in ends else _least(problem, kind, ends, True, direct)
 
     def first(marks: np.ndarray) -> list[int]:
+        marks = marks if problem._twins is None else marks & marks[problem._twins]
         return np.flatnonzero(marks & required)[:1].tolist()
 
     out, back = both_ways("distance")
@@ -72,7 +74,7 @@ def _out_of_reach(problem: Problem, required: np.ndarray, relax: frozenset[str],
     longest = table.columns["max_distance"][usable].max()
     for stop in first(out + back > longest + slack) if "max_distance" not in relax else []:
         return f"{problem._called(stop)} needs a route of length {show(out[stop] + back[stop])}, but the limit is {show(longest)}"
-    out, back = both_ways("duration") if "duration" in problem._leg_columns else (out, back)
+    out, back = both_ways("duration") if "duration" in problem._leg_columns or problem.speed else (out, back)
     busy, longest = out + column("service") + back, table.columns["max_duration"][usable].max()
     for stop in first(busy > longest + slack) if "max_duration" not in relax else []:
         return f"{problem._called(stop)} needs a route of duration {show(busy[stop])}, but the limit is {show(longest)}"
@@ -100,7 +102,8 @@ def _least(problem: Problem, kind: str, depots: np.ndarray, homeward: bool, dire
     if direct:
         return least
     if problem.size > _MAX_EXACT and not {kind, "distance"} & set(problem._leg_columns):
-        return np.maximum(least - 1 - _ROUNDING_GAIN[problem.rounding] * problem.size, 0) if problem.rounding != "none" else least
+        gain = _ROUNDING_GAIN[problem.rounding] * (problem.size + 1) / ((kind == "duration" and problem.speed) or 1)
+        return np.maximum(least - gain, 0)
     # Dijkstra on a complete graph. SciPy's takes a leg of length zero for a missing one.
     service = problem.column("service") * (kind == "duration")
     waiting = np.ones(problem.size, dtype=bool)

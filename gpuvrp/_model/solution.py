@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Integers, whole
+from gpuvrp._model.checks import Floats, Integers, amount, tidy, whole
 from gpuvrp._model.operations import Draft, Operation
 from gpuvrp._model.problem import Problem
 
@@ -54,7 +54,7 @@ class Solution:
 
     `vehicle_types` gives each route's type (default: the first with a vehicle left). `depots` gives each route's
     `(start, end)` (default: the first its type permits; the end of an open route is None). Stops on no route are
-    `unassigned`.
+    `unassigned`. With `amounts`, one for each visit, a stop's demand may be split among several visits.
     """
 
     def __init__(
@@ -63,20 +63,26 @@ class Solution:
         routes: Iterable[Iterable[int]],
         vehicle_types: Sequence[int] | None = None,
         depots: Sequence[tuple[int, int | None]] | None = None,
+        amounts: Sequence[Sequence[float]] | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"a Solution takes a Problem first, not {type(problem).__name__}")
-        listed = _checked_routes(problem, routes)
+        listed = _checked_routes(problem, routes, repeats=amounts is not None)
         for name, given in (("vehicle_types", vehicle_types), ("depots", depots)):
             if given is not None and len(given) != len(listed):
                 raise InputError(f"{name} has {len(given)} entries for {len(listed)} routes")
         self.problem = problem
         self._flat = Routes.of(listed, _profiles(problem, listed, vehicle_types, depots))
+        self._amounts: Floats | None = None
+        if amounts is not None:
+            if list(map(np.size, amounts)) != list(map(len, listed)) or problem._dimensions > 1:
+                raise InputError("amounts must hold one number for each stop of each route")
+            self._amounts = np.array([amount("an amount", each) for route in amounts for each in route])
 
     @classmethod
-    def _of(cls, problem: Problem, flat: Routes) -> Self:
+    def _of(cls, problem: Problem, flat: Routes, amounts: Floats | None = None) -> Self:
         solution = cls.__new__(cls)
-        solution.problem, solution._flat = problem, flat
+        solution.problem, solution._flat, solution._amounts = problem, flat, amounts
         return solution
 
     @property
@@ -94,6 +100,20 @@ class Solution:
         return [(start, end if end < self.problem.size else None) for start, end in pairs]
 
     @property
+    def amounts(self) -> list[list[float]] | None:
+        """What each visit delivers, where deliveries are split."""
+        if self._amounts is None:
+            return None
+        return [list(map(tidy, route)) for route in self._flat._replace(stops=self._amounts).lists()]
+
+    @property
+    def walks(self) -> list[list[Any]]:
+        """On a street network, each route as a list of `Step`s from the depot and back."""
+        if self.problem._streets is None:
+            raise InputError("only a problem on a street network has walks; make one with gpuvrp.street_problem")
+        return [self.problem._streets.walk(stops, *ends) for stops, ends in zip(self.routes, self.depots)]
+
+    @property
     def unassigned(self) -> list[int]:
         return unassigned(self.problem, self._flat).tolist()
 
@@ -102,6 +122,8 @@ class Solution:
 
         A move drops a route that it empties. Operations keep it, so that route numbers hold along a chain.
         """
+        if self._amounts is not None:
+            raise InputError("moves and operations do not apply to a solution with split deliveries")
         if hasattr(change, "_applied_to"):
             return Solution._of(self.problem, change._applied_to(self))
         return Solution._of(self.problem, replaced(self._flat, Draft(self, change).touched))
@@ -109,7 +131,7 @@ class Solution:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Solution):
             return NotImplemented
-        return self.problem is other.problem and all(map(np.array_equal, self._flat, other._flat))
+        return self.problem is other.problem and self.amounts == other.amounts and all(map(np.array_equal, self._flat, other._flat))
 
     def __hash__(self) -> int:
         return hash(tuple(part.astype(np.int32).tobytes() for part in self._flat))
@@ -122,6 +144,8 @@ class Solution:
 def unassigned(problem: Problem, routes: Routes) -> Integers:
     served = np.zeros(problem.size, dtype=bool)
     served[routes.stops] = True
+    if problem._twins is not None:  # A street counts once, under its lower number.
+        served |= served[problem._twins] | (problem._twins < np.arange(problem.size))
     return problem.stops[~served[problem.stops]]
 
 
@@ -141,7 +165,7 @@ def replaced(routes: Routes, changes: dict[int, tuple[list[int], int]]) -> Route
     return Routes.join([routes, new]).take(order)
 
 
-def _checked_routes(problem: Problem, routes: Any) -> list[list[int]]:
+def _checked_routes(problem: Problem, routes: Any, repeats: bool) -> list[list[int]]:
     try:
         listed = [list(route) for route in routes]
     except TypeError:
@@ -156,7 +180,8 @@ def _checked_routes(problem: Problem, routes: Any) -> list[list[int]]:
             if stop in seen:
                 cause = "a depot; leave depots out" if seen[stop] < 0 else f"already on route {seen[stop]}"
                 raise InputError(f"route {number} has stop {stop}, which is {cause}")
-            seen[stop] = number
+            if not repeats:
+                seen[stop] = seen[stop if problem._twins is None else problem._twins[stop]] = number
     return listed
 
 

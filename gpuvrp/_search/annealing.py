@@ -1,4 +1,4 @@
-"""The course of the annealing: rounds in which a batch of regions, or of seeds, is improved side by side."""
+"""The course of the annealing: rounds in which regions of one solution, or several solutions, are improved side by side."""
 
 import math
 import os
@@ -7,105 +7,173 @@ from typing import Any
 
 import numpy as np
 
-from gpuvrp._backends.annealer import Annealer
-from gpuvrp._backends.batch import Batch
+from gpuvrp._backends.annealer import Improver, Outcome
 from gpuvrp._model.solution import Routes
 from gpuvrp._search import regions
 from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer, Part
+from gpuvrp._search.pool import Pool
 from gpuvrp._search.start import Scales
 
-T = dict(short=4, near=20, removed=10, longest=10, split=0.5, depth=0.1, reconnect=0.3, rslack=1, rextra=0, rnear=10, every=0.1, reach=0.1,
-  focus=0.1, empty=0, opening=0, vehicle=0.1, vslack=0, step=0.02, share=0.5, cap=3, gaps=1e9,
-  hot=1.5, cold=0.02, tol=0, w0=5, region=3000, rounds=60, least=1e-2, K=48, minregion=250)
+T = dict(hot=2, cold=0.04, cycle=2500, pool=1, restart=0, K=48, minregion=200, region=3000, rounds=50, most=1e6, fewT=0.3, fewW=30, reheat=1)
 T |= eval(f"dict({os.environ.get('TUNE', '')})")
+
+# The first price of one stop too many, in units of the cost's scale; and the least, as a share of that.
+_FIRST_PRICE, _LEAST_PRICE = 10, 0.01
+# A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
+# at most this long otherwise, for the sake of callbacks and checkpoints.
+_LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
+# Solutions that are annealed apart. Any further width runs copies of them, of which each round keeps the best.
+_LINEAGES = 4
 
 
 class Annealing:
-    def __init__(self, packer: Packer, annealer: Annealer, scales: Scales, seed: int, routes: Routes, budget: Budget) -> None:
-        self.budget = budget
-        self.packer, self.annealer, self.scales, self.problem = packer, annealer, scales, packer.problem
-        self.random = np.random.default_rng(seed)
-        self.current, self.best, self.best_cost = routes, None, math.inf
-        self.weights = T["w0"] * scales.cost / scales.excess
-        self._least_weights = self.weights * T["least"]
-        self._rate = 0.0
-        self.stats = np.zeros(2)
+    """`best_cost` includes `route_price` for each route."""
 
-    def run(self, report: Callable[[], None]) -> None:
-        budget = self.budget
-        began = budget.elapsed()
-        stops = len(self.problem.stops)
-        while True:
-            if budget.iterations is not None:
-                progress = budget.done / max(budget.iterations, 1)
-                count = min(budget.iterations - budget.done, max(budget.iterations // T["rounds"], 20 * stops))
-                share = count / max(budget.iterations, 1)
-            else:
-                spent, left = budget.elapsed() - began, max(budget.seconds_left(), 1e-9)
-                progress = spent / (spent + left)
-                seconds = min(left, max((spent + left) / T["rounds"], 10 * stops / (self._rate or math.inf)))
-                count = max(1, int(seconds * self._rate)) if self._rate else stops
-                share = seconds / (spent + left) if self._rate else 0
-            before, done = budget.elapsed(), budget.done
-            self._round(budget, count, self._temperature(progress), self._temperature(progress + share), progress)
-            self._rate = (budget.done - done) / max(budget.elapsed() - before, 1e-9)
-            report()
-            if budget.is_spent():
+    def __init__(self, packer: Packer, improver: Improver, scales: Scales, seed: int, routes: Routes, report: Callable[[], None]) -> None:
+        self.packer, self.improver, self.scales, self.report = packer, improver, scales, report
+        self.problem, self.random = packer.problem, np.random.default_rng(seed)
+        self.best: Routes | None = None
+        self.best_cost = self._current_cost = math.inf
+        self.route_price = 0.0
+        # The most routes that a solution may have, if that is fewer than the fleet allows.
+        self.most_routes: int | None = None
+        self._first_weights = self._weights = _FIRST_PRICE * scales.cost / scales.excess
+        self._most_weights = T["most"] * self._weights
+        self._stops, self._rate = len(self.problem.stops), 0.0
+        # Regions are for using several threads on one solution, and for keeping its rows in cache.
+        wanted = -(-self._stops // (T["region"] * improver.width)) * improver.width
+        self._regions = max(1, min(wanted, self._stops // T["minregion"], len(routes.sizes) // 3))
+        self.currents = [routes] * (1 if self._regions > 1 else min(improver.width, _LINEAGES))
+
+    def restart(self, routes: Routes) -> None:
+        self.currents, self._current_cost, self._weights = [routes] * len(self.currents), math.inf, self._first_weights
+
+    def begin(self, budget: Budget) -> None:
+        """Complete the start and note its cost. A short cold round then tells how many iterations the time will buy."""
+        self._round(budget, 0, T["cold"], T["cold"])
+        if budget.iterations is None and not budget.is_spent():
+            self._round(budget, min(2 * self._stops + 500, 20_000) * len(self.currents), T["cold"], T["cold"], first_wave_only=True)
+
+    def anneal(self, budget: Budget, pool: Pool | None, warmth: float = 1) -> None:
+        """Cool from hot to cold, several times over if there is more budget than one cooling can use."""
+        cycle = 0
+        while not budget.is_spent():
+            per_stop = self._iterations_left(budget) / self._stops / len(self.currents)
+            cycles = max(1, int(per_stop / T["cycle"]))
+            # With few iterations per stop, a solution that is melted cannot be built up again.
+            hot = T["hot"] * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5 * (warmth if cycle == 0 else T["reheat"])
+            part = budget.part(1 / cycles)
+            part.reserve = part.seconds * Pool.SHARE if pool and budget.iterations is None else 0
+            self._cool(part, max(hot, 1e-3), min(T["cold"], max(hot, 1e-3) / 4), pool)
+            if pool and self.best is not None and (cycles > 1 or cycle or budget.iterations is None):
+                part.reserve = 0
+                self._offer(*pool.recombined(self.best, self.best_cost, self.route_price, self.most_routes, part))
+            cycle += 1
+            if cycles == 1:
                 return
+            if self.best is not None and (T["restart"] or self._regions > 1 or cycle % 2 == 0):
+                self.restart(self.best)
 
-    def _temperature(self, progress: float) -> float:
-        return self.scales.cost * T["hot"] * (T["cold"] / T["hot"]) ** min(progress, 1)
+    def seek_feasible(self, budget: Budget, routes: Routes) -> bool:
+        """Search from routes that may be far over their limits, until there is a better feasible solution."""
+        before, usual = self.best_cost, self._most_weights
+        self.restart(routes)
+        self._most_weights = T["fewW"] * self._first_weights
+        count = 5 * self._stops * len(self.currents)
+        while self.best_cost >= before and not budget.is_spent():
+            count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self._iterations_left(budget) + 1)
+            self._round(budget, count, T["fewT"], T["fewT"])
+        self._most_weights = usual
+        return self.best_cost < before
 
-    def _round(self, budget: Budget, count: int, hot: float, cold: float, progress: float) -> None:
-        stops, width = len(self.problem.stops), self.annealer.width
-        pieces = -(-stops // (T["region"] * width)) * width
-        pieces = max(1, min(pieces, stops // T["minregion"]))
-        parts = regions.cut(self.problem, self.current, self.packer.near, pieces, self.random)
-        copies = max(1, width // len(parts))
-        edges = np.cumsum([0] + [len(part.stops) for part in parts for _ in range(copies)])
-        shares = np.diff(edges * count // edges[-1]).tolist()
-        items = []
-        for number, part in enumerate(parts):
-            item = self.packer.item(part)
-            for copy in range(copies):
-                items.append(item | self._course(hot, (cold / hot) ** (1 / max(shares[number * copies + copy], 1)), progress))
-        batch = self.annealer.load(items)
-        self.annealer.run(batch, shares, budget.must_stop, together=budget.iterations is None)
-        budget.done += int(batch.scalars()["iteration"].sum())
-        if len(parts) > 1 and batch.scalars()["broken"].any():
-            batch.update(settling=1, cooling=1)
-            self.annealer.run(batch, [share // 4 for share in shares], budget.must_stop)
-        self._gather(batch, parts, copies)
+    def _iterations_left(self, budget: Budget) -> int:
+        return max(0, int(budget.seconds_left() * self._rate) if budget.iterations is None else budget.iterations - budget.done)
 
-    def _course(self, temperature: float, cooling: float, progress: float) -> dict[str, Any]:
-        return {
-            "weights": self.weights,
+    def _cool(self, part: Budget, hot: float, cold: float, pool: Pool | None) -> None:
+        progress, rounds = 0.0, 0
+        while not part.is_spent():
+            left = max(1, self._iterations_left(part))
+            longest = self._rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.improver.width
+            count = min(left, int(max(min(left / max(1, T["rounds"] - rounds), longest), _LEAST_PER_STOP * self._stops, 2000)))
+            count = left if left < 1.3 * count else count
+            after = progress + (1 - progress) * count / left
+            self._round(part, count, *(hot * (cold / hot) ** share for share in (progress, after)), pool=pool if after > 0.4 else None)
+            progress, rounds = after if count < left else progress, rounds + 1
+            hot = hot if count < left else cold
+
+    def _round(self, budget: Budget, count: int, hot: float, cold: float, pool: Pool | None = None, first_wave_only: bool = False) -> None:
+        """Temperatures are in units of the cost's scale."""
+        cuts = [regions.cut(self.problem, routes, self.packer.near, self._regions, self.random) for routes in self.currents]
+        parts = [part for cut in cuts for part in cut]
+        copies, wave = max(1, self.improver.width // len(parts)), self.improver.wave
+        edges = np.cumsum([0, *(len(part.stops) for part in parts[: wave if first_wave_only else None])])
+        shares = np.diff(edges * count // max(1, edges[-1])).tolist()
+        outcomes: list[Outcome] = []
+        for first in range(0, len(shares), wave):
+            if first and count and budget.must_stop():
+                break
+            began, chosen = budget.elapsed(), list(zip(parts, shares))[first : first + wave]
+            counts = [-(-share // copies) for _, share in chosen]
+            items = [self._item(part, hot, cold, each) for (part, _), each in zip(chosen, counts)]
+            fresh = self.improver.improve(items, copies, counts, self._regions > 1, budget)
+            outcomes += [_renumbered(outcome, part) for outcome, (part, _) in zip(fresh, chosen)]
+            budget.count(done := sum(outcome.iterations for outcome in fresh))
+            self._rate = done / max(budget.elapsed() - began, 1e-6) or self._rate
+            if self._regions > 1:
+                self._offer_regions(parts, outcomes)
+            else:
+                for outcome in outcomes:
+                    self._offer(outcome.best, outcome.best_cost)
+            self.report()
+        self._continue_from(parts, outcomes)
+        for outcome in outcomes if pool else []:
+            pool.add(outcome.last, outcome.best)  # type: ignore[union-attr]
+        if os.environ.get("VERBOSE"): print(f"{budget.elapsed():.1f} {hot:.2f} cur {[o.last_cost for o in outcomes[:2]]} best {self.best_cost:.1f} routes {len(self.currents[0].sizes)} w {self._weights/self._first_weights} it {count}")
+
+    def _item(self, part: Part, hot: float, cold: float, count: int) -> dict[str, Any]:
+        room = None if self.most_routes is None else len(part.routes.sizes) if self._regions > 1 else self.most_routes
+        return self.packer.item(part, room) | {
+            "weights": self._weights,
+            "least_weights": _LEAST_PRICE * self._first_weights,
+            "most_weights": self._most_weights,
             "severity": 1 / self.scales.excess,
-            "least_weights": self._least_weights,
             "random": int(self.random.integers(2**62)),
-            "temperature": temperature,
-            "cooling": cooling,
+            "temperature": hot * self.scales.cost,
+            "cooling": (cold / hot) ** (1 / max(count, 1)),
             "scale": self.scales.cost,
             "distance_per_cost": self.scales.distance / self.scales.cost,
             "detour_price": self.scales.detour_price,
-            "tolerated": T["tol"] * max(0, 1 - progress / 0.8),
-            "tuning": np.array([*list(T.values())[:21], *[0] * 11], dtype=float),
+            "route_price": self.route_price,
         }
 
-    def _gather(self, batch: Batch, parts: list[Part], copies: int) -> None:
-        state = batch.scalars().reshape(len(parts), copies)
-        first = np.arange(len(parts)) * copies
+    def _offer(self, routes: Routes | None, cost: float) -> None:
+        if cost < self.best_cost - 1e-13 * abs(cost):
+            self.best, self.best_cost = routes, float(cost)
 
-        def joined(best: bool, chosen: Any) -> Routes:
-            found = self.annealer.unload(batch, best, (first + chosen).tolist())
-            return Routes.join(each._replace(stops=part.stops[each.stops]) for part, each in zip(parts, found))
-
-        cost = state["best_cost"].min(axis=1).sum()
+    def _offer_regions(self, parts: list[Part], outcomes: list[Outcome]) -> None:
+        """The best of each region that has had its turn, and the others as they were."""
+        cost = sum(outcome.best_cost for outcome in outcomes) + self._cost_of_rest(parts, outcomes)
         if cost < self.best_cost:
-            self.best, self.best_cost = joined(True, state["best_cost"].argmin(axis=1)), float(cost)
-        chosen = np.lexsort((state["cost"], state["broken"]))[:, 0]
-        self.current = joined(False, chosen)
-        weights = [batch.read(item, "weights") for item in first + chosen]
-        self.weights = np.exp(np.log(weights).mean(axis=0))
-        if os.environ.get("VERBOSE"): print(f"{state['temperature'][0,0]:.2f} cur {state['cost'].sum()/copies:.0f} best {self.best_cost:.0f} broken {state['broken'].sum()} routes {len(self.current.sizes)} w {self.weights} it {state['iteration'].sum()}", batch.read(0,"tuning")[30:])
+            bests = [outcome.best for outcome in outcomes if outcome.best is not None]
+            self._offer(Routes.join([*bests, *(part.routes for part in parts[len(outcomes) :])]), cost)
+
+    def _cost_of_rest(self, parts: list[Part], outcomes: list[Outcome]) -> float:
+        if len(outcomes) == len(parts):
+            return 0.0
+        return self._current_cost if self._current_cost == math.inf else self._current_cost - sum(each.first_cost for each in outcomes)
+
+    def _continue_from(self, parts: list[Part], outcomes: list[Outcome]) -> None:
+        self._weights = np.exp(np.log([outcome.weights for outcome in outcomes]).mean(axis=0))
+        if self._regions == 1:
+            self.currents = [outcome.last for outcome in outcomes]
+            return
+        # A region that did not settle goes back to its best, so that a solution which is feasible stays so.
+        kept = [(each.best, each.best_cost) if each.last_cost == math.inf and each.best else (each.last, each.last_cost) for each in outcomes]
+        self._current_cost = sum(cost for _, cost in kept) + self._cost_of_rest(parts, outcomes)
+        self.currents = [Routes.join([*(routes for routes, _ in kept), *(part.routes for part in parts[len(outcomes) :])])]
+
+
+def _renumbered(outcome: Outcome, part: Part) -> Outcome:
+    best, last = (routes and routes._replace(stops=part.stops[routes.stops]) for routes in (outcome.best, outcome.last))
+    return outcome._replace(best=best, last=last or outcome.last)

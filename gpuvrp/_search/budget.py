@@ -3,8 +3,11 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
 
 from gpuvrp._backends.compiling import CompileClock
 
@@ -12,11 +15,17 @@ from gpuvrp._backends.compiling import CompileClock
 class Budget:
     def __init__(self, seconds: float, iterations: int | None, started: float, clock: CompileClock) -> None:
         self.seconds, self.iterations, self.clock = seconds, iterations, clock
-        self._started = started
+        self._started, self._root = started, self
+        self._parent: Budget | None = None
         self.done = 0
         # Time held back for what follows the search.
         self.reserve = 0.0
         self.interrupted = self.cancelled = False
+
+    def count(self, iterations: int) -> None:
+        self.done += iterations
+        if self._parent is not None:
+            self._parent.count(iterations)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._started - self.clock.seconds
@@ -25,7 +34,21 @@ class Budget:
         return self.seconds - self.reserve - self.elapsed()
 
     def must_stop(self) -> bool:
-        return self.interrupted or self.cancelled or self.seconds_left() <= 0
+        return self._root.interrupted or self._root.cancelled or self.seconds_left() <= 0
+
+    def part(self, share: float, iterations: int | None = None) -> "Budget":
+        """A share of what is left, for one phase, and at most `iterations`.
+
+        With a number of iterations, only they are shared out, so that the clock never shapes the result.
+        """
+        seconds = self.seconds_left()
+        if self.iterations is None:
+            seconds *= share
+        else:
+            iterations = min(int(share * (self.iterations - self.done)), self.iterations if iterations is None else iterations)
+        part = Budget(seconds, iterations, 0, self.clock)
+        part._root, part._parent, part._started = self._root, self, time.perf_counter() - self.clock.seconds
+        return part
 
     def is_spent(self) -> bool:
         return self.must_stop() or (self.iterations is not None and self.done >= self.iterations)
@@ -33,6 +56,19 @@ class Budget:
     def share_used(self) -> float:
         by_count = 0.0 if self.iterations is None else self.done / max(self.iterations, 1)
         return min(1.0, max(by_count, self.elapsed() / max(self.seconds, 1e-9)))
+
+    def watch(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Run a kernel whose last argument is a flag that halts it, and raise that flag when it is time to stop."""
+        halt, results = np.zeros(1, dtype=np.int64), []
+        worker = threading.Thread(target=lambda: results.append(kernel(*arguments, halt)))
+        worker.start()
+        try:
+            while worker.is_alive() and not self.must_stop():
+                worker.join(0.01)
+        finally:
+            halt[0] = 1
+            worker.join()
+        return results[0]
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -1,47 +1,107 @@
-"""The search from start to end: savings, a descent, and annealing."""
+"""The search from start to end: savings, a descent, fewer vehicles if asked for, annealing, and an exact polish."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gpuvrp._backends import choice
+from gpuvrp._backends.annealer import Improver
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._compiler.program import Program
+from gpuvrp._compiler import builtin
+from gpuvrp._compiler.objective import Objective
 from gpuvrp._model.neighbours import nearest
+from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes
 from gpuvrp._search import regions, start
 from gpuvrp._search.annealing import Annealing, T
 from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer
+from gpuvrp._search.pool import Pool
 
-# Past this many stops, shorter lists of near stops save memory and set-up time that the search could not use anyway.
-_LARGE, _NEAR_WHEN_LARGE = 100_000, 24
+# Near stops per stop. Past _LARGE stops, fewer save memory and set-up time that the search could not use anyway.
+_NEAR, _NEAR_WHEN_LARGE, _LARGE = 48, 24, 100_000
 # The descent before the annealing: its moves and near stops, and its limits in rounds and as a share of the time.
-_DESCENT_MOVES, _DESCENT_NEAR, _DESCENT_ROUNDS, _DESCENT_SHARE = ("relocate", "swap-tails"), 8, 20, 0.03
+_DESCENT_MOVES, _DESCENT_NEAR, _DESCENT_ROUNDS, _DESCENT_SHARE = ("relocate", "swap-tails"), 8, 16, 0.03
 # Stops on which the scales are measured.
 _SAMPLE = 5000
+# How hot the annealing starts from a user's solution: lower keeps more of it, and escapes less.
+_INITIAL_WARMTH = 0.3
+# The share of the budget in which routes are removed.
+_FEWER_SHARE = 0.5
+# Routes are pooled up to this many stops in all and per route; longer ones seldom fit together anew.
+_POOL_STOPS, _POOL_ROUTE = 1100, 30
+# The polish gets this share of a search of at least so many seconds, or one group per so many iterations.
+_POLISH_SHARE, _POLISH_SECONDS, _ITERATIONS_PER_GROUP = 0.01, 10, 500_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    objective: Objective
+    backend: str = "cpu"
+    threads: int = 1
+    seed: int = 0
+    fewest_vehicles: bool = False
+    # Makes what anneals the batches, where that is not simply the back end: a cluster, or a GPU shared by many solves.
+    improver: Callable[[Packer, Budget], Improver] | None = None
 
 
 class Heuristic:
-    def __init__(self, program: Program, backend: str, threads: int, seed: int, budget: Budget, report: Callable[[Routes | None, float], None]) -> None:
-        self.program, self.problem, self.backend, self.threads = program, program.problem, backend, threads
-        self.seed, self.budget, self.report = seed, budget, report
-        count = T["K"] if self.problem.size < _LARGE else _NEAR_WHEN_LARGE
-        self.packer = Packer(Links(program), nearest(self.problem, count, timed=True, threads=threads))
+    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
+        self.problem, self.settings, self.budget = problem, settings, budget
+        self.program = settings.objective._program(problem)
+        count = T["K"] if problem.size < _LARGE else _NEAR_WHEN_LARGE
+        self.packer = Packer(Links(self.program), nearest(problem, count, timed=True, threads=settings.threads))
         # The start is built on the CPU whichever back end searches.
-        self.cpu = CpuAnnealer(self.packer.links, self.packer.common, threads, budget.clock)
+        self.cpu = CpuAnnealer(self.packer.links, self.packer.common, settings.threads, budget.clock)
 
-    def run(self, initial: Routes | None, fewest_vehicles: bool) -> Routes:
-        problem, budget = self.problem, self.budget
-        routes = start.savings(self.packer, self.cpu, budget) if initial is None else initial
-        routes = start.with_a_route(problem, start.within_fleet(problem, routes))
+    def savings(self) -> Routes:
+        return start.within_fleet(self.problem, start.savings(self.packer, self.cpu, self.budget))
+
+    def sweeper(self, price: float, backend: str = "cpu") -> Any:
+        weights = np.full(len(self.program.limits), price)
+        return choice.sweeper(backend, Slots(self.program), weights, self.settings.threads, self.budget.clock)
+
+    def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
+        problem, budget, settings = self.problem, self.budget, self.settings
+        routes = start.with_a_route(problem, self.savings() if initial is None else start.within_fleet(problem, initial))
         (sample, *_) = regions.cut(problem, routes, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0))
         scales = start.scales(self.packer, self.cpu, sample)
-        annealing = Annealing(self.packer, self.cpu, scales, self.seed, self._descend(routes), budget)
-        annealing.run(lambda: self.report(annealing.best, annealing.best_cost))
-        return annealing.current if annealing.best is None else annealing.best
+        routes = self._descend(routes)
+
+        def on_progress() -> None:
+            best = annealing.best
+            report(best, annealing.best_cost - annealing.route_price * len(best.sizes) if best else math.inf)
+
+        annealing = Annealing(self.packer, self._improver(), scales, settings.seed, routes, on_progress)
+        if settings.fewest_vehicles:
+            annealing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
+        annealing.begin(budget)
+        if settings.fewest_vehicles:
+            self._remove_routes(annealing)
+        polish = self._polish_groups()
+        main = budget.part(1 if polish == 0 or budget.iterations is not None else 1 - _POLISH_SHARE)
+        annealing.anneal(main, self._pool(annealing.currents[0]), 1 if initial is None else _INITIAL_WARMTH)
+        if annealing.best is None:
+            return annealing.currents[0]
+        if polish == 0 or budget.must_stop():
+            return annealing.best
+        from gpuvrp._exact.polishing import polished
+
+        return polished(problem, annealing.best, self.packer.near, budget, not settings.fewest_vehicles, polish)
+
+    def _improver(self) -> Improver:
+        if self.settings.improver is not None:
+            return self.settings.improver(self.packer, self.budget)
+        if self.settings.backend == "cuda":
+            from gpuvrp._backends.cuda_annealer import CudaAnnealer
+
+            return CudaAnnealer(self.packer.links, self.packer.common, self.budget.clock)
+        return self.cpu
 
     def _descend(self, routes: Routes) -> Routes:
         budget, began = self.budget, self.budget.elapsed()
@@ -52,7 +112,38 @@ class Heuristic:
 
         if not go_on(0):
             return routes
-        weights = np.full(len(self.program.limits), start.FORBIDDING)
-        sweeper = choice.sweeper(self.backend, Slots(self.program), weights, self.threads, budget.clock)
         near = np.ascontiguousarray(self.packer.near[:, :_DESCENT_NEAR])
-        return sweeper.descend([routes], _DESCENT_MOVES, near, go_on)[0]
+        return self.sweeper(start.FORBIDDING, self.settings.backend).descend([routes], _DESCENT_MOVES, near, go_on)[0]
+
+    def _remove_routes(self, annealing: Annealing) -> None:
+        """Dissolve the shortest route and make the rest feasible again, for as long as that works."""
+        problem, phase = self.problem, self.budget.part(_FEWER_SHARE)
+        loads = np.max([problem.column(name)[np.isinf(problem.column("prize"))].sum(axis=0) for name in ("demand", "pickup")], axis=0)
+        room = problem._profiles.columns["capacity"].max(axis=0) if "capacity" not in self.settings.objective._relax else math.inf
+        fewest = max(1, math.ceil(np.max(loads / np.maximum(room, 1e-300)) / (1 + (problem._twins is not None)) - 1e-9))
+        if annealing.best is None:
+            annealing.seek_feasible(phase, annealing.currents[0])
+        while annealing.best is not None and len(annealing.best.sizes) > fewest and not phase.is_spent():
+            kept = annealing.best.take(np.argsort(annealing.best.sizes, kind="stable")[1:])
+            annealing.most_routes = len(kept.sizes)
+            annealing.seek_feasible(phase, kept)
+        if annealing.best is not None:
+            annealing.most_routes = len(annealing.best.sizes)
+            annealing.restart(annealing.best)
+
+    def _pool(self, routes: Routes) -> Pool | None:
+        budget, stops = self.budget, len(routes.stops)
+        brief = budget.seconds < 2 if budget.iterations is None else budget.iterations < 1000 * stops
+        if brief or not T["pool"] or not 0 < stops <= min(_POOL_STOPS, _POOL_ROUTE * len(routes.sizes)) or len(routes.sizes) < 2:
+            return None
+        sweeper = self.sweeper(math.inf)
+        return Pool(self.problem, lambda pooled: sweeper.values([pooled])[0])
+
+    def _polish_groups(self) -> int | None:
+        """How many groups of routes the polish may try, or None for as many as its time allows."""
+        objective, budget = self.settings.objective, self.budget
+        if objective._function is not builtin.cost or objective._relax:
+            return 0
+        if budget.iterations is not None:
+            return budget.iterations // _ITERATIONS_PER_GROUP
+        return None if budget.seconds >= _POLISH_SECONDS else 0

@@ -77,7 +77,6 @@ class Packer:
             "best_cost": np.inf,
             "most_routes": room,
             "severity": np.ones(len(self.links.program.limits)),
-            "tuning": np.full(32, 20.0),
             "twin": twin,
             "partner": partner,
             "is_delivery": np.zeros(count) if problem._partners is None else problem._is_delivery[stops],

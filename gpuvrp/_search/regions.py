@@ -32,11 +32,18 @@ def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np
         region_of[part.stops] = number
     options = np.column_stack([region_of[near[left_out]], random.integers(len(parts), size=len(left_out))])
     homes = options[np.arange(len(left_out)), np.argmax(options >= 0, axis=1)]
+    if problem._partners is not None:
+        region_of[left_out] = homes
+        homes = np.where(problem._is_delivery[left_out], region_of[problem._partners[left_out]], homes)
     turn = random.integers(len(parts), size=len(free))
     return [
-        Part(np.append(part.stops, left_out[homes == number]), part, (free + (number + turn) % len(parts)) // len(parts))
+        Part(with_twins(problem, np.append(part.stops, left_out[homes == number])), part, (free + (number + turn) % len(parts)) // len(parts))
         for number, part in enumerate(parts)
     ]
+
+
+def with_twins(problem: Problem, stops: Integers) -> Integers:
+    return stops if problem._twins is None else np.union1d(stops, problem._twins[stops])
 
 
 def _marks(problem: Problem, routes: Routes, random: np.random.Generator) -> Floats:

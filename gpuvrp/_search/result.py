@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from gpuvrp._model.solution import Solution
 
@@ -46,3 +46,9 @@ class Result:
         from gpuvrp._formats import writing
 
         writing.write(self, path)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """A matplotlib figure of the routes, the search's progress and the schedule. With a path, it is saved too."""
+        from gpuvrp._formats import plotting
+
+        return plotting.plot(self, path)

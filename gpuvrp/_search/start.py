@@ -13,7 +13,7 @@ from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes, vehicles_left
 from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer, Part
-from gpuvrp._search.regions import spatial_order
+from gpuvrp._search.regions import cut, spatial_order
 
 # Near stops per stop that savings considers: more gives fuller routes, and takes time and memory in proportion.
 _PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
@@ -36,8 +36,10 @@ class Scales(NamedTuple):
 
 
 def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
-    """Routes for all stops, without regard to how many vehicles there are."""
+    """Routes for all stops, however many vehicles that takes. Pairs and streets have no ends to join, and are inserted."""
     problem, kernels = packer.problem, annealer.kernels
+    if problem._partners is not None or problem._twins is not None:
+        return inserted(packer, annealer, with_a_route(problem, Routes.of([], [])))
     stops = spatial_order(problem, problem.stops)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
     free = np.full(len(problem.fleet), UNLIMITED)
@@ -58,6 +60,14 @@ def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
         merge(batch.address, pairs.ctypes.data, first, min(first + _MERGES, len(pairs)), partners)
     (routes,) = annealer.unload(batch, False, [0])
     return routes._replace(stops=stops[routes.stops])
+
+
+def inserted(packer: Packer, annealer: CpuAnnealer, routes: Routes, part: Part | None = None) -> Routes:
+    """With each unassigned required stop, of the problem or of a part of it, put where it adds least."""
+    part = part or cut(packer.problem, routes, packer.near, 1, np.random.default_rng(0))[0]
+    batch = annealer.load([packer.item(part) | {"weights": np.full(len(packer.links.program.limits), FORBIDDING)}])
+    (routes,) = annealer.unload(batch, False, [0])
+    return routes._replace(stops=part.stops[routes.stops])
 
 
 def within_fleet(problem: Problem, routes: Routes) -> Routes:
@@ -113,4 +123,7 @@ def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:
     crammed = Routes.of([stops[: len(stops) // 2].tolist(), stops.tolist()], [0, 0])
     (_, half), (_, whole) = plain.run(program.functions, packer.problem, crammed)
     growth = np.array([(whole.get(name, 0) - half.get(name, 0)) / max(1, len(stops) / 2) for name in program.limits])
-    return np.where(np.isfinite(growth) & (growth > 0), growth, 1.0)
+    # A limit that cramming does not break gets the size of one stop's load, or 1.
+    loads = np.abs(np.concatenate([np.ravel(packer.problem.column(name)[stops]) for name in ("demand", "pickup", "carried")]))
+    usual = [loads[loads > 0].mean() if name.startswith("capacity") and loads.any() else 1.0 for name in program.limits]
+    return np.where(np.isfinite(growth) & (growth > 0), growth, usual)

@@ -1,0 +1,1 @@
+"""Exact methods, for the built-in cost. Their inner loops are in cpu_fallback."""

@@ -1,0 +1,164 @@
+"""The capacitated problem by branch and cut on SCIP: our cuts and our branching on sets, SCIP's tree and LP."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+from pyscipopt import SCIP_RESULT
+
+from gpuvrp._compiler import builtin, plain
+from gpuvrp._exact.cuts import Cut, Separator, boundary, crossing
+from gpuvrp._exact.models import ArcModel, LabelModel
+from gpuvrp._exact.network import Network
+from gpuvrp._exact.proof import Proof
+
+# The families that are separated by default. `bench/exact.py cuts` measures each.
+FAMILIES = ("capacity",)
+# Sets tried by strong branching, and the simplex iterations that each try gets.
+_CANDIDATES, _ITERATIONS = 6, 200
+# Away from the root, separation stops after this many rounds.
+_ROUNDS = 10
+
+
+def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str] = FAMILIES, root_only: bool = False) -> None:
+    problem, table = network.problem, network.problem._profiles
+    usable = np.flatnonzero(table.counts[table.type] > 0)
+    arcs: ArcModel
+    if len(usable) > 1:
+        network.capacity = float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem._tolerance
+        if network.has_windows:
+            network.tighten()
+        counts = np.minimum(table.counts[table.type[usable]], min(vehicles, len(network.stops)))
+        arcs = LabelModel(scip, network, vehicles, np.repeat(usable, counts).tolist())
+    else:
+        arcs = ArcModel(scip, network, vehicles, directed=not network.is_reversible())
+    model, separator = arcs.model, Separator(arcs.demand, arcs.reach(), proof)
+    model.hideOutput()
+    model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+    model.setSeparating(scip.SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(scip.SCIP_PARAMSETTING.OFF if proof.upper < math.inf else scip.SCIP_PARAMSETTING.FAST)
+    model.setParams({
+        "misc/catchctrlc": False, "misc/usesymmetry": 0, "misc/allowstrongdualreds": False, "conflict/enable": False,
+        "separating/maxrounds": _ROUNDS, "separating/maxstallroundsroot": 30, "separating/maxstallrounds": 3,
+        "presolving/maxrestarts": 0, "limits/memory": max(64, proof.memory / 2**20), "limits/gap": 0,
+        "limits/time": min(1e9, max(0.0, proof.budget.seconds_left())), "limits/nodes": 1 if root_only else -1,
+    })  # fmt: skip
+    cutoff = proof.cutoff
+    if cutoff < math.inf:
+        model.setObjlimit(cutoff)
+    rules = _RouteRules(arcs, separator, proof, families)
+    model.includeConshdlr(rules, "routes", "", sepapriority=1, enfopriority=-(10**7), chckpriority=-(10**7), sepafreq=1, needscons=False)
+    model.includeBranchrule(_SetBranching(arcs, separator, proof), "sets", "", priority=10**6, maxdepth=-1, maxbounddist=1)
+    model.optimize()
+
+    for solution in model.getSols()[:1]:
+        proof.offer(model.getSolObjVal(solution), arcs.solution(solution))
+    finished = model.getStatus() in ("optimal", "infeasible")
+    proof.leave(min(cutoff, math.inf if finished else model.getDualbound()))
+    model.free()
+
+
+class _RouteRules(scip.Conshdlr):
+    """Every stop is on a route from the depot, and every route keeps to its limits."""
+
+    def __init__(self, arcs: ArcModel, separator: Separator, proof: Proof, families: Sequence[str]) -> None:
+        self.arcs, self.separator, self.proof, self.families = arcs, separator, proof, families
+        self.limits = [builtin.cost, *builtin.limits(arcs.network.problem, frozenset())]
+
+    def _faults(self, solution: Any) -> list[Any]:
+        """Constraints that an integer solution breaks."""
+        arcs, network = self.arcs, self.arcs.network
+        flow = arcs.flow(np.round(arcs.values(solution)))
+        if cuts := [cut for cut in self.separator.of_components(flow) if cut.violation(flow) > 0.1]:
+            return [scip.quicksum(weight * variable for variable, weight in arcs.terms(cut.weights)) >= cut.least for cut in cuts]
+        routes = arcs.solution(solution)
+        flat = network.routes(routes)
+        outcomes = plain.run(self.limits, network.problem, flat)
+        return [arcs.exclusion(solution, nodes) for (nodes, _), (_, excess) in zip(routes, outcomes) if excess]
+
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.INFEASIBLE if self._faults(solution) else SCIP_RESULT.FEASIBLE}
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        faults = self._faults(None)
+        for constraint in faults:
+            self.model.addCons(constraint, removable=True)
+        return {"result": SCIP_RESULT.CONSADDED if faults else SCIP_RESULT.FEASIBLE}
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.SOLVELP}
+
+    def conssepalp(self, *_: Any) -> dict[str, Any]:
+        if self.proof.budget.must_stop():
+            self.model.interruptSolve()
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        flow, cuts = self.arcs.flow(self.arcs.values(None)), list[Cut]()
+        for family in self.families if self.model.getDepth() == 0 else self.families[:1]:
+            cuts = cuts or self.separator.broken(family, flow)
+        for cut in cuts:
+            row = _row(self.arcs, cut, local=False)
+            infeasible = self.model.addCut(row)
+            self.model.addPoolCut(row)
+            self.model.releaseRow(row)
+            if infeasible:
+                return {"result": SCIP_RESULT.CUTOFF}
+        return {"result": SCIP_RESULT.SEPARATED if cuts else SCIP_RESULT.DIDNOTFIND}
+
+    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+        for variable in self.model.getVars(transformed=True):
+            self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
+
+
+def _row(arcs: ArcModel, cut: Cut, local: bool) -> Any:
+    model = arcs.model
+    row = model.createEmptyRowUnspec(lhs=cut.least, rhs=None, local=local)
+    model.cacheRowExtensions(row)
+    for variable, weight in arcs.terms(cut.weights):
+        model.addVarToRow(row, variable, weight)
+    model.flushRowExtensions(row)
+    return row
+
+
+class _SetBranching(scip.Branchrule):
+    """A set of stops is crossed either twice or at least four times."""
+
+    def __init__(self, arcs: ArcModel, separator: Separator, proof: Proof) -> None:
+        self.arcs, self.separator, self.proof = arcs, separator, proof
+
+    def _bound_with(self, cut: Cut) -> float:
+        model, row = self.model, _row(self.arcs, cut, local=True)
+        model.startDive()
+        model.addRowDive(row)
+        _, settled = model.solveDiveLP(_ITERATIONS)
+        bound = min(model.getCutoffbound(), math.inf if settled else model.getLPObjVal())
+        model.endDive()
+        model.releaseRow(row)
+        return bound
+
+    def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        model, flow = self.model, self.arcs.flow(self.arcs.values(None))
+        if self.proof.budget.must_stop():
+            model.interruptSolve()
+        options = []
+        for members in self.separator.branching_sets(flow, _CANDIDATES):
+            if 2.05 < (boundary(members) * flow).sum() / 2 < 3.95:
+                twice = crossing(members, 2)
+                options.append((Cut(-twice.weights, -twice.least), crossing(members, 4)))
+        if not options or not allowaddcons:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        now = model.getLPObjVal()
+        sides = max(options, key=lambda sides: math.prod(max(self._bound_with(cut) - now, 1e-3) for cut in sides))
+        if self.proof.left_branch:
+            self.proof.leave(now)
+        for cut in sides[: 1 if self.proof.left_branch else 2]:
+            child = model.createChild(0, model.getLocalEstimate())
+            total = scip.quicksum(weight * variable for variable, weight in self.arcs.terms(cut.weights))
+            model.addConsNode(child, total >= cut.least, check=False)
+        return {"result": SCIP_RESULT.BRANCHED}
+
+    def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    branchexecps = branchexecext

@@ -1,0 +1,108 @@
+"""Reading a solution back: from .sol, from our .json, or from a table with a row per visit."""
+
+import json
+import os
+from typing import Any, NamedTuple
+
+from gpuvrp._formats import sol
+from gpuvrp._formats.sheets import Sheet, is_workbook, key
+from gpuvrp._formats.source import Source
+from gpuvrp._formats.text import Text, read_bytes
+from gpuvrp._formats.writing import VERSION
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Solution
+
+
+class Plan(NamedTuple):
+    """What a file amounts to, and the stops that had to be dropped from it, with the reason."""
+
+    solution: Solution
+    faults: list[str]
+
+
+def load(path: str | os.PathLike[str], problem: Problem) -> Plan:
+    data = read_bytes(path)
+    text = None if is_workbook(data) else Text(path, data)
+    source: Source
+    if text is not None and text.content.lstrip().startswith("{"):
+        source, rows = text, _from_json(text)
+    elif text is not None and sol.is_sol(text):
+        source, rows = text, sol.parse(text, problem)
+    else:
+        source = Sheet(path, "plan", text=text)
+        rows = _from_table(source, problem)
+    faults, seen = [], set[int]()
+    for row in rows:
+        where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
+        for position, stop in reversed(list(enumerate(_faults(problem, row, seen)))):
+            if stop:
+                faults.append(f"{where}: {stop}")
+                del row.stops[position], (row.amounts or [0] * (position + 1))[position]
+
+    def column(name: str) -> Any:
+        values = [getattr(row, name) for row in rows]
+        return None if None in values or not values else values
+
+    with source.locating({}):
+        return Plan(Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")), faults)
+
+
+def _faults(problem: Problem, row: sol.Row, seen: set[int]) -> list[str | None]:
+    faults: list[str | None] = []
+    for stop in row.stops:
+        if type(stop) is not int or not 0 <= stop < problem.size:
+            faults.append(f"{stop!r} is an unknown stop")
+        elif stop in problem.depots:
+            faults.append(f"{stop} is a depot; leave depots out")
+        else:
+            faults.append(f"{problem._called(stop)} is repeated" if stop in seen and row.amounts is None else None)
+            seen.update((stop, stop if problem._twins is None else int(problem._twins[stop])))
+    return faults
+
+
+def _from_json(text: Text) -> list[sol.Row]:
+    try:
+        document = json.loads(text.content)
+        if document.get("version", VERSION) != VERSION:
+            text.fail(None, f"this is format version {document['version']}, which needs a newer gpuvrp")
+        rows = []
+        for route in document["routes"]:
+            depots = (route["start"], route["end"]) if "start" in route else None
+            amounts = [amount for amount, _ in zip(route["amounts"], route["stops"], strict=True)] if "amounts" in route else None
+            rows.append(sol.Row(None, list(route["stops"]), route.get("vehicle_type"), depots, amounts))
+        return rows
+    except json.JSONDecodeError as error:
+        text.fail(error.lineno - 1, f"this is not JSON: {error.msg}")
+    except (KeyError, TypeError, AttributeError, RecursionError):
+        text.fail(None, 'expected "routes", each with a list of "stops"')
+
+
+def _from_table(sheet: Sheet, problem: Problem) -> list[sol.Row]:
+    lacking = "expected lines `Route #k: stops`, or a table with the columns route and name"
+    sheet.name_columns(dict.fromkeys(("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format"), ()), lacking)
+    if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
+        sheet.fail(sheet.header[0], lacking)
+    names = {key(name): stop for stop, name in enumerate(problem.names or ())}
+    types = {key(vehicle.name): kind for kind, vehicle in enumerate(problem.fleet) if vehicle.name}
+    routes: dict[str, list[tuple[int, Any, dict[str, str]]]] = {}
+    for line, cells in sheet.rows:
+        row = {name: cells[place] for name, place in sheet.columns.items()}
+        if row.get("format", "") not in ("", str(VERSION)):
+            sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
+        # A planner edits the names, so they decide, except on streets, where several stops can share one.
+        by_name = row.get("name") and problem._streets is None and names
+        given = row["name"] if by_name else row.get("stop") or row.get("name", "")
+        stop = names.get(key(given), names.get(key(given.removeprefix("'")), int(given) if given.isdecimal() and not by_name else given))
+        routes.setdefault(key(row["route"]), []).append((line, stop, row))
+    rows = []
+    for visits in routes.values():
+        line, first, row = visits[0]
+        last = visits[-1][1]
+        kind = int(row["vehicle_type"]) if row.get("vehicle_type", "").isdecimal() else types.get(key(row.get("vehicle", "")))
+        if kind is None and row.get("vehicle") and len(problem.fleet) > 1:
+            sheet.fail(line, f"the fleet has no vehicle {row['vehicle']!r}")
+        depots = (first if first in problem.depots else None, last if last in problem.depots and len(visits) > 1 else None)
+        visits = visits[depots[0] is not None : len(visits) - (depots[1] is not None)]
+        amounts = [sheet.number(at, cells["amount"], "amount") for at, _, cells in visits] if "amount" in row else None
+        rows.append(sol.Row(line, [stop for _, stop, _ in visits], kind, depots, amounts))
+    return rows

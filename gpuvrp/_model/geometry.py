@@ -1,0 +1,57 @@
+"""Where things lie on a map. Without coordinates, places are laid out so that their distances roughly hold."""
+
+import numpy as np
+
+from gpuvrp._model.checks import Floats
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Solution
+
+# Places whose distances to all others decide a layout.
+_LANDMARKS = 200
+
+
+def has_map(problem: Problem) -> bool:
+    network = problem._streets
+    return problem.coords is not None or (network is not None and set(network.junctions) <= set(network.points))
+
+
+def junctions_on_map(problem: Problem) -> dict[object, Floats]:
+    network = problem._streets
+    if has_map(problem):
+        return {junction: np.array(network.points[junction], dtype=float) for junction in network.junctions}
+    from scipy.sparse.csgraph import dijkstra
+
+    landmarks = _landmarks(len(network.junctions))
+    return dict(zip(network.junctions, _scaled(dijkstra(network._graph, directed=False, indices=landmarks), landmarks)))
+
+
+def places_on_map(problem: Problem) -> Floats:
+    if problem._streets is not None:
+        points = junctions_on_map(problem)
+        return np.array([(points[step.origin] + points[step.to]) / 2 for step in problem._streets.services])
+    if problem.coords is not None:
+        return problem.coords[:, 1::-1] if problem.metric == "geo" else problem.coords[:, :2]
+    landmarks, places = _landmarks(problem.size), np.arange(problem.size)
+    return _scaled(np.minimum(problem.distance(landmarks[:, None], places), problem.distance(places, landmarks[:, None])), landmarks)
+
+
+def route_lines(solution: Solution) -> list[Floats]:
+    if solution.problem._streets is not None:
+        points = junctions_on_map(solution.problem)
+        return [np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in solution.walks if walk]
+    places = places_on_map(solution.problem)
+    return [places[[start, *stops, *([] if end is None else [end])]] for stops, (start, end) in zip(solution.routes, solution.depots)]
+
+
+def _landmarks(size: int) -> np.ndarray:
+    return np.unique(np.linspace(0, size - 1, _LANDMARKS).astype(int))
+
+
+def _scaled(distances: Floats, landmarks: np.ndarray) -> Floats:
+    """Landmark multidimensional scaling (de Silva and Tenenbaum 2004)."""
+    squares = np.where(np.isfinite(distances), distances, distances.max(initial=1, where=np.isfinite(distances))) ** 2
+    among = squares[:, landmarks]
+    centred = among - among.mean(axis=0) - among.mean(axis=1)[:, None] + among.mean()
+    strengths, axes = np.linalg.eigh(-centred / 2)
+    top = [-1, -min(2, len(strengths))]
+    return (squares - among.mean(axis=1)[:, None]).T @ (axes[:, top] / np.sqrt(np.maximum(strengths[top], 1e-6 * strengths[-1] + 1e-30))) / -2

@@ -1,0 +1,166 @@
+"""The classical constructions, as solutions to start a search from. All keep to the problem's limits where they can."""
+
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._compiler import builtin
+from gpuvrp._compiler.builtin import RouteFunction
+from gpuvrp._compiler.objective import Objective, resolve
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import Floats, Integers, whole
+from gpuvrp._model.fleet import UNLIMITED
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Routes, Solution
+from gpuvrp._search import start
+from gpuvrp._search.budget import Budget
+from gpuvrp._search.heuristic import Heuristic, Settings
+from gpuvrp._search.parts import Part
+
+# A stretch of a tour is lengthened until it has been infeasible this many times in a row.
+_HOPELESS = 8
+# Of the assignment problem: the seeds that a stop may go to, the branches explored, and the most stops.
+_SEEDS_PER_STOP, _NODES, _MOST_ASSIGNED = 12, 200, 5000
+
+
+def _heuristic(problem: Problem, objective: Objective | RouteFunction | None, plain_only: str = "") -> Heuristic:
+    settings = Settings(resolve(problem, objective))
+    if plain_only and (problem._partners is not None or problem._twins is not None):
+        raise InputError(f"{plain_only} does not handle pairs or streets; use savings")
+    return Heuristic(problem, settings, Budget(math.inf, 0, time.perf_counter(), CompileClock(announce=True)))
+
+
+def _completed(heuristic: Heuristic, routes: Routes) -> Solution:
+    problem = heuristic.problem
+    if not problem._profiles.counts.any():
+        raise InputError("the fleet has no vehicle")
+    routes = start.with_a_route(problem, start.within_fleet(problem, routes))
+    return Solution._of(problem, start.inserted(heuristic.packer, heuristic.cpu, routes))
+
+
+def savings(problem: Problem, objective: Objective | RouteFunction | None = None) -> Solution:
+    """Clarke and Wright (1964): join routes end to end, greatest saving first."""
+    heuristic = _heuristic(problem, objective)
+    return _completed(heuristic, heuristic.savings())
+
+
+def split_tour(problem: Problem, tour: Sequence[int] | None = None, objective: Objective | RouteFunction | None = None, *, set_aside: bool = True) -> Solution:
+    """Beasley (1983): the cheapest way to cut a tour of all stops into routes. The default tour is built by savings.
+
+    With `set_aside`, stops too large to share a vehicle first get their own, so they keep no others apart (Pacheco).
+    """
+    heuristic = _heuristic(problem, objective, "split_tour")
+    if tour is None:
+        order = start.savings((free := _heuristic(problem, Objective(builtin.cost, builtin.RELAXABLE))).packer, free.cpu, free.budget).stops
+    else:
+        order = Solution(problem, [tour])._flat.stops
+    demand = problem.column("demand").reshape(problem.size, -1)[order]
+    lone = np.zeros(len(order), dtype=bool)
+    if set_aside and len(order) > 1:
+        least, second = np.sort(demand, axis=0)[:2]
+        lone = (demand + np.where(demand == least, second, least) > problem._profiles.columns["capacity"].max(axis=0)).any(axis=1)
+    order = np.append(order[~lone], order[lone])
+    stretches = _stretches(heuristic, order)
+    cuts = _cheapest_cuts(stretches, len(order), int(min(len(order), problem._profiles.counts.sum(dtype=np.int64))))
+    return _completed(heuristic, Routes.of([order[first : first + size] for first, size in cuts], [stretches[size - 1][1][first] for first, size in cuts]))
+
+
+def _stretches(heuristic: Heuristic, order: Integers) -> list[tuple[Floats, Integers]]:
+    """For each length and first stop: the value of that stretch as a route, and its best profile."""
+    sweeper, table = heuristic.sweeper(math.inf), heuristic.problem._profiles
+    failures, found = np.zeros(len(order), dtype=int), []
+    for size in range(1, len(order) + 1):
+        firsts = np.flatnonzero(failures[: len(order) - size + 1] < _HOPELESS)
+        if not len(firsts):
+            break
+        values, stops = np.full((len(table), len(order)), np.inf), order[firsts[:, None] + np.arange(size)].ravel()
+        for profile in np.flatnonzero(table.counts[table.type]):
+            values[profile, firsts] = sweeper.values([Routes(stops, np.full(len(firsts), size), np.full(len(firsts), profile))])[0]
+        best = values.min(axis=0)
+        failures = np.where(np.isinf(best), failures + 1, 0)
+        found.append((np.minimum(best, 2.0**60) if size == 1 else best, values.argmin(axis=0)))
+    return found
+
+
+def _cheapest_cuts(stretches: list[tuple[Floats, Integers]], stops: int, vehicles: int) -> list[tuple[int, int]]:
+    """A shortest path through the stretches, as (first, size); with at most `vehicles` of them if there is one."""
+    costs = np.array([values for values, _ in stretches]).reshape(len(stretches), stops)
+    for layers in (1, vehicles + 1):
+        # With one layer the number of routes is free. With more, layer k has paths of at most k routes.
+        least, sizes = np.full((stops + 1, layers), np.inf), np.zeros((stops + 1, layers), dtype=int)
+        least[0], step = 0, int(layers > 1)
+        for end in range(1, stops + 1):
+            back = np.arange(1, min(end, len(costs)) + 1)
+            options = least[end - back, : layers - step] + costs[back - 1, end - back][:, None]
+            least[end, step:], sizes[end, step:] = options.min(axis=0), back[options.argmin(axis=0)]
+        if least[stops, -1] < np.inf:
+            cuts, end, layer = list[tuple[int, int]](), stops, layers - 1
+            while end:
+                cuts.insert(0, (end - sizes[end, layer], sizes[end, layer]))
+                end, layer = cuts[0][0], layer - step
+        if len(cuts) <= vehicles:
+            break
+    return cuts
+
+
+def fisher_jaikumar(problem: Problem, objective: Objective | RouteFunction | None = None, *, vehicles: int | None = None) -> Solution:
+    """Fisher and Jaikumar (1981): assign the stops to one seed per vehicle by an integer program, and then route each.
+
+    `vehicles` defaults to as many as savings uses. A stop that its route has no time for is inserted elsewhere.
+    """
+    heuristic = _heuristic(problem, objective, "fisher_jaikumar")
+    if len(problem.stops) > _MOST_ASSIGNED:
+        raise InputError(f"fisher_jaikumar takes at most {_MOST_ASSIGNED} stops; use savings")
+    profiles = heuristic.savings().profiles
+    profiles = np.resize(profiles, min(len(problem.stops), len(profiles) if vehicles is None else whole("vehicles", vehicles, 1)))
+    if not len(profiles):
+        return _completed(heuristic, Routes.of([], []))
+    seeds, routes = _seeds(problem, profiles), []
+    assigned = _assignment(heuristic, seeds, profiles)
+    for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
+        part = Part(problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED))
+        routes.append(start.inserted(heuristic.packer, heuristic.cpu, part.routes, part).take(np.array([0])))
+    near = np.ascontiguousarray(heuristic.packer.near[:, :20])
+    (tidied,) = heuristic.sweeper(start.FORBIDDING).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
+    return _completed(heuristic, tidied)
+
+
+def _seeds(problem: Problem, profiles: Integers) -> list[int]:
+    """Each is the stop furthest from the depots and the seeds before it."""
+    apart, seeds = problem.distance(np.array(problem.depots)[:, None], problem.stops).min(axis=0), []
+    for _ in profiles:
+        seeds.append(int(problem.stops[farthest := apart.argmax()]))
+        apart = np.minimum(apart, problem.distance(seeds[-1], problem.stops))
+        apart[farthest] = -1
+    return seeds
+
+
+def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> Integers:
+    """Each stop's vehicle, or -1. A stop costs what it adds to the trip to the seed, if the two fit on one route."""
+    from scipy import sparse
+    from scipy.optimize import milp
+
+    problem, sweeper, stops = heuristic.problem, heuristic.sweeper(math.inf), heuristic.problem.stops
+    added = np.empty((len(stops), len(seeds)))
+    for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
+        pairs = np.column_stack([stops, np.full((len(stops), 2), seed), stops]).ravel()
+        trips = Routes(np.append(pairs, seed), np.append(np.full(2 * len(stops), 2), 1), np.full(2 * len(stops) + 1, profile))
+        *values, alone = sweeper.values([trips])[0]
+        added[:, vehicle] = np.reshape(values, (-1, 2)).min(axis=1) - (alone if alone < np.inf else 0)
+    seed_rows = np.searchsorted(stops, seeds)
+    added[seed_rows] = np.inf
+    added[seed_rows, np.arange(len(seeds))] = 0
+    rows, vehicles = np.nonzero(np.isfinite(added) & (added.argsort(axis=1).argsort(axis=1) < _SEEDS_PER_STOP))
+    columns, costs = np.arange(len(rows)), added[rows, vehicles]
+    constraints = [(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(stops), len(rows))), 0, 1)]
+    capacities = problem._profiles.columns["capacity"].reshape(len(problem._profiles), -1)[profiles]
+    for demand, capacity in zip(problem.column("demand").reshape(problem.size, -1)[stops].T, capacities.T):
+        constraints.append((sparse.csr_array((demand[rows], (vehicles, columns))), 0, capacity))
+    # Every stop that is assigned earns a reward, so that there is a solution however tight the vehicles are.
+    answer = milp(costs - 3 * np.abs(costs).max() - 1, constraints=constraints, integrality=1, bounds=(0, 1), options={"node_limit": _NODES, "mip_rel_gap": 2e-3})
+    assigned, chosen = np.full(len(stops), -1), np.zeros(len(rows), dtype=bool) if answer.x is None else answer.x > 0.5
+    assigned[rows[chosen]], assigned[seed_rows] = vehicles[chosen], np.arange(len(seeds))
+    return assigned

@@ -15,6 +15,7 @@ from gpuvrp._exact.polishing import polish
 from gpuvrp._formats.graphs import street_problem
 from gpuvrp._model.streets import Step
 from gpuvrp._search.constructions import fisher_jaikumar, savings, split_tour
+from gpuvrp._batch.many import solve_many
 from gpuvrp._verdict import Verdict, check
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "solve_many",
     "polish",
     "street_problem",
     "Step",

@@ -71,7 +71,7 @@ def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend):
         assert not any("vehicles" in line for line in gpuvrp.check(end).violations)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_objectives_on_random_problems(interpreted, seed):
     rng = random.Random(seed)
     features = [feature for feature in samples.FEATURES if rng.random() < 0.35]

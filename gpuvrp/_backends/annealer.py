@@ -53,7 +53,7 @@ class Annealer(ABC):
         return batch
 
     def unload(self, batch: Batch, best: bool, items: Sequence[int]) -> list[Routes]:
-        self._unload(batch, best)
+        self._unload(batch, best, items)
         counts = batch.scalars()["route_count"]
         return [read_routes(batch, item, counts[item]) for item in items]
 
@@ -61,7 +61,7 @@ class Annealer(ABC):
         batch = self.load([item | {"random": item["random"] + (copy << 40)} for item in items for copy in range(copies)])
         counts, first_costs = np.repeat(iterations, copies), batch.scalars()["best_cost"][::copies]
         self.run(batch, counts.tolist(), budget.must_stop, together=budget.iterations is None)
-        done = batch.scalars()["iteration"].reshape(-1, copies).sum(axis=1)
+        done = batch.scalars()["iteration"].reshape(-1, copies).max(axis=1)
         if settle and batch.scalars()["broken"].any():
             batch.update(settling=1, cooling=1)
             self.run(batch, (counts // 4).tolist(), budget.must_stop)
@@ -83,4 +83,4 @@ class Annealer(ABC):
     def _load(self, batch: Batch) -> None: ...
 
     @abstractmethod
-    def _unload(self, batch: Batch, best: bool) -> None: ...
+    def _unload(self, batch: Batch, best: bool, items: Sequence[int]) -> None: ...

@@ -26,9 +26,9 @@ class CpuAnnealer(Annealer):
     def _load(self, batch: Batch) -> None:
         run_all(self.width, self.kernels.get("loading", "load"), ((batch.item_address(k),) for k in range(len(batch))))
 
-    def _unload(self, batch: Batch, best: bool) -> None:
+    def _unload(self, batch: Batch, best: bool, items: Sequence[int]) -> None:
         unload = self.kernels.get("loading", "unload")
-        for item in range(len(batch)):
+        for item in items:
             unload(batch.item_address(item), best)
 
     def run(self, batch: Batch, iterations: Sequence[int], stop: Callable[[], bool], together: bool = False) -> None:

@@ -15,15 +15,23 @@ from gpuvrp._model.checks import show
 
 def check(
     file: options.File,
-    solution: Annotated[Path, Argument(metavar="SOL", help="The solution.")],
+    solution: Annotated[Path, Argument(metavar="SOL", help="The solution: .sol, .json, or a table of routes and names.")],
     rounding: options.Rounding = None,
     vehicles: options.Vehicles = None,
+    capacity: options.Capacity = None,
+    matrix: options.Matrix = None,
+    durations: options.Durations = None,
+    fleet: options.Fleet = None,
+    speed: options.Speed = None,
+    decimal: options.Decimal = None,
+    lifo: options.Lifo = False,
     objective: options.ObjectiveName = None,
     as_json: options.AsJson = False,
 ) -> int:
     """Work out a solution's cost from its routes, and list what makes it infeasible. Exits 3 if anything does."""
     cost = options.load_objective(objective)
-    problem = gpuvrp.read(file, rounding, vehicles=vehicles)
+    tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
+    problem = gpuvrp.read(file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables)
     plan = plans.load(solution, problem)
     verdict = gpuvrp.check(plan.solution, cost)
     violations = [*plan.faults, *verdict.violations]

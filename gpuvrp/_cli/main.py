@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from gpuvrp._cli import check, generate, solve
+from gpuvrp._cli import batch, check, doctor, generate, solve
 from gpuvrp._cli.options import BAD_INPUT, INTERRUPTED
 from gpuvrp._errors import BackendError, InputError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, check.check, generate.generate):
+for command in (solve.solve, check.check, batch.batch, generate.generate, doctor.doctor):
     app.command()(command)
 
 

@@ -25,6 +25,16 @@ Seed = Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")]
 Threads = Annotated[int | None, Option(metavar="N", min=1, help="Default: every core.")]
 Backend = Annotated[Literal["auto", "cpu", "cuda", "jax"], Option(help="Where the search runs.")]
 FewestVehicles = Annotated[bool, Option("--fewest-vehicles", help="Minimise the number of routes first, and then the cost.")]
+Capacity = Annotated[float | None, Option(metavar="Q", min=0, help="Of every vehicle, in place of the file's.")]
+Matrix = Annotated[Path | None, Option(metavar="CSV", help="Distances between the stops of a table, by name.")]
+Durations = Annotated[Path | None, Option(metavar="CSV", help="Travel times between them, in the same form.")]
+Fleet = Annotated[Path | None, Option(metavar="CSV", help="The vehicle types for a table of stops.")]
+Speed = Annotated[float | None, Option(metavar="V", help="Distance per hour. Times are then in minutes.")]
+Decimal = Annotated[Literal["comma", "point"] | None, Option(help="The decimal mark, where a file leaves it in doubt.")]
+Lifo = Annotated[bool, Option("--lifo", help="Only the last load in can come out.")]
+Split = Annotated[bool, Option("--split", help="A stop's demand may be shared among vehicles.")]
+Exact = Annotated[bool, Option("--exact", help="Prove the solution optimal. There is then no time limit by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 
 
 def load_objective(name: str | None) -> Objective | None:

@@ -1,5 +1,6 @@
 """`gpuvrp solve`."""
 
+import contextlib
 import json
 import sys
 import time
@@ -13,9 +14,28 @@ import gpuvrp
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._errors import InputError
-from gpuvrp._formats import output, writing
-from gpuvrp._model.checks import amount, show
-from gpuvrp._search.solve import DEFAULT_SECONDS
+from gpuvrp._formats import output, plotting, writing
+from gpuvrp._search.solve import remaining
+
+# The best solution so far is saved at most this often, and so seldom that saving takes this share of the time.
+_SAVE_SECONDS, _SAVE_SHARE = 2.0, 0.03
+
+
+class _Checkpoints:
+    def __init__(self, path: Path | None, objective: gpuvrp.Objective | None) -> None:
+        self._path = None if path is None or output.is_stream(path) else path
+        self._objective, self._due = objective, _SAVE_SECONDS
+        self._saved: gpuvrp.Solution | None = None
+
+    def offer(self, progress: gpuvrp.Progress) -> None:
+        solution = progress.solution
+        if self._path is None or solution is None or solution is self._saved or progress.seconds < self._due or progress.share > 0.9:
+            return
+        began = time.perf_counter()
+        verdict = gpuvrp.check(solution, self._objective)
+        if verdict.feasible:
+            gpuvrp.Result(status="feasible", cost=verdict.cost, solution=solution, route_costs=verdict.route_costs, seconds=progress.seconds).write(self._path)
+        self._saved, self._due = solution, progress.seconds + max(_SAVE_SECONDS, (time.perf_counter() - began) / _SAVE_SHARE)
 
 
 def solve(
@@ -25,36 +45,53 @@ def solve(
     seed: options.Seed = 0,
     threads: options.Threads = None,
     backend: options.Backend = "auto",
+    scheduler: options.Scheduler = None,
     rounding: options.Rounding = None,
     vehicles: options.Vehicles = None,
+    capacity: options.Capacity = None,
+    matrix: options.Matrix = None,
+    durations: options.Durations = None,
+    fleet: options.Fleet = None,
+    speed: options.Speed = None,
+    decimal: options.Decimal = None,
+    lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
+    split: options.Split = False,
+    exact: options.Exact = False,
+    gap: Annotated[float, Option(metavar="SHARE", min=0, help="With --exact: settle for this gap, such as 0.01.")] = 0,
+    left_branch: Annotated[bool, Option("--left-branch", help="With --exact: follow only the first branch.")] = False,
     objective: options.ObjectiveName = None,
     initial: Annotated[Path | None, Option(metavar="SOL", help="A solution to start from.")] = None,
-    out: Annotated[Path | None, Option("-o", "--output", metavar="OUT", help="Where to write the solution.")] = None,
+    out: Annotated[Path | None, Option("-o", "--output", metavar="OUT", help=".sol, .json, .csv or .geojson.")] = None,
+    plot: Annotated[Path | None, Option(metavar="OUT.png", help="A picture of the result.")] = None,
     as_json: options.AsJson = False,
 ) -> int:
     """Solve a problem. Exits 0 when solved, 2 on bad input, 3 with no feasible solution, and 130 on Ctrl-C."""
     started = time.perf_counter()
-    if out is not None:
-        output.check_writable(out)
-        if out.exists() and file.exists() and out.samefile(file):
-            raise InputError(f"{out}: this is the input file; give the output another name")
+    for path in filter(None, (out, plot)):
+        output.check_writable(path)
+        if path.exists() and any(given.exists() and path.samefile(given) for given in filter(None, (file, matrix, durations, fleet))):
+            raise InputError(f"{path}: this is an input file; give the output another name")
+    if plot is not None:
+        plotting.check_plottable(plot)
     cost = options.load_objective(objective)
-    problem = gpuvrp.read(file, rounding, vehicles=vehicles)
+    tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
+    problem = gpuvrp.read(file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables)
+    if out is not None:
+        writing.writer_for(out, problem)
     start = None if initial is None else gpuvrp.read_solution(initial, problem)
-    reading = time.perf_counter() - started
-    if time_limit is not None or iterations is None:
-        time_limit = max(0.0, amount("--time-limit", DEFAULT_SECONDS if time_limit is None else time_limit) - reading)
+    reading, checkpoints = time.perf_counter() - started, _Checkpoints(out, cost)
 
-    with progress_bar("Solving") as show_progress:
+    with progress_bar("Solving") as show_progress, contextlib.redirect_stdout(sys.stderr):
 
         def callback(progress: gpuvrp.Progress) -> None:
-            show_progress(progress.share, "no feasible solution yet" if progress.cost is None else f"cost {show(progress.cost)}")
+            show_progress(progress.share, "nothing feasible yet" if progress.cost is None else f"cost {report.figure(progress.cost)}")
+            checkpoints.offer(progress)
 
         result = gpuvrp.solve(
             problem,
             cost,
-            time_limit=time_limit,
+            time_limit=remaining({"time_limit": time_limit, "iterations": iterations, "exact": exact}, reading),
             iterations=iterations,
             seed=seed,
             threads=threads,
@@ -62,14 +99,25 @@ def solve(
             initial=start,
             callback=callback,
             fewest_vehicles=fewest_vehicles,
+            split=split,
+            exact=exact,
+            gap=gap,
+            left_branch=left_branch,
+            client=scheduler,
         )
-    result = replace(result, seconds=result.seconds + reading)
-    if out is not None and result.cost is not None:
-        result.write(out)
-    if as_json:
-        print(json.dumps(writing.summary(result)))
-    elif result.cost is not None:
-        report.print_result(result)
+    history = tuple((seconds + reading, value) for seconds, value in result.history)
+    result = replace(result, seconds=result.seconds + reading, history=history)
+    try:
+        if out is not None and result.cost is not None:
+            result.write(out)
+        if plot is not None and result.cost is not None:
+            result.plot(plot)
+    finally:  # If the disk has filled up meanwhile, the result still reaches the terminal.
+        if as_json:
+            print(json.dumps(writing.summary(result), default=str))
+        elif result.cost is not None:
+            report.print_result(result)
     if result.cost is None:
         print(f"gpuvrp: {file}: {report.failure(result)}", file=sys.stderr)
+    report.warn_of_rounding(result)
     return options.INTERRUPTED if result.interrupted else options.NOT_FEASIBLE if result.cost is None else 0

@@ -105,12 +105,12 @@ SEARCH: Struct = _PROGRAM | {
     "cells": "real*",  # [node, field]
     "totals": "real*",  # [route, field]
     "prize": "double*",  # the cost of leaving a stop out
-    "alone": "double*",  # the least cost of a route that serves only this stop
+    "alone": "real*",  # the least cost of a route that serves only this stop
     "near_sizes": "int*",
     "near_length": "real*",
     "detour_price": "double",  # the least that it costs for a stop to lie one unit further from a leg than its length
     "shortlist": "int*",
-    "sort_keys": "double*",  # [order, stop]
+    "sort_keys": "real*",  # [order, stop]
     "order_count": "int",
     # What an iteration has changed, for undoing it.
     "stamp": "var int",
@@ -123,7 +123,7 @@ SEARCH: Struct = _PROGRAM | {
     "route_log": "int*",  # route, size, profile
     "totals_log": "real*",
     "removed": "int*",
-    "removed_keys": "double*",
+    "removed_keys": "real*",
     "removed_count": "var int",
     "gaps": "int*",
     "gap_count": "var int",

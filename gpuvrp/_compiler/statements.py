@@ -75,6 +75,7 @@ class Reader(ExpressionReader):
         if self._depth == _MAX_DEPTH:
             raise Refusal("helpers nest too deeply; write recursion as a formula or a loop over a constant range")
         self._depth += 1
+        self.trace.files.add(function.file)
         result = self._run([*function.body], Frame(function, function.bind(arguments, keywords)))
         self._depth -= 1
         return result

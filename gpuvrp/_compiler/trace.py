@@ -38,6 +38,7 @@ class Trace:
     tables: list[Floats] = field(default_factory=list)
     # node -> "file:line" of the statement that made it
     lines: dict[int, str] = field(default_factory=dict)
+    files: set[str] = field(default_factory=set)
     loops: int = 0
 
     def real(self, given: Any) -> Value:

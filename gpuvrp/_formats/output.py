@@ -8,7 +8,7 @@ from pathlib import Path
 from gpuvrp._errors import InputError
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A terminal, a pipe or /dev/null, which must be written to and not replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
@@ -20,7 +20,7 @@ def _draft(path: Path) -> Path:
 def check_writable(given: str | os.PathLike[str]) -> None:
     """Refuse now, and not after the search, a path that cannot be written."""
     try:
-        if _is_stream(Path(given)):
+        if is_stream(Path(given)):
             return
         path = Path(given).resolve()
         if path.is_dir():
@@ -37,7 +37,7 @@ def check_writable(given: str | os.PathLike[str]) -> None:
 def write(given: str | os.PathLike[str], content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     try:
-        if _is_stream(Path(given)):
+        if is_stream(Path(given)):
             Path(given).write_bytes(data)
             return
         path = Path(given).resolve()

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,7 +32,22 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x2212: "-"}
 
 
+@dataclass(frozen=True)
+class Loaded(os.PathLike[str]):
+    """A file that has been read already, perhaps on another machine."""
+
+    name: str
+    data: bytes
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    __str__ = __fspath__
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    if isinstance(path, Loaded):
+        return path.data
     try:
         with open(path, "rb") as file:
             chunks, size = [], 0

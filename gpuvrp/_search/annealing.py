@@ -23,14 +23,15 @@ _FIRST_PRICE, _LEAST_PRICE = 10, 0.01
 # A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
 # at most this long otherwise, for the sake of callbacks and checkpoints.
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
-# Solutions that are annealed apart. Any further width runs copies of them, of which each round keeps the best.
+# Solutions that are annealed apart under a time limit. Any further width runs copies of them, of which each round
+# keeps the best; the iterations of copies count once.
 _LINEAGES = 4
 
 
 class Annealing:
     """`best_cost` includes `route_price` for each route."""
 
-    def __init__(self, packer: Packer, improver: Improver, scales: Scales, seed: int, routes: Routes, report: Callable[[], None]) -> None:
+    def __init__(self, packer: Packer, improver: Improver, scales: Scales, seed: int, routes: Routes, timed: bool, report: Callable[[], None]) -> None:
         self.packer, self.improver, self.scales, self.report = packer, improver, scales, report
         self.problem, self.random = packer.problem, np.random.default_rng(seed)
         self.best: Routes | None = None
@@ -44,7 +45,7 @@ class Annealing:
         # Regions are for using several threads on one solution, and for keeping its rows in cache.
         wanted = -(-self._stops // (T["region"] * improver.width)) * improver.width
         self._regions = max(1, min(wanted, self._stops // T["minregion"], len(routes.sizes) // 3))
-        self.currents = [routes] * (1 if self._regions > 1 else min(improver.width, _LINEAGES))
+        self.currents = [routes] * (1 if self._regions > 1 or not timed else min(improver.width, _LINEAGES))
 
     def restart(self, routes: Routes) -> None:
         self.currents, self._current_cost, self._weights = [routes] * len(self.currents), math.inf, self._first_weights
@@ -114,9 +115,8 @@ class Annealing:
             if first and count and budget.must_stop():
                 break
             began, chosen = budget.elapsed(), list(zip(parts, shares))[first : first + wave]
-            counts = [-(-share // copies) for _, share in chosen]
-            items = [self._item(part, hot, cold, each) for (part, _), each in zip(chosen, counts)]
-            fresh = self.improver.improve(items, copies, counts, self._regions > 1, budget)
+            items = [self._item(part, hot, cold, share) for part, share in chosen]
+            fresh = self.improver.improve(items, copies, [share for _, share in chosen], self._regions > 1, budget)
             outcomes += [_renumbered(outcome, part) for outcome, (part, _) in zip(fresh, chosen)]
             budget.count(done := sum(outcome.iterations for outcome in fresh))
             self._rate = done / max(budget.elapsed() - began, 1e-6) or self._rate
@@ -148,7 +148,7 @@ class Annealing:
         }
 
     def _offer(self, routes: Routes | None, cost: float) -> None:
-        if cost < self.best_cost - 1e-13 * abs(cost):
+        if cost < math.inf and cost < self.best_cost - 1e-13 * abs(cost):
             self.best, self.best_cost = routes, float(cost)
 
     def _offer_regions(self, parts: list[Part], outcomes: list[Outcome]) -> None:

@@ -46,8 +46,8 @@ class Settings:
     threads: int = 1
     seed: int = 0
     fewest_vehicles: bool = False
-    # Makes what anneals the batches, where that is not simply the back end: a cluster, or a GPU shared by many solves.
-    improver: Callable[[Packer, Budget], Improver] | None = None
+    # Makes what anneals the batches, where a cluster does that.
+    improver: Callable[[Packer], Improver] | None = None
 
 
 class Heuristic:
@@ -71,13 +71,15 @@ class Heuristic:
         routes = start.with_a_route(problem, self.savings() if initial is None else start.within_fleet(problem, initial))
         (sample, *_) = regions.cut(problem, routes, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0))
         scales = start.scales(self.packer, self.cpu, sample)
+        if settings.backend == "cuda" and len(routes.stops) < len(problem.stops):
+            routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
         routes = self._descend(routes)
 
         def on_progress() -> None:
             best = annealing.best
             report(best, annealing.best_cost - annealing.route_price * len(best.sizes) if best else math.inf)
 
-        annealing = Annealing(self.packer, self._improver(), scales, settings.seed, routes, on_progress)
+        annealing = Annealing(self.packer, self._improver(), scales, settings.seed, routes, budget.iterations is None, on_progress)
         if settings.fewest_vehicles:
             annealing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
         annealing.begin(budget)
@@ -96,7 +98,7 @@ class Heuristic:
 
     def _improver(self) -> Improver:
         if self.settings.improver is not None:
-            return self.settings.improver(self.packer, self.budget)
+            return self.settings.improver(self.packer)
         if self.settings.backend == "cuda":
             from gpuvrp._backends.cuda_annealer import CudaAnnealer
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,7 @@ from gpuvrp._search.result import Progress, Result, Status
 from gpuvrp._search.splitting import search_split
 from gpuvrp._verdict import check
 
-DEFAULT_SECONDS = 10
+_DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.
 _RESERVE_PER_STOP = 5e-6
 _MAX_THREADS = 1024
@@ -59,7 +60,7 @@ def solve(
     """
     started, objective = time.perf_counter(), resolve(problem, objective)
     endless = iterations is not None or exact
-    seconds = (math.inf if endless else DEFAULT_SECONDS) if time_limit is None else amount("time_limit", time_limit, infinite=endless)
+    seconds = (math.inf if endless else _DEFAULT_SECONDS) if time_limit is None else amount("time_limit", time_limit, infinite=endless)
     budget = Budget(seconds, None if iterations is None else whole("iterations", iterations), started, CompileClock(announce=True))
     budget.reserve = _RESERVE_PER_STOP * problem.size
     threads = cores() if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
@@ -76,15 +77,16 @@ def solve(
     method = methods.method_for(problem, objective) if exact else None
     backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SEARCH, budget.clock)
     settings = Settings(objective, backend, threads, whole("seed", seed), bool(fewest_vehicles))
-    if client is not None:
-        from gpuvrp._batch.cluster import improver_on
-
-        settings = replace(settings, improver=improver_on(client, problem, objective))
     if reason := impossibility(problem, objective._relax, split):
         objective._program(problem)  # An objective that cannot be used is the more basic fault.
         return Result(status="infeasible", cost=None, solution=Solution(problem, []), violations=(reason,), seconds=budget.elapsed())
-    run = _Run(problem, settings, budget, callback)
-    with budget.catching_interrupts():
+    with ExitStack() as stack:
+        if client is not None:
+            from gpuvrp._batch import cluster, workers
+
+            settings = replace(settings, improver=cluster.improver_on(stack.enter_context(workers.connected(client)), objective))
+        stack.enter_context(budget.catching_interrupts())
+        run = _Run(problem, settings, budget, callback)
         if not len(problem.stops):
             return run.result(Solution(problem, []), 0 if exact else None, proved=exact)
         if split:
@@ -92,6 +94,14 @@ def solve(
         if method is None:
             return run.result(run.search(initial, budget))
         return run.exact(method, initial, methods.Truncation(gap, bool(left_branch)))
+
+
+def remaining(options: dict[str, Any], spent: float) -> float | None:
+    """The time limit to give `solve` with these options, when some of it has gone on reading."""
+    limit = options["time_limit"]
+    if limit is None and (options["iterations"] is not None or options["exact"]):
+        return None
+    return max(0.0, amount("the time limit", _DEFAULT_SECONDS if limit is None else limit) - spent)
 
 
 class _Run:
@@ -120,7 +130,7 @@ class _Run:
         least: list[tuple[int, int, float]] = []
 
         def search(pieces: Problem, routes: Routes | None, budget: Budget) -> Routes:
-            settings = replace(self.settings, seed=self.settings.seed + self.budget.done, improver=None)
+            settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
             return Heuristic(pieces, settings, budget).run(routes, lambda *_: self._report(None, math.inf))
 
         def score(solution: Solution) -> tuple[int, int, float]:

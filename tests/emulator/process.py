@@ -5,6 +5,7 @@ import os
 import struct
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 from gpuvrp._backends import cache
@@ -39,12 +40,13 @@ class Process:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
         self.child = subprocess.Popen([program, str(seed)], env=os.environ | options, **pipes)
         # Freeing happens whenever Python collects an array, so it must wait for a gap between commands.
-        self.unused = []
+        self.unused, self.lock = [], threading.Lock()
 
     def ask(self, *parts):
-        while self.unused:
-            self._exchange("free", self.unused.pop())
-        return self._exchange(*parts)
+        with self.lock:
+            while self.unused:
+                self._exchange("free", self.unused.pop())
+            return self._exchange(*parts)
 
     def address(self, *parts):
         return struct.unpack("Q", self.ask(*parts))[0]

@@ -98,7 +98,7 @@ class Kernel:
         if len(arguments) != len(self.types):
             raise TypeError(f"{self.name} takes {len(self.types)} arguments, not {len(arguments)}")
         packed = b"".join(map(self._pack, self.types, arguments))
-        self.module.cupy.launches.append(self.name)
+        self.module.cupy.launches.append((self.name, blocks_x))
         self.module.cupy.process.ask("launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed)
 
     def _pack(self, declared, value):
@@ -146,14 +146,15 @@ class Cupy:
     __version__ = "emulated"
     ndarray = Array
 
-    def __init__(self, seed=1, memory=2**30, multiprocessors=1, edit=lambda code: code):
+    def __init__(self, seed=1, memory=2**30, blocks=2, edit=lambda code: code):
         self.process, self.free_bytes, self.edit = Process(seed), memory, edit
         self.launches, self.bytes_read = [], 0
-        properties = {"name": b"emulated device", "major": 0, "minor": 0, "multiProcessorCount": multiprocessors}
-        properties |= {"sharedMemPerBlock": MAX_SHARED, "totalGlobalMem": memory}
+        properties = {"name": b"emulated device", "major": 0, "minor": 0, "multiProcessorCount": 1}
+        properties |= {"maxBlocksPerMultiProcessor": blocks, "totalGlobalMem": memory}
         runtime = SimpleNamespace(
             getDeviceCount=lambda: 1,
             getDevice=lambda: 0,
+            setDevice=lambda number: None,
             getDeviceProperties=lambda _: properties,
             memGetInfo=lambda: (self.free_bytes, memory),
             driverGetVersion=lambda: 0,

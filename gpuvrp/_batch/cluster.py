@@ -1,0 +1,64 @@
+"""The regions of one large instance, annealed on the workers of a Dask cluster."""
+
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuvrp._backends.annealer import Outcome
+from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._batch import shipping
+from gpuvrp._codegen.links import Links
+from gpuvrp._compiler.objective import Objective
+from gpuvrp._errors import BackendError
+from gpuvrp._search.budget import Budget
+from gpuvrp._search.parts import Packer
+
+# On a worker: the annealers of the latest solves.
+_ANNEALERS: dict[str, CpuAnnealer] = {}
+_KEPT = 4
+_WAIT_FOR_WORKERS = 60
+
+
+def _improve(token: str, setting: bytes, work: bytes) -> tuple[list[Outcome], float]:
+    """Gives the seconds spent compiling as well."""
+    clock = CompileClock()
+    if token not in _ANNEALERS:
+        problem, objective, common = pickle.loads(setting)
+        _ANNEALERS[token] = CpuAnnealer(Links(shipping.unpack(objective)._program(problem)), common, 1, clock)
+        for old in list(_ANNEALERS)[:-_KEPT]:
+            del _ANNEALERS[old]
+    annealer = _ANNEALERS[token]
+    annealer.kernels.get("anneal", "anneal")
+    items, copies, iterations, settle, seconds = pickle.loads(work)
+    return annealer.improve(items, copies, iterations, settle, Budget(seconds, 0, time.perf_counter(), CompileClock())), clock.seconds
+
+
+class ClusterImprover:
+    def __init__(self, client: Any, objective: Objective, packer: Packer) -> None:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+        except TimeoutError:
+            raise BackendError(f"the Dask cluster has had no worker for {_WAIT_FOR_WORKERS} s") from None
+        self._client, self._token = client, uuid.uuid4().hex
+        self.width = sum(client.nthreads().values())
+        self.wave = 4 * self.width
+        # As a task and not as scattered data, so that the scheduler can make it again if its worker dies.
+        self._setting = client.submit(bytes, pickle.dumps((packer.problem, shipping.pack(objective), packer.common)), pure=False)
+
+    def improve(self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget) -> list[Outcome]:
+        groups = np.array_split(np.arange(len(items)), min(self.width, len(items)))
+        # Copies would only take turns on a worker's one thread.
+        tasks = [([items[at] for at in group], 1, [iterations[at] for at in group], settle, budget.seconds_left()) for group in groups]
+        futures = [self._client.submit(_improve, self._token, self._setting, pickle.dumps(task), pure=False) for task in tasks]
+        results = self._client.gather(futures)
+        budget.clock.seconds += max(seconds for _, seconds in results)
+        return [outcome for outcomes, _ in results for outcome in outcomes]
+
+
+def improver_on(client: Any, objective: Objective) -> Callable[[Packer], ClusterImprover]:
+    return lambda packer: ClusterImprover(client, objective, packer)

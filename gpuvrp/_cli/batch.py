@@ -1,0 +1,150 @@
+"""`gpuvrp batch`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from typer import Argument, Option
+
+import gpuvrp
+from gpuvrp._batch import shipping, workers
+from gpuvrp._batch.folder import COLUMNS, Entry, Folder, digest
+from gpuvrp._batch.many import run_jobs
+from gpuvrp._cli import options, report
+from gpuvrp._cli.progress import progress_bar
+from gpuvrp._errors import BackendError, InputError
+from gpuvrp._formats import reading, sol
+from gpuvrp._formats.sheets import Sheet
+from gpuvrp._formats.text import Loaded, read_bytes
+from gpuvrp._search.solve import remaining
+
+# The summary table is rewritten at most this often, and at the end.
+_SUMMARY_SECONDS = 1.0
+
+
+class Job(NamedTuple):
+    """All that a worker needs, so that it needs no file."""
+
+    file: Loaded
+    objective: bytes | None
+    reading: dict[str, Any]
+    solving: dict[str, Any]
+
+
+def run_job(job: Job) -> tuple[dict[str, Any], str | None]:
+    """A row of the summary, and the text of the solution."""
+    started = time.perf_counter()
+    problem = reading.read(job.file, **job.reading)
+    objective = None if job.objective is None else shipping.unpack(job.objective)
+    spent = time.perf_counter() - started
+    result = gpuvrp.solve(problem, objective, **job.solving | {"time_limit": remaining(job.solving, spent)})
+    row = {"status": result.status, "cost": result.cost, "seconds": round(result.seconds + spent, 3), "backend": result.backend}
+    if result.cost is None:
+        return row | {"message": report.failure(result)}, None
+    return row, sol.dumps(result.solution, result.cost)
+
+
+def batch(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="The problems.", readable=False)],
+    out: Annotated[Path, Option(metavar="DIR", help="Receives NAME.sol for each job, and summary.csv.")],
+    time_limit: options.TimeLimit = None,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    seeds: Annotated[int, Option(metavar="N", min=1, max=100_000, help="Jobs per file, with seeds from --seed up.")] = 1,
+    worker_count: Annotated[int | None, Option("--workers", metavar="N", min=1, help="Default: every core.")] = None,
+    threads: Annotated[int, Option(metavar="N", min=1, help="Per job.")] = 1,
+    backend: options.Backend = "auto",
+    scheduler: options.Scheduler = None,
+    best_known: Annotated[Path | None, Option(metavar="CSV", help="Columns file and best_known, for the gaps.")] = None,
+    rounding: options.Rounding = None,
+    vehicles: options.Vehicles = None,
+    capacity: options.Capacity = None,
+    speed: options.Speed = None,
+    decimal: options.Decimal = None,
+    lifo: options.Lifo = False,
+    fewest_vehicles: options.FewestVehicles = False,
+    split: options.Split = False,
+    exact: options.Exact = False,
+    objective: options.ObjectiveName = None,
+) -> int:
+    """Solve many problems. Running it again skips what is done. Exits 2 if a job failed, and 3 if one is unsolved."""
+    read = {"rounding": rounding, "vehicles": vehicles, "capacity": capacity, "speed": speed, "decimal": decimal, "lifo": lifo}
+    solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
+    solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}  # type: ignore[dict-item]
+    cost, known, folder = options.load_objective(objective), _best_known(best_known), Folder(out)
+    settings = repr((read, solving, cost and shipping.fingerprint(cost)))
+    contents: dict[Path, bytes | InputError] = {}
+    entries = []
+    for file in {file.resolve(): file for file in files}.values():
+        try:
+            contents[file] = data = read_bytes(file)
+        except InputError as error:
+            contents[file], data = error, b""
+        for each in range(seed, seed + seeds):
+            entries.append(Entry(file.stem + f"-seed{each}" * (seeds > 1), file, each, digest(data, settings, str(each))))
+    rows = {entry: folder.finished(entry) for entry in folder.named(entries)}
+    skipped = sum(row is not None for row in rows.values())
+    rows |= {entry: _failure(error) for entry in rows if isinstance(error := contents[entry.file], InputError)}
+    todo, packed = [entry for entry, row in rows.items() if row is None], cost and shipping.pack(cost)
+
+    def jobs(chosen: str) -> list[Job]:
+        loaded = {file: Loaded(str(file), data) for file, data in contents.items() if isinstance(data, bytes)}
+        return [Job(loaded[entry.file], packed, read, solving | {"seed": entry.seed, "backend": chosen}) for entry in todo]
+
+    def table() -> list[dict[str, Any]]:
+        return [_full_row(entry, row or {"status": "pending"}, known) for entry, row in rows.items()]
+
+    written = 0.0
+    try:
+        with progress_bar("Solving") as show_progress:
+            outcomes = run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, workers.on_processes) if todo else []
+            for count, (number, outcome) in enumerate(outcomes, 1):
+                rows[todo[number]] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]
+                if not isinstance(outcome, Exception):
+                    folder.save(todo[number], *outcome)
+                show_progress(count / len(todo), f"{count} of {len(todo)}")
+                if time.perf_counter() - written > _SUMMARY_SECONDS:
+                    folder.summarise(table())
+                    written = time.perf_counter()
+    finally:
+        folder.summarise(table())
+    _print(table(), skipped)
+    statuses = {row["status"] for row in table()}
+    return options.BAD_INPUT if "error" in statuses else options.NOT_FEASIBLE if statuses & {"infeasible", "unknown"} else 0
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    cause = str(error) if isinstance(error, InputError | BackendError) else f"{type(error).__name__}: {error}"
+    return {"status": "error", "message": " ".join(cause.split())}
+
+
+def _best_known(path: Path | None) -> dict[tuple[str, ...], float]:
+    if path is None:
+        return {}
+    sheet, lacking = Sheet(path, "best-known"), "there is no header with the columns file and best_known"
+    sheet.name_columns({"file": ("name", "instance"), "best_known": ("best", "bks", "cost")}, lacking)
+    if not {"file", "best_known"} <= set(sheet.columns):
+        sheet.fail(sheet.header[0], lacking)
+    return {Path(name).parts: value for (_, name), value in zip(sheet.cells("file"), sheet.numbers("best_known"))}
+
+
+def _full_row(entry: Entry, row: dict[str, Any], known: dict[tuple[str, ...], float]) -> dict[str, Any]:
+    """The gap is in percent, against the entry that matches the longest end of the file's path."""
+    parts = entry.file.resolve().parts
+    endings = [*(parts[at:] for at in range(len(parts))), (entry.file.stem,)]
+    best = next((known[ending] for ending in endings if ending in known), None)
+    best = best or next((value for name, value in known.items() if name[-1:] == parts[-1:]), None)
+    gap = round(100 * (row["cost"] / best - 1), 4) if best and row.get("cost") is not None else None
+    return {"name": entry.name, "file": str(entry.file), "seed": entry.seed, "gap": gap} | row
+
+
+def _print(rows: list[dict[str, Any]], skipped: int) -> None:
+    shown = COLUMNS[:6]
+    cells = [list(shown), *(["" if row.get(name) is None else str(row[name]) for name in shown] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    print("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells))
+    if skipped:
+        print(f"{skipped} of {len(rows)} jobs were done already, and were skipped.")
+    for row in (row for row in rows if row.get("message")):
+        print(f"gpuvrp: {row['name']}: {row['message']}", file=sys.stderr)

@@ -2,7 +2,25 @@
 
 import math
 
-from .generated import ADAPT_EVERY, ADAPT_STEP, EMPTY_CHANCE, EVERYWHERE_CHANCE, FOCUS_CHANCE, LONGEST_EMPTIED, MOST_OVERLOAD, MOST_RECONNECTS, OPEN_CHANCE, RECONNECTS_PER_STOP, REFIT_HOPE, TOLERATED_ROUTES, VEHICLE_CHANCE, ROUTE_BROKEN, ROUTE_EXCESS, ROUTE_VALUE, Search
+from .generated import (
+    ADAPT_EVERY,
+    ADAPT_STEP,
+    EMPTY_CHANCE,
+    EVERYWHERE_CHANCE,
+    FOCUS_CHANCE,
+    LONGEST_EMPTIED,
+    MOST_OVERLOAD,
+    MOST_RECONNECTS,
+    OPEN_CHANCE,
+    RECONNECTS_PER_STOP,
+    REFIT_HOPE,
+    ROUTE_BROKEN,
+    ROUTE_EXCESS,
+    ROUTE_VALUE,
+    TOLERATED_ROUTES,
+    VEHICLE_CHANCE,
+    Search,
+)
 from .links import begin, below, change, change_in, has_vehicle, may_open, routed, start_of, total, uniform
 from .native import call, inline, kernel, larger, routine, smaller
 from .routes import find, keep, note_best, place, reassign, undo
@@ -22,7 +40,10 @@ def _sort_removed(search: Search) -> None:
         else:
             key = search.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
         while entry and search.removed_keys[entry - 1] > key:
-            search.removed[entry], search.removed_keys[entry] = search.removed[entry - 1], search.removed_keys[entry - 1]
+            search.removed[entry], search.removed_keys[entry] = (
+                search.removed[entry - 1],
+                search.removed_keys[entry - 1],
+            )
             entry -= 1
         search.removed[entry], search.removed_keys[entry] = stop, key
 
@@ -146,7 +167,9 @@ def _adapt(search: Search) -> None:
         share = 0.0 if search.settling else TOLERATED_ROUTES
         step = ADAPT_STEP * (8 if search.settling else 1)
         factor = 1 + step * smaller((breaking - share) / (1 + share), 4.0)
-        search.weights[limit] = smaller(larger(search.weights[limit] * factor, search.least_weights[limit]), search.most_weights[limit])
+        search.weights[limit] = smaller(
+            larger(search.weights[limit] * factor, search.least_weights[limit]), search.most_weights[limit]
+        )
     for route in range(search.profile_count, search.routes_used):
         if total(search, route, ROUTE_BROKEN) > 0:
             call(search.refresh_hook, search, route, 1, 0.0)

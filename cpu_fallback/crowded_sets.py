@@ -40,7 +40,10 @@ def explore(flow: Matrix, demand: Reals, reach: Reals, steps: int, sets: Marks, 
             for node in range(size):
                 attached[node] += sign * flow[chosen, node]
             needed = _vehicles(load, reach)
-            for kind, score in (((needed - 1) % (kinds - 1), 2 * needed - crossings), (kinds - 1, 1e-3 * load / reach[1] - abs(crossings - 3))):
+            for kind, score in (
+                ((needed - 1) % (kinds - 1), 2 * needed - crossings),
+                (kinds - 1, 1e-3 * load / reach[1] - abs(crossings - 3)),
+            ):
                 if score > scores[seed, kind] + 1e-9 and members:
                     scores[seed, kind] = score
                     for node in range(size):

@@ -31,7 +31,7 @@ def _winner(tables: Tables, route: int) -> int:
     a, b, _ = _move_at(tables, slot)
     first, second = tables.route_at[a], tables.route_at[b]
     chosen = tables.claim[first] == slot and tables.claim[_claimed_by(tables, second)] == slot
-    return slot if chosen and (route == first or route == second) else -1  # noqa: SIM109
+    return slot if chosen and (route == first or route == second) else -1
 
 
 @inline
@@ -95,7 +95,9 @@ def apply(address: int) -> None:
         if slot >= 0:
             written = _rewrite(tables, route, slot, written)
             tables.applied += 1
-            tables.vehicle_freed |= written == before and tables.free[tables.profile_type[tables.route_profile[route]]] <= 0
+            tables.vehicle_freed |= (
+                written == before and tables.free[tables.profile_type[tables.route_profile[route]]] <= 0
+            )
         else:
             for kept in range(tables.route_start[route] + 1, tables.route_start[route + 1] - 1):
                 tables.order[written] = tables.stop_at[kept]

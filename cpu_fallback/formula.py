@@ -119,7 +119,9 @@ def routine(*results: str) -> Callable[[Function], Function]:
     return register
 
 
-def while_loop(condition: Callable[..., Any], body: Callable[..., tuple], first: tuple, interleave: int = 0) -> list[Symbol]:
+def while_loop(
+    condition: Callable[..., Any], body: Callable[..., tuple], first: tuple, interleave: int = 0
+) -> list[Symbol]:
     """`interleave` asks the vectoriser to work on that many vectors at once."""
     builder = _builder()
     entry, top, inside, after = builder.block, *map(builder.append_basic_block, ("top", "inside", "after"))

@@ -152,7 +152,11 @@ def _beside_near_stops(search: Search, stop: int, first: int, last: int, best: f
 @inline
 def _beside_depots(search: Search, stop: int, route: int, count: int, best: float) -> int:
     start = start_of(search, route)
-    floor, used, apart = code.insertion_floor(search, route, stop), search.route_size[route] > 0, search.depot_length[stop]
+    floor, used, apart = (
+        code.insertion_floor(search, route, stop),
+        search.route_size[route] > 0,
+        search.depot_length[stop],
+    )
     count = _offer(search, start, used & _could_beat(search, floor, apart, search.next[start], best), count)
     return _offer(search, search.previous[start + 1], used & _could_beat(search, floor, apart, start + 1, best), count)
 
@@ -174,7 +178,12 @@ def find(address: int, stop: int, everywhere: int, best: float) -> float:
     for gap in range(search.gap_count if best > search.scale else 0):
         route = search.route_of[search.gaps[gap]]
         wanted = (route >= 0) & (search.route_size[larger(route, 0)] > 0)
-        count = _offer(search, search.gaps[gap], wanted & _could_beat(search, code.insertion_floor(search, larger(route, 0), stop), 0.0, stop, best), count)
+        count = _offer(
+            search,
+            search.gaps[gap],
+            wanted & _could_beat(search, code.insertion_floor(search, larger(route, 0), stop), 0.0, stop, best),
+            count,
+        )
     if everywhere:
         for route in range(search.profile_count, search.routes_used):
             count = _beside_depots(search, stop, route, count, best)
@@ -235,7 +244,9 @@ def find_pair(address: int, pickup: int, everywhere: int, best: float) -> float:
         if route < search.profile_count:
             wanted = may_open(search, route)
         else:
-            wanted = search.route_size[route] > 0 and (everywhere > 0 or search.tried[start_of(search, route)] == search.salt)
+            wanted = search.route_size[route] > 0 and (
+                everywhere > 0 or search.tried[start_of(search, route)] == search.salt
+            )
         if wanted:
             best = _pair_in_route(search, route, pickup, best)
     return best

@@ -100,7 +100,9 @@ def change_in(search: Search, field: int) -> float:
     """What the iteration has added so far to a field of the routes."""
     added = 0.0
     for entry in range(search.saved_routes):
-        added += total(search, search.route_log[3 * entry], field) - search.totals_log[entry * search.route_width + field]
+        added += (
+            total(search, search.route_log[3 * entry], field) - search.totals_log[entry * search.route_width + field]
+        )
     return added
 
 

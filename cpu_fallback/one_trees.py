@@ -56,7 +56,17 @@ def _one_tree(cost: Matrix, edges: Marks, reals: Matrix, tree: Table) -> float:
 
 
 @kernel
-def ascend(cost: Matrix, edges: Marks, reals: Matrix, tree: Table, step: Reals, least_step: float, steps: int, cutoff: float, halt: Numbers) -> float:
+def ascend(
+    cost: Matrix,
+    edges: Marks,
+    reals: Matrix,
+    tree: Table,
+    step: Reals,
+    least_step: float,
+    steps: int,
+    cutoff: float,
+    halt: Numbers,
+) -> float:
     """Raise the bound by Pacheco's adaptive step (chapter 1, section 4.2).
 
     Leaves the best penalties and their tree, and in `step` the step that reached them, which the branches inherit.

@@ -141,7 +141,9 @@ def undo(search: Search) -> None:
             refresh(search, route)
         else:
             for field in range(search.route_width):
-                search.totals[route * search.route_width + field] = search.totals_log[entry * search.route_width + field]
+                search.totals[route * search.route_width + field] = search.totals_log[
+                    entry * search.route_width + field
+                ]
 
 
 @routine

@@ -57,7 +57,11 @@ def ruin(search: Search, seed: int) -> None:
         stop = routed(search, stop)
         route = search.route_of[stop]
         if route < 0:
-            if search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp and search.removed_count < 2 * MEAN_REMOVED:
+            if (
+                search.prize[stop] < math.inf
+                and search.node_stamp[stop] != search.stamp
+                and search.removed_count < 2 * MEAN_REMOVED
+            ):
                 # An optional stop that was left out gets another chance.
                 search.removed[search.removed_count] = stop
                 search.removed_count += 1
@@ -151,12 +155,14 @@ def reconnect(search: Search, seed: int, threshold: float) -> bool:
     kind = below(search, 4)
     first = seed if kind & 1 else search.previous[seed]
     second = other if kind & 2 else search.previous[other]
-    turned, same = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]  # noqa: SIM109
+    turned, same = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]
     if same and not turned:
         return False
     after_first, after_second = search.next[first], search.next[second]
     if turned:
-        added = length(search, first, _turned(search, second)) + length(search, _turned(search, after_first), after_second)
+        added = length(search, first, _turned(search, second)) + length(
+            search, _turned(search, after_first), after_second
+        )
     else:
         added = length(search, first, after_second) + length(search, second, after_first)
     if added - _leg(search, after_first) - _leg(search, after_second) > threshold * search.distance_per_cost:
@@ -181,9 +187,16 @@ def change_vehicle(search: Search, route: int) -> None:
         offset = below(search, rows)
         for step in range(rows):
             other = search.profile_count + (offset + step) % rows
-            if search.route_size[other] and search.profile_type[search.route_profile[other]] == search.profile_type[profile]:
+            if (
+                search.route_size[other]
+                and search.profile_type[search.route_profile[other]] == search.profile_type[profile]
+            ):
                 reassign(search, other, old)
-                _remove_string(search, _step(search, start_of(search, other), 1 + below(search, search.route_size[other])), LONGEST_STRING)
+                _remove_string(
+                    search,
+                    _step(search, start_of(search, other), 1 + below(search, search.route_size[other])),
+                    LONGEST_STRING,
+                )
                 break
         if not has_vehicle(search, profile):
             return

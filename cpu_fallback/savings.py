@@ -55,7 +55,10 @@ def merge(address: int, pairs: int, first: int, last: int, count: int) -> None:
     for entry in range(first, last):
         stop, number = divmod(longs(pairs)[entry], count)
         other = search.near[stop * search.near_count + number]
-        stop_is_last, other_is_first = search.next[stop] >= search.stop_count, search.previous[other] >= search.stop_count
+        stop_is_last, other_is_first = (
+            search.next[stop] >= search.stop_count,
+            search.previous[other] >= search.stop_count,
+        )
         if not (stop_is_last or search.previous[stop] >= search.stop_count):
             continue
         if not (other_is_first or search.next[other] >= search.stop_count):
@@ -66,7 +69,9 @@ def merge(address: int, pairs: int, first: int, last: int, count: int) -> None:
         broken = total(search, front, ROUTE_BROKEN) + total(search, back, ROUTE_BROKEN)
         begin(search)
         size = gather(search, start_of(search, front) + (0 if stop_is_last else 1), stop, 1 if stop_is_last else -1, 0)
-        size = gather(search, other, start_of(search, back) + (1 if other_is_first else 0), 1 if other_is_first else -1, size)
+        size = gather(
+            search, other, start_of(search, back) + (1 if other_is_first else 0), 1 if other_is_first else -1, size
+        )
         if search.route_size[back] > search.route_size[front]:
             front, back = back, front
         rewrite(search, back, 0, 0)

@@ -31,7 +31,9 @@ def _is_dominated(values: Matrix, links: Table, first: int, last: int, cost: flo
 
 
 @kernel
-def pseudo_routes(cost: Matrix, travel: Matrix, limits: Matrix, positions: Marks, values: Matrix, links: Table, starts: Numbers) -> bool:
+def pseudo_routes(
+    cost: Matrix, travel: Matrix, limits: Matrix, positions: Marks, values: Matrix, links: Table, starts: Numbers
+) -> bool:
     """For each position and node, all labels (cost to the end, latest start) that no others dominate, cheapest first.
 
     A dearer label is kept when it allows a later start: keeping only the cheapest would give no valid bound.
@@ -62,7 +64,9 @@ def pseudo_routes(cost: Matrix, travel: Matrix, limits: Matrix, positions: Marks
                 values[at, COST], values[at, TIME], links[at, NODE], links[at, PARENT] = total, time, onward, label
         kept = first
         for label in range(first, count):
-            if not _is_dominated(values, links, first, kept, values[label, COST], values[label, TIME], links[label, NODE]):
+            if not _is_dominated(
+                values, links, first, kept, values[label, COST], values[label, TIME], links[label, NODE]
+            ):
                 values[kept, COST], values[kept, TIME] = values[label, COST], values[label, TIME]
                 links[kept, NODE], links[kept, PARENT], kept = links[label, NODE], links[label, PARENT], kept + 1
         count = kept
@@ -76,7 +80,9 @@ def _has(links: Table, label: int, node: int) -> bool:
 
 
 @inline
-def _may_follow(links: Table, label: int, node: int, time: float, limits: Matrix, shortest: Matrix, before: Table) -> bool:
+def _may_follow(
+    links: Table, label: int, node: int, time: float, limits: Matrix, shortest: Matrix, before: Table
+) -> bool:
     """Whether all that must come before a node has, and all that has not can still be reached in time."""
     for word in range(before.shape[1]):
         if before[node, word] & ~links[label, VISITED + word]:
@@ -139,7 +145,12 @@ def search(
         for node in range(size - 1 if depth == size - 2 else 1, 0 if links[label, DEAD] else size - (depth < size - 2)):
             time = larger(values[label, TIME] + travel[here, node], limits[node, EARLIEST])
             load, top = values[label, LOAD] + limits[node, LOAD_CHANGE], links[label, TOP]
-            if cost[here, node] == math.inf or time > limits[node, LATEST] or load > capacity or _has(links, label, node):
+            if (
+                cost[here, node] == math.inf
+                or time > limits[node, LATEST]
+                or load > capacity
+                or _has(links, label, node)
+            ):
                 continue
             if unloads[node] > 0 and links[top, NODE] != unloads[node]:
                 continue
@@ -164,7 +175,9 @@ def search(
             if unloads[node]:
                 links[count, TOP] = count if unloads[node] < 0 else links[links[top, PARENT], TOP]
                 stacked = top if unloads[node] > 0 else count
-                links[count, HASH] ^= mix(links[stacked, NODE] + size * (1 + links[links[links[stacked, PARENT], TOP], NODE]))
+                links[count, HASH] ^= mix(
+                    links[stacked, NODE] + size * (1 + links[links[links[stacked, PARENT], TOP], NODE])
+                )
             bucket = mix(links[count, HASH] + node) % len(buckets)
             rival, wanted = buckets[bucket], True
             while rival and wanted:

@@ -63,7 +63,12 @@ class Evaluator:
 
         def deltas(solutions: list[Solution], flats: list[Routes]) -> list[float]:
             chains: Any = [operations] * len(solutions)
-            if not isinstance(solution, Solution) and isinstance(operations, Sequence) and operations and isinstance(operations[0], Sequence):
+            if (
+                not isinstance(solution, Solution)
+                and isinstance(operations, Sequence)
+                and operations
+                and isinstance(operations[0], Sequence)
+            ):
                 chains = operations
                 if len(chains) != len(solutions):
                     raise InputError(f"{len(chains)} chains of operations were given for {len(solutions)} solutions")
@@ -112,7 +117,9 @@ class Evaluator:
         near = self._nearest(whole("neighbours", neighbours, 1))
 
         def descended(solutions: list[Solution], flats: list[Routes]) -> list[Solution]:
-            return [Solution._of(self.problem, each) for each in self._sweeper.descend(flats, names, near, lambda _: True)]
+            return [
+                Solution._of(self.problem, each) for each in self._sweeper.descend(flats, names, near, lambda _: True)
+            ]
 
         return self._batch(solution, descended)
 
@@ -120,7 +127,9 @@ class Evaluator:
         solutions = list(given) if isinstance(given, Sequence) else [given]
         for each in solutions:
             if not isinstance(each, Solution):
-                raise InputError(f"expected a Solution, not {type(each).__name__}; make one with Solution(problem, routes)")
+                raise InputError(
+                    f"expected a Solution, not {type(each).__name__}; make one with Solution(problem, routes)"
+                )
             if each.problem is not self.problem:
                 raise InputError("the solution belongs to another problem than the evaluator")
             if each._amounts is not None:
@@ -128,7 +137,9 @@ class Evaluator:
         if not solutions:
             return []
         with self._lock:
-            results = run(solutions, [each._flat if each._flat.sizes.all() else each._flat.used() for each in solutions])
+            results = run(
+                solutions, [each._flat if each._flat.sizes.all() else each._flat.used() for each in solutions]
+            )
         return results[0] if isinstance(given, Solution) else results
 
     def _pairs(self, move: str, neighbours: int | None) -> Integers | None:
@@ -150,5 +161,7 @@ class Evaluator:
 def _touched_routes(solution: Solution, draft: Draft) -> tuple[Routes, Routes]:
     """The routes that a draft touches, before and after."""
     existing: Any = [route for route in draft.touched if route < len(solution._flat.sizes)]
-    after = Routes.of([stops for stops, _ in draft.touched.values()], [profile for _, profile in draft.touched.values()])
+    after = Routes.of(
+        [stops for stops, _ in draft.touched.values()], [profile for _, profile in draft.touched.values()]
+    )
     return solution._flat.take(existing).used(), after.used()

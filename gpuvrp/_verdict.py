@@ -40,15 +40,21 @@ def check(solution: Solution, objective: Objective | RouteFunction | None = None
     problem, routes = solution.problem, solution._flat
     visited, visits = as_visits(solution)
     costs, violations = [], []
-    for number, (cost, excesses) in enumerate(plain.run(resolve(problem, objective)._functions(visited), visited, visits)):
+    for number, (cost, excesses) in enumerate(
+        plain.run(resolve(problem, objective)._functions(visited), visited, visits)
+    ):
         costs.append(tidy(float(cost)))
         for name, excess in excesses.items():
             violations.append(f"route {number + 1} {_breach(visited, visits.take(np.array([number])), name, excess)}")
     violations += broken_pairs(problem, routes)
     if solution._amounts is not None:
         delivered, demand = np.bincount(routes.stops, solution._amounts, problem.size), problem.column("demand")
-        for stop in np.intersect1d(np.flatnonzero(np.abs(delivered - demand) > problem._tolerance), routes.stops).tolist():
-            violations.append(f"{problem._called(stop)} receives {show(delivered[stop])}, but its demand is {show(demand[stop])}")
+        for stop in np.intersect1d(
+            np.flatnonzero(np.abs(delivered - demand) > problem._tolerance), routes.stops
+        ).tolist():
+            violations.append(
+                f"{problem._called(stop)} receives {show(delivered[stop])}, but its demand is {show(demand[stop])}"
+            )
     left_out = unassigned(problem, routes)
     prizes = problem.column("prize")[left_out]
     if missing := left_out[np.isinf(prizes)].tolist():

@@ -9,16 +9,16 @@ from gpuvrp import _extras
 
 _jax = _extras.load("jax", "jax", "gpuvrp.jax")
 
-from gpuvrp._backends import arrays  # noqa: E402
-from gpuvrp._backends.jax_kernels import JaxKernels, Padded  # noqa: E402
-from gpuvrp._codegen.slots import Slots  # noqa: E402
-from gpuvrp._codegen.structs import PAD  # noqa: E402
-from gpuvrp._compiler.objective import resolve  # noqa: E402
-from gpuvrp._errors import InputError  # noqa: E402
-from gpuvrp._model.checks import amount, whole  # noqa: E402
-from gpuvrp._model.problem import Problem  # noqa: E402
-from gpuvrp._model.solution import Routes, Solution  # noqa: E402
-from gpuvrp._moves.declarations import declaration  # noqa: E402
+from gpuvrp._backends import arrays
+from gpuvrp._backends.jax_kernels import JaxKernels, Padded
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import PAD
+from gpuvrp._compiler.objective import resolve
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import amount, whole
+from gpuvrp._model.problem import Problem
+from gpuvrp._model.solution import Routes, Solution
+from gpuvrp._moves.declarations import declaration
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -48,7 +48,9 @@ class PureEvaluator:
         if order.ndim != 1 or ((profiles < 0) | (profiles >= len(self.problem._profiles)))[sizes > 0].any():
             raise InputError("unpad takes one padded solution of the evaluator's problem")
         routes = Routes(order[: sizes.sum()], sizes, profiles).used()
-        return Solution._of(self.problem, Solution(self.problem, routes.lists())._flat._replace(profiles=routes.profiles))
+        return Solution._of(
+            self.problem, Solution(self.problem, routes.lists())._flat._replace(profiles=routes.profiles)
+        )
 
     def cost(self, solution: Padded) -> Any:
         """As `Evaluator.cost`."""

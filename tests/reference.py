@@ -52,8 +52,14 @@ class Model:
             rounding = self.data.get("rounding")
             distance = {"nearest": int(distance + 0.5), "dimacs": int(distance * 10) / 10}.get(rounding, distance)
         duration = number(self.data["duration"][origin][stop]) if "duration" in self.data else distance
-        own = {name: number(values[origin][stop]) for name, values in self.data.get("columns", {}).items() if np.ndim(values) == 2}
-        return SimpleNamespace(origin=self.place(origin), stop=self.place(stop), distance=distance, duration=duration, **own)
+        own = {
+            name: number(values[origin][stop])
+            for name, values in self.data.get("columns", {}).items()
+            if np.ndim(values) == 2
+        }
+        return SimpleNamespace(
+            origin=self.place(origin), stop=self.place(stop), distance=distance, duration=duration, **own
+        )
 
     def measure(self, stops, kind, start, end):
         """A route's cost and its total excess."""
@@ -154,15 +160,32 @@ class Model:
                     best[key] = min(total + cost, best.get(key, math.inf))
         prizes = self.data.get("prize", [math.inf] * self.size)
         self.fewest = min((sum(used) for served, used in best if len(served) == len(self.stops)), default=None)
-        self.by_count = {count: min((total for (served, used), total in best.items() if sum(used) == count and len(served) == len(self.stops)), default=math.inf) for count in range(self.size)}
-        return min(total + sum(prizes[stop] for stop in self.stops if stop not in served) for (served, _), total in best.items())
+        self.by_count = {
+            count: min(
+                (
+                    total
+                    for (served, used), total in best.items()
+                    if sum(used) == count and len(served) == len(self.stops)
+                ),
+                default=math.inf,
+            )
+            for count in range(self.size)
+        }
+        return min(
+            total + sum(prizes[stop] for stop in self.stops if stop not in served)
+            for (served, _), total in best.items()
+        )
 
 
 _LENGTHS = {"relocate": [1], "or-opt": [2, 3]}
 
 
 def _strings(stops, lengths):
-    return [(stops[:at], stops[at : at + size], stops[at + size :]) for size in lengths for at in range(len(stops) - size + 1)]
+    return [
+        (stops[:at], stops[at : at + size], stops[at + size :])
+        for size in lengths
+        for at in range(len(stops) - size + 1)
+    ]
 
 
 def _within(stops, move):

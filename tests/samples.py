@@ -9,7 +9,19 @@ import gpuvrp
 from gpuvrp import VehicleType
 from tests.reference import Model
 
-FEATURES = ("matrix", "durations", "missing", "windows", "pickups", "dimensions", "limits", "fleet", "depots", "open", "allowed")
+FEATURES = (
+    "matrix",
+    "durations",
+    "missing",
+    "windows",
+    "pickups",
+    "dimensions",
+    "limits",
+    "fleet",
+    "depots",
+    "open",
+    "allowed",
+)
 
 
 def arguments(seed, features=(), stops=9):
@@ -38,7 +50,18 @@ def arguments(seed, features=(), stops=9):
     if "fleet" in features:
         allowed = rng.permutation(np.flatnonzero(at_stops))[2:].tolist() if "allowed" in features else None
         larger = np.add(capacity, 9).tolist()
-        data["fleet"].append(VehicleType(count=2, capacity=larger, fixed_cost=7, distance_cost=2, start=0, end=depots, allowed=allowed, columns={"rate": 3}))
+        data["fleet"].append(
+            VehicleType(
+                count=2,
+                capacity=larger,
+                fixed_cost=7,
+                distance_cost=2,
+                start=0,
+                end=depots,
+                allowed=allowed,
+                columns={"rate": 3},
+            )
+        )
     if "open" in features:
         data["fleet"].append(VehicleType(count=1, capacity=capacity, fixed_cost=3, open=True, columns={"rate": 1}))
     return data
@@ -71,11 +94,16 @@ def random_objective(seed):
         simple = ["leg.distance", "leg.duration", "leg.stop.zone", "leg.origin.zone", "leg.toll", "leg.stop.earliest"]
         simple += ["TABLE[leg.stop.zone]", "route.vehicle.rate", str(rng.randint(1, 9)), *finished]
         one, two = rng.sample(simple, 2)
-        return rng.choice([one, one, f"({one} - {two})", f"abs({one} - 4)", f"({one} if {two} > 2 else 1)", f"half({one})"])
+        return rng.choice(
+            [one, one, f"({one} - {two})", f"abs({one} - 4)", f"({one} if {two} > 2 else 1)", f"half({one})"]
+        )
 
     for loop in range(rng.choice([1, 1, 2])):
         names = [f"v{loop}{number}" for number in range(rng.randint(2, 4))]
-        lines += [f"    {name} = {rng.choice(['0', '3', 'route.vehicle.rate', 'route.start.zone', *finished])}" for name in names]
+        lines += [
+            f"    {name} = {rng.choice(['0', '3', 'route.vehicle.rate', 'route.start.zone', *finished])}"
+            for name in names
+        ]
         lines.append("    for leg in route:")
         for number, name in enumerate(names):
             other = rng.choice(names[:number] or [term()])

@@ -33,7 +33,9 @@ def assert_true_deltas(model, solution, moves):
     for move in moves:
         after = routes_of(solution.apply(move))
         changed = model.value(set(after) - set(before)), model.value(set(before) - set(after))
-        assert move.delta == difference(*changed) or (after == before and math.inf in (move.delta, model.value(before))), move
+        assert move.delta == difference(*changed) or (
+            changed == (0, 0) and move.delta == model.value(before) == math.inf
+        ), move
         reached.add(canonical(after))
     return reached - {canonical(before)}
 
@@ -102,7 +104,7 @@ def test_chains_of_operations():
         solution = rng.choice(solutions)
         makers = [
             lambda: Extract(rng.randrange(4), rng.randrange(3)),
-            lambda: Insert(rng.randrange(5), rng.randrange(2), rng.choice([None, *solution.unassigned])),  # noqa: B023
+            lambda: Insert(rng.randrange(5), rng.randrange(2), rng.choice([None, *solution.unassigned])),
             lambda: ChangeVehicle(rng.randrange(4), rng.randrange(3)),
             lambda: ChangeDepot(rng.randrange(4), rng.choice([None, 0, 10]), rng.choice([None, 0, 10])),
         ]

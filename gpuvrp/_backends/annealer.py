@@ -9,8 +9,8 @@ import numpy as np
 from gpuvrp._backends.batch import Batch, Memory, share
 from gpuvrp._backends.sweeper import read_routes
 from gpuvrp._codegen.structs import SEARCH
-from gpuvrp._model.solution import Routes
 from gpuvrp._model.checks import Floats
+from gpuvrp._model.solution import Routes
 from gpuvrp._search.budget import Budget
 
 
@@ -33,7 +33,9 @@ class Improver(Protocol):
     width: int
     wave: int
 
-    def improve(self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget) -> list[Outcome]:
+    def improve(
+        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+    ) -> list[Outcome]:
         """Run copies of each item, with different seeds. With `settle`, go on a little for each to end feasible."""
 
 
@@ -45,7 +47,9 @@ class Annealer(ABC):
 
     def __init__(self, memory: Memory, common: dict[str, Any]) -> None:
         self.memory = memory
-        self._common = {name: share(memory, SEARCH[name], x) if "*" in SEARCH[name] else x for name, x in common.items()}
+        self._common = {
+            name: share(memory, SEARCH[name], x) if "*" in SEARCH[name] else x for name, x in common.items()
+        }
 
     def load(self, items: Sequence[dict[str, Any]]) -> Batch:
         batch = Batch(self.memory, SEARCH, [self._common | item for item in items])
@@ -57,8 +61,12 @@ class Annealer(ABC):
         counts = batch.scalars()["route_count"]
         return [read_routes(batch, item, counts[item]) for item in items]
 
-    def improve(self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget) -> list[Outcome]:
-        batch = self.load([item | {"random": item["random"] + (copy << 40)} for item in items for copy in range(copies)])
+    def improve(
+        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+    ) -> list[Outcome]:
+        batch = self.load(
+            [item | {"random": item["random"] + (copy << 40)} for item in items for copy in range(copies)]
+        )
         counts, first_costs = np.repeat(iterations, copies), batch.scalars()["best_cost"][::copies]
         self.run(batch, counts.tolist(), budget.must_stop, together=budget.iterations is None)
         done = batch.scalars()["iteration"].reshape(-1, copies).max(axis=1)
@@ -69,11 +77,25 @@ class Annealer(ABC):
         costs = state["cost"] + state["route_price"] * state["open_routes"]
         bests = firsts + state["best_cost"].argmin(axis=1)
         lasts = firsts + np.lexsort((costs, np.where(state["broken"] > 0, state["overload"], 0)))[:, 0]
-        best_costs, last_costs = state["best_cost"].ravel()[bests], np.where(state["broken"], np.inf, costs).ravel()[lasts]
+        best_costs, last_costs = (
+            state["best_cost"].ravel()[bests],
+            np.where(state["broken"], np.inf, costs).ravel()[lasts],
+        )
         found = iter(self.unload(batch, True, bests[np.isfinite(best_costs)].tolist()))
         best = [next(found) if cost < np.inf else None for cost in best_costs]
         weights = [batch.read(item, "weights").astype(float) for item in lasts]
-        return list(map(Outcome, first_costs, best_costs, best, last_costs, self.unload(batch, False, lasts.tolist()), weights, done.tolist()))
+        return list(
+            map(
+                Outcome,
+                first_costs,
+                best_costs,
+                best,
+                last_costs,
+                self.unload(batch, False, lasts.tolist()),
+                weights,
+                done.tolist(),
+            )
+        )
 
     @abstractmethod
     def run(self, batch: Batch, iterations: Sequence[int], stop: Callable[[], bool], together: bool = False) -> None:

@@ -37,7 +37,9 @@ class Shared(NamedTuple):
 
 
 def element(kind: str, real: type) -> np.dtype:
-    return np.dtype({"int": np.int32, "long": np.int64, "double": np.float64, "real": real}[kind.split()[-1].rstrip("*")])
+    return np.dtype(
+        {"int": np.int32, "long": np.int64, "double": np.float64, "real": real}[kind.split()[-1].rstrip("*")]
+    )
 
 
 def share(memory: Memory, kind: str, values: Any) -> Shared:
@@ -55,7 +57,9 @@ class Batch:
     def __init__(self, memory: Memory, struct: Struct, items: Sequence[Mapping[str, Any]]) -> None:
         self.memory, self._items = memory, items
         self._elements = {name: element(kind, memory.real) for name, kind in struct.items()}
-        dtype = np.dtype([(name, np.uint64 if "*" in kind else self._elements[name]) for name, kind in struct.items()], align=True)
+        dtype = np.dtype(
+            [(name, np.uint64 if "*" in kind else self._elements[name]) for name, kind in struct.items()], align=True
+        )
         # Structs are padded apart, since each is written by another thread.
         self._dtype = np.dtype({**_layout(dtype), "itemsize": _aligned(dtype.itemsize)})
         self.size, self._largest = len(items), dict[str, int]()
@@ -82,7 +86,9 @@ class Batch:
             if len(room.first):
                 first = np.ravel(room.first)
                 staged[self._places[number, name][0] :].view(self._elements[name])[: len(first)] = first
-        self._structs(staged)[:] = [tuple(self._entry(number, name, kind) for name, kind in struct.items()) for number in range(self.size)]
+        self._structs(staged)[:] = [
+            tuple(self._entry(number, name, kind) for name, kind in struct.items()) for number in range(self.size)
+        ]
         memory.write(self.bytes[:filled], staged)
 
     def __len__(self) -> int:

@@ -16,7 +16,9 @@ class CompileClock:
     @contextmanager
     def compiling(self, announce: bool = True) -> Iterator[None]:
         if announce and self._level is not None:
-            message = "Compiling kernels for this kind of problem. Later runs reuse them, and no time limit counts this."
+            message = (
+                "Compiling kernels for this kind of problem. Later runs reuse them, and no time limit counts this."
+            )
             logging.getLogger("gpuvrp").log(self._level, message)
             self._level = None
         start, self.is_compiling = time.perf_counter(), True

@@ -86,5 +86,11 @@ class Kernels:
             if hasattr(function, "py_func"):
                 types = {int: numba.int64, float: numba.float64, bool: numba.boolean}
                 annotations = function.py_func.__annotations__
-                function.compile(tuple(types.get(kind) or kind.__metadata__[0] for name, kind in annotations.items() if name != "return"))
+                function.compile(
+                    tuple(
+                        types.get(kind) or kind.__metadata__[0]
+                        for name, kind in annotations.items()
+                        if name != "return"
+                    )
+                )
         return function

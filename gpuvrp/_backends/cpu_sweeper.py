@@ -39,7 +39,9 @@ class CpuSweeper(KernelSweeper):
         return self._kernels[move].get("sweep", kernel)
 
     def _each(self, batch: Batch, file: str, kernel: str) -> None:
-        run_all(self._threads, self._kernels[file].get(file, kernel), ((batch.item_address(k),) for k in range(len(batch))))
+        run_all(
+            self._threads, self._kernels[file].get(file, kernel), ((batch.item_address(k),) for k in range(len(batch)))
+        )
 
     def _build(self, batch: Batch) -> None:
         self._each(batch, "tables", "build")
@@ -57,10 +59,15 @@ class CpuSweeper(KernelSweeper):
         tasks = [(item, part) for item in range(len(batch)) for part in range(parts)]
         rows = np.empty((len(tasks), _ROW))
         outputs = [(rows[task] if deltas is None else deltas[item]).ctypes.data for task, (item, _) in enumerate(tasks)]
-        calls = [(batch.item_address(item), part, parts, row, deltas is not None) for (item, part), row in zip(tasks, outputs)]
+        calls = [
+            (batch.item_address(item), part, parts, row, deltas is not None)
+            for (item, part), row in zip(tasks, outputs)
+        ]
         run_all(self._threads, self._sweep(move, "sweep_all"), calls)
 
-    def _sweep_near(self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False) -> None:
+    def _sweep_near(
+        self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
+    ) -> None:
         calls = []
         for item, state in enumerate(batch.scalars()):
             slots = self._slots_used(batch, item, state) - PAD
@@ -76,7 +83,10 @@ class CpuSweeper(KernelSweeper):
     def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
         bests = []
         for item, state in enumerate(batch.scalars()):
-            deltas, keys = (batch.array(item, name)[PAD : self._slots_used(batch, item, state)] for name in ("best_delta", "best_key"))
+            deltas, keys = (
+                batch.array(item, name)[PAD : self._slots_used(batch, item, state)]
+                for name in ("best_delta", "best_key")
+            )
             least = deltas.min(initial=np.inf)
             tied = keys[(deltas == least) & (keys >= 0)]
             bests.append((float(least), int(tied.min()) if len(tied) else -1))

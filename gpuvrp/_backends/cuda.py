@@ -33,7 +33,9 @@ def load_cupy() -> Any:
         count = cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
-        raise BackendError(f"the cuda back end needs an NVIDIA GPU and its driver, and CuPy finds none ({cause})") from None
+        raise BackendError(
+            f"the cuda back end needs an NVIDIA GPU and its driver, and CuPy finds none ({cause})"
+        ) from None
     if not count:
         raise BackendError("the cuda back end needs an NVIDIA GPU, and CuPy finds none")
     return cupy
@@ -53,7 +55,9 @@ def source(file: str, module: Module, real: type) -> str:
         if name in included:
             return ""
         included.add(name)
-        return _INCLUDE.sub(lambda match: expand(match[1]), (files.get(name) or _file(name)).replace("#pragma once", ""))
+        return _INCLUDE.sub(
+            lambda match: expand(match[1]), (files.get(name) or _file(name)).replace("#pragma once", "")
+        )
 
     return expand(file)
 
@@ -106,7 +110,9 @@ class Device:
                 _MODULES[key] = compiled
         return _MODULES[key]
 
-    def launch(self, module: Any, kernel: str, items: int, tasks: int, *arguments: Any, threads: int = 128, shared: int = 0) -> None:
+    def launch(
+        self, module: Any, kernel: str, items: int, tasks: int, *arguments: Any, threads: int = 128, shared: int = 0
+    ) -> None:
         """Blocks for each item, enough for one thread per task but no more than fill the card a few times over."""
         most = max(1, 32 * self.properties["multiProcessorCount"] // items)
         blocks = min(max(1, -(-tasks // threads)), most, 65535)

@@ -53,7 +53,9 @@ class _Launcher:
             try:
                 addresses = [address for each in together for address in each.addresses]
                 iterations = np.int32(min(each.iterations for each in together))
-                _launch(device, request.module, "anneal", addresses, iterations, np.int32(SHARED_BYTES), shared=SHARED_BYTES)
+                _launch(
+                    device, request.module, "anneal", addresses, iterations, np.int32(SHARED_BYTES), shared=SHARED_BYTES
+                )
             finally:
                 for each in together:
                     each.done = True
@@ -63,7 +65,9 @@ class _Launcher:
 _LAUNCHERS: dict[int, _Launcher] = {}
 
 
-def _launch(device: Device, module: Any, kernel: str, addresses: Sequence[int], *arguments: Any, shared: int = 0) -> None:
+def _launch(
+    device: Device, module: Any, kernel: str, addresses: Sequence[int], *arguments: Any, shared: int = 0
+) -> None:
     if addresses:
         on_device = device.cupy.asarray(np.array(addresses, dtype=np.int64))
         device.launch(module, kernel, len(addresses), WARP, on_device, *arguments, threads=WARP, shared=shared)
@@ -104,7 +108,9 @@ class CudaAnnealer:
         blocks = min(BLOCKS_PER_MULTIPROCESSOR, properties.get("maxBlocksPerMultiProcessor", 16))
         self.width = self.wave = max(1, properties["multiProcessorCount"] * blocks // SHARING.jobs)
 
-    def improve(self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget) -> list[Outcome]:
+    def improve(
+        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+    ) -> list[Outcome]:
         legs = 1 << max(item["stop_count"] for item in items).bit_length()
         if legs not in self._fits:
             self._fits[legs] = fits_float32(self._links, legs, None)

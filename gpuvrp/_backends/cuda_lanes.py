@@ -44,5 +44,7 @@ class NarrowestSweeper(Sweeper):
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
         return self._after_one_move(solutions).best(solutions, move, near)
 
-    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+    def descend(
+        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+    ) -> list[Routes]:
         return self._for(max(len(each.stops) for each in solutions)).descend(solutions, moves, near, go_on)

@@ -42,7 +42,9 @@ class CudaSweeper(KernelSweeper):
         for kernel in ("place_stops", "fill_routes", "fill_spans"):
             self._launch(self._tables_module, kernel, batch, batch.largest("stride"))
 
-    def _sweep(self, batch: Batch, move: str, kernel: str, per_slot: int, threads_per_slot: int, *arguments: Any) -> None:
+    def _sweep(
+        self, batch: Batch, move: str, kernel: str, per_slot: int, threads_per_slot: int, *arguments: Any
+    ) -> None:
         if move not in self._moves:
             self._moves[move] = self._device.compile("sweep.cu", MoveWriter(self.slots, move).module())
         stride = batch.largest("stride")
@@ -59,7 +61,9 @@ class CudaSweeper(KernelSweeper):
         stride = batch.largest("stride")
         self._sweep(batch, move, "sweep_all", self.candidates(move, stride, None) // stride, WARP, *output)
 
-    def _sweep_near(self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False) -> None:
+    def _sweep_near(
+        self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
+    ) -> None:
         output = (*self._unused, np.int64(0)) if deltas is None else (deltas, keys, np.int64(deltas.shape[1]))
         per_slot = self.candidates(move, 1, batch.largest("near_count"))
         self._sweep(batch, move, "sweep_near", per_slot, 1, *output, np.int32(descending))
@@ -73,6 +77,12 @@ class CudaSweeper(KernelSweeper):
         self._launch(self._descent_module, "prepare", batch, slots)
         for move in moves:
             self._sweep_near(batch, move, descending=True)
-        for kernel, tasks in (("claim_deltas", slots), ("claim_slots", slots), ("count_routes", 1), ("rewrite", slots), ("finish", 1)):
+        for kernel, tasks in (
+            ("claim_deltas", slots),
+            ("claim_slots", slots),
+            ("count_routes", 1),
+            ("rewrite", slots),
+            ("finish", 1),
+        ):
             self._launch(self._descent_module, kernel, batch, tasks)
         self._build(batch)

@@ -45,20 +45,26 @@ class JaxKernels:
         self.slots, self.problem = slots, slots.program.problem
         self._code = _run(render_python.render(slots.module()))
         self._common = {
-            name: np.append(np.ravel(value), 0).astype(np.int32 if "int" in TABLES[name] else np.float64) if "*" in TABLES[name] else value
+            name: np.append(np.ravel(value), 0).astype(np.int32 if "int" in TABLES[name] else np.float64)
+            if "*" in TABLES[name]
+            else value
             for name, value in (arrays.slot_arrays(slots) | {"weights": weights}).items()
         }
 
     def pad(self, routes: Routes, room: int) -> Padded:
         lengths = (max(1, len(self.problem.stops)), room, room)
-        return Padded(*(np.pad(part.astype(np.int32), (0, length - len(part))) for part, length in zip(routes, lengths)))
+        return Padded(
+            *(np.pad(part.astype(np.int32), (0, length - len(part))) for part, length in zip(routes, lengths))
+        )
 
     def stride(self, solution: Padded) -> int:
         return solution.order.shape[-1] + 2 * (solution.sizes.shape[-1] + len(self.problem._profiles) + PAD)
 
     def fixed(self, stride: int) -> Tables:
         """The part of the tables that is the same for every solution."""
-        return {name: jnp.asarray(value) if np.ndim(value) else value for name, value in self._common.items()} | {"stride": stride}
+        return {name: jnp.asarray(value) if np.ndim(value) else value for name, value in self._common.items()} | {
+            "stride": stride
+        }
 
     def tables(self, solution: Padded) -> Tables:
         common = self.fixed(self.stride(solution))
@@ -67,7 +73,11 @@ class JaxKernels:
         used = jnp.argsort(given_sizes == 0, stable=True)
         count, routes = jnp.sum(given_sizes > 0), jnp.arange(room + profile_count)
         sizes = jnp.pad(given_sizes[used], (0, profile_count))
-        profiles = jnp.where(routes < count, jnp.pad(given_profiles[used], (0, profile_count)), jnp.minimum(routes - count, profile_count - 1))
+        profiles = jnp.where(
+            routes < count,
+            jnp.pad(given_profiles[used], (0, profile_count)),
+            jnp.minimum(routes - count, profile_count - 1),
+        )
         starts = PAD + jnp.cumsum(sizes + 2) - sizes - 2
         free = common["fleet"].at[common["profile_type"][profiles]].add(-(sizes > 0).astype(jnp.int32))
 
@@ -89,7 +99,9 @@ class JaxKernels:
             "spans": jnp.zeros(1 + (2 + (len(order) + 1).bit_length()) * len(fields.span_fields) * stride),
             "rests": jnp.zeros(1 + common["layer_count"] * len(fields.rest_fields) * stride),
         })  # fmt: skip
-        self._code.fill_place(tables, slot, stop, jnp.where(position > 0, jnp.roll(stop, 1), stop), profile, position, remaining, usable)
+        self._code.fill_place(
+            tables, slot, stop, jnp.where(position > 0, jnp.roll(stop, 1), stop), profile, position, remaining, usable
+        )
         self._fill_routes(tables, starts, starts + sizes + 1)
         if self._code.HAS_SPANS:
             self._fill_spans(tables, slot, position, slot + remaining + 1)
@@ -103,7 +115,9 @@ class JaxKernels:
             step(inner, number)
             return {name: inner.fields[name] for name in written}
 
-        tables.fields |= jax.lax.fori_loop(0, count, body, {name: tables.fields[name] for name in ("cells", "spans", "rests")})
+        tables.fields |= jax.lax.fori_loop(
+            0, count, body, {name: tables.fields[name] for name in ("cells", "spans", "rests")}
+        )
 
     def _fill_routes(self, tables: Struct, starts: Any, ends: Any) -> None:
         """All routes advance by one slot per step. One that is finished writes its last entry again."""
@@ -143,7 +157,12 @@ class JaxKernels:
         code, view = self._move(move), Struct(tables)
         within = jnp.where(b > a, code.ahead(view, a, b, variant), code.behind(view, a, b, variant))
         delta = jnp.where(view.route_at[a] == view.route_at[b], within, code.between(view, a, b, variant))
-        valid = view.inside[a] & view.inside[b] & (view.route_at[a] < view.route_count) & (b > a if code.SYMMETRIC else a != b)
+        valid = (
+            view.inside[a]
+            & view.inside[b]
+            & (view.route_at[a] < view.route_count)
+            & (b > a if code.SYMMETRIC else a != b)
+        )
         return jnp.where(valid, delta, jnp.nan) + jnp.zeros(jnp.shape(variant))
 
     def row(self, tables: Tables, move: str, a: Any) -> Any:
@@ -155,7 +174,9 @@ class JaxKernels:
         """Deltas and keys, as [slot, candidate]."""
         code, view, stride = self._move(move), Struct(tables), tables["stride"]
         here = jnp.arange(stride)
-        empty = jnp.broadcast_to(view.route_start[view.route_count + jnp.arange(view.profile_count)], (stride, view.profile_count))
+        empty = jnp.broadcast_to(
+            view.route_start[view.route_count + jnp.arange(view.profile_count)], (stride, view.profile_count)
+        )
         if code.WHOLE_ROUTES:
             empty = jnp.where((here == view.route_start[view.route_at[here]] + 1)[:, None], empty, -1)
         beside = view.slot_of[near[jnp.minimum(view.stop_at[here], len(near) - 1)]]
@@ -187,5 +208,9 @@ class JaxKernels:
         segment = jnp.searchsorted(ends, entry, side="right")
         source = froms.ravel()[segment] + steps.ravel()[segment] * (entry - (ends - counts.ravel())[segment])
         kept = jnp.argsort(counts.sum(axis=1) == 0, stable=True)[: len(solution.sizes)]
-        parts = jnp.where(entry < ends[-1], view.stop_at[source], 0), counts.sum(axis=1)[kept], tables["route_profile"][kept]
+        parts = (
+            jnp.where(entry < ends[-1], view.stop_at[source], 0),
+            counts.sum(axis=1)[kept],
+            tables["route_profile"][kept],
+        )
         return Padded(*(part.astype(jnp.int32) for part in parts))

@@ -53,7 +53,9 @@ class JaxSweeper(Sweeper):
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
         def varying(solution: Padded) -> Tables:
-            return {name: value for name, value in kernels.tables(solution).items() if name not in kernels.fixed(stride)}
+            return {
+                name: value for name, value in kernels.tables(solution).items() if name not in kernels.fixed(stride)
+            }
 
         tables = self._call("tables", varying, padded)
         return self._call(name, lambda built, *rest: function(built | kernels.fixed(stride), *rest), tables, *shared)
@@ -65,11 +67,17 @@ class JaxSweeper(Sweeper):
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
         kernels, padded = self._kernels, self._pad(solutions)
         stride = kernels.stride(padded)
-        self.check_size(move, len(solutions) * self.candidates(move, stride, None if near is None else near.shape[1]), near)
+        self.check_size(
+            move, len(solutions) * self.candidates(move, stride, None if near is None else near.shape[1]), near
+        )
         if near is None:
-            deltas = self._on_tables(("all", move), lambda tables: kernels.row(tables, move, jnp.arange(stride)), padded)
+            deltas = self._on_tables(
+                ("all", move), lambda tables: kernels.row(tables, move, jnp.arange(stride)), padded
+            )
         else:
-            deltas, keys = self._on_tables(("near", move), lambda tables, near: kernels.near(tables, move, near), padded, near)
+            deltas, keys = self._on_tables(
+                ("near", move), lambda tables, near: kernels.near(tables, move, near), padded, near
+            )
         scored = []
         for item, delta in enumerate(np.asarray(deltas).reshape(len(solutions), -1)):
             found = listed = np.flatnonzero(~np.isnan(delta))
@@ -85,12 +93,18 @@ class JaxSweeper(Sweeper):
 
         def of_all(tables: Tables) -> Any:
             width = len(MOVES[move].variants) * stride
-            return jax.lax.map(lambda a: _least(kernels.row(tables, move, a).ravel(), a * width + jnp.arange(width)), jnp.arange(stride), batch_size=_ROWS)
+            return jax.lax.map(
+                lambda a: _least(kernels.row(tables, move, a).ravel(), a * width + jnp.arange(width)),
+                jnp.arange(stride),
+                batch_size=_ROWS,
+            )
 
         if near is None:
             deltas, keys = self._on_tables(("best", move), of_all, padded)
         else:
-            deltas, keys = self._on_tables(("best near", move), lambda tables, near: _least(*kernels.near(tables, move, near)), padded, near)
+            deltas, keys = self._on_tables(
+                ("best near", move), lambda tables, near: _least(*kernels.near(tables, move, near)), padded, near
+            )
         return np.asarray(deltas), np.asarray(keys)
 
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
@@ -100,20 +114,29 @@ class JaxSweeper(Sweeper):
             bests.append(None if key == _NO_KEY else Scored(float(deltas.min()), key, self._kernels.stride(padded)))
         return bests
 
-    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+    def descend(
+        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+    ) -> list[Routes]:
         """The sweeps run on JAX. The host chooses and applies the moves, by the rule of the other back ends."""
         current, rounds = list(solutions), 0
         thresholds = [-self.least_gain(values) for values in self.values(current)]
         while moves and go_on(rounds):
             padded = self._pad(current)
-            deltas, keys = (np.stack(part, axis=1) for part in zip(*(self._best_per_slot(padded, move, near) for move in moves)))
-            after = [self._apply_disjoint(*row, moves, self._kernels.stride(padded)) for row in zip(current, deltas, keys, thresholds)]
+            deltas, keys = (
+                np.stack(part, axis=1) for part in zip(*(self._best_per_slot(padded, move, near) for move in moves))
+            )
+            after = [
+                self._apply_disjoint(*row, moves, self._kernels.stride(padded))
+                for row in zip(current, deltas, keys, thresholds)
+            ]
             if all(new is old for new, old in zip(after, current)):
                 break
             current, rounds = after, rounds + 1
         return current
 
-    def _apply_disjoint(self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int) -> Routes:
+    def _apply_disjoint(
+        self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int
+    ) -> Routes:
         table, count = self.slots.program.problem._profiles, len(routes.sizes)
         sizes = np.append(routes.sizes, np.zeros(len(table), dtype=int))
         starts, profiles = PAD + np.cumsum(sizes + 2) - sizes - 2, np.append(routes.profiles, np.arange(len(table)))
@@ -125,6 +148,9 @@ class JaxSweeper(Sweeper):
             slots = key // stride // len(MOVES[move].variants), key % stride
             wanted = set(claims[np.searchsorted(starts, slots, side="right") - 1].tolist())
             if not wanted & taken:
-                changes |= {route: (stops, profiles[route]) for route, (stops, _) in rewritten(routes, move, key, stride).items()}
+                changes |= {
+                    route: (stops, profiles[route])
+                    for route, (stops, _) in rewritten(routes, move, key, stride).items()
+                }
             taken |= wanted
         return replaced(Routes(routes.stops, sizes, profiles), changes).used() if changes else routes

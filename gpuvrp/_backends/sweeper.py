@@ -49,7 +49,9 @@ class Sweeper(ABC):
         """The move with the least delta, and of those the least key."""
 
     @abstractmethod
-    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+    def descend(
+        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+    ) -> list[Routes]:
         """Apply rounds of improving moves until there are none, or `go_on(rounds so far)` is false."""
 
     def least_gain(self, values: Floats) -> float:
@@ -81,7 +83,9 @@ class KernelSweeper(Sweeper):
         super().__init__(slots, weights)
         self.memory = memory
         common = arrays.slot_arrays(slots) | {"weights": weights}
-        self._common = {name: share(memory, TABLES[name], x) if "*" in TABLES[name] else x for name, x in common.items()}
+        self._common = {
+            name: share(memory, TABLES[name], x) if "*" in TABLES[name] else x for name, x in common.items()
+        }
         self._near: tuple[Integers, Shared] | None = None
         self._recent: tuple[Sequence[Routes], Integers | None, Batch] | None = None
 
@@ -93,7 +97,9 @@ class KernelSweeper(Sweeper):
         """`deltas`, if given, has a row per item."""
 
     @abstractmethod
-    def _sweep_near(self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False) -> None: ...
+    def _sweep_near(
+        self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
+    ) -> None: ...
 
     @abstractmethod
     def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
@@ -109,7 +115,9 @@ class KernelSweeper(Sweeper):
             if self._near is None or self._near[0] is not near:
                 self._near = near, share(self.memory, "int*", near)
             common |= {"near": self._near[1], "near_count": near.shape[1]}
-        items = [common | arrays.table_arrays(self.slots, each, common["layer_count"], descending) for each in solutions]
+        items = [
+            common | arrays.table_arrays(self.slots, each, common["layer_count"], descending) for each in solutions
+        ]
         batch = Batch(self.memory, TABLES, items)
         self._build(batch)
         return batch
@@ -167,7 +175,9 @@ class KernelSweeper(Sweeper):
         strides = batch.scalars()["stride"].tolist()
         return [Scored(*best, stride) if best[1] >= 0 else None for best, stride in zip(self._reduce(batch), strides)]
 
-    def descend(self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]) -> list[Routes]:
+    def descend(
+        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+    ) -> list[Routes]:
         rounds = 0
         while True:
             batch = self._batch(solutions, near, descending=True)

@@ -35,7 +35,9 @@ def _improve(token: str, setting: bytes, work: bytes) -> tuple[list[Outcome], fl
     annealer = _ANNEALERS[token]
     annealer.kernels.get("anneal", "anneal")
     items, copies, iterations, settle, seconds = pickle.loads(work)
-    return annealer.improve(items, copies, iterations, settle, Budget(seconds, 0, time.perf_counter(), CompileClock())), clock.seconds
+    return annealer.improve(
+        items, copies, iterations, settle, Budget(seconds, 0, time.perf_counter(), CompileClock())
+    ), clock.seconds
 
 
 class ClusterImprover:
@@ -48,13 +50,22 @@ class ClusterImprover:
         self.width = sum(client.nthreads().values())
         self.wave = 4 * self.width
         # As a task and not as scattered data, so that the scheduler can make it again if its worker dies.
-        self._setting = client.submit(bytes, pickle.dumps((packer.problem, shipping.pack(objective), packer.common)), pure=False)
+        self._setting = client.submit(
+            bytes, pickle.dumps((packer.problem, shipping.pack(objective), packer.common)), pure=False
+        )
 
-    def improve(self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget) -> list[Outcome]:
+    def improve(
+        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+    ) -> list[Outcome]:
         groups = np.array_split(np.arange(len(items)), min(self.width, len(items)))
         # Copies would only take turns on a worker's one thread.
-        tasks = [([items[at] for at in group], 1, [iterations[at] for at in group], settle, budget.seconds_left()) for group in groups]
-        futures = [self._client.submit(_improve, self._token, self._setting, pickle.dumps(task), pure=False) for task in tasks]
+        tasks = [
+            ([items[at] for at in group], 1, [iterations[at] for at in group], settle, budget.seconds_left())
+            for group in groups
+        ]
+        futures = [
+            self._client.submit(_improve, self._token, self._setting, pickle.dumps(task), pure=False) for task in tasks
+        ]
         results = self._client.gather(futures)
         budget.clock.seconds += max(seconds for _, seconds in results)
         return [outcome for outcomes, _ in results for outcome in outcomes]

@@ -43,7 +43,9 @@ class Folder:
         except (OSError, ValueError, TypeError):
             return {}
         if record.get("version") != VERSION:
-            raise InputError(f"{self.path}: its records are in format {record.get('version')}, which needs a newer gpuvrp")
+            raise InputError(
+                f"{self.path}: its records are in format {record.get('version')}, which needs a newer gpuvrp"
+            )
         return record
 
     def named(self, entries: Sequence[Entry]) -> list[Entry]:
@@ -62,7 +64,9 @@ class Folder:
         record, solution = self._record(entry.name), self.path / f"{entry.name}.sol"
         if record.get("fingerprint") != entry.fingerprint:
             return None
-        intact = record["solution"] is None or (solution.is_file() and digest(solution.read_bytes()) == record["solution"])
+        intact = record["solution"] is None or (
+            solution.is_file() and digest(solution.read_bytes()) == record["solution"]
+        )
         return record["row"] if intact else None
 
     def save(self, entry: Entry, row: dict[str, Any], solution: str | None) -> None:
@@ -70,8 +74,12 @@ class Folder:
         if solution is not None:
             output.write(self.path / f"{entry.name}.sol", solution)
         record = {"version": VERSION, "source": str(entry.file.resolve()), "fingerprint": entry.fingerprint, "row": row}
-        output.write(self._records / f"{entry.name}.json", json.dumps(record | {"solution": solution and digest(solution)}))
+        output.write(
+            self._records / f"{entry.name}.json", json.dumps(record | {"solution": solution and digest(solution)})
+        )
 
     def summarise(self, rows: Sequence[dict[str, Any]]) -> None:
-        cells = [[as_text(value) if isinstance(value := row.get(name), str) else value for name in COLUMNS] for row in rows]
+        cells = [
+            [as_text(value) if isinstance(value := row.get(name), str) else value for name in COLUMNS] for row in rows
+        ]
         output.write(self.path / "summary.csv", as_csv([[*COLUMNS, "format"], *([*row, VERSION] for row in cells)]))

@@ -26,7 +26,15 @@ from gpuvrp._search.solve import solve
 JOBS_FOR_GPU = 256
 
 
-def run_jobs(function: Callable[[Any], Any], jobs: Callable[[str], Sequence[Any]], count: int, backend: str, workers: int | None, client: Any, local: Any) -> pools.Outcomes:
+def run_jobs(
+    function: Callable[[Any], Any],
+    jobs: Callable[[str], Sequence[Any]],
+    count: int,
+    backend: str,
+    workers: int | None,
+    client: Any,
+    local: Any,
+) -> pools.Outcomes:
     """`jobs` makes the jobs for a back end. `local` runs them on the cores of this machine."""
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
@@ -67,22 +75,30 @@ def solve_many(
         raise InputError("give either seed, or a list of at least one in seeds")
     if not listed:
         return []
-    shipped: Objective | bytes = [resolve(problem, objective) for problem in listed][0]  # noqa: RUF015
+    shipped: Objective | bytes = [resolve(problem, objective) for problem in listed][0]
     if client is not None:
         from gpuvrp._batch import shipping
 
         shipped = shipping.pack(resolve(listed[0], objective))
 
     def jobs(backend: str) -> list[Any]:
-        return [(problem, shipped, {"threads": 1} | options | {"seed": seed, "backend": backend}) for problem in listed for seed in seeds]
+        return [
+            (problem, shipped, {"threads": 1} | options | {"seed": seed, "backend": backend})
+            for problem in listed
+            for seed in seeds
+        ]
 
     def failed(problem: Problem, cause: str) -> Result:
-        return Result(status="unknown", cost=None, solution=Solution(problem, []), violations=(cause,), interrupted=stop.is_set())
+        return Result(
+            status="unknown", cost=None, solution=Solution(problem, []), violations=(cause,), interrupted=stop.is_set()
+        )
 
     found: list[list[tuple[int, Result]]] = [[] for _ in listed]
     function = _solve if client is not None else partial(_solve, callback=lambda _: stop.is_set())
     try:
-        for number, outcome in run_jobs(function, jobs, len(listed) * len(seeds), options.get("backend", "auto"), workers, client, pools.on_threads):
+        for number, outcome in run_jobs(
+            function, jobs, len(listed) * len(seeds), options.get("backend", "auto"), workers, client, pools.on_threads
+        ):
             problem = listed[number // len(seeds)]
             if isinstance(outcome, Exception):
                 warnings.warn(f"problem {number // len(seeds)} failed: {outcome}", RuntimeWarning, stacklevel=2)
@@ -97,4 +113,7 @@ def solve_many(
         routes = len(result.solution.routes) * bool(options.get("fewest_vehicles"))
         return result.cost is None, routes, math.inf if result.cost is None else result.cost, number
 
-    return [min(results, key=rank)[1] if results else failed(problem, "interrupted") for problem, results in zip(listed, found)]
+    return [
+        min(results, key=rank)[1] if results else failed(problem, "interrupted")
+        for problem, results in zip(listed, found)
+    ]

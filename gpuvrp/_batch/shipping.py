@@ -15,12 +15,18 @@ from gpuvrp._compiler.objective import Objective
 def _own_sources(objective: Objective) -> dict[str, list[str]]:
     """The text of the user's files that the objective and its helpers are written in. The compiler reads that text."""
     package = str(Path(gpuvrp.__file__).parent / "_")
-    return {file: linecache.getlines(file) for file in sorted(objective._program(None).trace.files) if not file.startswith(package)}
+    return {
+        file: linecache.getlines(file)
+        for file in sorted(objective._program(None).trace.files)
+        if not file.startswith(package)
+    }
 
 
 def pack(objective: Objective) -> bytes:
     sources = _own_sources(objective)
-    modules = [module for module in list(sys.modules.values()) if getattr(module, "__dict__", {}).get("__file__") in sources]
+    modules = [
+        module for module in list(sys.modules.values()) if getattr(module, "__dict__", {}).get("__file__") in sources
+    ]
     modules = [module for module in modules if module.__name__ != "__main__"]
     for module in set(modules):
         cloudpickle.register_pickle_by_value(module)
@@ -41,5 +47,10 @@ def unpack(packed: bytes) -> Objective:
 def fingerprint(objective: Objective) -> str:
     """Changes whenever the objective's text, constants or tables do."""
     trace = objective._program(None).trace
-    parts = [objective._function.__name__, sorted(objective._relax), list(_own_sources(objective).values()), trace.constants]
+    parts = [
+        objective._function.__name__,
+        sorted(objective._relax),
+        list(_own_sources(objective).values()),
+        trace.constants,
+    ]
     return hashlib.sha256(repr(parts).encode() + b"".join(table.tobytes() for table in trace.tables)).hexdigest()

@@ -117,7 +117,9 @@ def connected(client: Any) -> Iterator[Any]:
     distributed = _extras.load("distributed", "cluster", "running on a cluster")
     if not isinstance(client, str):
         if not isinstance(client, distributed.Client):
-            raise InputError(f"client must be a dask.distributed.Client or a scheduler's address, not {type(client).__name__}")
+            raise InputError(
+                f"client must be a dask.distributed.Client or a scheduler's address, not {type(client).__name__}"
+            )
         yield client
         return
     try:

@@ -39,7 +39,12 @@ def run_job(job: Job) -> tuple[dict[str, Any], str | None]:
     objective = None if job.objective is None else shipping.unpack(job.objective)
     spent = time.perf_counter() - started
     result = gpuvrp.solve(problem, objective, **job.solving | {"time_limit": remaining(job.solving, spent)})
-    row = {"status": result.status, "cost": result.cost, "seconds": round(result.seconds + spent, 3), "backend": result.backend}
+    row = {
+        "status": result.status,
+        "cost": result.cost,
+        "seconds": round(result.seconds + spent, 3),
+        "backend": result.backend,
+    }
     if result.cost is None:
         return row | {"message": report.failure(result)}, None
     return row, sol.dumps(result.solution, result.cost)
@@ -51,7 +56,9 @@ def batch(
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
-    seeds: Annotated[int, Option(metavar="N", min=1, max=100_000, help="Jobs per file, with seeds from --seed up.")] = 1,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, max=100_000, help="Jobs per file, with seeds from --seed up.")
+    ] = 1,
     worker_count: Annotated[int | None, Option("--workers", metavar="N", min=1, help="Default: every core.")] = None,
     threads: Annotated[int, Option(metavar="N", min=1, help="Per job.")] = 1,
     backend: options.Backend = "auto",
@@ -69,7 +76,14 @@ def batch(
     objective: options.ObjectiveName = None,
 ) -> int:
     """Solve many problems. Running it again skips what is done. Exits 2 if a job failed, and 3 if one is unsolved."""
-    read = {"rounding": rounding, "vehicles": vehicles, "capacity": capacity, "speed": speed, "decimal": decimal, "lifo": lifo}
+    read = {
+        "rounding": rounding,
+        "vehicles": vehicles,
+        "capacity": capacity,
+        "speed": speed,
+        "decimal": decimal,
+        "lifo": lifo,
+    }
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
     solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}  # type: ignore[dict-item]
     cost, known, folder = options.load_objective(objective), _best_known(best_known), Folder(out)
@@ -82,7 +96,9 @@ def batch(
         except InputError as error:
             contents[file], data = error, b""
         for each in range(seed, seed + seeds):
-            entries.append(Entry(file.stem + f"-seed{each}" * (seeds > 1), file, each, digest(data, settings, str(each))))
+            entries.append(
+                Entry(file.stem + f"-seed{each}" * (seeds > 1), file, each, digest(data, settings, str(each)))
+            )
     rows = {entry: folder.finished(entry) for entry in folder.named(entries)}
     skipped = sum(row is not None for row in rows.values())
     rows |= {entry: _failure(error) for entry in rows if isinstance(error := contents[entry.file], InputError)}
@@ -90,7 +106,9 @@ def batch(
 
     def jobs(chosen: str) -> list[Job]:
         loaded = {file: Loaded(str(file), data) for file, data in contents.items() if isinstance(data, bytes)}
-        return [Job(loaded[entry.file], packed, read, solving | {"seed": entry.seed, "backend": chosen}) for entry in todo]
+        return [
+            Job(loaded[entry.file], packed, read, solving | {"seed": entry.seed, "backend": chosen}) for entry in todo
+        ]
 
     def table() -> list[dict[str, Any]]:
         return [_full_row(entry, row or {"status": "pending"}, known) for entry, row in rows.items()]
@@ -98,7 +116,11 @@ def batch(
     written = 0.0
     try:
         with progress_bar("Solving") as show_progress:
-            outcomes = run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, workers.on_processes) if todo else []
+            outcomes = (
+                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, workers.on_processes)
+                if todo
+                else []
+            )
             for count, (number, outcome) in enumerate(outcomes, 1):
                 rows[todo[number]] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]
                 if not isinstance(outcome, Exception):
@@ -111,7 +133,13 @@ def batch(
         folder.summarise(table())
     _print(table(), skipped)
     statuses = {row["status"] for row in table()}
-    return options.BAD_INPUT if "error" in statuses else options.NOT_FEASIBLE if statuses & {"infeasible", "unknown"} else 0
+    return (
+        options.BAD_INPUT
+        if "error" in statuses
+        else options.NOT_FEASIBLE
+        if statuses & {"infeasible", "unknown"}
+        else 0
+    )
 
 
 def _failure(error: Exception) -> dict[str, Any]:

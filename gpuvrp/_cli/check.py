@@ -15,7 +15,9 @@ from gpuvrp._model.checks import show
 
 def check(
     file: options.File,
-    solution: Annotated[Path, Argument(metavar="SOL", help="The solution: .sol, .json, or a table of routes and names.")],
+    solution: Annotated[
+        Path, Argument(metavar="SOL", help="The solution: .sol, .json, or a table of routes and names.")
+    ],
     rounding: options.Rounding = None,
     vehicles: options.Vehicles = None,
     capacity: options.Capacity = None,
@@ -31,15 +33,23 @@ def check(
     """Work out a solution's cost from its routes, and list what makes it infeasible. Exits 3 if anything does."""
     cost = options.load_objective(objective)
     tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
-    problem = gpuvrp.read(file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables)
+    problem = gpuvrp.read(
+        file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
+    )
     plan = plans.load(solution, problem)
     verdict = gpuvrp.check(plan.solution, cost)
     violations = [*plan.faults, *verdict.violations]
     status = "infeasible" if violations else "feasible"
     if as_json:
         finite = verdict.cost if math.isfinite(verdict.cost) else None
-        print(json.dumps({"version": 1, "status": status, "cost": finite, "rounding": problem.rounding, "violations": violations}))
+        print(
+            json.dumps(
+                {"version": 1, "status": status, "cost": finite, "rounding": problem.rounding, "violations": violations}
+            )
+        )
     else:
-        print(f"{status}: cost {show(verdict.cost)}, {sum(map(bool, plan.solution.routes))} routes, rounding {problem.rounding}")
+        print(
+            f"{status}: cost {show(verdict.cost)}, {sum(map(bool, plan.solution.routes))} routes, rounding {problem.rounding}"
+        )
         print("".join(f"  {violation}\n" for violation in violations), end="")
     return options.NOT_FEASIBLE if violations else 0

@@ -18,7 +18,9 @@ _PACKAGES = ("gpuvrp", "numpy", "numba", "scipy", "jax", "pyscipopt", "distribut
 
 
 def doctor(
-    stops: Annotated[int, Option(metavar="N", min=20, max=1_000_000, help="Of the problem on which a GPU is measured.")] = 10_000,
+    stops: Annotated[
+        int, Option(metavar="N", min=20, max=1_000_000, help="Of the problem on which a GPU is measured.")
+    ] = 10_000,
     seconds: Annotated[float, Option(metavar="S", min=0, max=3600, help="For each search in that measurement.")] = 5,
 ) -> int:
     """Report back ends, versions and devices. With a GPU, check it and measure it against the CPU."""
@@ -65,7 +67,9 @@ def _measure(stops: int, seconds: float) -> None:
     start = gpuvrp.savings(problem)
     # Each stop can go after any other or at the head of any route.
     moves = stops * (stops + len(start.routes) - 1)
-    print(f"\n| {stops:,} stops | relocate, M moves/s | search, iterations/s | cost after {seconds:g} s |\n|---|---|---|---|")
+    print(
+        f"\n| {stops:,} stops | relocate, M moves/s | search, iterations/s | cost after {seconds:g} s |\n|---|---|---|---|"
+    )
     for backend in ("cpu", "cuda"):
         evaluator, timings = gpuvrp.Evaluator(problem, backend=backend, threads=cores()), []
         for _ in range(3):
@@ -73,4 +77,6 @@ def _measure(stops: int, seconds: float) -> None:
             evaluator.best(start, "relocate")
             timings.append(time.perf_counter() - began)
         result = gpuvrp.solve(problem, time_limit=seconds, backend=backend)
-        print(f"| {result.backend} | {moves / min(timings) / 1e6:,.0f} | {result.iterations / result.seconds:,.0f} | {result.cost} |")
+        print(
+            f"| {result.backend} | {moves / min(timings) / 1e6:,.0f} | {result.iterations / result.seconds:,.0f} | {result.cost} |"
+        )

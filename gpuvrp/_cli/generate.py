@@ -16,10 +16,14 @@ _CLUSTER, _SPACING = 200, 32
 
 
 def generate(
-    stops: Annotated[int, Option(metavar="N", min=1, max=MAX_PLACES - 1, help="The number of stops, besides the depot.")],
+    stops: Annotated[
+        int, Option(metavar="N", min=1, max=MAX_PLACES - 1, help="The number of stops, besides the depot.")
+    ],
     out: Annotated[Path, Option("-o", "--output", metavar="FILE", help="Where to write the problem.")],
     seed: options.Seed = 0,
-    route_size: Annotated[int, Option(metavar="N", min=1, max=MAX_PLACES, help="About how many stops fill a vehicle.")] = 20,
+    route_size: Annotated[
+        int, Option(metavar="N", min=1, max=MAX_PLACES, help="About how many stops fill a vehicle.")
+    ] = 20,
 ) -> None:
     """Write a random capacitated problem in the VRPLIB layout."""
     output.check_writable(out)

@@ -22,7 +22,9 @@ for command in (solve.solve, check.check, batch.batch, generate.generate, doctor
 
 
 @app.callback(invoke_without_command=True)
-def _options(context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+def _options(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
     if version:
         from importlib.metadata import version as installed
 

@@ -14,17 +14,25 @@ from gpuvrp._errors import InputError
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
 
-File = Annotated[Path, Argument(metavar="FILE", help="The problem. Its layout is detected from its content.", readable=False)]
-Rounding = Annotated[Literal["nearest", "dimacs", "none"] | None, Option(help="Of each leg. Default: as the file defines.")]
+File = Annotated[
+    Path, Argument(metavar="FILE", help="The problem. Its layout is detected from its content.", readable=False)
+]
+Rounding = Annotated[
+    Literal["nearest", "dimacs", "none"] | None, Option(help="Of each leg. Default: as the file defines.")
+]
 Vehicles = Annotated[int | None, Option(metavar="K", min=0, help="The number of vehicles, in place of the file's.")]
 ObjectiveName = Annotated[str | None, Option("--objective", metavar="FILE.py:NAME", help="The cost of one route.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", min=0, help="Seconds, reading included. Default: 10.")]
-Iterations = Annotated[int | None, Option(metavar="N", min=0, help="End after this many, with the same routes on every run.")]
+Iterations = Annotated[
+    int | None, Option(metavar="N", min=0, help="End after this many, with the same routes on every run.")
+]
 Seed = Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")]
 Threads = Annotated[int | None, Option(metavar="N", min=1, help="Default: every core.")]
 Backend = Annotated[Literal["auto", "cpu", "cuda", "jax"], Option(help="Where the search runs.")]
-FewestVehicles = Annotated[bool, Option("--fewest-vehicles", help="Minimise the number of routes first, and then the cost.")]
+FewestVehicles = Annotated[
+    bool, Option("--fewest-vehicles", help="Minimise the number of routes first, and then the cost.")
+]
 Capacity = Annotated[float | None, Option(metavar="Q", min=0, help="Of every vehicle, in place of the file's.")]
 Matrix = Annotated[Path | None, Option(metavar="CSV", help="Distances between the stops of a table, by name.")]
 Durations = Annotated[Path | None, Option(metavar="CSV", help="Travel times between them, in the same form.")]

@@ -37,16 +37,24 @@ def print_result(result: Result) -> None:
     for line in _route_lines(result):
         print(line)
     if left_out := solution.unassigned:
-        print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {listing(problem, left_out)}")
+        print(
+            f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {listing(problem, left_out)}"
+        )
     rounded, _ = _distances(solution)
     variable = sum(result.route_costs) - fixed.sum()
-    print(f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost {figure(fixed.sum())}, variable cost {figure(variable)}")
+    print(
+        f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost {figure(fixed.sum())}, variable cost {figure(variable)}"
+    )
     bound = ""
     if result.bound is not None and result.status != "optimal":
-        bound = f"; no solution costs less than {figure(result.bound)}" + (f", so this is within {cost / result.bound - 1:.2%}" if result.bound else "")
+        bound = f"; no solution costs less than {figure(result.bound)}" + (
+            f", so this is within {cost / result.bound - 1:.2%}" if result.bound else ""
+        )
     print(f"Cost {figure(cost)} ({result.status}{', interrupted' * result.interrupted}{bound})")
     compiled = f" after compiling for {result.compile_seconds:.1f} s" if result.compile_seconds > 0.5 else ""
-    print(f"Rounding: {problem.rounding}. Back end: {result.backend}. {result.iterations:,} iterations in {result.seconds:.1f} s{compiled}.")
+    print(
+        f"Rounding: {problem.rounding}. Back end: {result.backend}. {result.iterations:,} iterations in {result.seconds:.1f} s{compiled}."
+    )
 
 
 def warn_of_rounding(result: Result) -> None:
@@ -56,7 +64,10 @@ def warn_of_rounding(result: Result) -> None:
         change = float((rounded - exact) @ problem._profiles.columns["distance_cost"][result.solution._flat.profiles])
         if abs(change) > _ROUNDING_MATTERS * abs(result.cost - change):
             share = abs(change / (result.cost - change or change))
-            print(f"gpuvrp: warning: rounding legs ({problem.rounding}) changes the cost by {share:.1%}; --rounding none avoids that", file=sys.stderr)
+            print(
+                f"gpuvrp: warning: rounding legs ({problem.rounding}) changes the cost by {share:.1%}; --rounding none avoids that",
+                file=sys.stderr,
+            )
 
 
 def _distances(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
@@ -80,10 +91,16 @@ def _route_lines(result: Result) -> list[str]:
     shown, columns = routes.take(np.arange(min(_ROUTES, len(routes.sizes)))), problem._profiles.columns
     rows, paths = [["Route", "Vehicle", "Stops", "Distance", "Load", "Utilisation", "Fixed cost", "Variable cost"]], []
     for number, (stops, profile, cost) in enumerate(zip(shown.lists(), shown.profiles, result.route_costs), 1):
-        visits, kind, fixed = timetable(visited, stops, profile), int(columns["type"][profile]), columns["fixed_cost"][profile]
+        visits, kind, fixed = (
+            timetable(visited, stops, profile),
+            int(columns["type"][profile]),
+            columns["fixed_cost"][profile],
+        )
         load, capacity = np.max([visit.load for visit in visits], axis=0), np.ravel(columns["capacity"][profile])
         shares = [f"{part / room:.0%}" if 0 < room < np.inf else "-" for part, room in zip(load, capacity)]
-        rows.append([str(number), problem.fleet[kind].name or f"type {kind}", str(len(stops)), figure(visits[-1].distance)])
+        rows.append(
+            [str(number), problem.fleet[kind].name or f"type {kind}", str(len(stops)), figure(visits[-1].distance)]
+        )
         rows[-1] += ["/".join(map(figure, load)), "/".join(shares), figure(fixed), figure(cost - fixed)]
         names = []
         for visit in visits[: _STOPS + 2]:
@@ -92,8 +109,22 @@ def _route_lines(result: Result) -> list[str]:
             names.append((" ".join(problem.names[place].split()) if problem.names else str(place)) + note)
         paths.append(" > ".join(name.replace(" ", "\0") for name in [*names, *["..."] * (len(stops) > _STOPS)]))
     widths = [max(map(len, column)) for column in zip(*rows)]
-    table = ["  ".join(cell.ljust(width) if at == 1 else cell.rjust(width) for at, (cell, width) in enumerate(zip(row, widths))) for row in rows]
-    wrapper = textwrap.TextWrapper(shutil.get_terminal_size().columns if sys.stdout.isatty() else 10**9, " " * 7, " " * 7, break_long_words=False, break_on_hyphens=False)
-    lines = [table[0], *(line for row, path in zip(table[1:], paths) for line in (row, wrapper.fill(path).replace("\0", " ")))]
+    table = [
+        "  ".join(
+            cell.ljust(width) if at == 1 else cell.rjust(width) for at, (cell, width) in enumerate(zip(row, widths))
+        )
+        for row in rows
+    ]
+    wrapper = textwrap.TextWrapper(
+        shutil.get_terminal_size().columns if sys.stdout.isatty() else 10**9,
+        " " * 7,
+        " " * 7,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    lines = [
+        table[0],
+        *(line for row, path in zip(table[1:], paths) for line in (row, wrapper.fill(path).replace("\0", " "))),
+    ]
     hidden = len(routes.sizes) - len(paths)
     return lines + [f"... and {hidden:,} more routes; -o writes them all"] * (hidden > 0)

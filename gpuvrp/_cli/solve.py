@@ -29,13 +29,28 @@ class _Checkpoints:
 
     def offer(self, progress: gpuvrp.Progress) -> None:
         solution = progress.solution
-        if self._path is None or solution is None or solution is self._saved or progress.seconds < self._due or progress.share > 0.9:
+        if (
+            self._path is None
+            or solution is None
+            or solution is self._saved
+            or progress.seconds < self._due
+            or progress.share > 0.9
+        ):
             return
         began = time.perf_counter()
         verdict = gpuvrp.check(solution, self._objective)
         if verdict.feasible:
-            gpuvrp.Result(status="feasible", cost=verdict.cost, solution=solution, route_costs=verdict.route_costs, seconds=progress.seconds).write(self._path)
-        self._saved, self._due = solution, progress.seconds + max(_SAVE_SECONDS, (time.perf_counter() - began) / _SAVE_SHARE)
+            gpuvrp.Result(
+                status="feasible",
+                cost=verdict.cost,
+                solution=solution,
+                route_costs=verdict.route_costs,
+                seconds=progress.seconds,
+            ).write(self._path)
+        self._saved, self._due = (
+            solution,
+            progress.seconds + max(_SAVE_SECONDS, (time.perf_counter() - began) / _SAVE_SHARE),
+        )
 
 
 def solve(
@@ -70,13 +85,17 @@ def solve(
     started = time.perf_counter()
     for path in filter(None, (out, plot)):
         output.check_writable(path)
-        if path.exists() and any(given.exists() and path.samefile(given) for given in filter(None, (file, matrix, durations, fleet))):
+        if path.exists() and any(
+            given.exists() and path.samefile(given) for given in filter(None, (file, matrix, durations, fleet))
+        ):
             raise InputError(f"{path}: this is an input file; give the output another name")
     if plot is not None:
         plotting.check_plottable(plot)
     cost = options.load_objective(objective)
     tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
-    problem = gpuvrp.read(file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables)
+    problem = gpuvrp.read(
+        file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
+    )
     if out is not None:
         writing.writer_for(out, problem)
     start = None if initial is None else gpuvrp.read_solution(initial, problem)
@@ -85,7 +104,10 @@ def solve(
     with progress_bar("Solving") as show_progress, contextlib.redirect_stdout(sys.stderr):
 
         def callback(progress: gpuvrp.Progress) -> None:
-            show_progress(progress.share, "nothing feasible yet" if progress.cost is None else f"cost {report.figure(progress.cost)}")
+            show_progress(
+                progress.share,
+                "nothing feasible yet" if progress.cost is None else f"cost {report.figure(progress.cost)}",
+            )
             checkpoints.offer(progress)
 
         result = gpuvrp.solve(

@@ -8,8 +8,8 @@ from typing import Any
 from gpuvrp._codegen.joining import Piece
 from gpuvrp._codegen.pair_check import PairCheck
 from gpuvrp._codegen.routine import Module, Routine, Store
-from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
@@ -36,7 +36,9 @@ class MoveWriter:
 
     def _plain_routines(self) -> list[Routine]:
         place = [*self.bases, self.variant]
-        scores = [Routine(case, f"The delta of {self.name} {_LIES[case]}.", place, [self._score(case)]) for case in CASES]
+        scores = [
+            Routine(case, f"The delta of {self.name} {_LIES[case]}.", place, [self._score(case)]) for case in CASES
+        ]
         return [*scores, self._anchors(), self._pair()]
 
     def staged_module(self) -> Module:
@@ -72,7 +74,9 @@ class MoveWriter:
             rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results))
         stores = [Store("staged", at(value), value) for value in staged]
         rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
-        return self._module([*self._plain_routines(), *rows], {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs)})
+        return self._module(
+            [*self._plain_routines(), *rows], {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs)}
+        )
 
     def _module(self, routines: list[Routine], constants: dict[str, int]) -> Module:
         move = self.move
@@ -112,7 +116,9 @@ class MoveWriter:
         position, remaining, profile = (self.slots.cell(fact, slot) for fact in ("position", "remaining", "profile"))
         if has_stops:
             return Facts(slot, position, remaining, profile, ~known, known)
-        return Facts(slot, position, remaining, profile, (position + remaining).equals(0), self.slots.cell("usable", slot) > 0)
+        return Facts(
+            slot, position, remaining, profile, (position + remaining).equals(0), self.slots.cell("usable", slot) > 0
+        )
 
     def _slot(self, point: Point) -> Value:
         return self.bases[point.base] + point.offset

@@ -113,7 +113,9 @@ class Layout(Builder, ABC):
     def _either(self, condition: Value, yes: Columns, no: Columns, name: str) -> Value:
         return self.graph.select(condition, yes(name), no(name))
 
-    def _replay(self, loop: int, vehicle: Value, pieces: Sequence[Piece], origins: list[Columns], finals: State) -> State:
+    def _replay(
+        self, loop: int, vehicle: Value, pieces: Sequence[Piece], origins: list[Columns], finals: State
+    ) -> State:
         members, columns, head = self.replays[loop], self.vehicle(vehicle), pieces[0]
 
         def through(piece: Piece, state: State) -> State:
@@ -128,7 +130,9 @@ class Layout(Builder, ABC):
             state = through(head, self.first_state(members, columns, finals))
         for piece, origin in zip(pieces[1:], origins):
             after = through(piece, self.stepped(state, columns, origin, self.columns(piece.first), None))
-            keep: Callable[..., Value] = partial(self.graph.select, piece.present or self.graph.literal(True, Type.BOOL))
+            keep: Callable[..., Value] = partial(
+                self.graph.select, piece.present or self.graph.literal(True, Type.BOOL)
+            )
             state = {number: keep(after[number], state[number]) for number in members}
         return state
 
@@ -141,7 +145,9 @@ class Layout(Builder, ABC):
             state = {number: self.argument(f"now_{name}", Type.REAL) for number, name in names.items()}
             for direction in directions:
                 more, following, distance = self.onward(place, last, direction)
-                after = self.stepped(state, self.vehicle(vehicle), self.columns(place), self.columns(following), distance)
+                after = self.stepped(
+                    state, self.vehicle(vehicle), self.columns(place), self.columns(following), distance
+                )
                 carried = [Carried(place, first, following), *map(Carried, state.values(), given, after.values())]
                 doc = "Step the variables that have no summary along the legs from `first` to `last`."
                 name, parameters = _replay_name(loop, direction), [vehicle, first, last, *given]

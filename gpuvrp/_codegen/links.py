@@ -65,16 +65,31 @@ class Links(Layout):
 
     def leg(self, origin: Value, stop: Value) -> Summary:
         """The summary of a leg that the route has."""
-        return self.algebra.step(self.vehicle(self.route), self.columns(origin), self.columns(stop), self.cell("distance", stop))
+        return self.algebra.step(
+            self.vehicle(self.route), self.columns(origin), self.columns(stop), self.cell("distance", stop)
+        )
 
     def module(self) -> Module:
-        routines = [*self._copies(), *self._lengths(), self._count_leg(), self._open(), self._forward(), self._backward()]
+        routines = [
+            *self._copies(),
+            *self._lengths(),
+            self._count_leg(),
+            self._open(),
+            self._forward(),
+            self._backward(),
+        ]
         routines += [self._close(), *self._insertion(), self._floor(), self._refit()]
-        return Module("Search", [*self.replay_routines([1]), *routines], {"TABLED": self.tabled, "PAIRED": self.program.problem._partners is not None})
+        return Module(
+            "Search",
+            [*self.replay_routines([1]), *routines],
+            {"TABLED": self.tabled, "PAIRED": self.program.problem._partners is not None},
+        )
 
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")
-        stop = [Store("cells", self.at(("stop", name), self.node), self.stop_column(row, name)) for name in self.stop_names]
+        stop = [
+            Store("cells", self.at(("stop", name), self.node), self.stop_column(row, name)) for name in self.stop_names
+        ]
         vehicle = [
             Store("totals", self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
             for name in self.vehicle_names
@@ -92,12 +107,16 @@ class Links(Layout):
     def _count_leg(self) -> Routine:
         origin, sign = self.argument("origin"), self.argument("sign", Type.REAL)
         leg = self.leg(origin, self.node)
-        stores = [Store("totals", self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k]) for k in self.sums]
+        stores = [
+            Store("totals", self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k]) for k in self.sums
+        ]
         doc = "Add a leg to a route's sums, or with a sign of -1 take it off."
         return Routine("count_leg", doc, [self.route, origin, self.node, sign], stores=stores)
 
     def _prefix_values(self, prefix: Summary, state: dict[int, Value]) -> dict[Hashable, Value]:
-        values: dict[Hashable, Value] = {("prefix", k): self.algebra.entry(prefix, k) for k in self.algebra.prefix.varying}
+        values: dict[Hashable, Value] = {
+            ("prefix", k): self.algebra.entry(prefix, k) for k in self.algebra.prefix.varying
+        }
         return values | {("state", number): value for number, value in state.items()}
 
     def _open(self) -> Routine:
@@ -123,7 +142,9 @@ class Links(Layout):
         if self.tabled:
             prefix = self.algebra.prefix.read(lambda key: self._running(("prefix", key)))
             state = {number: self._running(("state", number)) for number in self.resumed}
-            state = self.stepped(state, self.vehicle(self.route), self.columns(place), self.columns(following), distance)
+            state = self.stepped(
+                state, self.vehicle(self.route), self.columns(place), self.columns(following), distance
+            )
             after = self._prefix_values(self.algebra.compose(prefix, self.leg(place, following)), state)
             carried = [Carried(self._running(key), self.cell(key, self.node), value) for key, value in after.items()]
             loop_stores = [Store("cells", self.at(key, following), value) for key, value in after.items()]
@@ -170,7 +191,9 @@ class Links(Layout):
         values: dict[Hashable, Value] = {
             "value": cost + self.penalty(dict(enumerate(overs))),
             "cost": cost,
-            "broken": sum((excess * self.load("severity", k) for k, excess in enumerate(excesses)), self.graph.literal(0)),
+            "broken": sum(
+                (excess * self.load("severity", k) for k, excess in enumerate(excesses)), self.graph.literal(0)
+            ),
             "floor": self.penalty({limit: overs[limit] for limit in self._order_free()}),
         }
         values |= {("excess", limit): excess for limit, excess in enumerate(excesses)}
@@ -196,8 +219,15 @@ class Links(Layout):
         bound = self.graph.rewrite([delta], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
         return [
-            Routine("insertion_delta", "What putting a node between two others adds to a route's value.", place, [delta]),
-            Routine("pickup_bound", "The same for a paired pickup, without the load that its delivery takes off.", place, bound),
+            Routine(
+                "insertion_delta", "What putting a node between two others adds to a route's value.", place, [delta]
+            ),
+            Routine(
+                "pickup_bound",
+                "The same for a paired pickup, without the load that its delivery takes off.",
+                place,
+                bound,
+            ),
         ]
 
     def _order_free(self) -> list[int]:

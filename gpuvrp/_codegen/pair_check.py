@@ -26,17 +26,23 @@ class PairCheck:
         for case in self.shapes:
             slot, own, other = self._visit(case)
             second_route = MAX_SEGMENTS * slots.scalar("stride")
-            together = (other >= 0) & (((own < second_route) & (other < second_route)) | ((own >= second_route) & (other >= second_route)))
+            together = (other >= 0) & (
+                ((own < second_route) & (other < second_route)) | ((own >= second_route) & (other >= second_route))
+            )
             is_pickup = slots.cell(("stop", "_is_pickup"), slot) > 0
             kept = together & ((is_pickup & (own < other)) | (~is_pickup & (other < own)))
             if slots.program.problem.lifo:
                 bounds = [slots.argument("loaded"), slots.argument("unloaded")]
-                crosses = (bounds[0] < own) & (own < bounds[1]) & (other >= 0) & ((other < bounds[0]) | (bounds[1] < other))
+                crosses = (
+                    (bounds[0] < own) & (own < bounds[1]) & (other >= 0) & ((other < bounds[0]) | (bounds[1] < other))
+                )
                 doc = "1 if every load that comes or goes between two ranks does both there."
                 routines.append(self._for_all(f"{case}_nests", doc, case, bounds, ~crosses))
                 kept &= slots.call(f"{case}_nests", [*self.place, own, other], 1)[0] > 0
             unpaired = slots.cell(("stop", "_partner"), slot) < 0
-            routines.append(self._for_all(f"{case}_keeps_pairs", "1 if the move keeps every pair.", case, [], unpaired | kept))
+            routines.append(
+                self._for_all(f"{case}_keeps_pairs", "1 if the move keeps every pair.", case, [], unpaired | kept)
+            )
         return routines
 
     def _sizes(self, case: str) -> list[Value]:
@@ -49,23 +55,39 @@ class PairCheck:
         starts = [slots.start_of(base) for base in self.place[:2]]
         slot = (1 + step + self.graph.select(step < first_size, starts[0], starts[1] - first_size)).named("slot")
         partner = slots.cell(("stop", "_partner"), slot)
-        partner_slot = self.graph.select(partner < 0, slots.index(-1), slots.load("slot_of", partner.max(0).to_index(), Type.INDEX))
+        partner_slot = self.graph.select(
+            partner < 0, slots.index(-1), slots.load("slot_of", partner.max(0).to_index(), Type.INDEX)
+        )
         return slot, self._rank(case, slot).named("rank"), self._rank(case, partner_slot).named("partner_rank")
 
     def _rank(self, case: str, slot: Value) -> Value:
         slots, rank = self.slots, self.slots.index(-1)
         for side, segments in enumerate(self.shapes[case]):
             for number, segment in enumerate(segments):
-                first = slots.start_of(self.place[segment.last.base]) if isinstance(segment, Head) else self.slot_of(segment.first)
-                last = slots.last_stop_of(self.place[segment.first.base]) if isinstance(segment, Tail) else self.slot_of(segment.last)
+                first = (
+                    slots.start_of(self.place[segment.last.base])
+                    if isinstance(segment, Head)
+                    else self.slot_of(segment.first)
+                )
+                last = (
+                    slots.last_stop_of(self.place[segment.first.base])
+                    if isinstance(segment, Tail)
+                    else self.slot_of(segment.last)
+                )
                 within = last - slot if isinstance(segment, Run) and segment.reversed else slot - first
                 new = (side * MAX_SEGMENTS + number) * slots.scalar("stride") + within
                 rank = self.graph.select((first <= slot) & (slot <= last), new, rank)
         return rank
 
     def _for_all(self, name: str, doc: str, case: str, parameters: list[Value], holds: Value) -> Routine:
-        step, so_far, sizes = self.slots.argument("visited"), self.slots.argument("so_far", Type.REAL), self._sizes(case)
+        step, so_far, sizes = (
+            self.slots.argument("visited"),
+            self.slots.argument("so_far", Type.REAL),
+            self._sizes(case),
+        )
         count = self.slots.argument("count")
         carried = [Carried(step, self.slots.index(0), step + 1), Carried(count, sizes[0] + sizes[1], count)]
         carried.append(Carried(so_far, self.graph.literal(1), self.graph.select(holds, 1, 0)))
-        return Routine(name, doc, [*self.place, *parameters], [so_far], carried=carried, condition=(step < count) & (so_far > 0))
+        return Routine(
+            name, doc, [*self.place, *parameters], [so_far], carried=carried, condition=(step < count) & (so_far > 0)
+        )

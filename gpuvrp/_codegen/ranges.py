@@ -112,6 +112,8 @@ def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
 
 def _unbounded_closure(builder: Builder, first: int, bounded: dict[int, Size]) -> set[int]:
     group, variables = {first}, builder.program.variables
-    while fresh := set(builder.graph.leaves([variables[number].step for number in group], "state")) - group - set(bounded):
+    while (
+        fresh := set(builder.graph.leaves([variables[number].step for number in group], "state")) - group - set(bounded)
+    ):
         group |= fresh
     return group

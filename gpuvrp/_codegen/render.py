@@ -55,7 +55,9 @@ class Renderer(ABC):
         if name in self.infix:
             return f"({operands[0]} {self.infix[name]} {operands[1]})"
         arguments = list(map(bare, operands))
-        return f"{detail[0]}({', '.join([self.struct, *arguments])})" if name == "call" else self.function(node, arguments)
+        return (
+            f"{detail[0]}({', '.join([self.struct, *arguments])})" if name == "call" else self.function(node, arguments)
+        )
 
     @abstractmethod
     def function(self, node: Value, arguments: list[str]) -> str: ...

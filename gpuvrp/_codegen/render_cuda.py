@@ -65,7 +65,9 @@ class _CudaRenderer(Renderer):
 def rounded_gaps(node: Value) -> list[Value] | None:
     """(dx, dy) if the node is floor(sqrt(dx * dx + dy * dy) + 0.5), which float32 alone would round wrongly."""
     for operation in ("floor", "add", "sqrt", "add"):
-        if node.operation != operation or (operation == "add" and node.operands[0].operation == "sqrt" and node.operands[1].literal != 0.5):
+        if node.operation != operation or (
+            operation == "add" and node.operands[0].operation == "sqrt" and node.operands[1].literal != 0.5
+        ):
             return None
         squares, node = node.operands, node.operands[0]
     if all(square.operation == "mul" and len(set(square.operands)) == 1 for square in squares):
@@ -77,8 +79,23 @@ def render(module: Module, real: str) -> str:
     """`real` is float or double."""
     renderer = _CudaRenderer(module)
     routines = renderer.routines()
-    constants = [f"constexpr {type(value).__name__} {name} = {str(value).lower()};" for name, value in (CONSTANTS | renderer.symbols).items()]
-    fields = [f"{kind.removeprefix('var ').replace('long', 'long long')} {name};" for name, kind in STRUCTS[module.struct].items()]
+    constants = [
+        f"constexpr {type(value).__name__} {name} = {str(value).lower()};"
+        for name, value in (CONSTANTS | renderer.symbols).items()
+    ]
+    fields = [
+        f"{kind.removeprefix('var ').replace('long', 'long long')} {name};"
+        for name, kind in STRUCTS[module.struct].items()
+    ]
     struct = [f"struct alignas({ALIGNMENT}) {module.struct} {{", *indented(fields), "};"]
     opening = [f"// {HEADER}", "#pragma once", f"using real = {real};", '#include "numbers.cuh"']
-    return "\n\n".join(["\n".join(opening), "\n".join(constants), "\n".join(struct), "namespace code {", *routines, "}  // namespace code\n"])
+    return "\n\n".join(
+        [
+            "\n".join(opening),
+            "\n".join(constants),
+            "\n".join(struct),
+            "namespace code {",
+            *routines,
+            "}  // namespace code\n",
+        ]
+    )

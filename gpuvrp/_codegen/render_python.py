@@ -16,7 +16,9 @@ class _PythonRenderer(Renderer):
     infix = INFIX | {"and": "&", "or": "|"}
 
     def literal(self, value: Any, type: Type) -> str:
-        return repr(value) if math.isfinite(value) else repr(value).replace("inf", "math.inf").replace("nan", "math.nan")
+        return (
+            repr(value) if math.isfinite(value) else repr(value).replace("inf", "math.inf").replace("nan", "math.nan")
+        )
 
     def declare(self, name: str, type: Type, text: str) -> str:
         return f"{name} = {text}"

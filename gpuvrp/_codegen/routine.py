@@ -88,7 +88,9 @@ class Builder:
         self.stop_fields = Fields(program, "stop", zip(self.stop_names, self.stop_names))
         self.vehicle_fields = Fields(program, "vehicle", zip(self.vehicle_names, self.vehicle_names))
         # Where each table's entry in `shapes` starts.
-        self._shapes = [sum(1 + table.ndim for table in program.trace.tables[:k]) for k in range(len(program.trace.tables))]
+        self._shapes = [
+            sum(1 + table.ndim for table in program.trace.tables[:k]) for k in range(len(program.trace.tables))
+        ]
 
     def argument(self, name: str, type: Type = Type.INDEX) -> Value:
         return self.graph.node("argument", type=type, detail=name)

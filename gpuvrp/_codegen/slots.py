@@ -123,7 +123,9 @@ class Slots(Layout):
     def _forward(self) -> Routine:
         slot, source, algebra = self.slot, self.source, self.algebra
         at_start, vehicle = slot.equals(source), self.vehicle(slot)
-        prefix = algebra.choose(at_start, algebra.start(vehicle), algebra.compose(self.prefix(source), self.leg_into(slot, slot)))
+        prefix = algebra.choose(
+            at_start, algebra.start(vehicle), algebra.compose(self.prefix(source), self.leg_into(slot, slot))
+        )
         values: dict[Hashable, Value] = {("prefix", key): algebra.entry(prefix, key) for key in algebra.prefix.varying}
         back = self.leg_into(slot, slot, -1)
         for number in self.sums:
@@ -134,14 +136,18 @@ class Slots(Layout):
         state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.cell("distance", slot))
         for number, first in self.first_state(self.resumed, vehicle).items():
             values["state", number] = self.graph.select(at_start, first, state[number])
-        return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self._store(slot, values))
+        return Routine(
+            "fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self._store(slot, values)
+        )
 
     def _backward(self) -> Routine:
         slot, source, algebra = self.slot, self.source, self.algebra
         longer = algebra.compose(self.leg_into(slot + 1, slot), self.suffix(source))
         suffix = algebra.choose(slot.equals(source), algebra.identity(), longer)
         values: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
-        return Routine("fill_suffix", "Extend the suffixes back to a slot.", [slot, source], stores=self._store(slot, values))
+        return Routine(
+            "fill_suffix", "Extend the suffixes back to a slot.", [slot, source], stores=self._store(slot, values)
+        )
 
     def _value(self) -> Routine:
         start, end = self.argument("start"), self.argument("end")
@@ -150,13 +156,18 @@ class Slots(Layout):
 
     def _share(self) -> Routine:
         slot, value = self.argument("slot"), self.argument("value", Type.REAL)
-        return Routine("fill_value", "Note a route's value at a slot.", [slot, value], stores=self._store(slot, {"value": value}))
+        return Routine(
+            "fill_value", "Note a route's value at a slot.", [slot, value], stores=self._store(slot, {"value": value})
+        )
 
     def _rest(self) -> Routine:
         slot, layer, vehicle = map(self.argument, ("slot", "layer", "vehicle"))
         longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(self.source, layer))
         rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
-        stores = [Store("rests", self._rest_at(key, slot, layer), self.algebra.entry(rest, key)) for key in self.algebra.run.varying]
+        stores = [
+            Store("rests", self._rest_at(key, slot, layer), self.algebra.entry(rest, key))
+            for key in self.algebra.run.varying
+        ]
         doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."
         return Routine("fill_rest", doc, [slot, self.source, layer, vehicle], stores=stores)
 
@@ -167,7 +178,9 @@ class Slots(Layout):
         algebra, stores = self.algebra, []
         for direction in (1, -1):
             if upper:
-                longer = algebra.compose(*[self._span(source, level, direction), self.leg_into(slot, slot, direction)][::direction])
+                longer = algebra.compose(
+                    *[self._span(source, level, direction), self.leg_into(slot, slot, direction)][::direction]
+                )
                 span = algebra.choose(fresh, algebra.identity(), longer)
             else:
                 nearer = algebra.choose(fresh, algebra.identity(), self._span(source, level, direction))

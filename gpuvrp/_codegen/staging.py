@@ -40,7 +40,9 @@ class Stager:
         def rule(node: Value, operands: list[Value]) -> Value | None:
             if self.side(node) != ON_BOTH:
                 return node
-            operands[:] = [new if self.side(old) == ON_BOTH else staged(old) for old, new in zip(node.operands, operands)]
+            operands[:] = [
+                new if self.side(old) == ON_BOTH else staged(old) for old, new in zip(node.operands, operands)
+            ]
             return None
 
         return self.graph.rewrite([self._regroup(value)], rule)[0]
@@ -52,7 +54,9 @@ class Stager:
             terms = self._terms(value, 1)
             if terms == [((value, 1),)]:
                 operands = list(map(self._regroup, value.operands))
-                self._regrouped[value] = self.graph.node(value.operation, *operands, type=value.type, detail=value.detail)
+                self._regrouped[value] = self.graph.node(
+                    value.operation, *operands, type=value.type, detail=value.detail
+                )
             else:
                 self._regrouped[value] = self._maximum(terms)
         return self._regrouped[value]

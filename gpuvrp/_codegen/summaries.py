@@ -92,7 +92,9 @@ class Algebra:
 
     def choose(self, condition: Value, yes: Summary, no: Summary) -> Summary:
         keys = yes.values | no.values
-        return Summary({key: self.graph.select(condition, self.entry(yes, key), self.entry(no, key)) for key in keys}, yes.anchored)
+        return Summary(
+            {key: self.graph.select(condition, self.entry(yes, key), self.entry(no, key)) for key in keys}, yes.anchored
+        )
 
     def final(self, whole: Summary, number: int, initial: Callable[[int], Value]) -> Value:
         """A variable after a whole route. `initial` gives the first values that come from earlier loops."""
@@ -130,7 +132,9 @@ class Algebra:
     def _pattern(self, shortest: Summary) -> Pattern:
         """What holds of `shortest` followed by any number of legs: append a leg until nothing more changes."""
         unknown = self.graph.node("argument", detail="unknown")
-        known = Summary({key: unknown if x.literal is None else x for key, x in shortest.values.items()}, shortest.anchored)
+        known = Summary(
+            {key: unknown if x.literal is None else x for key, x in shortest.values.items()}, shortest.anchored
+        )
         while True:
             longer = self.compose(known, Summary(self._step))
             same = {key: self.entry(known, key) == self.entry(longer, key) for key in known.values | longer.values}

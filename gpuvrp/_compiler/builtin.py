@@ -1,5 +1,6 @@
 """The built-in cost and limits. They are compiled like any other objective."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -65,7 +66,7 @@ def _schedule(windows: bool, duration: bool) -> RouteFunction:
         # window. `clock` is the time plus the warp so far, which makes both max-plus linear.
         clock = route.start.earliest
         warp = busy = 0
-        departure = route.start.latest
+        departure = math.inf
         for leg in route:
             clock = max(clock + leg.duration, leg.stop.earliest + warp)
             warp = max(warp, clock - leg.stop.latest)
@@ -75,8 +76,8 @@ def _schedule(windows: bool, duration: bool) -> RouteFunction:
         if windows:
             route.limit(warp, 0, "windows")
         if duration:
-            # Leaving as late as the windows permit cuts out all the waiting that can be avoided.
-            shortest = max(busy, clock - max(departure, route.start.earliest))
+            # Leaving as late as adds no warp cuts out all the waiting that can be avoided.
+            shortest = max(busy, clock - min(departure + warp, route.start.latest))
             route.limit(shortest, route.vehicle.max_duration, "max_duration")
         return 0
 
@@ -131,7 +132,9 @@ def limits(problem: Problem, relax: frozenset[str]) -> list[RouteFunction]:
         pairs, several = problem._partners is not None, problem._dimensions > 1
         pickups = pairs or bool(problem.column("pickup").any())
         for part in range(problem._dimensions):
-            functions.append(_capacity(f"capacity[{part}]" if several else "capacity", part if several else None, pickups, pairs))
+            functions.append(
+                _capacity(f"capacity[{part}]" if several else "capacity", part if several else None, pickups, pairs)
+            )
     if problem.backhauls and "backhauls" not in relax:
         functions.append(_backhaul_order)
     windows = "windows" not in relax and bool(np.isfinite(problem.column("latest")).any())

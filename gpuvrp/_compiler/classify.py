@@ -118,7 +118,9 @@ def _rows(trace: Trace, first: Row, additive: dict[int, Value]) -> dict[Row, Ent
             if algebra is Class.AFFINE:
                 rows[row] = {None if key is None else Row(algebra, key): x for key, x in linear.affine(step).items()}
             else:
-                rows[row] = {Row(algebra, *key[0]) if key else None: x for key, x in linear.max_plus(step, row.sign).items()}
+                rows[row] = {
+                    Row(algebra, *key[0]) if key else None: x for key, x in linear.max_plus(step, row.sign).items()
+                }
         except linear.NotLinear as obstacle:
             raise _Blocked(row.variable, obstacle) from None
         pending += [column for column in rows[row] if column]
@@ -130,6 +132,8 @@ def _reason(trace: Trace, number: int, obstacles: list[_Blocked]) -> str:
     blocked = obstacles[0]
     if blocked.obstacle.node.operation in ("max", "min", "abs"):
         blocked = obstacles[2 if blocked.obstacle.node.operation == "min" else 1]
-    subject = "its step" if blocked.variable == number else f"it depends on {trace.variables[blocked.variable].name}, which"
+    subject = (
+        "its step" if blocked.variable == number else f"it depends on {trace.variables[blocked.variable].name}, which"
+    )
     line = trace.lines.get(blocked.obstacle.node.number)
     return f"{subject} {blocked.obstacle.cause}" + (f" ({line})" if line else "")

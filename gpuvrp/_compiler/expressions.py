@@ -129,10 +129,14 @@ class ExpressionReader(ABC):
     def _dict(self, node: ast.Dict, frame: Frame) -> Any:
         if None in node.keys:
             raise Refusal("** in a dict is not supported; build the dict outside the objective")
-        return {self.evaluate(key, frame): self.evaluate(item, frame) for key, item in zip(node.keys, node.values) if key}
+        return {
+            self.evaluate(key, frame): self.evaluate(item, frame) for key, item in zip(node.keys, node.values) if key
+        }
 
     def _joinedstr(self, node: ast.JoinedStr, frame: Frame) -> str:
-        parts = [self.evaluate(part.value if isinstance(part, ast.FormattedValue) else part, frame) for part in node.values]
+        parts = [
+            self.evaluate(part.value if isinstance(part, ast.FormattedValue) else part, frame) for part in node.values
+        ]
         if on_route(parts):
             raise Refusal("text cannot depend on the route; use a fixed name")
         return "".join(map(str, parts))
@@ -182,7 +186,9 @@ class ExpressionReader(ABC):
 
     def _ifexp(self, node: ast.IfExp, frame: Frame) -> Any:
         condition = self.trace.truth(self.evaluate(node.test, frame))
-        return self._either(condition, lambda: self.evaluate(node.body, frame), lambda: self.evaluate(node.orelse, frame))
+        return self._either(
+            condition, lambda: self.evaluate(node.body, frame), lambda: self.evaluate(node.orelse, frame)
+        )
 
     def _either(self, condition: Value, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
         if condition.literal is not None:
@@ -218,7 +224,9 @@ class ExpressionReader(ABC):
 
         if sequence is ROUTE:
             if reducer not in (sum, min, max, any, all):
-                raise Refusal("legs cannot be collected; pass this to sum, min, max, any or all, or keep a running total")
+                raise Refusal(
+                    "legs cannot be collected; pass this to sum, min, max, any or all, or keep a running total"
+                )
             return self.reduce_legs(reducer, lambda: term(View("leg")))
         terms = [term(item) for item in self.items(sequence)]
         if any(counted.literal is None for _, counted in terms):

@@ -119,7 +119,9 @@ class Graph:
                 stack += [(operand, False) for operand in reversed(self.operands[number])]
         return order
 
-    def rewrite(self, roots: Iterable["Value"], rule: Callable[["Value", list["Value"]], "Value | None"]) -> list["Value"]:
+    def rewrite(
+        self, roots: Iterable["Value"], rule: Callable[["Value", list["Value"]], "Value | None"]
+    ) -> list["Value"]:
         """`roots` rebuilt from the leaves up. `rule` sees each node with its new operands and may replace it."""
         roots, new = list(roots), dict[int, Value]()
         for old in self.walk(roots):

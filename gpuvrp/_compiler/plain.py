@@ -3,8 +3,8 @@
 import math
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
 from collections import namedtuple
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,9 @@ class Route:
         self._excess[name] = max(self._excess.get(name, 0), value - bound)
 
 
-def run(functions: Sequence[RouteFunction], problem: Problem, routes: Routes) -> Iterator[tuple[float, dict[str, float]]]:
+def run(
+    functions: Sequence[RouteFunction], problem: Problem, routes: Routes
+) -> Iterator[tuple[float, dict[str, float]]]:
     """Each route's cost, and its excess over each limit that it breaks."""
     vehicles = _records(problem._profiles.columns, np.arange(len(problem._profiles)))
     count, blocks = len(routes.sizes), 1 + len(routes.stops) // _BLOCK

@@ -135,7 +135,9 @@ class Reader(ExpressionReader):
             case ast.AnnAssign(target, _, value) if value is not None:
                 self.assign(target, self.evaluate(value, frame), frame)
             case ast.AugAssign(target, operator, value):
-                self.assign(target, self.operate(operator, self.evaluate(target, frame), self.evaluate(value, frame)), frame)
+                self.assign(
+                    target, self.operate(operator, self.evaluate(target, frame), self.evaluate(value, frame)), frame
+                )
             case ast.Expr(value):
                 self.evaluate(value, frame)
             case ast.FunctionDef(name, decorator_list=[]):
@@ -161,19 +163,25 @@ class Reader(ExpressionReader):
             raise Refusal("`else` on a loop is not supported; put its lines after the loop")
         source, first = loop.iter, None
         if isinstance(source, ast.Call) and source.args and self.evaluate(source.func, frame) is enumerate:
-            sequence, *options = [self.evaluate(part, frame) for part in source.args + [k.value for k in source.keywords]]
+            sequence, *options = [
+                self.evaluate(part, frame) for part in source.args + [k.value for k in source.keywords]
+            ]
             if sequence is ROUTE:
                 source, first = source.args[0], (options or [0])[0]
         sequence = self.evaluate(source, frame)
         if sequence is ROUTE:
             self._over_legs(loop, frame, first)
             return []
-        passes = [[_Item(loop.target, item, loop.lineno), *loop.body, _LoopEnd(loop.lineno)] for item in self.items(sequence)]
+        passes = [
+            [_Item(loop.target, item, loop.lineno), *loop.body, _LoopEnd(loop.lineno)] for item in self.items(sequence)
+        ]
         return [statement for each in passes for statement in each]  # type: ignore[misc]
 
     def _over_legs(self, loop: ast.For, frame: Frame, first_count: Any) -> None:
         if _holds(loop, ast.Return):
-            raise Refusal("`return` inside the loop is not supported; set a flag, or use route.limit, and return after it")
+            raise Refusal(
+                "`return` inside the loop is not supported; set a flag, or use route.limit, and return after it"
+            )
         trace = self.trace
         stored = [node for node in ast.walk(loop) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
         assigned = dict.fromkeys(node.id for node in stored)

@@ -22,12 +22,16 @@ _CANDIDATES, _ITERATIONS = 6, 200
 _ROUNDS = 10
 
 
-def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str] = FAMILIES, root_only: bool = False) -> None:
+def solve(
+    network: Network, proof: Proof, vehicles: int, families: Sequence[str] = FAMILIES, root_only: bool = False
+) -> None:
     problem, table = network.problem, network.problem._profiles
     usable = np.flatnonzero(table.counts[table.type] > 0)
     arcs: ArcModel
     if len(usable) > 1:
-        network.capacity = float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem._tolerance
+        network.capacity = (
+            float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem._tolerance
+        )
         if network.has_windows:
             network.tighten()
         counts = np.minimum(table.counts[table.type[usable]], min(vehicles, len(network.stops)))
@@ -49,8 +53,12 @@ def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str]
     if cutoff < math.inf:
         model.setObjlimit(cutoff)
     rules = _RouteRules(arcs, separator, proof, families)
-    model.includeConshdlr(rules, "routes", "", sepapriority=1, enfopriority=-(10**7), chckpriority=-(10**7), sepafreq=1, needscons=False)
-    model.includeBranchrule(_SetBranching(arcs, separator, proof), "sets", "", priority=10**6, maxdepth=-1, maxbounddist=1)
+    model.includeConshdlr(
+        rules, "routes", "", sepapriority=1, enfopriority=-(10**7), chckpriority=-(10**7), sepafreq=1, needscons=False
+    )
+    model.includeBranchrule(
+        _SetBranching(arcs, separator, proof), "sets", "", priority=10**6, maxdepth=-1, maxbounddist=1
+    )
     model.optimize()
 
     for solution in model.getSols()[:1]:
@@ -72,7 +80,10 @@ class _RouteRules(scip.Conshdlr):
         arcs, network = self.arcs, self.arcs.network
         flow = arcs.flow(np.round(arcs.values(solution)))
         if cuts := [cut for cut in self.separator.of_components(flow) if cut.violation(flow) > 0.1]:
-            return [scip.quicksum(weight * variable for variable, weight in arcs.terms(cut.weights)) >= cut.least for cut in cuts]
+            return [
+                scip.quicksum(weight * variable for variable, weight in arcs.terms(cut.weights)) >= cut.least
+                for cut in cuts
+            ]
         routes = arcs.solution(solution)
         flat = network.routes(routes)
         outcomes = plain.run(self.limits, network.problem, flat)

@@ -95,10 +95,16 @@ class _Master:
         # Sums a route's arcs to its visits of each stop, and of the end.
         self._heads = sparse.kron(np.ones((size, 1)), sparse.eye_array(size), format="csr")[:, 1:]
         self.limits = np.column_stack([network.earliest, network.latest, network.demand])
-        apart = np.minimum(finite, finite.T) + np.maximum(finite, finite.T) + 1e300 * (np.isinf(self.cost) & np.isinf(self.cost.T))
+        apart = (
+            np.minimum(finite, finite.T)
+            + np.maximum(finite, finite.T)
+            + 1e300 * (np.isinf(self.cost) & np.isinf(self.cost.T))
+        )
         apart[:, [0, -1]] = np.inf
         np.fill_diagonal(apart, -1)
-        self.neighbours = np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, : min(_NEIGHBOURS, size - 2)])
+        self.neighbours = np.ascontiguousarray(
+            np.argsort(apart, axis=1, kind="stable")[:, : min(_NEIGHBOURS, size - 2)]
+        )
         self.rank = np.full((size, size), -1, dtype=np.int64)
         np.put_along_axis(self.rank, self.neighbours, np.arange(self.neighbours.shape[1]), axis=1)
         load_ends = network.demand[1:-1].min() * 4 * size > network.capacity
@@ -115,7 +121,9 @@ class _Master:
         self.seen.update(fresh)
         arcs = [origin * size + stop for route in fresh for origin, stop in itertools.pairwise((0, *route, size - 1))]
         starts = np.cumsum([0, *(len(route) + 1 for route in fresh)])
-        self.arcs = sparse.vstack([self.arcs, sparse.csr_array((np.ones(len(arcs)), arcs, starts), (len(fresh), size * size))], format="csr")
+        self.arcs = sparse.vstack(
+            [self.arcs, sparse.csr_array((np.ones(len(arcs)), arcs, starts), (len(fresh), size * size))], format="csr"
+        )
         return len(fresh)
 
     def bound(self, branch: _Branch) -> tuple[float, Floats | None]:
@@ -127,11 +135,15 @@ class _Master:
                 return bound, None
             arcs = self.arcs[np.flatnonzero(self.arcs @ branch.banned.ravel() == 0)]
             # After the routes come a slack per stop and one for too few routes, and last the number of routes.
-            matrix = sparse.hstack([(arcs @ self._heads).T, sparse.eye_array(size - 1), -sparse.eye_array(size - 1, 1, k=2 - size)])
+            matrix = sparse.hstack(
+                [(arcs @ self._heads).T, sparse.eye_array(size - 1), -sparse.eye_array(size - 1, 1, k=2 - size)]
+            )
             limits = np.tile([0.0, np.inf], (matrix.shape[1], 1))
             limits[-1] = branch.fewest, branch.most
             prices = np.concatenate([arcs @ self._flat_cost, np.full(size - 1, slack_price), [0]])
-            answer = linprog(prices, A_eq=matrix, b_eq=np.append(np.ones(size - 2), 0), bounds=limits, options={"presolve": False})
+            answer = linprog(
+                prices, A_eq=matrix, b_eq=np.append(np.ones(size - 2), 0), bounds=limits, options={"presolve": False}
+            )
             if answer.status:
                 return bound, None
             duals = np.append(0, answer.eqlin.marginals)
@@ -154,7 +166,16 @@ class _Master:
 
     def _generate(self, reduced: Floats, roughly: bool) -> tuple[int, float]:
         network = self.network
-        arguments = reduced, network.travel, self.limits, self.neighbours, self.rank, self.values, self.links, *self._work
+        arguments = (
+            reduced,
+            network.travel,
+            self.limits,
+            self.neighbours,
+            self.rank,
+            self.values,
+            self.links,
+            *self._work,
+        )
         count, least = self.proof.budget.watch(self._price, *arguments, network.capacity, roughly, self.counted)
         closed, routes = self.values[:count, 3], []
         negative = np.flatnonzero(closed < -_EPSILON)

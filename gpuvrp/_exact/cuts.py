@@ -119,7 +119,9 @@ class Separator:
                             path = next(path for path in paths if (path & tooth & ~handle).any())
                             tooth |= path & ~taken
                             taken |= tooth
-                    needed = sum(self.vehicles(part) for tooth in teeth for part in (tooth & handle, tooth & ~handle, tooth))
+                    needed = sum(
+                        self.vehicles(part) for tooth in teeth for part in (tooth & handle, tooth & ~handle, tooth)
+                    )
                     if needed % 2:
                         yield Cut(sum(map(boundary, teeth), boundary(handle)), needed + 1)
 

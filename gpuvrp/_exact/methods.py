@@ -72,7 +72,9 @@ def method_for(problem: Problem, objective: Objective) -> str:
     return method
 
 
-def prove(problem: Problem, method: str, routes: Routes, budget: Budget, fewest_vehicles: bool, truncation: Truncation) -> tuple[Routes, float, bool]:
+def prove(
+    problem: Problem, method: str, routes: Routes, budget: Budget, fewest_vehicles: bool, truncation: Truncation
+) -> tuple[Routes, float, bool]:
     """The best routes, a lower bound on the cost, and whether the routes are optimal."""
     most = int(min(problem._profiles.counts.sum(dtype=np.int64), len(problem.stops)))
     verdict = check(Solution._of(problem, routes))
@@ -92,7 +94,15 @@ def prove(problem: Problem, method: str, routes: Routes, budget: Budget, fewest_
     return routes if found is None else found, proof.bound(), fewest_proved and proof.bound() == proof.upper
 
 
-def _run(problem: Problem, method: str, routes: Routes | None, cost: float, vehicles: int, budget: Budget, truncation: Truncation) -> tuple[Routes | None, Proof]:
+def _run(
+    problem: Problem,
+    method: str,
+    routes: Routes | None,
+    cost: float,
+    vehicles: int,
+    budget: Budget,
+    truncation: Truncation,
+) -> tuple[Routes | None, Proof]:
     network = _network(problem)
     proof = Proof(budget, cost, network.step, *truncation)
     if method == "one-trees":

@@ -34,7 +34,9 @@ class ArcModel:
         ]
         self.arc = dict(zip(zip(self.origins.tolist(), self.stops.tolist()), self.variables))
         for number in range(1, len(self.demand)):
-            self.model.addCons(self.total((self.group[self.origins] == number) | (self.group[self.stops] == number)) == 2)
+            self.model.addCons(
+                self.total((self.group[self.origins] == number) | (self.group[self.stops] == number)) == 2
+            )
         for node in range(1, size if directed else 0):
             self.model.addCons(self.total(self.origins == node) == self.total(self.stops == node))
         self.routes = self.model.addVar(vtype="I", lb=1, ub=min(vehicles, size - 1), obj=self.fixed_cost())
@@ -91,7 +93,9 @@ class ArcModel:
             return arcs[0] <= 1
         # An edge at the depot may count twice, so those inside the route weigh more.
         weights = [1, *[1 if self.directed else 3] * (len(route) - 1), 1]
-        return self.scip.quicksum(weight * arc for weight, arc in zip(weights, arcs)) + self.on_vehicle(solution, route[0]) <= sum(weights)
+        return self.scip.quicksum(weight * arc for weight, arc in zip(weights, arcs)) + self.on_vehicle(
+            solution, route[0]
+        ) <= sum(weights)
 
     def on_vehicle(self, solution: Any, first: int) -> Any:
         """1 when the route that begins at `first` has the vehicle that it has in a solution."""
@@ -106,16 +110,26 @@ class LabelModel(ArcModel):
         super().__init__(scip, network, min(vehicles, len(fleet)), directed=True)
         model, problem, total, nodes = self.model, network.problem, scip.quicksum, range(1, self.size)
         columns = problem._profiles.columns
-        self.fleet, self.capacities = fleet, np.minimum(columns["capacity"].reshape(len(problem._profiles), -1)[fleet, 0], self.demand.sum()) + problem._tolerance
+        self.fleet, self.capacities = (
+            fleet,
+            np.minimum(columns["capacity"].reshape(len(problem._profiles), -1)[fleet, 0], self.demand.sum())
+            + problem._tolerance,
+        )
         self.label = [{node: model.addVar(vtype="B") for node in nodes} for _ in fleet]
-        self.first = [{node: model.addVar(vtype="B", obj=columns["fixed_cost"][profile]) for node in nodes} for profile in fleet]
+        self.first = [
+            {node: model.addVar(vtype="B", obj=columns["fixed_cost"][profile]) for node in nodes} for profile in fleet
+        ]
         for node in nodes:
             model.addCons(total(label[node] for label in self.label) == 1)
-            model.addCons(total(first[node] for first in self.first) == self.total((self.origins == 0) & (self.stops == node)))
+            model.addCons(
+                total(first[node] for first in self.first) == self.total((self.origins == 0) & (self.stops == node))
+            )
         for vehicle, (label, first) in enumerate(zip(self.label, self.first)):
             used = total(first.values())
             model.addCons(used <= 1)
-            model.addCons(total(network.demand[node] * label[node] for node in nodes) <= self.capacities[vehicle] * used)
+            model.addCons(
+                total(network.demand[node] * label[node] for node in nodes) <= self.capacities[vehicle] * used
+            )
             for node in nodes:
                 model.addCons(first[node] <= label[node])
                 model.addCons(label[node] <= used)
@@ -132,7 +146,10 @@ class LabelModel(ArcModel):
         network = self.network
         horizon = network.earliest.max() + np.where(np.isfinite(network.travel), network.travel, 0).max(axis=1).sum()
         latest = np.minimum(network.latest, horizon)
-        start = {node: self.model.addVar(lb=network.earliest[node], ub=max(latest[node], network.earliest[node])) for node in range(1, self.size)}
+        start = {
+            node: self.model.addVar(lb=network.earliest[node], ub=max(latest[node], network.earliest[node]))
+            for node in range(1, self.size)
+        }
         for (origin, stop), arc in self.arc.items():
             slack = latest[origin] + network.travel[origin, stop] - network.earliest[stop]
             if origin and stop and 0 < slack < math.inf:

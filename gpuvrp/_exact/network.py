@@ -17,7 +17,9 @@ class Network:
         self.problem, self.stops, self.profile, self.size = problem, stops, profile, len(stops) + 2
         vehicle = {name: values[profile] for name, values in table.columns.items()}
         is_open = table.end[profile] == problem.size
-        self.places = places = np.array([table.start[profile], *stops, (table.start if is_open else table.end)[profile]])
+        self.places = places = np.array(
+            [table.start[profile], *stops, (table.start if is_open else table.end)[profile]]
+        )
         distance, duration = (legs(places[:, None], places) for legs in (problem.distance, problem.duration))
         self.earliest, self.latest = column("earliest")[places], column("latest")[places]
         if is_open:
@@ -27,7 +29,9 @@ class Network:
         self.cost = np.where(missing, np.inf, np.where(missing, 0, distance) * vehicle["distance_cost"])
         self.fixed_cost = float(vehicle["fixed_cost"])
         self.travel = np.where(missing, np.inf, duration + column("service")[places, None])
-        self.demand, self.pickup, self.carried = (column(name).reshape(problem.size, -1)[places, 0] for name in ("demand", "pickup", "carried"))
+        self.demand, self.pickup, self.carried = (
+            column(name).reshape(problem.size, -1)[places, 0] for name in ("demand", "pickup", "carried")
+        )
         self.capacity = float(np.ravel(vehicle["capacity"])[0]) + problem._tolerance
 
         # Without windows, a limit on duration is a window at the end.
@@ -37,7 +41,13 @@ class Network:
         self.latest += problem._tolerance / 2
         beyond = np.isfinite(vehicle["max_distance"]) or (self.has_windows and np.isfinite(vehicle["max_duration"]))
         # Whether windows and one load are all that limits a route.
-        self.is_simple = not (beyond or problem._dimensions > 1 or problem.backhauls or table.allowed is not None or problem._twins is not None)
+        self.is_simple = not (
+            beyond
+            or problem._dimensions > 1
+            or problem.backhauls
+            or table.allowed is not None
+            or problem._twins is not None
+        )
 
     @cached_property
     def shortest(self) -> Floats:
@@ -51,7 +61,9 @@ class Network:
     def step(self) -> float:
         """What all costs are whole multiples of, or 0."""
         costs = np.append(self.cost[np.isfinite(self.cost)], self.problem._profiles.columns["fixed_cost"])
-        return next((step for step in (1.0, 0.1, 0.01) if np.abs(costs / step - np.round(costs / step)).max() < 1e-9), 0.0)
+        return next(
+            (step for step in (1.0, 0.1, 0.01) if np.abs(costs / step - np.round(costs / step)).max() < 1e-9), 0.0
+        )
 
     def tighten(self) -> None:
         """Narrow the windows to what the arcs allow, and drop the arcs that the windows rule out (Desrochers et al. 1992)."""
@@ -75,7 +87,10 @@ class Network:
         if self.has_windows or self.pickup.any() or problem._twins is not None or problem._partners is not None:
             return False
         duration = self.travel - problem.column("service")[self.places, None]
-        return all(np.allclose(legs, legs[np.ix_(backwards, backwards)].T, rtol=1e-13, atol=0) for legs in (self.cost, duration))
+        return all(
+            np.allclose(legs, legs[np.ix_(backwards, backwards)].T, rtol=1e-13, atol=0)
+            for legs in (self.cost, duration)
+        )
 
     def nodes(self, routes: Routes) -> list[list[int]]:
         number = {stop: node for node, stop in enumerate(self.stops.tolist(), 1)}

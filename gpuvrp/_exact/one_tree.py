@@ -24,7 +24,9 @@ def solve(network: Network, proof: Proof) -> None:
     size = network.size - 1
     cost = network.cost[:-1, :-1].copy()
     cost[:, 0] = cost[0]
-    scale = float(np.median(cost.min(axis=1, initial=1e300))) or float(cost.max(initial=1, where=np.isfinite(cost))) / size
+    scale = (
+        float(np.median(cost.min(axis=1, initial=1e300))) or float(cost.max(initial=1, where=np.isfinite(cost))) / size
+    )
     ascend = proof.kernel("one_trees", "ascend")
     reals, tree = np.zeros((3, size)), np.zeros((3, size), dtype=np.int64)
     stack = [_Branch(0.0, np.where(np.isinf(cost), _FORBIDDEN, _FREE).astype(np.int8), np.zeros(size), scale / 10)]
@@ -44,7 +46,9 @@ def solve(network: Network, proof: Proof) -> None:
             nodes = _walk(pairs)
             proof.offer(network.route_cost(nodes), [(nodes, network.profile)])
             continue
-        children = [_Branch(bound, edges, reals[0].copy(), step[0]) for edges in _split(branch.edges, pairs, tree[1], cost)]
+        children = [
+            _Branch(bound, edges, reals[0].copy(), step[0]) for edges in _split(branch.edges, pairs, tree[1], cost)
+        ]
         if proof.left_branch:
             proof.leave(bound)
         stack += children[-1:] if proof.left_branch else children

@@ -35,7 +35,14 @@ def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
         return Solution._of(problem, polished(problem, solution._flat.used(), nearest(problem, 5), budget))
 
 
-def polished(problem: Problem, routes: Routes, near: Integers, budget: Budget, more_routes: bool = True, most_groups: int | None = None) -> Routes:
+def polished(
+    problem: Problem,
+    routes: Routes,
+    near: Integers,
+    budget: Budget,
+    more_routes: bool = True,
+    most_groups: int | None = None,
+) -> Routes:
     lists, profiles = routes.lists(), routes.profiles.tolist()
     spare = vehicles_left(problem, routes) * more_routes
     for group in islice(_groups(problem, lists, profiles, near), most_groups):

@@ -34,7 +34,11 @@ class Proof:
     @property
     def cutoff(self) -> float:
         """A branch with this bound holds nothing better, or nothing better by more than the tolerated gap."""
-        exact = min(self.upper - self.step + min(self._noise, self.step / 2), self.upper) if self.step else self.upper - self._noise
+        exact = (
+            min(self.upper - self.step + min(self._noise, self.step / 2), self.upper)
+            if self.step
+            else self.upper - self._noise
+        )
         return min(exact, self.upper / (1 + self.gap))
 
     def offer(self, cost: float, routes: list[tuple[list[int], int]]) -> None:

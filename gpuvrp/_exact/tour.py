@@ -59,7 +59,9 @@ class _Tour:
         self.network, self.proof, size = network, proof, network.size
         self.before = precedence(network)
         position = np.arange(size)[:, None]
-        self.positions = ((position >= self.before.sum(axis=0)) & (position < size - self.before.sum(axis=1))).astype(np.int8)
+        self.positions = ((position >= self.before.sum(axis=0)) & (position < size - self.before.sum(axis=1))).astype(
+            np.int8
+        )
         change = network.pickup - network.demand + network.carried
         self.limits = np.column_stack([network.earliest, network.latest, change, np.zeros(size)])
         self.penalties = self.limits[:, 3]
@@ -73,7 +75,9 @@ class _Tour:
         """The cost of the cheapest pseudo-route, with the penalties given back."""
         network, size = self.network, self.network.size
         pseudo_routes = self.proof.kernel("tours", "pseudo_routes")
-        while not pseudo_routes(network.cost, network.travel, self.limits, self.positions, self.values, self.links, self.starts):
+        while not pseudo_routes(
+            network.cost, network.travel, self.limits, self.positions, self.values, self.links, self.starts
+        ):
             self._room(4 * len(self.values))
         first, end = self.starts[(size - 1) * size :][:2]
         return network.fixed_cost + self.values[first, 0] + self.penalties.sum() if first < end else math.inf

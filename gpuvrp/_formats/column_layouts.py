@@ -50,7 +50,9 @@ def parse_li_lim(text: Text) -> Layout:
         other = pickups[stop] + deliveries[stop]
         back = pickups if deliveries[stop] else deliveries
         if pickups[stop] * deliveries[stop] or other not in range(1, len(rows)) or back[int(other)] != stop:
-            text.fail(rows[stop], f"stop {stop} must name a pickup or a delivery that names it back; is the file cut short?")
+            text.fail(
+                rows[stop], f"stop {stop} must name a pickup or a delivery that names it back; is the file cut short?"
+            )
         if loads[int(other)] != -loads[stop] or (deliveries[stop] and loads[stop] < 0):
             text.fail(rows[stop], f"stop {stop} must pick up what stop {show(other)} delivers, or the reverse")
         pairs += [(stop, int(other), loads[stop])] if deliveries[stop] else []
@@ -65,12 +67,16 @@ def parse_cordeau(text: Text) -> Layout:
     if kind not in (2, 6):
         text.fail(head, f"type {kind} is not supported; only the multi-depot types 2 and 6 are")
     if len(rest) != stops + 2 * depots or not depots:
-        text.fail(head, f"{stops} stops and {depots} depots need {stops + 2 * depots} more lines, but there are {len(rest)}")
+        text.fail(
+            head, f"{stops} stops and {depots} depots need {stops + 2 * depots} more lines, but there are {len(rest)}"
+        )
     limits, rows, places = text.table(rest[:depots], "duration and capacity", 2), rest[depots:], []
     for number, line in enumerate(rows, 1):
         values = text.numbers([line])
         if len(values) < 5 + 2 * (kind == 6) or values[0] != number:
-            text.fail(line, f"expected place {number} with x, y, service and demand{', and its window last' * (kind == 6)}")
+            text.fail(
+                line, f"expected place {number} with x, y, service and demand{', and its window last' * (kind == 6)}"
+            )
         places.append([*values[1:5], *(values[-2:] if kind == 6 else (0, np.inf))])
     table = np.array(places)
     arguments = {"coords": table[:, :2], "service": table[:, 2], "demand": table[:, 3], "windows": table[:, 4:]}
@@ -86,6 +92,14 @@ def parse_tsptw(text: Text) -> Layout:
     head, *rest = (line for line in _after_title(text) if not text.lines[line].lstrip().startswith("#"))
     size = text.count(head, text.lines[head].strip(), "the number of places", MAX_MATRIX_PLACES)
     if len(rest) != 2 * size or not size:
-        text.fail(head, f"{size} places need {size} rows of the matrix and {size} windows, but {len(rest)} lines follow")
-    arguments = {"distance": text.table(rest[:size], "the matrix", size), "windows": text.table(rest[size:], "windows", 2)}
-    return arguments | {"fleet": [VehicleType(count=1)], "name": text.stem}, {"distance": rest[:size], "windows": rest[size:]}
+        text.fail(
+            head, f"{size} places need {size} rows of the matrix and {size} windows, but {len(rest)} lines follow"
+        )
+    arguments = {
+        "distance": text.table(rest[:size], "the matrix", size),
+        "windows": text.table(rest[size:], "windows", 2),
+    }
+    return arguments | {"fleet": [VehicleType(count=1)], "name": text.stem}, {
+        "distance": rest[:size],
+        "windows": rest[size:],
+    }

@@ -41,7 +41,10 @@ def street_problem(
         known = set()
     listed = [_street(number, row, cost) for number, row in enumerate(rows)]
     known |= {end for street in listed for end in street[:2]}
-    demands = {junction: amount(f"the demand of junction {junction}", load) for junction, load in (demands | dict(junctions or {})).items()}
+    demands = {
+        junction: amount(f"the demand of junction {junction}", load)
+        for junction, load in (demands | dict(junctions or {})).items()
+    }
     for junction in (junction for junction in (depot, *demands) if junction not in known):
         raise InputError(f"{junction!r} is no junction of the network")
     return StreetNetwork(listed, demands, depot, points).problem(capacity=capacity, vehicles=vehicles, fleet=fleet)
@@ -49,7 +52,11 @@ def street_problem(
 
 def _given(row: Mapping[str, Any]) -> dict[str, Any]:
     """Without the blanks of a data frame, which are None or NaN."""
-    return {name: value for name, value in row.items() if value is not None and not (isinstance(value, float) and value != value)}
+    return {
+        name: value
+        for name, value in row.items()
+        if value is not None and not (isinstance(value, float) and value != value)
+    }
 
 
 def _cost_column(row: Mapping[str, Any], cost: str | None) -> str:
@@ -60,9 +67,14 @@ def _street(number: int, given: Mapping[str, Any], cost: str | None) -> Street:
     row = _given(given)
     ends, column = next((names for names in _ENDS if set(names) <= set(row)), None), _cost_column(row, cost)
     if ends is None or column not in row:
-        raise InputError(f"street {number} has no {column if ends else 'from and to'}; it has {', '.join(map(str, row))}")
+        raise InputError(
+            f"street {number} has no {column if ends else 'from and to'}; it has {', '.join(map(str, row))}"
+        )
     name = f"street {number} ({row[ends[0]]}, {row[ends[1]]})"
-    ahead, demand = amount(f"the {column} of {name}", row[column]), amount(f"the demand of {name}", row.get("demand", 0))
+    ahead, demand = (
+        amount(f"the {column} of {name}", row[column]),
+        amount(f"the demand of {name}", row.get("demand", 0)),
+    )
     if row.get("oneway", False) not in (True, False):
         raise InputError(f"oneway of {name} must be True or False, not {row['oneway']!r}")
     back = None if row.get("oneway") else amount(f"the reverse_cost of {name}", row.get("reverse_cost", ahead))
@@ -75,7 +87,10 @@ def _graph_rows(graph: Any, cost: str | None) -> list[dict[str, Any]]:
     for origin, to, data in graph.edges(data=True):
         row = _given(data) | {"origin": origin, "to": to}
         if graph.is_directed():
-            two_way, way = not row.get("oneway", True), str(sorted(ids) if isinstance(ids := row.get("osmid"), list) else ids)
+            two_way, way = (
+                not row.get("oneway", True),
+                str(sorted(ids) if isinstance(ids := row.get("osmid"), list) else ids),
+            )
             if two_way and unmatched.get((to, origin, way)):
                 first = unmatched[to, origin, way].pop(0)
                 first |= {"oneway": False, "reverse_cost": row.get(_cost_column(row, cost))}

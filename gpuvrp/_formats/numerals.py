@@ -23,7 +23,9 @@ class Numerals:
     @cached_property
     def _shown(self) -> set[str]:
         """The decimal marks of the numbers that can be read in one way only."""
-        fits = ([mark for mark, form in _FORMS.items() if form.fullmatch(word)] for word in self._words() if len(word) < 40)
+        fits = (
+            [mark for mark, form in _FORMS.items() if form.fullmatch(word)] for word in self._words() if len(word) < 40
+        )
         return {marks[0] for marks in fits if len(marks) == 1}
 
     def may_group_by_points(self, content: str) -> bool:

@@ -27,14 +27,20 @@ STOP_COLUMNS = {
     "depot": ("is_depot",),
 }
 _FLEET_LIMITS = ("capacity", "max_distance", "max_duration")
-_FLEET_COLUMNS = dict.fromkeys(("count", *_FLEET_LIMITS, "fixed_cost", "distance_cost", "start", "end", "open"), ()) | {"name": ("vehicle", "type")}
+_FLEET_COLUMNS = dict.fromkeys(("count", *_FLEET_LIMITS, "fixed_cost", "distance_cost", "start", "end", "open"), ()) | {
+    "name": ("vehicle", "type")
+}
 # Columns of these names would hide a built-in one, so they get this prefix.
 _TAKEN, _PREFIX = ("index", "z", "origin", "distance", "duration", "missing", "carried"), "own_"
 
 
-def parse(stops: Sheet, matrix: Sheet | None, durations: Sheet | None, fleet: Sheet | None, speed: float | None) -> Layout:
+def parse(
+    stops: Sheet, matrix: Sheet | None, durations: Sheet | None, fleet: Sheet | None, speed: float | None
+) -> Layout:
     """`speed` is in units of distance per hour."""
-    stops.name_columns(STOP_COLUMNS, "there is no header with a column such as name, x and y, or latitude and longitude")
+    stops.name_columns(
+        STOP_COLUMNS, "there is no header with a column such as name, x and y, or latitude and longitude"
+    )
     if "name" not in stops.columns and "id" in stops.columns:
         stops.columns["name"] = stops.columns["id"]
     numbers = _names(stops) if "name" in stops.columns else None
@@ -48,21 +54,33 @@ def parse(stops: Sheet, matrix: Sheet | None, durations: Sheet | None, fleet: Sh
         else:
             arguments |= {"coords": np.column_stack([stops.numbers(axis) for axis in axes]), "metric": metric}
     if "coords" not in arguments and matrix is None:
-        stops.fail(stops.header[0], "the stops need x and y, or latitude and longitude, or distances given with --matrix")
+        stops.fail(
+            stops.header[0], "the stops need x and y, or latitude and longitude, or distances given with --matrix"
+        )
     for name, sheet in (("distance", matrix), ("duration", durations)):
         if sheet is not None:
             arguments[name] = _matrix(sheet, stops, numbers)
-    arguments |= {name: stops.numbers(name, blank) for name, blank in (("demand", 0), ("pickup", 0), ("prize", math.inf)) if name in stops.columns}
+    arguments |= {
+        name: stops.numbers(name, blank)
+        for name, blank in (("demand", 0), ("pickup", 0), ("prize", math.inf))
+        if name in stops.columns
+    }
     arguments |= _times(stops)
     marks = [stops.mark(line, cell, "depot") for line, cell in stops.cells("depot")] if "depot" in stops.columns else []
     arguments["depots"] = np.flatnonzero(marks).tolist() or [0]
-    arguments["columns"] = {_PREFIX * (name in _TAKEN) + name: values for name, values in stops.other_numbers(STOP_COLUMNS).items()}
+    arguments["columns"] = {
+        _PREFIX * (name in _TAKEN) + name: values for name, values in stops.other_numbers(STOP_COLUMNS).items()
+    }
     arguments["fleet"] = [VehicleType()] if fleet is None else _fleet(fleet, numbers or {}, arguments["depots"])
 
-    timed = "windows" in arguments or any(vehicle.max_duration not in (None, math.inf) for vehicle in arguments["fleet"])
+    timed = "windows" in arguments or any(
+        vehicle.max_duration not in (None, math.inf) for vehicle in arguments["fleet"]
+    )
     needs_speed = arguments["has_clock"] or (timed and arguments.get("metric") == "great-circle" and matrix is None)
     if needs_speed and speed is None and durations is None:
-        stops.fail(stops.header[0], "times are in minutes, so travel needs --speed (distance per hour) or a --durations matrix")
+        stops.fail(
+            stops.header[0], "times are in minutes, so travel needs --speed (distance per hour) or a --durations matrix"
+        )
     arguments["speed"] = None if speed is None else speed / 60
     lines = [line for line, _ in stops.rows]
     return arguments, dict.fromkeys(("coords", "demand", "pickup", "prize", "windows", "service"), lines)
@@ -83,20 +101,35 @@ def _times(stops: Sheet) -> dict[str, Any]:
     if "window" in stops.columns:
         if {"earliest", "latest"} & set(cells):
             stops.fail(stops.header[0], "give either window, or earliest and latest")
-        halves = [(line, re.split(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", cell or "-")) for line, cell in stops.cells("window")]
+        halves = [
+            (line, re.split(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", cell or "-")) for line, cell in stops.cells("window")
+        ]
         for line in (line for line, parts in halves if len(parts) != 2):
             stops.fail(line, "a window must be two times with a dash between, such as 08:00-12:00")
-        cells |= {name: [(line, parts[side]) for line, parts in halves] for side, name in enumerate(("earliest", "latest"))}
+        cells |= {
+            name: [(line, parts[side]) for line, parts in halves] for side, name in enumerate(("earliest", "latest"))
+        }
     times, kinds = {}, {}
     for name, column in cells.items():
-        read = [(line, *stops.time(line, cell, name)) if cell else (line, math.inf if name == "latest" else 0, None) for line, cell in column]
+        read = [
+            (line, *stops.time(line, cell, name)) if cell else (line, math.inf if name == "latest" else 0, None)
+            for line, cell in column
+        ]
         times[name] = [value for _, value, _ in read]
         kinds |= {is_clock: line for line, value, is_clock in read if name != "service" and 0 < value < math.inf}
     if len(kinds) > 1:
-        stops.fail(kinds[False], "a window is a plain number here, but a clock time elsewhere; write it as a time such as 08:00")
+        stops.fail(
+            kinds[False],
+            "a window is a plain number here, but a clock time elsewhere; write it as a time such as 08:00",
+        )
     arguments = {"has_clock": True in kinds, "service": times.pop("service", None)}
     if times:
-        arguments["windows"] = np.column_stack([np.broadcast_to(times.get(name, blank), len(stops.rows)) for name, blank in (("earliest", 0), ("latest", math.inf))])
+        arguments["windows"] = np.column_stack(
+            [
+                np.broadcast_to(times.get(name, blank), len(stops.rows))
+                for name, blank in (("earliest", 0), ("latest", math.inf))
+            ]
+        )
     return arguments
 
 
@@ -105,8 +138,16 @@ def _matrix(sheet: Sheet, stops: Sheet, numbers: dict[str, int] | None) -> Float
     if numbers is None:
         stops.fail(stops.header[0], "a matrix is matched by name, so the stops need a column `name`")
     if len(numbers) > MAX_MATRIX_PLACES:
-        sheet.fail(None, f"a matrix for {len(numbers):,} places is over the limit of {MAX_MATRIX_PLACES:,}; use coordinates")
-    sheet.find_header(lambda cells: sum(key(cell) in numbers for cell in cells[1:]) >= min(2, len(numbers) - 1, len(cells) - 1) > 0 and sum(map(bool, cells)) > 1, "there is no header row with the names of the stops")
+        sheet.fail(
+            None, f"a matrix for {len(numbers):,} places is over the limit of {MAX_MATRIX_PLACES:,}; use coordinates"
+        )
+    sheet.find_header(
+        lambda cells: (
+            sum(key(cell) in numbers for cell in cells[1:]) >= min(2, len(numbers) - 1, len(cells) - 1) > 0
+            and sum(map(bool, cells)) > 1
+        ),
+        "there is no header row with the names of the stops",
+    )
     first = min(place for _, cells in sheet.rows for place, cell in enumerate(cells) if cell)
     columns, rows = dict[int, int](), dict[int, Any]()
     labelled = [(columns, sheet.header[0], cell, place) for place, cell in enumerate(sheet.header[1]) if place > first]
@@ -121,7 +162,11 @@ def _matrix(sheet: Sheet, stops: Sheet, numbers: dict[str, int] | None) -> Float
         for stop, place in columns.items():
             if stop != origin:
                 what = f"the leg to {sheet.header[1][place]} (inf for none)"
-                value = matrix[origin, stop] = sheet.time(line, cells[place], what)[0] if ":" in cells[place] else sheet.number(line, cells[place], what)
+                value = matrix[origin, stop] = (
+                    sheet.time(line, cells[place], what)[0]
+                    if ":" in cells[place]
+                    else sheet.number(line, cells[place], what)
+                )
                 if value < 0 or EXACT <= value < math.inf:
                     sheet.fail(line, f"{what} is {'negative' if value < 0 else 'too large'}: {cells[place]}")
     return matrix
@@ -132,7 +177,9 @@ def _fleet(sheet: Sheet, numbers: dict[str, int], depots: list[int]) -> list[Veh
     others, fleet = sheet.other_numbers(_FLEET_COLUMNS), []
     for row, (line, cells) in enumerate(sheet.rows):
         fields: dict[str, Any] = {"columns": {name: values[row] for name, values in others.items()}}
-        for name, cell in ((name, cells[place]) for name, place in sheet.columns.items() if name in _FLEET_COLUMNS and cells[place]):
+        for name, cell in (
+            (name, cells[place]) for name, place in sheet.columns.items() if name in _FLEET_COLUMNS and cells[place]
+        ):
             if name == "name":
                 fields[name] = cell
             elif name == "open":
@@ -142,8 +189,12 @@ def _fleet(sheet: Sheet, numbers: dict[str, int], depots: list[int]) -> list[Veh
                 if fields[name] not in depots:
                     sheet.fail(line, f"{name} is {cell!r}, which is not marked as a depot among the stops")
             else:
-                value = fields[name] = sheet.time(line, cell, name)[0] if name == "max_duration" else sheet.number(line, cell, name)
+                value = fields[name] = (
+                    sheet.time(line, cell, name)[0] if name == "max_duration" else sheet.number(line, cell, name)
+                )
                 if value < 0 or (value >= EXACT and name not in _FLEET_LIMITS) or (name == "count" and value % 1):
-                    sheet.fail(line, f"{name} must be a {'whole ' * (name == 'count')}number from 0 to 2^53, not {show(value)}")
+                    sheet.fail(
+                        line, f"{name} must be a {'whole ' * (name == 'count')}number from 0 to 2^53, not {show(value)}"
+                    )
         fleet.append(VehicleType(**fields | ({"count": int(fields["count"])} if "count" in fields else {})))
     return fleet

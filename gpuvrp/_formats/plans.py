@@ -44,7 +44,10 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Plan:
         return None if None in values or not values else values
 
     with source.locating({}):
-        return Plan(Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")), faults)
+        return Plan(
+            Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")),
+            faults,
+        )
 
 
 def _faults(problem: Problem, row: sol.Row, seen: set[int]) -> list[str | None]:
@@ -68,7 +71,11 @@ def _from_json(text: Text) -> list[sol.Row]:
         rows = []
         for route in document["routes"]:
             depots = (route["start"], route["end"]) if "start" in route else None
-            amounts = [amount for amount, _ in zip(route["amounts"], route["stops"], strict=True)] if "amounts" in route else None
+            amounts = (
+                [amount for amount, _ in zip(route["amounts"], route["stops"], strict=True)]
+                if "amounts" in route
+                else None
+            )
             rows.append(sol.Row(None, list(route["stops"]), route.get("vehicle_type"), depots, amounts))
         return rows
     except json.JSONDecodeError as error:
@@ -79,7 +86,9 @@ def _from_json(text: Text) -> list[sol.Row]:
 
 def _from_table(sheet: Sheet, problem: Problem) -> list[sol.Row]:
     lacking = "expected lines `Route #k: stops`, or a table with the columns route and name"
-    sheet.name_columns(dict.fromkeys(("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format"), ()), lacking)
+    sheet.name_columns(
+        dict.fromkeys(("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format"), ()), lacking
+    )
     if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
         sheet.fail(sheet.header[0], lacking)
     names = {key(name): stop for stop, name in enumerate(problem.names or ())}
@@ -92,16 +101,26 @@ def _from_table(sheet: Sheet, problem: Problem) -> list[sol.Row]:
         # A planner edits the names, so they decide, except on streets, where several stops can share one.
         by_name = row.get("name") and problem._streets is None and names
         given = row["name"] if by_name else row.get("stop") or row.get("name", "")
-        stop = names.get(key(given), names.get(key(given.removeprefix("'")), int(given) if given.isdecimal() and not by_name else given))
+        stop = names.get(
+            key(given),
+            names.get(key(given.removeprefix("'")), int(given) if given.isdecimal() and not by_name else given),
+        )
         routes.setdefault(key(row["route"]), []).append((line, stop, row))
     rows = []
     for visits in routes.values():
         line, first, row = visits[0]
         last = visits[-1][1]
-        kind = int(row["vehicle_type"]) if row.get("vehicle_type", "").isdecimal() else types.get(key(row.get("vehicle", "")))
+        kind = (
+            int(row["vehicle_type"])
+            if row.get("vehicle_type", "").isdecimal()
+            else types.get(key(row.get("vehicle", "")))
+        )
         if kind is None and row.get("vehicle") and len(problem.fleet) > 1:
             sheet.fail(line, f"the fleet has no vehicle {row['vehicle']!r}")
-        depots = (first if first in problem.depots else None, last if last in problem.depots and len(visits) > 1 else None)
+        depots = (
+            first if first in problem.depots else None,
+            last if last in problem.depots and len(visits) > 1 else None,
+        )
         visits = visits[depots[0] is not None : len(visits) - (depots[1] is not None)]
         amounts = [sheet.number(at, cells["amount"], "amount") for at, _, cells in visits] if "amount" in row else None
         rows.append(sol.Row(line, [stop for _, stop, _ in visits], kind, depots, amounts))

@@ -60,7 +60,9 @@ def read(
     else:
         source = Sheet(path, "stops", mark, text)
         sheets = [None if given is None else Sheet(given, role, mark) for role, given in extras.items()]
-        arguments, lines = planner.parse(source, sheets[0], sheets[1], sheets[2], None if speed is None else amount("speed", speed))
+        arguments, lines = planner.parse(
+            source, sheets[0], sheets[1], sheets[2], None if speed is None else amount("speed", speed)
+        )
         if fleet is not None and capacity is not None:
             raise InputError("give either --fleet or --capacity")
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)

@@ -10,7 +10,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from gpuvrp import _extras
 from gpuvrp._errors import InputError
@@ -55,7 +55,9 @@ class Sheet(Source):
         self.rows = [(line, cells) for line, cells in rows if any(cells)]
         if not self.rows:
             self.fail(None, "the table is empty")
-        self._numerals = Numerals(lambda: (cell for _, cells in self.rows for cell in cells if type(cell) is str), decimal)
+        self._numerals = Numerals(
+            lambda: (cell for _, cells in self.rows for cell in cells if type(cell) is str), decimal
+        )
         self.columns: dict[str, int] = {}
         self.header: Row = self.rows[0]
 
@@ -88,11 +90,16 @@ class Sheet(Source):
             if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
                 raise ValueError(f"it unpacks to over {MAX_BYTES >> 30} GiB")
             with warnings.catch_warnings(action="ignore"):
-                sheet, formulas = (openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets[0] for only in (True, False))
+                sheet, formulas = (
+                    openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets[0]
+                    for only in (True, False)
+                )
                 sheet.reset_dimensions()
                 formulas.reset_dimensions()
                 # A formula that was never calculated has no value, and must not pass for a blank.
-                rows = [[_cell(b if a is None else a) for a, b in zip(*pair)] for pair in zip(sheet.values, formulas.values)]
+                rows = [
+                    [_cell(b if a is None else a) for a, b in zip(*pair)] for pair in zip(sheet.values, formulas.values)
+                ]
         except Exception as error:  # A damaged archive can fail in any of several libraries.
             self.fail(None, f"this is not a readable .xlsx workbook ({error})")
         width = max(map(len, rows), default=0)
@@ -129,10 +136,15 @@ class Sheet(Source):
             if name:
                 self.columns[name] = place
         for name in (name for name in self.columns if name not in known):
-            options = [spelling for spelling, meant in spellings.items() if meant not in self.columns and len(spelling) > 3]
+            options = [
+                spelling for spelling, meant in spellings.items() if meant not in self.columns and len(spelling) > 3
+            ]
             scrambled = [option for option in options if sorted(option) == sorted(name)]
             for close in (scrambled or difflib.get_close_matches(name, options, cutoff=0.8))[:1]:
-                self.fail(line, f"the column {cells[self.columns[name]]!r} looks like a misspelling of {close!r}; correct it, or give it a name less like that")
+                self.fail(
+                    line,
+                    f"the column {cells[self.columns[name]]!r} looks like a misspelling of {close!r}; correct it, or give it a name less like that",
+                )
 
     def cells(self, column: str) -> list[tuple[int, str]]:
         return [(line, cells[self.columns[column]]) for line, cells in self.rows]
@@ -145,7 +157,10 @@ class Sheet(Source):
 
     def numbers(self, column: str, blank: Any = None) -> list[Any]:
         """`blank` stands for an empty cell; None refuses one."""
-        return [blank if not cell and blank is not None else self.number(line, cell, column) for line, cell in self.cells(column)]
+        return [
+            blank if not cell and blank is not None else self.number(line, cell, column)
+            for line, cell in self.cells(column)
+        ]
 
     def time(self, line: int, cell: str, what: str) -> tuple[float, bool]:
         """A number, or a clock time as minutes after midnight; and whether it was a clock time."""

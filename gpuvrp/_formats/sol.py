@@ -51,7 +51,9 @@ def dumps(solution: Solution, cost: float) -> str:
 
 
 def is_sol(text: Text) -> bool:
-    return any(_ROUTE.match(text.lines[line]) or text.lines[line].lower().startswith("cost") for line in text.filled[:30])
+    return any(
+        _ROUTE.match(text.lines[line]) or text.lines[line].lower().startswith("cost") for line in text.filled[:30]
+    )
 
 
 def parse(text: Text, problem: Problem) -> list[Row]:
@@ -64,7 +66,10 @@ def parse(text: Text, problem: Problem) -> list[Row]:
                 text.fail(line, f"route {number} is given twice")
             if listed and len(problem.fleet) > 1 and not 1 <= number <= len(listed):
                 text.fail(line, f"route {number} belongs to vehicle {number}, but the vehicles are 1 to {len(listed)}")
-            stops = [int(word) if re.fullmatch(r"-?\d{1,18}", word) else text.count(line, word, "a stop") for word in route[2].replace(",", " ").split()]
+            stops = [
+                int(word) if re.fullmatch(r"-?\d{1,18}", word) else text.count(line, word, "a stop")
+                for word in route[2].replace(",", " ").split()
+            ]
             rows[number] = Row(line, stops, listed[min(number, len(listed)) - 1] if listed else None)
         elif (note := _NOTE.match(text.lines[line])) and not note[1].lower().startswith("route"):
             if re.match(r"[vV]\d", note[2] or ""):
@@ -83,9 +88,13 @@ def parse(text: Text, problem: Problem) -> list[Row]:
 
 def _with(text: Text, line: int, row: Row, name: str, entry: str) -> Row:
     if name == "amounts":
-        if not re.fullmatch(r"-|(\d+(\.\d+)?(e-?\d+)?(/|$))+", entry) or (entry != "-") + entry.count("/") != len(row.stops):
+        if not re.fullmatch(r"-|(\d+(\.\d+)?(e-?\d+)?(/|$))+", entry) or (entry != "-") + entry.count("/") != len(
+            row.stops
+        ):
             text.fail(line, f"{entry[:40]} is not one amount for each stop of its route")
         return row._replace(amounts=[float(part) for part in entry.split("/") if part != "-"])
     if not (fields := re.fullmatch(r"(\d{1,9})/(\d{1,9})/(\d{1,9}|-)", entry)):
         text.fail(line, "each vehicle must be written TYPE/START/END")
-    return row._replace(vehicle_type=int(fields[1]), depots=(int(fields[2]), None if fields[3] == "-" else int(fields[3])))
+    return row._replace(
+        vehicle_type=int(fields[1]), depots=(int(fields[2]), None if fields[3] == "-" else int(fields[3]))
+    )

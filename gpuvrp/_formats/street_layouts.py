@@ -10,7 +10,16 @@ from gpuvrp._model.streets import Street, StreetNetwork
 
 _KEY = re.compile(r"\s*(#?[A-Za-z][A-Za-z_ ]*?)\s*:\s*(.*?)\s*$")
 _EDGE = re.compile(r"\s*\(\s*(\d+)\s*[, ]\s*(\d+)\s*\)\s*coste\s+(\S+)(?:\s+demanda\s+(\S+))?\s*$", re.IGNORECASE)
-_VALENCIA_KEYS = {"NOMBRE", "COMENTARIO", "VERTICES", "ARISTAS_REQ", "ARISTAS_NOREQ", "VEHICULOS", "CAPACIDAD", "DEPOSITO"}
+_VALENCIA_KEYS = {
+    "NOMBRE",
+    "COMENTARIO",
+    "VERTICES",
+    "ARISTAS_REQ",
+    "ARISTAS_NOREQ",
+    "VEHICULOS",
+    "CAPACIDAD",
+    "DEPOSITO",
+}
 _VALENCIA_KEYS |= {"TIPO_COSTES_ARISTAS", "COSTE_TOTAL_REQ", "LISTA_ARISTAS_REQ", "LISTA_ARISTAS_NOREQ"}
 _NEARP_KEYS = {"NAME", "OPTIMAL VALUE", "#VEHICLES", "CAPACITY", "DEPOT NODE", "#NODES", "#EDGES", "#ARCS"}
 _NEARP_KEYS |= {f"#REQUIRED {kind}" for kind in "NEA"}
@@ -48,7 +57,9 @@ class _Header:
 
     def junction(self, line: int, word: str) -> int:
         if not 1 <= (number := self.text.count(line, word, "a junction")) <= self.count(self.junctions_key):
-            self.text.fail(line, f"there is no junction {word}, as {self.junctions_key} is {self.count(self.junctions_key)}")
+            self.text.fail(
+                line, f"there is no junction {word}, as {self.junctions_key} is {self.count(self.junctions_key)}"
+            )
         return number
 
     def check_counts(self, found: dict[str, int]) -> None:
@@ -64,7 +75,9 @@ def parse_valencia(text: Text) -> Layout:
             cost, demand = header.amount(line, edge[3]), edge[4] and header.amount(line, edge[4])
             streets.append(Street(header.junction(line, edge[1]), header.junction(line, edge[2]), cost, cost, demand))
         elif not header.take(line) and text.lines[line].strip().upper() not in ("END", "EOF"):
-            text.fail(line, f"expected `(u, v) coste c demanda d` or a key, but found {text.lines[line].strip()[:40]!r}")
+            text.fail(
+                line, f"expected `(u, v) coste c demanda d` or a key, but found {text.lines[line].strip()[:40]!r}"
+            )
     required = sum(street.demand is not None for street in streets)
     header.check_counts({"ARISTAS_REQ": required, "ARISTAS_NOREQ": len(streets) - required})
     # VEHICULOS is the fewest vehicles that can do, and by custom no limit.
@@ -82,7 +95,11 @@ def parse_nearp(text: Text) -> Layout:
             section = name.upper()
         elif section is None and header.take(line):
             continue
-        elif section and re.fullmatch(r"(N|E|A|NrE|NrA)\d+", name, re.IGNORECASE) and len(words) == _NEARP_SECTIONS[section]:
+        elif (
+            section
+            and re.fullmatch(r"(N|E|A|NrE|NrA)\d+", name, re.IGNORECASE)
+            and len(words) == _NEARP_SECTIONS[section]
+        ):
             counts[section] += 1
             if section == "REN.":
                 junctions[header.junction(line, name[1:])] = header.amount(line, words[0])

@@ -3,11 +3,10 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +103,11 @@ class Text(Source):
     def use_spaces(self) -> None:
         """For layouts whose columns are set apart by spaces: undo what saving one from a spreadsheet does."""
         numeric = (self.lines[line].strip() for line in self.filled if self.lines[line].lstrip(' "')[:1].isdigit())
-        has_commas = "," in self.content and not any(re.search(r"[\d\"][ \t;]+[-\d\"]", row) for row in numeric) and "(" not in self.content
+        has_commas = (
+            "," in self.content
+            and not any(re.search(r"[\d\"][ \t;]+[-\d\"]", row) for row in numeric)
+            and "(" not in self.content
+        )
         if has_commas or ";" in self.content or re.search(r'^"', self.content, re.MULTILINE):
             spaced = self.content.translate({ord(mark): " " for mark in ';"' + "," * has_commas})
             self.content = re.sub(r"\Asep=.*", "", spaced)
@@ -136,7 +139,11 @@ class Text(Source):
             joined = " ".join([self.lines[line] for line in block])
             try:
                 values = np.array(joined.split(), dtype=np.float64)
-                if np.isnan(values).any() or "_" in joined or ("." in joined and self.numerals.may_group_by_points(self.content)):
+                if (
+                    np.isnan(values).any()
+                    or "_" in joined
+                    or ("." in joined and self.numerals.may_group_by_points(self.content))
+                ):
                     raise ValueError
             except ValueError:
                 values = np.array([self.number(line, word) for line in block for word in self.lines[line].split()])

@@ -116,7 +116,10 @@ def _legs(file: Sections, size: int, coords: Floats | None, lines: dict[str, Seq
     kind = file.word("EDGE_WEIGHT_TYPE", ("EXPLICIT", *_METRICS), "EXPLICIT")
     layout = file.word("EDGE_WEIGHT_FORMAT", ("FULL_MATRIX", "FUNCTION", *_TRIANGLES), "FULL_MATRIX")
     if (kind == "EXPLICIT") != explicit:
-        text.fail(file.keys["EDGE_WEIGHT_TYPE"][0], f"EDGE_WEIGHT_TYPE is {kind}, but there is {'an' if explicit else 'no'} EDGE_WEIGHT_SECTION")
+        text.fail(
+            file.keys["EDGE_WEIGHT_TYPE"][0],
+            f"EDGE_WEIGHT_TYPE is {kind}, but there is {'an' if explicit else 'no'} EDGE_WEIGHT_SECTION",
+        )
     if not explicit:
         metric, width, rounding = _METRICS[kind]
         if "NODE_COORD_SECTION" not in file.sections or coords is None or coords.shape[1] != width:
@@ -146,7 +149,11 @@ def _depots(file: Sections, size: int) -> list[int]:
     line, rows = file.sections["DEPOT_SECTION"]
     numbers = file.text.numbers(rows).tolist()
     numbers = numbers[:-1] if numbers[-1:] == [-1] else numbers
-    if not numbers or len(set(numbers)) < len(numbers) or not all(1 <= each <= size and each % 1 == 0 for each in numbers):
+    if (
+        not numbers
+        or len(set(numbers)) < len(numbers)
+        or not all(1 <= each <= size and each % 1 == 0 for each in numbers)
+    ):
         file.text.fail(line, f"DEPOT_SECTION must list distinct places from 1 to {size}")
     return [int(number) - 1 for number in numbers]
 
@@ -175,7 +182,9 @@ def _fleet(file: Sections, kind: str, size: int, depots: list[int]) -> tuple[lis
         values, rows = file.table(section, count, "VEHICLES", () if name == "capacity" else (1,))
         wrong = ~np.isin(values, np.add(depots, 1)) if name == "start" else values < 0
         for row, column in np.argwhere(wrong)[:1]:
-            text.fail(rows[row], f"{section}: {show(values[row, column])} is {'no depot' if name == 'start' else 'negative'}")
+            text.fail(
+                rows[row], f"{section}: {show(values[row, column])} is {'no depot' if name == 'start' else 'negative'}"
+            )
         values = values.astype(int) - 1 if name == "start" else values
         columns[name] = list(map(tuple, values.tolist())) if name == "capacity" else values[:, 0].tolist()
     vehicles = list(zip(*columns.values()))

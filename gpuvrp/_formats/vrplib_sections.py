@@ -10,7 +10,7 @@ import numpy as np
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import Floats, show
 
-_HEADING = re.compile(r'\s*([A-Za-z][A-Za-z0-9_ ]*?)\s*(?:[:=]\s*(.*?))?\s*$')
+_HEADING = re.compile(r"\s*([A-Za-z][A-Za-z0-9_ ]*?)\s*(?:[:=]\s*(.*?))?\s*$")
 _INFINITY = re.compile(r"\s*(inf|infinity|nan)\b", re.IGNORECASE)
 
 
@@ -42,9 +42,13 @@ class Sections:
                 self.sections[name] = Section(line, rows := [])
             elif heading and name in keys and heading[2] is not None:
                 self.keys[name], rows = (line, heading[2]), None
-            elif heading and (name.endswith("_SECTION") or (heading[2] is not None and (started or heading[1].isupper()))):
+            elif heading and (
+                name.endswith("_SECTION") or (heading[2] is not None and (started or heading[1].isupper()))
+            ):
                 close = difflib.get_close_matches(name, [*keys, *sections], n=1, cutoff=0.85)
-                hint = f"; did you mean {close[0]}?" if close else ", and is not skipped because it may change the problem"
+                hint = (
+                    f"; did you mean {close[0]}?" if close else ", and is not skipped because it may change the problem"
+                )
                 text.fail(line, f"{name} is not supported{hint}")
             elif started and content[0] != "#":  # Anything before the first key is a title.
                 text.fail(line, f"expected a key, a section or a row of numbers, but found {content.strip()[:40]!r}")
@@ -94,5 +98,7 @@ class Sections:
             bad = (numbers < 1) | (numbers > len(rows)) | (numbers != np.floor(numbers))
             bad[order[1:]] |= numbers[order[1:]] == numbers[order[:-1]]
             row = int(np.argmax(bad))
-            self.text.fail(rows[row], f"{name} has the number {show(numbers[row])}, but each of 1 to {len(rows)} must come once")
+            self.text.fail(
+                rows[row], f"{name} has the number {show(numbers[row])}, but each of 1 to {len(rows)} must come once"
+            )
         return order

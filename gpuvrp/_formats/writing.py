@@ -26,11 +26,18 @@ def summary(result: Result) -> dict[str, Any]:
     solution, problem, routes = result.solution, result.solution.problem, []
     if result.cost is not None:
         rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs)
-        routes = [{"vehicle_type": kind, "start": start, "end": end, "stops": stops, "cost": cost} for kind, (start, end), stops, cost in rows]
+        routes = [
+            {"vehicle_type": kind, "start": start, "end": end, "stops": stops, "cost": cost}
+            for kind, (start, end), stops, cost in rows
+        ]
         extras = {
             "names": problem.names and [[problem.names[stop] for stop in stops] for stops in solution.routes],
             "amounts": solution.amounts,
-            "walk": problem._streets and [[{"from": step[0], **dict(list(step._asdict().items())[1:])} for step in walk] for walk in solution.walks],
+            "walk": problem._streets
+            and [
+                [{"from": step[0], **dict(list(step._asdict().items())[1:])} for step in walk]
+                for walk in solution.walks
+            ],
         }
         for name, values in extras.items():
             for route, value in zip(routes, values or []):
@@ -62,14 +69,41 @@ def _visits(result: Result) -> str:
     solution, problem = result.solution, result.solution.problem
     visited, routes = as_visits(solution)
     split = solution.amounts is not None
-    header = ["route", "vehicle", "vehicle_type", "sequence", "stop", "name", "distance", "arrival", "waiting", "departure", "load"]
+    header = [
+        "route",
+        "vehicle",
+        "vehicle_type",
+        "sequence",
+        "stop",
+        "name",
+        "distance",
+        "arrival",
+        "waiting",
+        "departure",
+        "load",
+    ]
     rows: list[list[Any]] = [[*header, *["amount"] * split, "format"]]
     for number, (stops, profile, kind) in enumerate(zip(routes.lists(), routes.profiles, solution.vehicle_types), 1):
         for sequence, visit in enumerate(timetable(visited, stops, profile)):
             place = int(visited.column("index")[visit.place])
-            row = [number, as_text(problem.fleet[kind].name), kind, sequence, place, as_text(problem.names[place]) if problem.names else ""]
-            row += [show(visit.distance), show_time(problem, visit.arrival), show(visit.waiting), show_time(problem, visit.departure)]
-            row += [" ".join(show(round(load, 9)) for load in visit.load), *([tidy(visited.column("demand")[visit.place])] if split else [])]
+            row = [
+                number,
+                as_text(problem.fleet[kind].name),
+                kind,
+                sequence,
+                place,
+                as_text(problem.names[place]) if problem.names else "",
+            ]
+            row += [
+                show(visit.distance),
+                show_time(problem, visit.arrival),
+                show(visit.waiting),
+                show_time(problem, visit.departure),
+            ]
+            row += [
+                " ".join(show(round(load, 9)) for load in visit.load),
+                *([tidy(visited.column("demand")[visit.place])] if split else []),
+            ]
             rows.append([*row, VERSION])
     return as_csv(rows)
 
@@ -78,7 +112,11 @@ def _geojson(result: Result) -> str:
     solution, problem = result.solution, result.solution.problem
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
-        return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates.tolist()}, "properties": properties}
+        return {
+            "type": "Feature",
+            "geometry": {"type": kind, "coordinates": coordinates.tolist()},
+            "properties": properties,
+        }
 
     lines = zip(route_lines(solution), solution.vehicle_types, result.route_costs, solution.routes)
     features = [
@@ -89,7 +127,9 @@ def _geojson(result: Result) -> str:
     points = places_on_map(problem)
     for place in sorted({*problem.depots, *route_of, *solution.unassigned}):
         name, is_depot = problem._called(place), place in problem.depots
-        features.append(feature("Point", points[place], stop=place, name=name, depot=is_depot, route=route_of.get(place)))
+        features.append(
+            feature("Point", points[place], stop=place, name=name, depot=is_depot, route=route_of.get(place))
+        )
     return _json({"type": "FeatureCollection", "version": VERSION, "features": features})
 
 

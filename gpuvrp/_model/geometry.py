@@ -32,15 +32,23 @@ def places_on_map(problem: Problem) -> Floats:
     if problem.coords is not None:
         return problem.coords[:, 1::-1] if problem.metric == "geo" else problem.coords[:, :2]
     landmarks, places = _landmarks(problem.size), np.arange(problem.size)
-    return _scaled(np.minimum(problem.distance(landmarks[:, None], places), problem.distance(places, landmarks[:, None])), landmarks)
+    return _scaled(
+        np.minimum(problem.distance(landmarks[:, None], places), problem.distance(places, landmarks[:, None])),
+        landmarks,
+    )
 
 
 def route_lines(solution: Solution) -> list[Floats]:
     if solution.problem._streets is not None:
         points = junctions_on_map(solution.problem)
-        return [np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in solution.walks if walk]
+        return [
+            np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in solution.walks if walk
+        ]
     places = places_on_map(solution.problem)
-    return [places[[start, *stops, *([] if end is None else [end])]] for stops, (start, end) in zip(solution.routes, solution.depots)]
+    return [
+        places[[start, *stops, *([] if end is None else [end])]]
+        for stops, (start, end) in zip(solution.routes, solution.depots)
+    ]
 
 
 def _landmarks(size: int) -> np.ndarray:
@@ -54,4 +62,8 @@ def _scaled(distances: Floats, landmarks: np.ndarray) -> Floats:
     centred = among - among.mean(axis=0) - among.mean(axis=1)[:, None] + among.mean()
     strengths, axes = np.linalg.eigh(-centred / 2)
     top = [-1, -min(2, len(strengths))]
-    return (squares - among.mean(axis=1)[:, None]).T @ (axes[:, top] / np.sqrt(np.maximum(strengths[top], 1e-6 * strengths[-1] + 1e-30))) / -2
+    return (
+        (squares - among.mean(axis=1)[:, None]).T
+        @ (axes[:, top] / np.sqrt(np.maximum(strengths[top], 1e-6 * strengths[-1] + 1e-30)))
+        / -2
+    )

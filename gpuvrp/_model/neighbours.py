@@ -57,7 +57,9 @@ def _points(problem: Problem) -> Floats:
     assert problem.coords is not None
     if problem.metric not in ("geo", "great-circle"):
         return problem.coords
-    latitude, longitude = geo_radians(problem.coords.T) if problem.metric == "geo" else np.radians(problem.coords.T[::-1])
+    latitude, longitude = (
+        geo_radians(problem.coords.T) if problem.metric == "geo" else np.radians(problem.coords.T[::-1])
+    )
     ring = np.cos(latitude)
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 

@@ -110,7 +110,10 @@ class Draft:
             return self.extracted.pop()
         if whole("stop", stop) in self.extracted:
             self.extracted.remove(stop)
-        elif stop in self._problem.stops and not np.isin(self._either_way(stop), [*self._flat.stops, *self.adopted]).any():
+        elif (
+            stop in self._problem.stops
+            and not np.isin(self._either_way(stop), [*self._flat.stops, *self.adopted]).any()
+        ):
             self.adopted.append(stop)
         else:
             raise InputError(f"{stop} is not an unassigned stop")
@@ -128,7 +131,10 @@ class Draft:
             wishes = [(start, end), (start, None), (None, end), (None, None)]
             refusal = f"the fleet has {len(table.counts)} vehicle types"
         else:
-            kept = start if operation.start is None else operation.start, end if operation.end is None else operation.end
+            kept = (
+                start if operation.start is None else operation.start,
+                end if operation.end is None else operation.end,
+            )
             wishes = [kept, (operation.start, operation.end)]
             refusal = f"vehicle type {kind} may not use these depots"
         for wish in wishes:

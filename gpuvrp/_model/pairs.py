@@ -25,4 +25,8 @@ def _first_fault(problem: Problem, partners: Integers, stops: list[int]) -> str 
             if problem.lifo and on_board[-1] != pickup:
                 return f"delivers at {called(stop)} while the load from {called(on_board[-1])} is in the way"
             on_board.remove(pickup)
-    return f"picks up at {called(on_board[0])}, but does not deliver at {called(int(partners[on_board[0]]))}" if on_board else None
+    return (
+        f"picks up at {called(on_board[0])}, but does not deliver at {called(int(partners[on_board[0]]))}"
+        if on_board
+        else None
+    )

@@ -68,7 +68,12 @@ class Problem:
         self._set_column("prize", np.inf if prize is None else prize, infinite=True)
         if self._partners is not None:
             prizes = self._stop_columns["prize"]
-            refuse("prize", prizes, np.isfinite(prizes) & (self._partners >= 0), "is on a paired stop, which is never optional")
+            refuse(
+                "prize",
+                prizes,
+                np.isfinite(prizes) & (self._partners >= 0),
+                "is on a paired stop, which is never optional",
+            )
         self.speed = None if speed is None else amount("speed", speed)
         if self.speed == 0 or (self.speed and duration is not None):
             raise InputError("speed must be above 0, and cannot be given together with durations")
@@ -142,7 +147,12 @@ class Problem:
         if "distance" not in self._leg_columns:
             assert self.coords is not None
             spread = float(np.ptp(self.coords, axis=0).sum())
-            lengths.append({"geo": 20040.0, "great-circle": 20040.0, "xray1": 100 * spread, "xray2": 100 * spread}.get(self.metric, spread) + 1)
+            lengths.append(
+                {"geo": 20040.0, "great-circle": 20040.0, "xray1": 100 * spread, "xray2": 100 * spread}.get(
+                    self.metric, spread
+                )
+                + 1
+            )
         return max(lengths)
 
     @cached_property
@@ -173,7 +183,9 @@ class Problem:
             if matrix.shape != (self.size, self.size):
                 raise InputError(f"{name} must have shape {(self.size, self.size)}, not {matrix.shape}")
             np.fill_diagonal(matrix, 0)  # No route uses it, and files put anything there.
-            self._leg_columns[name] = checked(name, ROUNDINGS[self.rounding](checked(name, matrix, infinite=True)), infinite=True)
+            self._leg_columns[name] = checked(
+                name, ROUNDINGS[self.rounding](checked(name, matrix, infinite=True)), infinite=True
+            )
         self._unrounded = matrices.get("distance")
         missing = [np.isinf(matrix) for matrix in self._leg_columns.values()]
         if any(marks.any() for marks in missing):
@@ -216,8 +228,12 @@ class Problem:
             if not hasattr(pair, "__len__") or len(pair) != 3 or np.size(pair[2]) != self._dimensions:
                 raise InputError(f"pairs[{number}] must be (pickup stop, delivery stop, amount)")
             ends = [whole(f"a stop of pairs[{number}]", stop) for stop in pair[:2]]
-            if ends[0] == ends[1] or any(stop >= self.size or stop in self.depots or partners[stop] >= 0 for stop in ends):
-                raise InputError(f"pairs[{number}] must name two stops that are in no other pair, not {ends[0]} and {ends[1]}")
+            if ends[0] == ends[1] or any(
+                stop >= self.size or stop in self.depots or partners[stop] >= 0 for stop in ends
+            ):
+                raise InputError(
+                    f"pairs[{number}] must name two stops that are in no other pair, not {ends[0]} and {ends[1]}"
+                )
             load = np.array([amount(f"the amount of pairs[{number}]", part) for part in np.ravel(pair[2])])
             partners[ends], carried[ends], self._partners = ends[::-1], [load, -load], partners
             self._is_pickup[ends[0]] = self._is_delivery[ends[1]] = True
@@ -225,7 +241,9 @@ class Problem:
             raise InputError("last in, first out needs paired pickups and deliveries, and the problem has none")
         if self._partners is not None and self.backhauls:
             raise InputError("backhauls cannot be combined with pairs")
-        self._stop_columns["carried"] = checked("carried", carried if self._dimensions > 1 else carried[:, 0], negative=True)
+        self._stop_columns["carried"] = checked(
+            "carried", carried if self._dimensions > 1 else carried[:, 0], negative=True
+        )
 
     def _set_times(self, windows: Any, service: Any) -> None:
         times = np.tile([0.0, np.inf], (self.size, 1)) if windows is None else as_floats("windows", windows)
@@ -260,7 +278,9 @@ class Problem:
         totals = {name: self._stop_columns[name].sum() for name in ("demand", "pickup", "service")}
         for name, total in {"cost": per_stop * len(self.stops), **totals}.items():
             if total >= EXACT:
-                raise InputError(f"the total {name} can reach {total:.3g}, past the exact limit of 2^53; use larger units")
+                raise InputError(
+                    f"the total {name} can reach {total:.3g}, past the exact limit of 2^53; use larger units"
+                )
 
 
 def _largest(values: Floats) -> float:

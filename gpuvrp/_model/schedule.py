@@ -41,7 +41,9 @@ def timetable(problem: Problem, stops: list[int], profile: int) -> list[Visit]:
         arrival = clock + travel[step]
         clock = max(arrival, earliest[step]) + service[step]
         late = max(0.0, arrival - latest[step]) if latest[step] < np.inf else 0.0
-        visits.append(Visit(place, distance[step], arrival, max(0.0, earliest[step] - arrival), late, clock, loads[step]))
+        visits.append(
+            Visit(place, distance[step], arrival, max(0.0, earliest[step] - arrival), late, clock, loads[step])
+        )
     return visits
 
 

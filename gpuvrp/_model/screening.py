@@ -70,7 +70,9 @@ def _out_of_reach(problem: Problem, required: np.ndarray, relax: frozenset[str],
 
     out, back = both_ways("distance")
     for stop in first(np.isinf(out + back)):
-        return f"{problem._called(stop)} cannot be {'reached from a depot' if np.isinf(out[stop]) else 'left for a depot'}"
+        return (
+            f"{problem._called(stop)} cannot be {'reached from a depot' if np.isinf(out[stop]) else 'left for a depot'}"
+        )
     longest = table.columns["max_distance"][usable].max()
     for stop in first(out + back > longest + slack) if "max_distance" not in relax else []:
         return f"{problem._called(stop)} needs a route of length {show(out[stop] + back[stop])}, but the limit is {show(longest)}"

@@ -131,7 +131,11 @@ class Solution:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Solution):
             return NotImplemented
-        return self.problem is other.problem and self.amounts == other.amounts and all(map(np.array_equal, self._flat, other._flat))
+        return (
+            self.problem is other.problem
+            and self.amounts == other.amounts
+            and all(map(np.array_equal, self._flat, other._flat))
+        )
 
     def __hash__(self) -> int:
         return hash(tuple(part.astype(np.int32).tobytes() for part in self._flat))

@@ -42,14 +42,24 @@ class Step(NamedTuple):
 
 
 class StreetNetwork:
-    def __init__(self, streets: Sequence[Street], junctions: Mapping[Hashable, float], depot: Hashable, points: Mapping[Hashable, Any]) -> None:
+    def __init__(
+        self,
+        streets: Sequence[Street],
+        junctions: Mapping[Hashable, float],
+        depot: Hashable,
+        points: Mapping[Hashable, Any],
+    ) -> None:
         from scipy import sparse
 
         self.streets, self.points = streets, points
         self.junctions = list(dict.fromkeys([depot, *junctions, *(end for street in streets for end in street[:2])]))
         self._number = {junction: number for number, junction in enumerate(self.junctions)}
         ahead = [Step(each.origin, each.to, number, each.cost, True) for number, each in enumerate(streets)]
-        back = [Step(each.to, each.origin, number, each.back, True) for number, each in enumerate(streets) if each.back is not None]
+        back = [
+            Step(each.to, each.origin, number, each.back, True)
+            for number, each in enumerate(streets)
+            if each.back is not None
+        ]
         self._cheapest: dict[tuple[int, int], Step] = {}
         for step in sorted(ahead + back, key=lambda step: -step.cost):
             self._cheapest[self._number[step.origin], self._number[step.to]] = step._replace(served=False)
@@ -59,27 +69,38 @@ class StreetNetwork:
         # What each stop serves: the depot, junctions, streets as given, and two-way streets the other way.
         self.services = [Step(junction, junction, None, 0, True) for junction in (depot, *junctions)]
         self.services += [step for step in ahead + back if streets[step.street or 0].demand is not None]
-        self.demand = [0, *junctions.values(), *(streets[step.street].demand for step in self.services if step.street is not None)]
+        self.demand = [
+            0,
+            *junctions.values(),
+            *(streets[step.street].demand for step in self.services if step.street is not None),
+        ]
 
     def problem(self, **options: Any) -> Problem:
         from scipy.sparse.csgraph import dijkstra
 
         size = len(self.services)
         if size > _MOST_STOPS:
-            raise InputError(f"the network has {size:,} things to serve, counting each direction; the limit is {_MOST_STOPS:,}")
+            raise InputError(
+                f"the network has {size:,} things to serve, counting each direction; the limit is {_MOST_STOPS:,}"
+            )
         entries, exits = (np.array([self._number[step[end]] for step in self.services]) for end in (0, 1))
         sources, source_of = np.unique(exits, return_inverse=True)
         blocks = np.array_split(sources, 1 + len(sources) * len(self.junctions) // _BLOCK)
         paths = np.concatenate([dijkstra(self._graph, indices=block)[:, entries] for block in blocks if len(block)])
         costs = np.array([step.cost for step in self.services], dtype=float)
-        problem = Problem(distance=paths[source_of] + costs, demand=self.demand, columns={"street_cost": costs}, **options)
+        problem = Problem(
+            distance=paths[source_of] + costs, demand=self.demand, columns={"street_cost": costs}, **options
+        )
         twins, first = np.arange(size, dtype=np.int32), dict[int, int]()
         for stop, step in enumerate(self.services):
             if step.street is not None:
                 twins[stop] = first.setdefault(step.street, stop)
                 twins[twins[stop]] = stop
         if problem._profiles.allowed is not None:  # Either number of a street allows both directions.
-            both = [replace(each, allowed=each.allowed and [*each.allowed, *twins[list(each.allowed)]]) for each in problem.fleet]
+            both = [
+                replace(each, allowed=each.allowed and [*each.allowed, *twins[list(each.allowed)]])
+                for each in problem.fleet
+            ]
             problem._profiles = type(problem._profiles)(both, problem.depots, size, 1)
         problem._streets, problem._twins, problem.names = self, twins, tuple(map(self._name, self.services))
         return problem
@@ -99,7 +120,9 @@ class StreetNetwork:
             before = dijkstra(self._graph, indices=source, return_predecessors=True)[1] if source != junction else []
             while junction != source:
                 if before[junction] < 0:
-                    raise InputError(f"no path leads from {self._name(self.services[origin])} to {self._name(self.services[stop])}")
+                    raise InputError(
+                        f"no path leads from {self._name(self.services[origin])} to {self._name(self.services[stop])}"
+                    )
                 path.append(self._cheapest[before[junction], junction])
                 junction = before[junction]
             steps += path[::-1] + [self.services[stop]] * (stop != end)

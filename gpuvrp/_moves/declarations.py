@@ -70,9 +70,7 @@ MOVES = {
     "swap-vehicles": Declaration(
         _swap_tails, lambda case, a, b: ~b.empty & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
     ),
-    "change-depot": Declaration(
-        _swap_tails, lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT
-    ),
+    "change-depot": Declaration(_swap_tails, lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT),
 }
 
 

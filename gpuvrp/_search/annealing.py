@@ -1,7 +1,6 @@
 """The course of the annealing: rounds in which regions of one solution, or several solutions, are improved side by side."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,14 +11,20 @@ from gpuvrp._model.solution import Routes
 from gpuvrp._search import regions
 from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer, Part
-from gpuvrp._search.pool import Pool
 from gpuvrp._search.start import Scales
 
-T = dict(hot=2, cold=0.04, cycle=2500, pool=1, restart=0, K=48, minregion=200, region=3000, rounds=50, most=1e6, fewT=0.3, fewW=30, reheat=1)
-T |= eval(f"dict({os.environ.get('TUNE', '')})")
-
-# The first price of one stop too many, in units of the cost's scale; and the least, as a share of that.
-_FIRST_PRICE, _LEAST_PRICE = 10, 0.01
+# Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
+# while routes that are far over their limits are being made feasible.
+_HOT, _COLD, _SEEKING = 2.0, 0.04, 0.3
+# A longer cooling than this, in iterations per stop, gains less than starting another.
+_COOLING_PER_STOP = 4000
+# Stops in a region: larger ones fall out of the cache, and smaller ones are mostly border.
+_LARGEST_REGION, _SMALLEST_REGION = 3000, 200
+# Rounds in a cooling, if they are not too short or too long.
+_ROUNDS = 50
+# The first price of one stop too many, in units of the cost's scale. Then, as multiples of that, the least and the
+# most; and the most while seeking a feasible solution, when too high a price would freeze the search.
+_FIRST_PRICE, _LEAST_PRICE, _MOST_PRICE, _MOST_WHILE_SEEKING = 10, 0.01, 1e6, 30
 # A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
 # at most this long otherwise, for the sake of callbacks and checkpoints.
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
@@ -31,7 +36,16 @@ _LINEAGES = 4
 class Annealing:
     """`best_cost` includes `route_price` for each route."""
 
-    def __init__(self, packer: Packer, improver: Improver, scales: Scales, seed: int, routes: Routes, timed: bool, report: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        packer: Packer,
+        improver: Improver,
+        scales: Scales,
+        seed: int,
+        routes: Routes,
+        timed: bool,
+        report: Callable[[], None],
+    ) -> None:
         self.packer, self.improver, self.scales, self.report = packer, improver, scales, report
         self.problem, self.random = packer.problem, np.random.default_rng(seed)
         self.best: Routes | None = None
@@ -40,11 +54,11 @@ class Annealing:
         # The most routes that a solution may have, if that is fewer than the fleet allows.
         self.most_routes: int | None = None
         self._first_weights = self._weights = _FIRST_PRICE * scales.cost / scales.excess
-        self._most_weights = T["most"] * self._weights
+        self._most_weights = _MOST_PRICE * self._weights
         self._stops, self._rate = len(self.problem.stops), 0.0
         # Regions are for using several threads on one solution, and for keeping its rows in cache.
-        wanted = -(-self._stops // (T["region"] * improver.width)) * improver.width
-        self._regions = max(1, min(wanted, self._stops // T["minregion"], len(routes.sizes) // 3))
+        wanted = -(-self._stops // (_LARGEST_REGION * improver.width)) * improver.width
+        self._regions = max(1, min(wanted, self._stops // _SMALLEST_REGION, len(routes.sizes) // 3))
         self.currents = [routes] * (1 if self._regions > 1 or not timed else min(improver.width, _LINEAGES))
 
     def restart(self, routes: Routes) -> None:
@@ -52,60 +66,56 @@ class Annealing:
 
     def begin(self, budget: Budget) -> None:
         """Complete the start and note its cost. A short cold round then tells how many iterations the time will buy."""
-        self._round(budget, 0, T["cold"], T["cold"])
+        self._round(budget, 0, _COLD, _COLD)
         if budget.iterations is None and not budget.is_spent():
-            self._round(budget, min(2 * self._stops + 500, 20_000) * len(self.currents), T["cold"], T["cold"], first_wave_only=True)
+            self._round(
+                budget, min(2 * self._stops + 500, 20_000) * len(self.currents), _COLD, _COLD, first_wave_only=True
+            )
 
-    def anneal(self, budget: Budget, pool: Pool | None, warmth: float = 1) -> None:
+    def anneal(self, budget: Budget, warmth: float = 1) -> None:
         """Cool from hot to cold, several times over if there is more budget than one cooling can use."""
-        cycle = 0
         while not budget.is_spent():
             per_stop = self._iterations_left(budget) / self._stops / len(self.currents)
-            cycles = max(1, int(per_stop / T["cycle"]))
             # With few iterations per stop, a solution that is melted cannot be built up again.
-            hot = T["hot"] * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5 * (warmth if cycle == 0 else T["reheat"])
-            part = budget.part(1 / cycles)
-            part.reserve = part.seconds * Pool.SHARE if pool and budget.iterations is None else 0
-            self._cool(part, max(hot, 1e-3), min(T["cold"], max(hot, 1e-3) / 4), pool)
-            if pool and self.best is not None and (cycles > 1 or cycle or budget.iterations is None):
-                part.reserve = 0
-                self._offer(*pool.recombined(self.best, self.best_cost, self.route_price, self.most_routes, part))
-            cycle += 1
-            if cycles == 1:
-                return
-            if self.best is not None and (T["restart"] or self._regions > 1 or cycle % 2 == 0):
-                self.restart(self.best)
+            hot = max(1e-3, warmth * _HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
+            self._cool(budget.part(1 / max(1, int(per_stop / _COOLING_PER_STOP))), hot, min(_COLD, hot / 4))
+            warmth = 1
 
     def seek_feasible(self, budget: Budget, routes: Routes) -> bool:
         """Search from routes that may be far over their limits, until there is a better feasible solution."""
         before, usual = self.best_cost, self._most_weights
         self.restart(routes)
-        self._most_weights = T["fewW"] * self._first_weights
+        self._most_weights = _MOST_WHILE_SEEKING * self._first_weights
         count = 5 * self._stops * len(self.currents)
         while self.best_cost >= before and not budget.is_spent():
             count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self._iterations_left(budget) + 1)
-            self._round(budget, count, T["fewT"], T["fewT"])
+            self._round(budget, count, _SEEKING, _SEEKING)
         self._most_weights = usual
         return self.best_cost < before
 
     def _iterations_left(self, budget: Budget) -> int:
-        return max(0, int(budget.seconds_left() * self._rate) if budget.iterations is None else budget.iterations - budget.done)
+        return max(
+            0, int(budget.seconds_left() * self._rate) if budget.iterations is None else budget.iterations - budget.done
+        )
 
-    def _cool(self, part: Budget, hot: float, cold: float, pool: Pool | None) -> None:
+    def _cool(self, part: Budget, hot: float, cold: float) -> None:
         progress, rounds = 0.0, 0
         while not part.is_spent():
             left = max(1, self._iterations_left(part))
             longest = self._rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.improver.width
-            count = min(left, int(max(min(left / max(1, T["rounds"] - rounds), longest), _LEAST_PER_STOP * self._stops, 2000)))
+            count = min(
+                left, int(max(min(left / max(1, _ROUNDS - rounds), longest), _LEAST_PER_STOP * self._stops, 2000))
+            )
             count = left if left < 1.3 * count else count
             after = progress + (1 - progress) * count / left
-            self._round(part, count, *(hot * (cold / hot) ** share for share in (progress, after)), pool=pool if after > 0.4 else None)
-            progress, rounds = after if count < left else progress, rounds + 1
-            hot = hot if count < left else cold
+            self._round(part, count, *(hot * (cold / hot) ** share for share in (progress, after)))
+            progress, rounds = after, rounds + 1
 
-    def _round(self, budget: Budget, count: int, hot: float, cold: float, pool: Pool | None = None, first_wave_only: bool = False) -> None:
+    def _round(self, budget: Budget, count: int, hot: float, cold: float, first_wave_only: bool = False) -> None:
         """Temperatures are in units of the cost's scale."""
-        cuts = [regions.cut(self.problem, routes, self.packer.near, self._regions, self.random) for routes in self.currents]
+        cuts = [
+            regions.cut(self.problem, routes, self.packer.near, self._regions, self.random) for routes in self.currents
+        ]
         parts = [part for cut in cuts for part in cut]
         copies, wave = max(1, self.improver.width // len(parts)), self.improver.wave
         edges = np.cumsum([0, *(len(part.stops) for part in parts[: wave if first_wave_only else None])])
@@ -127,9 +137,6 @@ class Annealing:
                     self._offer(outcome.best, outcome.best_cost)
             self.report()
         self._continue_from(parts, outcomes)
-        for outcome in outcomes if pool else []:
-            pool.add(outcome.last, outcome.best)  # type: ignore[union-attr]
-        if os.environ.get("VERBOSE"): print(f"{budget.elapsed():.1f} {hot:.2f} cur {[o.last_cost for o in outcomes[:2]]} best {self.best_cost:.1f} routes {len(self.currents[0].sizes)} w {self._weights/self._first_weights} it {count}")
 
     def _item(self, part: Part, hot: float, cold: float, count: int) -> dict[str, Any]:
         room = None if self.most_routes is None else len(part.routes.sizes) if self._regions > 1 else self.most_routes
@@ -161,7 +168,11 @@ class Annealing:
     def _cost_of_rest(self, parts: list[Part], outcomes: list[Outcome]) -> float:
         if len(outcomes) == len(parts):
             return 0.0
-        return self._current_cost if self._current_cost == math.inf else self._current_cost - sum(each.first_cost for each in outcomes)
+        return (
+            self._current_cost
+            if self._current_cost == math.inf
+            else self._current_cost - sum(each.first_cost for each in outcomes)
+        )
 
     def _continue_from(self, parts: list[Part], outcomes: list[Outcome]) -> None:
         self._weights = np.exp(np.log([outcome.weights for outcome in outcomes]).mean(axis=0))
@@ -169,9 +180,14 @@ class Annealing:
             self.currents = [outcome.last for outcome in outcomes]
             return
         # A region that did not settle goes back to its best, so that a solution which is feasible stays so.
-        kept = [(each.best, each.best_cost) if each.last_cost == math.inf and each.best else (each.last, each.last_cost) for each in outcomes]
+        kept = [
+            (each.best, each.best_cost) if each.last_cost == math.inf and each.best else (each.last, each.last_cost)
+            for each in outcomes
+        ]
         self._current_cost = sum(cost for _, cost in kept) + self._cost_of_rest(parts, outcomes)
-        self.currents = [Routes.join([*(routes for routes, _ in kept), *(part.routes for part in parts[len(outcomes) :])])]
+        self.currents = [
+            Routes.join([*(routes for routes, _ in kept), *(part.routes for part in parts[len(outcomes) :])])
+        ]
 
 
 def _renumbered(outcome: Outcome, part: Part) -> Outcome:

@@ -45,7 +45,9 @@ class Budget:
         if self.iterations is None:
             seconds *= share
         else:
-            iterations = min(int(share * (self.iterations - self.done)), self.iterations if iterations is None else iterations)
+            iterations = min(
+                int(share * (self.iterations - self.done)), self.iterations if iterations is None else iterations
+            )
         part = Budget(seconds, iterations, 0, self.clock)
         part._root, part._parent, part._started = self._root, self, time.perf_counter() - self.clock.seconds
         return part
@@ -79,7 +81,10 @@ class Budget:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
             yield
             return
         signal.signal(signal.SIGINT, request_stop)

@@ -47,25 +47,41 @@ def savings(problem: Problem, objective: Objective | RouteFunction | None = None
     return _completed(heuristic, heuristic.savings())
 
 
-def split_tour(problem: Problem, tour: Sequence[int] | None = None, objective: Objective | RouteFunction | None = None, *, set_aside: bool = True) -> Solution:
+def split_tour(
+    problem: Problem,
+    tour: Sequence[int] | None = None,
+    objective: Objective | RouteFunction | None = None,
+    *,
+    set_aside: bool = True,
+) -> Solution:
     """Beasley (1983): the cheapest way to cut a tour of all stops into routes. The default tour is built by savings.
 
     With `set_aside`, stops too large to share a vehicle first get their own, so they keep no others apart (Pacheco).
     """
     heuristic = _heuristic(problem, objective, "split_tour")
     if tour is None:
-        order = start.savings((free := _heuristic(problem, Objective(builtin.cost, builtin.RELAXABLE))).packer, free.cpu, free.budget).stops
+        order = start.savings(
+            (free := _heuristic(problem, Objective(builtin.cost, builtin.RELAXABLE))).packer, free.cpu, free.budget
+        ).stops
     else:
         order = Solution(problem, [tour])._flat.stops
     demand = problem.column("demand").reshape(problem.size, -1)[order]
     lone = np.zeros(len(order), dtype=bool)
     if set_aside and len(order) > 1:
         least, second = np.sort(demand, axis=0)[:2]
-        lone = (demand + np.where(demand == least, second, least) > problem._profiles.columns["capacity"].max(axis=0)).any(axis=1)
+        lone = (
+            demand + np.where(demand == least, second, least) > problem._profiles.columns["capacity"].max(axis=0)
+        ).any(axis=1)
     order = np.append(order[~lone], order[lone])
     stretches = _stretches(heuristic, order)
     cuts = _cheapest_cuts(stretches, len(order), int(min(len(order), problem._profiles.counts.sum(dtype=np.int64))))
-    return _completed(heuristic, Routes.of([order[first : first + size] for first, size in cuts], [stretches[size - 1][1][first] for first, size in cuts]))
+    return _completed(
+        heuristic,
+        Routes.of(
+            [order[first : first + size] for first, size in cuts],
+            [stretches[size - 1][1][first] for first, size in cuts],
+        ),
+    )
 
 
 def _stretches(heuristic: Heuristic, order: Integers) -> list[tuple[Floats, Integers]]:
@@ -78,7 +94,9 @@ def _stretches(heuristic: Heuristic, order: Integers) -> list[tuple[Floats, Inte
             break
         values, stops = np.full((len(table), len(order)), np.inf), order[firsts[:, None] + np.arange(size)].ravel()
         for profile in np.flatnonzero(table.counts[table.type]):
-            values[profile, firsts] = sweeper.values([Routes(stops, np.full(len(firsts), size), np.full(len(firsts), profile))])[0]
+            values[profile, firsts] = sweeper.values(
+                [Routes(stops, np.full(len(firsts), size), np.full(len(firsts), profile))]
+            )[0]
         best = values.min(axis=0)
         failures = np.where(np.isinf(best), failures + 1, 0)
         found.append((np.minimum(best, 2.0**60) if size == 1 else best, values.argmin(axis=0)))
@@ -106,7 +124,9 @@ def _cheapest_cuts(stretches: list[tuple[Floats, Integers]], stops: int, vehicle
     return cuts
 
 
-def fisher_jaikumar(problem: Problem, objective: Objective | RouteFunction | None = None, *, vehicles: int | None = None) -> Solution:
+def fisher_jaikumar(
+    problem: Problem, objective: Objective | RouteFunction | None = None, *, vehicles: int | None = None
+) -> Solution:
     """Fisher and Jaikumar (1981): assign the stops to one seed per vehicle by an integer program, and then route each.
 
     `vehicles` defaults to as many as savings uses. A stop that its route has no time for is inserted elsewhere.
@@ -115,13 +135,17 @@ def fisher_jaikumar(problem: Problem, objective: Objective | RouteFunction | Non
     if len(problem.stops) > _MOST_ASSIGNED:
         raise InputError(f"fisher_jaikumar takes at most {_MOST_ASSIGNED} stops; use savings")
     profiles = heuristic.savings().profiles
-    profiles = np.resize(profiles, min(len(problem.stops), len(profiles) if vehicles is None else whole("vehicles", vehicles, 1)))
+    profiles = np.resize(
+        profiles, min(len(problem.stops), len(profiles) if vehicles is None else whole("vehicles", vehicles, 1))
+    )
     if not len(profiles):
         return _completed(heuristic, Routes.of([], []))
     seeds, routes = _seeds(problem, profiles), []
     assigned = _assignment(heuristic, seeds, profiles)
     for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
-        part = Part(problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED))
+        part = Part(
+            problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED)
+        )
         routes.append(start.inserted(heuristic.packer, heuristic.cpu, part.routes, part).take(np.array([0])))
     near = np.ascontiguousarray(heuristic.packer.near[:, :20])
     (tidied,) = heuristic.sweeper(start.FORBIDDING).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
@@ -147,7 +171,9 @@ def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> I
     added = np.empty((len(stops), len(seeds)))
     for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
         pairs = np.column_stack([stops, np.full((len(stops), 2), seed), stops]).ravel()
-        trips = Routes(np.append(pairs, seed), np.append(np.full(2 * len(stops), 2), 1), np.full(2 * len(stops) + 1, profile))
+        trips = Routes(
+            np.append(pairs, seed), np.append(np.full(2 * len(stops), 2), 1), np.full(2 * len(stops) + 1, profile)
+        )
         *values, alone = sweeper.values([trips])[0]
         added[:, vehicle] = np.reshape(values, (-1, 2)).min(axis=1) - (alone if alone < np.inf else 0)
     seed_rows = np.searchsorted(stops, seeds)
@@ -160,7 +186,13 @@ def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> I
     for demand, capacity in zip(problem.column("demand").reshape(problem.size, -1)[stops].T, capacities.T):
         constraints.append((sparse.csr_array((demand[rows], (vehicles, columns))), 0, capacity))
     # Every stop that is assigned earns a reward, so that there is a solution however tight the vehicles are.
-    answer = milp(costs - 3 * np.abs(costs).max() - 1, constraints=constraints, integrality=1, bounds=(0, 1), options={"node_limit": _NODES, "mip_rel_gap": 2e-3})
+    answer = milp(
+        costs - 3 * np.abs(costs).max() - 1,
+        constraints=constraints,
+        integrality=1,
+        bounds=(0, 1),
+        options={"node_limit": _NODES, "mip_rel_gap": 2e-3},
+    )
     assigned, chosen = np.full(len(stops), -1), np.zeros(len(rows), dtype=bool) if answer.x is None else answer.x > 0.5
     assigned[rows[chosen]], assigned[seed_rows] = vehicles[chosen], np.arange(len(seeds))
     return assigned

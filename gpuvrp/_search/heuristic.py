@@ -18,10 +18,9 @@ from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes
 from gpuvrp._search import regions, start
-from gpuvrp._search.annealing import Annealing, T
+from gpuvrp._search.annealing import Annealing
 from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer
-from gpuvrp._search.pool import Pool
 
 # Near stops per stop. Past _LARGE stops, fewer save memory and set-up time that the search could not use anyway.
 _NEAR, _NEAR_WHEN_LARGE, _LARGE = 48, 24, 100_000
@@ -33,8 +32,6 @@ _SAMPLE = 5000
 _INITIAL_WARMTH = 0.3
 # The share of the budget in which routes are removed.
 _FEWER_SHARE = 0.5
-# Routes are pooled up to this many stops in all and per route; longer ones seldom fit together anew.
-_POOL_STOPS, _POOL_ROUTE = 1100, 30
 # The polish gets this share of a search of at least so many seconds, or one group per so many iterations.
 _POLISH_SHARE, _POLISH_SECONDS, _ITERATIONS_PER_GROUP = 0.01, 10, 500_000
 
@@ -54,7 +51,7 @@ class Heuristic:
     def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
         self.problem, self.settings, self.budget = problem, settings, budget
         self.program = settings.objective._program(problem)
-        count = T["K"] if problem.size < _LARGE else _NEAR_WHEN_LARGE
+        count = _NEAR if problem.size < _LARGE else _NEAR_WHEN_LARGE
         self.packer = Packer(Links(self.program), nearest(problem, count, timed=True, threads=settings.threads))
         # The start is built on the CPU whichever back end searches.
         self.cpu = CpuAnnealer(self.packer.links, self.packer.common, settings.threads, budget.clock)
@@ -68,8 +65,12 @@ class Heuristic:
 
     def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
         problem, budget, settings = self.problem, self.budget, self.settings
-        routes = start.with_a_route(problem, self.savings() if initial is None else start.within_fleet(problem, initial))
-        (sample, *_) = regions.cut(problem, routes, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0))
+        routes = start.with_a_route(
+            problem, self.savings() if initial is None else start.within_fleet(problem, initial)
+        )
+        (sample, *_) = regions.cut(
+            problem, routes, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0)
+        )
         scales = start.scales(self.packer, self.cpu, sample)
         if settings.backend == "cuda" and len(routes.stops) < len(problem.stops):
             routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
@@ -79,7 +80,9 @@ class Heuristic:
             best = annealing.best
             report(best, annealing.best_cost - annealing.route_price * len(best.sizes) if best else math.inf)
 
-        annealing = Annealing(self.packer, self._improver(), scales, settings.seed, routes, budget.iterations is None, on_progress)
+        annealing = Annealing(
+            self.packer, self._improver(), scales, settings.seed, routes, budget.iterations is None, on_progress
+        )
         if settings.fewest_vehicles:
             annealing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
         annealing.begin(budget)
@@ -87,7 +90,7 @@ class Heuristic:
             self._remove_routes(annealing)
         polish = self._polish_groups()
         main = budget.part(1 if polish == 0 or budget.iterations is not None else 1 - _POLISH_SHARE)
-        annealing.anneal(main, self._pool(annealing.currents[0]), 1 if initial is None else _INITIAL_WARMTH)
+        annealing.anneal(main, 1 if initial is None else _INITIAL_WARMTH)
         if annealing.best is None:
             return annealing.currents[0]
         if polish == 0 or budget.must_stop():
@@ -120,8 +123,15 @@ class Heuristic:
     def _remove_routes(self, annealing: Annealing) -> None:
         """Dissolve the shortest route and make the rest feasible again, for as long as that works."""
         problem, phase = self.problem, self.budget.part(_FEWER_SHARE)
-        loads = np.max([problem.column(name)[np.isinf(problem.column("prize"))].sum(axis=0) for name in ("demand", "pickup")], axis=0)
-        room = problem._profiles.columns["capacity"].max(axis=0) if "capacity" not in self.settings.objective._relax else math.inf
+        loads = np.max(
+            [problem.column(name)[np.isinf(problem.column("prize"))].sum(axis=0) for name in ("demand", "pickup")],
+            axis=0,
+        )
+        room = (
+            problem._profiles.columns["capacity"].max(axis=0)
+            if "capacity" not in self.settings.objective._relax
+            else math.inf
+        )
         fewest = max(1, math.ceil(np.max(loads / np.maximum(room, 1e-300)) / (1 + (problem._twins is not None)) - 1e-9))
         if annealing.best is None:
             annealing.seek_feasible(phase, annealing.currents[0])
@@ -132,14 +142,6 @@ class Heuristic:
         if annealing.best is not None:
             annealing.most_routes = len(annealing.best.sizes)
             annealing.restart(annealing.best)
-
-    def _pool(self, routes: Routes) -> Pool | None:
-        budget, stops = self.budget, len(routes.stops)
-        brief = budget.seconds < 2 if budget.iterations is None else budget.iterations < 1000 * stops
-        if brief or not T["pool"] or not 0 < stops <= min(_POOL_STOPS, _POOL_ROUTE * len(routes.sizes)) or len(routes.sizes) < 2:
-            return None
-        sweeper = self.sweeper(math.inf)
-        return Pool(self.problem, lambda pooled: sweeper.values([pooled])[0])
 
     def _polish_groups(self) -> int | None:
         """How many groups of routes the polish may try, or None for as many as its time allows."""

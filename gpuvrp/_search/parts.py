@@ -60,7 +60,9 @@ class Packer:
         near = self._local[self.near[stops]]
         problem = self.problem
         twin = np.arange(count) if problem._twins is None else self._local[problem._twins[stops]]
-        partner = np.full(count, -1) if problem._partners is None else np.append(self._local, -1)[problem._partners[stops]]
+        partner = (
+            np.full(count, -1) if problem._partners is None else np.append(self._local, -1)[problem._partners[stops]]
+        )
         self._local[stops] = -1
         if room is None:
             room = min(count + 1, 2 * len(routes.sizes) + 16 + count - len(routes.stops))
@@ -87,7 +89,9 @@ class Packer:
             "route_log": Room(3 * rows),
             **dict.fromkeys(("totals", "totals_log"), Room(rows * width)),
             **dict.fromkeys(("route_size", "route_profile", "route_stamp", "best_profile"), Room(rows)),
-            **dict.fromkeys(("alone", "depot_length", "near_sizes", "removed", "removed_keys", "gaps", "buffer"), Room(count + 1)),
+            **dict.fromkeys(
+                ("alone", "depot_length", "near_sizes", "removed", "removed_keys", "gaps", "buffer"), Room(count + 1)
+            ),
             **dict.fromkeys(("next", "previous", "route_of", "node_stamp", "distance_log", "tried"), Room(nodes)),
             **dict.fromkeys(("best_next", "dirty", "is_dirty"), Room(nodes)),
         }

@@ -37,7 +37,11 @@ def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np
         homes = np.where(problem._is_delivery[left_out], region_of[problem._partners[left_out]], homes)
     turn = random.integers(len(parts), size=len(free))
     return [
-        Part(with_twins(problem, np.append(part.stops, left_out[homes == number])), part, (free + (number + turn) % len(parts)) // len(parts))
+        Part(
+            with_twins(problem, np.append(part.stops, left_out[homes == number])),
+            part,
+            (free + (number + turn) % len(parts)) // len(parts),
+        )
         for number, part in enumerate(parts)
     ]
 
@@ -56,7 +60,9 @@ def _marks(problem: Problem, routes: Routes, random: np.random.Generator) -> Flo
     return np.add.reduceat(points, routes.starts()) / routes.sizes[:, None]
 
 
-def _halve(problem: Problem, marks: Floats, sizes: Integers, group: Integers, count: int, random: np.random.Generator) -> list[Integers]:
+def _halve(
+    problem: Problem, marks: Floats, sizes: Integers, group: Integers, count: int, random: np.random.Generator
+) -> list[Integers]:
     count = min(count, len(group))
     if count == 1:
         return [group]
@@ -65,4 +71,6 @@ def _halve(problem: Problem, marks: Floats, sizes: Integers, group: Integers, co
     group = group[np.argsort(marks[group] @ (first - second), kind="stable")]
     totals, half = np.cumsum(sizes[group]), count // 2
     split = int(np.clip(np.argmin(np.abs(totals - totals[-1] * half / count)) + 1, 1, len(group) - 1))
-    return _halve(problem, marks, sizes, group[:split], half, random) + _halve(problem, marks, sizes, group[split:], count - half, random)
+    return _halve(problem, marks, sizes, group[:split], half, random) + _halve(
+        problem, marks, sizes, group[split:], count - half, random
+    )

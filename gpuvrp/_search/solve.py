@@ -60,8 +60,14 @@ def solve(
     """
     started, objective = time.perf_counter(), resolve(problem, objective)
     endless = iterations is not None or exact
-    seconds = (math.inf if endless else _DEFAULT_SECONDS) if time_limit is None else amount("time_limit", time_limit, infinite=endless)
-    budget = Budget(seconds, None if iterations is None else whole("iterations", iterations), started, CompileClock(announce=True))
+    seconds = (
+        (math.inf if endless else _DEFAULT_SECONDS)
+        if time_limit is None
+        else amount("time_limit", time_limit, infinite=endless)
+    )
+    budget = Budget(
+        seconds, None if iterations is None else whole("iterations", iterations), started, CompileClock(announce=True)
+    )
     budget.reserve = _RESERVE_PER_STOP * problem.size
     threads = cores() if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
     if initial is not None and (not isinstance(initial, Solution) or initial.problem is not problem):
@@ -79,12 +85,20 @@ def solve(
     settings = Settings(objective, backend, threads, whole("seed", seed), bool(fewest_vehicles))
     if reason := impossibility(problem, objective._relax, split):
         objective._program(problem)  # An objective that cannot be used is the more basic fault.
-        return Result(status="infeasible", cost=None, solution=Solution(problem, []), violations=(reason,), seconds=budget.elapsed())
+        return Result(
+            status="infeasible",
+            cost=None,
+            solution=Solution(problem, []),
+            violations=(reason,),
+            seconds=budget.elapsed(),
+        )
     with ExitStack() as stack:
         if client is not None:
             from gpuvrp._batch import cluster, workers
 
-            settings = replace(settings, improver=cluster.improver_on(stack.enter_context(workers.connected(client)), objective))
+            settings = replace(
+                settings, improver=cluster.improver_on(stack.enter_context(workers.connected(client)), objective)
+            )
         stack.enter_context(budget.catching_interrupts())
         run = _Run(problem, settings, budget, callback)
         if not len(problem.stops):
@@ -105,7 +119,9 @@ def remaining(options: dict[str, Any], spent: float) -> float | None:
 
 
 class _Run:
-    def __init__(self, problem: Problem, settings: Settings, budget: Budget, callback: Callable[[Progress], object] | None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, budget: Budget, callback: Callable[[Progress], object] | None
+    ) -> None:
         self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
         self.history: list[tuple[float, float]] = []
         self.best: Solution | None = None
@@ -117,14 +133,22 @@ class _Run:
             self.history.append((budget.elapsed(), tidy(cost)))
         if self.callback is not None:
             known = self.history[-1][1] if self.history else None
-            progress = Progress(cost=known, solution=self.best, seconds=budget.elapsed(), iterations=budget.done, share=budget.share_used())
+            progress = Progress(
+                cost=known,
+                solution=self.best,
+                seconds=budget.elapsed(),
+                iterations=budget.done,
+                share=budget.share_used(),
+            )
             budget.cancelled |= bool(self.callback(progress))
 
     def search(self, initial: Solution | None, budget: Budget) -> Solution:
         def report(routes: Routes | None, cost: float) -> None:
             self._report(routes and Solution._of(self.problem, routes), cost)
 
-        return Solution._of(self.problem, Heuristic(self.problem, self.settings, budget).run(initial and initial._flat, report))
+        return Solution._of(
+            self.problem, Heuristic(self.problem, self.settings, budget).run(initial and initial._flat, report)
+        )
 
     def split(self, initial: Solution | None) -> Solution:
         least: list[tuple[int, int, float]] = []
@@ -135,7 +159,9 @@ class _Run:
 
         def score(solution: Solution) -> tuple[int, int, float]:
             verdict = check(solution, self.settings.objective)
-            least.append((len(verdict.violations), len(solution._flat.sizes) * self.settings.fewest_vehicles, verdict.cost))
+            least.append(
+                (len(verdict.violations), len(solution._flat.sizes) * self.settings.fewest_vehicles, verdict.cost)
+            )
             if verdict.feasible and least[-1] == min(least):
                 self._report(solution, verdict.cost)
             return least[-1]
@@ -147,7 +173,9 @@ class _Run:
         count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
         start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
         budget.iterations = None
-        routes, bound, proved = methods.prove(problem, method, start._flat, budget, self.settings.fewest_vehicles, truncation)
+        routes, bound, proved = methods.prove(
+            problem, method, start._flat, budget, self.settings.fewest_vehicles, truncation
+        )
         return self.result(Solution._of(problem, routes), bound, proved)
 
     def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
@@ -157,7 +185,11 @@ class _Run:
         if verdict.feasible:
             status, bound = ("optimal", verdict.cost) if proved else ("feasible", bound and min(bound, verdict.cost))
         elif bound == math.inf:
-            status, bound, violations = "infeasible", None, (f"this is proved; in the nearest miss, {violations[0]}", *violations[1:])
+            status, bound, violations = (
+                "infeasible",
+                None,
+                (f"this is proved; in the nearest miss, {violations[0]}", *violations[1:]),
+            )
         return Result(
             status=status,
             cost=verdict.cost if verdict.feasible else None,

@@ -23,7 +23,14 @@ _MOST_VISITS = 200_000
 Search = Callable[[Problem, Routes | None, Budget], Routes]
 
 
-def search_split(problem: Problem, initial: Solution | None, budget: Budget, seed: int, search: Search, score: Callable[[Solution], tuple]) -> Solution:
+def search_split(
+    problem: Problem,
+    initial: Solution | None,
+    budget: Budget,
+    seed: int,
+    search: Search,
+    score: Callable[[Solution], tuple],
+) -> Solution:
     """`search` is the ordinary search, and `score` orders solutions."""
     random, near = np.random.default_rng(seed), nearest(problem, 3)
     best = _filled(problem)
@@ -50,7 +57,9 @@ def _filled(problem: Problem) -> Solution:
     table, demand = problem._profiles, problem.column("demand")
     capacities, left = table.columns["capacity"], table.counts.copy()
     if demand.sum() > _MOST_VISITS * capacities[left[table.type] > 0].max():
-        raise InputError(f"the demand needs over {_MOST_VISITS:,} full vehicles, which is the limit for split deliveries")
+        raise InputError(
+            f"the demand needs over {_MOST_VISITS:,} full vehicles, which is the limit for split deliveries"
+        )
     routes, amounts, profiles, room = list[list[int]](), [], [], 0.0
     for stop in spatial_order(problem, problem.stops).tolist():
         wanted = demand[stop]
@@ -72,7 +81,9 @@ def _cut(solution: Solution, near: Integers, random: np.random.Generator) -> tup
     assert amounts is not None
     route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
     room_at = np.zeros(problem.size)
-    room_at[routes.stops] = (problem._profiles.columns["capacity"][routes.profiles] - np.bincount(route_of, amounts))[route_of]
+    room_at[routes.stops] = (problem._profiles.columns["capacity"][routes.profiles] - np.bincount(route_of, amounts))[
+        route_of
+    ]
     others = near[routes.stops, random.integers(near.shape[1], size=len(amounts))] if near.shape[1] else routes.stops
     pieces = [np.where((room_at[others] > 0) & (room_at[others] < amounts), room_at[others], 0)]
     rest, is_whole = amounts - pieces[0], (problem.column("demand") % 1 == 0).all()
@@ -91,7 +102,9 @@ def _serve_once(pieces: Problem) -> None:
     """Pieces of one stop that follow each other are one visit, with one service time: it moves to the leg out."""
     service, site, places = pieces.column("service"), pieces.column("index"), np.arange(pieces.size)
     if service.any():
-        pieces._leg_columns["duration"] = pieces.duration(places[:, None], places) + service[:, None] * (site[:, None] != site)
+        pieces._leg_columns["duration"] = pieces.duration(places[:, None], places) + service[:, None] * (
+            site[:, None] != site
+        )
         pieces._stop_columns["service"], pieces.speed = np.zeros(pieces.size), None
 
 
@@ -100,4 +113,6 @@ def _merged(problem: Problem, routes: Routes, pieces: Problem) -> Solution:
     route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
     firsts = np.flatnonzero(np.append(True, (np.diff(sites) != 0) | (np.diff(route_of) != 0)))
     amounts = np.round(np.add.reduceat(pieces.column("demand")[routes.stops], firsts), 12)
-    return Solution._of(problem, Routes(sites[firsts], np.bincount(route_of[firsts]).astype(np.int32), routes.profiles), amounts)
+    return Solution._of(
+        problem, Routes(sites[firsts], np.bincount(route_of[firsts]).astype(np.int32), routes.profiles), amounts
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from gpuvrp._backends.cpu import run_all
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._compiler import plain
+from gpuvrp._compiler.builtin import MISSING_LEGS
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.problem import Problem
@@ -124,6 +125,9 @@ def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:
     (_, half), (_, whole) = plain.run(program.functions, packer.problem, crammed)
     growth = np.array([(whole.get(name, 0) - half.get(name, 0)) / max(1, len(stops) / 2) for name in program.limits])
     # A limit that cramming does not break gets the size of one stop's load, or 1.
-    loads = np.abs(np.concatenate([np.ravel(packer.problem.column(name)[stops]) for name in ("demand", "pickup", "carried")]))
+    loads = np.abs(
+        np.concatenate([np.ravel(packer.problem.column(name)[stops]) for name in ("demand", "pickup", "carried")])
+    )
     usual = [loads[loads > 0].mean() if name.startswith("capacity") and loads.any() else 1.0 for name in program.limits]
-    return np.where(np.isfinite(growth) & (growth > 0), growth, usual)
+    counts_stops = np.isin(list(program.limits), ("allowed", "backhauls", MISSING_LEGS))
+    return np.where(np.isfinite(growth) & (growth > 0) & ~counts_stops, growth, usual)

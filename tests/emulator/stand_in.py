@@ -99,7 +99,9 @@ class Kernel:
             raise TypeError(f"{self.name} takes {len(self.types)} arguments, not {len(arguments)}")
         packed = b"".join(map(self._pack, self.types, arguments))
         self.module.cupy.launches.append((self.name, blocks_x))
-        self.module.cupy.process.ask("launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed)
+        self.module.cupy.process.ask(
+            "launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed
+        )
 
     def _pack(self, declared, value):
         kind = declared.removeprefix("const ").replace("real", self.module.real)
@@ -160,7 +162,11 @@ class Cupy:
             driverGetVersion=lambda: 0,
         )
         stream = SimpleNamespace(synchronize=lambda: None)
-        self.cuda = SimpleNamespace(runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError), get_current_stream=lambda: stream)
+        self.cuda = SimpleNamespace(
+            runtime=runtime,
+            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+            get_current_stream=lambda: stream,
+        )
         self.isnan, self.flatnonzero, self.unique = map(self.on_device, (np.isnan, np.flatnonzero, np.unique))
 
     def RawModule(self, *, code, options):

@@ -6,7 +6,14 @@ import numpy as np
 
 from .native import larger, select, smaller  # noqa: F401
 
-maximum, minimum, logical_not, to_real, to_index, bit_length = larger, smaller, operator.not_, float, int, int.bit_length
+maximum, minimum, logical_not, to_real, to_index, bit_length = (
+    larger,
+    smaller,
+    operator.not_,
+    float,
+    int,
+    int.bit_length,
+)
 
 
 def routine(*results):

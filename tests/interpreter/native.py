@@ -28,7 +28,9 @@ def call(address, struct, first, second, number):
 
 def struct(**fields):
     kinds = {name: kind.removeprefix("var ") for name, kind in fields.items()}
-    members = [(name, ctypes.POINTER(_TYPES[kind[:-1]]) if "*" in kind else _TYPES[kind]) for name, kind in kinds.items()]
+    members = [
+        (name, ctypes.POINTER(_TYPES[kind[:-1]]) if "*" in kind else _TYPES[kind]) for name, kind in kinds.items()
+    ]
     return type("Struct", (ctypes.Structure,), {"_fields_": members}).from_address
 
 

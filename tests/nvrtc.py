@@ -1,0 +1,68 @@
+"""Compiling the kernels as CuPy would, with no GPU. `python -m tests.nvrtc` prints the table of docs/gpu.md."""
+
+import re
+
+import numpy as np
+from cuda.bindings import nvrtc
+
+import gpuvrp
+from gpuvrp._backends import cuda, cuda_annealer
+from gpuvrp._codegen.deltas import MoveWriter
+from gpuvrp._codegen.links import Links
+from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.objective import resolve
+from gpuvrp._moves.declarations import MOVES
+from tests import samples
+
+CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
+# architecture -> (most warps, most blocks, KB of shared memory) per multiprocessor; each has 65,536 registers
+ARCHITECTURES = {75: (32, 16, 64), 86: (48, 16, 100), 90: (64, 32, 228), 120: (48, 24, 100)}
+
+
+def files(features, objective=None, real=np.float64):
+    problem = gpuvrp.Problem(**samples.arguments(0, features))
+    program = resolve(problem, objective)._program(problem)
+    slots = Slots(program)
+    modules = {"tables": slots.module(), "descent": Module("Tables"), "anneal": Links(program).module()}
+    texts = {name: cuda.source(f"{name}.cu", module, real) for name, module in modules.items()}
+    return texts | {move: cuda.source("sweep.cu", MoveWriter(slots, move).module(), real) for move in MOVES}
+
+
+def resources(text, architecture):
+    """Per kernel: registers, bytes of static shared memory, and bytes spilled."""
+    options = [
+        option.encode()
+        for option in (*cuda.OPTIONS, *CUPY_FLAGS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache")
+    ]
+    _, program = nvrtc.nvrtcCreateProgram(text.encode(), b"kernel.cu", 0, [], [])
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
+    log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
+    nvrtc.nvrtcGetProgramLog(program, log)
+    assert status == 0 and nvrtc.nvrtcGetCUBINSize(program)[1] > 0, log.decode()
+    nvrtc.nvrtcDestroyProgram(program)
+    found = {}
+    for part in log.decode().split("Compiling entry function '")[1:]:
+        numbers = [re.search(rf"(\d+) {what}", part) for what in ("registers", "bytes smem", "bytes spill stores")]
+        found[part.partition("'")[0]] = [int(number[1]) if number else 0 for number in numbers]
+    assert set(found) == set(re.findall(r"__global__ void\s+(?:__launch_bounds__\(\w+\)\s+)?(\w+)", text))
+    return found
+
+
+def occupancy(kernel, registers, shared, architecture):
+    warps, blocks, memory = ARCHITECTURES[architecture]
+    per_block = 1 if kernel in ("anneal", "load", "unload") else 4
+    shared += cuda_annealer.SHARED_BYTES * (kernel == "anneal") + 1024 * (architecture > 75)
+    by_registers = 16384 // (-(-registers // 8) * 256) * 4 // per_block
+    return min(blocks, warps // per_block, by_registers, memory * 1024 // max(shared, 1)) * per_block / warps
+
+
+if __name__ == "__main__":
+    print("| Kernel | Shared bytes | " + " | ".join(f"sm_{each}" for each in ARCHITECTURES) + " |\n" + "|---" * 6 + "|")
+    for name, text in files(("windows",), real=np.float32).items():
+        used = {each: resources(text, each) for each in ARCHITECTURES}
+        for kernel in sorted(used[75]):
+            cells = [
+                f"{found[kernel][0]}, {occupancy(kernel, *found[kernel][:2], each):.0%}" for each, found in used.items()
+            ]
+            print(f"| {name}: `{kernel}` | {used[75][kernel][1]} | {' | '.join(cells)} |")

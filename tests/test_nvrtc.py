@@ -1,0 +1,28 @@
+"""Every kernel compiles for real hardware."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from tests import samples
+from tests.emulator.stand_in import RawModule
+
+if sys.platform != "linux":
+    pytest.skip("NVRTC is installed only on Linux", allow_module_level=True)
+
+from tests import nvrtc
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_an_objective_with_every_class_compiles(architecture):
+    for text in nvrtc.files(("depots", "fleet"), samples.every_class).values():
+        assert all(shared <= RawModule.static_shared for _, shared, _ in nvrtc.resources(text, architecture).values())
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+@pytest.mark.parametrize(("features", "real"), [((), np.float32), (("windows",), np.float64)])
+def test_built_in_sweeps_do_not_spill(architecture, features, real):
+    for name, text in nvrtc.files(features, real=real).items():
+        if name in nvrtc.MOVES:
+            assert [spilled for _, _, spilled in nvrtc.resources(text, architecture).values()] == [0, 0], name

@@ -31,7 +31,7 @@ def _winner(tables: Tables, route: int) -> int:
     a, b, _ = _move_at(tables, slot)
     first, second = tables.route_at[a], tables.route_at[b]
     chosen = tables.claim[first] == slot and tables.claim[_claimed_by(tables, second)] == slot
-    return slot if chosen and (route == first or route == second) else -1
+    return slot if chosen and route in (first, second) else -1
 
 
 @inline

@@ -1,4 +1,7 @@
-"""Objectives that users of other solvers ask for. Try: gpuvrp solve examples/town.vrp --objective examples/objectives.py:fuel"""
+"""Objectives that users of other solvers ask for.
+
+Try: gpuvrp solve examples/town.vrp --objective examples/objectives.py:fuel
+"""
 
 import gpuvrp
 
@@ -69,7 +72,9 @@ def empty_running(route):
 
 @gpuvrp.objective
 def speed_by_hour(route):
-    """The minutes that a route takes from 07:00, where each leg is driven at the speed of the hour in which it starts."""
+    """The minutes that a route takes from 07:00, where each leg is driven at the speed of the hour in which
+    it starts.
+    """
     clock = 7 * 60
     for leg in route:
         clock += leg.distance / SPEED_BY_HOUR[int(clock // 60) % 24] + leg.stop.service

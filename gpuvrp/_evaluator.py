@@ -49,7 +49,10 @@ class Evaluator:
         self._lock = threading.Lock()
 
     def cost(self, solution: Solutions) -> Any:
-        """The sum over the routes, plus the prizes of optional stops that are left out. Infinite if a pair is broken."""
+        """The sum over the routes, plus the prizes of optional stops that are left out.
+
+        Infinite if a pair is broken.
+        """
 
         def costs(solutions: list[Solution], flats: list[Routes]) -> list[float]:
             prizes = [self._prizes(unassigned(self.problem, flat)) for flat in flats]
@@ -87,7 +90,10 @@ class Evaluator:
         return self._batch(solution, deltas)
 
     def neighbourhood(self, solution: Solutions, move: str, neighbours: int | None = None) -> Any:
-        """Every move of a kind, with its delta. With `neighbours`, each stop is paired with only that many near ones."""
+        """Every move of a kind, with its delta.
+
+        With `neighbours`, each stop is paired with only that many near ones.
+        """
         near = self._pairs(move, neighbours)
 
         def listed(solutions: list[Solution], flats: list[Routes]) -> list[Neighbourhood]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,15 +77,21 @@ def listing(problem: Problem, stops: list[int]) -> str:
 def _breach(problem: Problem, route: Routes, name: str, excess: float) -> str:
     visits = timetable(problem, route.stops.tolist(), int(route.profiles[0]))
     if name == MISSING_LEGS:
-        legs = zip(visits, visits[1:])
+        legs = pairwise(visits)
         origin, stop = next((a.place, b.place) for a, b in legs if problem.column("missing")[a.place, b.place])
         return f"goes from {problem._called(origin)} to {problem._called(stop)}, but there is no such leg"
     late = next((visit for visit in visits if visit.late > problem._tolerance), None)
     if name == "windows" and late:
-        return f"reaches {problem._called(late.place)} at {show_time(problem, late.arrival)}, {show(late.late)} after its window closes"
+        return (
+            f"reaches {problem._called(late.place)} at {show_time(problem, late.arrival)}, {show(late.late)} "
+            "after its window closes"
+        )
     if name == "allowed" and problem._profiles.allowed is not None:
         allowed = problem._profiles.allowed[problem._profiles.type[route.profiles[0]]]
-        return f"has a vehicle that is not allowed to serve {listing(problem, route.stops[allowed[route.stops] == 0].tolist())}"
+        return (
+            "has a vehicle that is not allowed to serve "
+            f"{listing(problem, route.stops[allowed[route.stops] == 0].tolist())}"
+        )
     if name == "backhauls":
         return "must start with a delivery, and make all its deliveries before any pickup"
     return f"is over its limit on {name} by {show(excess)}"

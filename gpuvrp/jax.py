@@ -75,7 +75,10 @@ class PureEvaluator:
             return _jax.numpy.where(real, tables["stop_at"], -1)[PAD:-PAD].astype(np.int32)
 
     def apply(self, solution: Padded, move: str, index: Any) -> Padded:
-        """The solution after the move at an index into the flattened `deltas`. Where there is no move, it is as before."""
+        """The solution after the move at an index into the flattened `deltas`.
+
+        Where there is no move, it is as before.
+        """
         variants, jnp = len(declaration(move).variants), _jax.numpy
         with _jax.enable_x64(True):
             tables = self._kernels.tables(solution)

@@ -104,7 +104,7 @@ def test_chains_of_operations():
         solution = rng.choice(solutions)
         makers = [
             lambda: Extract(rng.randrange(4), rng.randrange(3)),
-            lambda: Insert(rng.randrange(5), rng.randrange(2), rng.choice([None, *solution.unassigned])),
+            lambda: Insert(rng.randrange(5), rng.randrange(2), rng.choice([None, *solution.unassigned])),  # noqa: B023
             lambda: ChangeVehicle(rng.randrange(4), rng.randrange(3)),
             lambda: ChangeDepot(rng.randrange(4), rng.choice([None, 0, 10]), rng.choice([None, 0, 10])),
         ]

@@ -1,4 +1,7 @@
-"""Each exact method against brute force. They start from no solution, so they must find the optimum as well as prove it."""
+"""Each exact method against brute force.
+
+They start from no solution, so they must find the optimum as well as prove it.
+"""
 
 import math
 import time

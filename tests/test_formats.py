@@ -13,13 +13,18 @@ SAMPLES = {
     "tsptw": (CASES / "tsptw-a.txt").read_text(),
     "valencia": (CASES / "island.dat").read_text(),
     "table": (ROOT / "examples" / "stops.csv").read_text(encoding="utf-8").replace("é", "e").replace(":00", ""),
-    "fleet": "TYPE: HFVRP\nDIMENSION: 3\nVEHICLES: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 6.5 8\nDEMAND_SECTION\n1 0\n2 4\n3 5\n"
-    "PRIZE_SECTION\n1 0\n2 9\n3 1\nCAPACITY_SECTION\n1 5\n2 9\n3 5\nVEHICLES_ALLOWED_CLIENTS_SECTION\n1 2\n2 2 3\n3 2\nEOF\n",
-    "solomon": "T1\n\nVEHICLE\nNUMBER CAPACITY\n2 10\n\nCUSTOMER\nCUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME\n0 0 0 0 0 99 0\n1 3 4 5 7 20 2\n",
+    "fleet": "TYPE: HFVRP\nDIMENSION: 3\nVEHICLES: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n"
+    "3 6.5 8\nDEMAND_SECTION\n1 0\n2 4\n3 5\n"
+    "PRIZE_SECTION\n1 0\n2 9\n3 1\nCAPACITY_SECTION\n1 5\n2 9\n3 5\nVEHICLES_ALLOWED_CLIENTS_SECTION\n"
+    "1 2\n2 2 3\n3 2\nEOF\n",
+    "solomon": "T1\n\nVEHICLE\nNUMBER CAPACITY\n2 10\n\nCUSTOMER\n"
+    "CUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME\n0 0 0 0 0 99 0\n1 3 4 5 7 20 2\n",
     "li-lim": "2 10 1\n0 0 0 0 0 99 0 0 0\n1 3 4 -5 0 50 1 2 0\n2 6 8 5 0 50 1 0 1\n",
     "cordeau": "2 1 2 2\n0 8\n50 9\n1 1 1 2 3 1 1 1\n2 5 5 0 4 1 1 1\n3 0 0 0 0 0 0\n4 9 9 0 0 0 0\n",
-    "nearp": "Name: t\n#Vehicles: -1\nCapacity: 5\nDepot Node: 1\n#Nodes: 3\n#Edges: 1\n#Arcs: 2\n#Required N: 1\n#Required E: 1\n#Required A: 0\n"
-    "ReN. DEMAND S. COST\nN3 1 1\nReE. From N. To N. T. COST DEMAND S. COST\nE1 1 2 4 2 9\nARC FROM N. TO N. T. COST\nNrA1 2 3 1\nNrA2 3 1 2\nfree text\n",
+    "nearp": "Name: t\n#Vehicles: -1\nCapacity: 5\nDepot Node: 1\n#Nodes: 3\n#Edges: 1\n#Arcs: 2\n#Required N: 1\n"
+    "#Required E: 1\n#Required A: 0\n"
+    "ReN. DEMAND S. COST\nN3 1 1\nReE. From N. To N. T. COST DEMAND S. COST\nE1 1 2 4 2 9\n"
+    "ARC FROM N. TO N. T. COST\nNrA1 2 3 1\nNrA2 3 1 2\nfree text\n",
 }
 
 
@@ -50,7 +55,8 @@ def test_what_the_layouts_mean(read):
     assert [(each.count, each.allowed) for each in read(SAMPLES["fleet"]).fleet] == [(2, (1,)), (1, (1, 2))]
     assert gpuvrp.check(gpuvrp.Solution(read(SAMPLES["nearp"]), [[2, 1]])).cost == 7
     backhauls = read(
-        "TYPE: VRPB\nDIMENSION: 3\nCAPACITY: 5\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 6 8\nDEMAND_SECTION\n1 0\n2 5\n3 0\nBACKHAUL_SECTION\n1 0\n2 0\n3 5\n"
+        "TYPE: VRPB\nDIMENSION: 3\nCAPACITY: 5\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n"
+        "2 3 4\n3 6 8\nDEMAND_SECTION\n1 0\n2 5\n3 0\nBACKHAUL_SECTION\n1 0\n2 0\n3 5\n"
     )
     assert [
         gpuvrp.check(gpuvrp.Solution(backhauls, routes)).feasible for routes in ([[1, 2]], [[2, 1]], [[1], [2]])

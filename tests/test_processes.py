@@ -31,7 +31,7 @@ def start(*arguments, cwd=ROOT, **environment):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 200
+    deadline = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)

@@ -61,7 +61,7 @@ class Batch:
             [(name, np.uint64 if "*" in kind else self._elements[name]) for name, kind in struct.items()], align=True
         )
         # Structs are padded apart, since each is written by another thread.
-        self._dtype = np.dtype({**_layout(dtype), "itemsize": _aligned(dtype.itemsize)})
+        self._dtype = np.dtype(_padded(dtype))
         self.size, self._largest = len(items), dict[str, int]()
 
         # Arrays with content come first, so that one transfer covers them.
@@ -136,6 +136,11 @@ def _aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
 
-def _layout(dtype: Any) -> dict[str, list[Any]]:
+def _padded(dtype: Any) -> Any:
     formats, offsets = zip(*dtype.fields.values())
-    return {"names": list(dtype.names), "formats": list(formats), "offsets": list(offsets)}
+    return {
+        "names": list(dtype.names),
+        "formats": list(formats),
+        "offsets": list(offsets),
+        "itemsize": _aligned(dtype.itemsize),
+    }

@@ -27,7 +27,9 @@ def shipped(folder: str) -> Path:
 
 @cache
 def directory() -> Path:
-    """The first that can be written of: $GPUVRP_CACHE or the user's cache; a private temporary one; one for this run."""
+    """The first that can be written of: $GPUVRP_CACHE or the user's cache; a private temporary one; one for
+    this run.
+    """
     preferred = Path(os.environ.get("GPUVRP_CACHE") or platformdirs.user_cache_dir("gpuvrp"))
     with contextlib.suppress(OSError):
         preferred.mkdir(parents=True, exist_ok=True)

@@ -24,7 +24,7 @@ def cores() -> int:
 
 
 class HostMemory:
-    real = np.float64
+    real: type = np.float64
 
     def allocate(self, size: int) -> np.ndarray:
         block = np.empty(size + ALIGNMENT, dtype=np.uint8)

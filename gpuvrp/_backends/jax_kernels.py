@@ -90,11 +90,12 @@ class JaxKernels:
         stop = jnp.where(is_stop, order[slot - PAD - 2 * route - 1], depot)
         usable = (size > 0) | ((free[common["profile_type"][profile]] > 0) & (count < room))
         position, remaining = jnp.where(inside, position, 0), jnp.where(inside, size - position, -1)
+        slot_of = jnp.full(self.problem.size + 1, -1).at[jnp.where(is_stop, stop, self.problem.size)].set(slot)
         fields = self.slots
         tables = Struct(common | {
             "route_count": count, "route_start": starts, "route_size": sizes, "route_profile": profiles,
             "route_at": route, "stop_at": stop, "inside": inside, "is_stop": is_stop,
-            "slot_of": jnp.full(self.problem.size + 1, -1).at[jnp.where(is_stop, stop, self.problem.size)].set(slot).at[-1].set(-1),
+            "slot_of": slot_of.at[-1].set(-1),
             "cells": jnp.zeros(len(fields.fields) * stride),
             "spans": jnp.zeros(1 + (2 + (len(order) + 1).bit_length()) * len(fields.span_fields) * stride),
             "rests": jnp.zeros(1 + common["layer_count"] * len(fields.rest_fields) * stride),

@@ -110,7 +110,7 @@ class KernelSweeper(Sweeper):
         """One round of the descent, with the tables rebuilt after it."""
 
     def _batch(self, solutions: Sequence[Routes], near: Integers | None, descending: bool = False) -> Batch:
-        common = dict(self._common)
+        common: dict[str, Any] = dict(self._common)
         if near is not None:
             if self._near is None or self._near[0] is not near:
                 self._near = near, share(self.memory, "int*", near)

@@ -75,7 +75,8 @@ def solve_many(
         raise InputError("give either seed, or a list of at least one in seeds")
     if not listed:
         return []
-    shipped: Objective | bytes = [resolve(problem, objective) for problem in listed][0]
+    for problem in listed:
+        shipped: Objective | bytes = resolve(problem, objective)
     if client is not None:
         from gpuvrp._batch import shipping
 

@@ -38,7 +38,8 @@ def run_job(job: Job) -> tuple[dict[str, Any], str | None]:
     problem = reading.read(job.file, **job.reading)
     objective = None if job.objective is None else shipping.unpack(job.objective)
     spent = time.perf_counter() - started
-    result = gpuvrp.solve(problem, objective, **job.solving | {"time_limit": remaining(job.solving, spent)})
+    solving: dict[str, Any] = job.solving | {"time_limit": remaining(job.solving, spent)}
+    result = gpuvrp.solve(problem, objective, **solving)
     row = {
         "status": result.status,
         "cost": result.cost,
@@ -85,7 +86,7 @@ def batch(
         "lifo": lifo,
     }
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
-    solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}  # type: ignore[dict-item]
+    solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}
     cost, known, folder = options.load_objective(objective), _best_known(best_known), Folder(out)
     settings = repr((read, solving, cost and shipping.fingerprint(cost)))
     contents: dict[Path, bytes | InputError] = {}
@@ -101,8 +102,8 @@ def batch(
             )
     rows = {entry: folder.finished(entry) for entry in folder.named(entries)}
     skipped = sum(row is not None for row in rows.values())
-    rows |= {entry: _failure(error) for entry in rows if isinstance(error := contents[entry.file], InputError)}
-    todo, packed = [entry for entry, row in rows.items() if row is None], cost and shipping.pack(cost)
+    rows |= {entry: _failure(cause) for entry in rows if isinstance(cause := contents[entry.file], InputError)}
+    todo, packed = [entry for entry, row in rows.items() if row is None], shipping.pack(cost) if cost else None
 
     def jobs(chosen: str) -> list[Job]:
         loaded = {file: Loaded(str(file), data) for file, data in contents.items() if isinstance(data, bytes)}

@@ -49,7 +49,8 @@ def check(
         )
     else:
         print(
-            f"{status}: cost {show(verdict.cost)}, {sum(map(bool, plan.solution.routes))} routes, rounding {problem.rounding}"
+            f"{status}: cost {show(verdict.cost)}, {sum(map(bool, plan.solution.routes))} routes, "
+            f"rounding {problem.rounding}"
         )
         print("".join(f"  {violation}\n" for violation in violations), end="")
     return options.NOT_FEASIBLE if violations else 0

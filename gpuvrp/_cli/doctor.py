@@ -68,7 +68,8 @@ def _measure(stops: int, seconds: float) -> None:
     # Each stop can go after any other or at the head of any route.
     moves = stops * (stops + len(start.routes) - 1)
     print(
-        f"\n| {stops:,} stops | relocate, M moves/s | search, iterations/s | cost after {seconds:g} s |\n|---|---|---|---|"
+        f"\n| {stops:,} stops | relocate, M moves/s | search, iterations/s | cost after {seconds:g} s |\n"
+        "|---|---|---|---|"
     )
     for backend in ("cpu", "cuda"):
         evaluator, timings = gpuvrp.Evaluator(problem, backend=backend, threads=cores()), []
@@ -78,5 +79,6 @@ def _measure(stops: int, seconds: float) -> None:
             timings.append(time.perf_counter() - began)
         result = gpuvrp.solve(problem, time_limit=seconds, backend=backend)
         print(
-            f"| {result.backend} | {moves / min(timings) / 1e6:,.0f} | {result.iterations / result.seconds:,.0f} | {result.cost} |"
+            f"| {result.backend} | {moves / min(timings) / 1e6:,.0f} | "
+            f"{result.iterations / result.seconds:,.0f} | {result.cost} |"
         )

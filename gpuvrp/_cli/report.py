@@ -43,7 +43,8 @@ def print_result(result: Result) -> None:
     rounded, _ = _distances(solution)
     variable = sum(result.route_costs) - fixed.sum()
     print(
-        f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost {figure(fixed.sum())}, variable cost {figure(variable)}"
+        f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost "
+        f"{figure(fixed.sum())}, variable cost {figure(variable)}"
     )
     bound = ""
     if result.bound is not None and result.status != "optimal":
@@ -53,7 +54,8 @@ def print_result(result: Result) -> None:
     print(f"Cost {figure(cost)} ({result.status}{', interrupted' * result.interrupted}{bound})")
     compiled = f" after compiling for {result.compile_seconds:.1f} s" if result.compile_seconds > 0.5 else ""
     print(
-        f"Rounding: {problem.rounding}. Back end: {result.backend}. {result.iterations:,} iterations in {result.seconds:.1f} s{compiled}."
+        f"Rounding: {problem.rounding}. Back end: {result.backend}. {result.iterations:,} iterations in "
+        f"{result.seconds:.1f} s{compiled}."
     )
 
 
@@ -65,7 +67,8 @@ def warn_of_rounding(result: Result) -> None:
         if abs(change) > _ROUNDING_MATTERS * abs(result.cost - change):
             share = abs(change / (result.cost - change or change))
             print(
-                f"gpuvrp: warning: rounding legs ({problem.rounding}) changes the cost by {share:.1%}; --rounding none avoids that",
+                f"gpuvrp: warning: rounding legs ({problem.rounding}) changes the cost by {share:.1%}; "
+                "--rounding none avoids that",
                 file=sys.stderr,
             )
 

@@ -178,7 +178,8 @@ class MoveWriter:
                 summary = algebra.choose(steps >= step, longer, summary)
             return Piece(first, last, summary)
         direction = -1 if run.reversed else 1
-        piece = Piece(*(first, last)[::direction], slots.run(first, last, direction), direction)  # type: ignore[misc, arg-type]
+        entry, leaving = (first, last)[::direction]
+        piece = Piece(entry, leaving, slots.run(first, last, direction), direction)
         piece.present = first <= last if run.may_be_empty else None
         return piece
 

@@ -141,14 +141,14 @@ class Builder:
                 return variables[node.detail]
             if node.operation == "constant":
                 return self.load("constants", node.detail).named("constant")
-            return self._lookup(*node.detail, operands) if node.operation == "lookup" else None
+            return self._lookup(operands, *node.detail) if node.operation == "lookup" else None
 
         return self.graph.rewrite(expressions, rule)
 
     def measure(self, origin: Columns | None, stop: Columns | None) -> Value:
         return self.bind([self.program.distance], origin=origin, stop=stop)[0].named("distance")
 
-    def _lookup(self, table: int, trusted: bool, indices: list[Value]) -> Value:
+    def _lookup(self, indices: list[Value], table: int, trusted: bool) -> Value:
         at = self.index(0)
         for dimension, index in enumerate(indices):
             size = self.load("shapes", self._shapes[table] + 1 + dimension, Type.INDEX)

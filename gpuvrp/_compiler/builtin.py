@@ -121,7 +121,7 @@ def _missing_legs(route: Any) -> Any:
 
 def limits(problem: Problem, relax: frozenset[str]) -> list[RouteFunction]:
     """A route function for each limit that the problem has and the objective does not relax."""
-    vehicle, functions = problem._profiles.columns, []
+    vehicle, functions = problem._profiles.columns, list[RouteFunction]()
 
     def has(name: str) -> bool:
         return name not in relax and bool(np.isfinite(vehicle[name]).any())

@@ -69,7 +69,10 @@ def affine(step: Value) -> Affine:
 
 
 def max_plus(step: Value, sign: int) -> MaxPlus:
-    """sign x step as a maximum of (plus or minus one variable) + offset. A minimum is a maximum with the signs turned."""
+    """sign x step as a maximum of (plus or minus one variable) + offset.
+
+    A minimum is a maximum with the signs turned.
+    """
     graph, forms = step.graph, dict[tuple[Value, int], MaxPlus]()
 
     def greatest(*entries: tuple[Term, Value]) -> MaxPlus:

@@ -13,7 +13,10 @@ from gpuvrp._model.problem import Problem
 
 
 class Objective:
-    """The cost of one route, as a Python function. Constants and tables are read when a solve or an Evaluator starts."""
+    """The cost of one route, as a Python function.
+
+    Constants and tables are read when a solve or an Evaluator starts.
+    """
 
     def __init__(self, function: RouteFunction, relax: Iterable[str] = ()) -> None:
         if not isinstance(function, FunctionType):

@@ -59,7 +59,7 @@ def run(
                 raise ObjectiveError(f"{where}: {type(error).__name__} on route {number}: {error}") from error
             if not isinstance(cost, int | float | np.number) or math.isnan(cost):
                 raise ObjectiveError(f"{functions[0].__name__} returned {cost!r} for route {number}, which is no cost")
-            yield cost, {name: excess for name, excess in route._excess.items() if excess > problem._tolerance}
+            yield float(cost), {name: excess for name, excess in route._excess.items() if excess > problem._tolerance}
 
 
 def _build(problem: Problem, routes: Routes, vehicles: list[Any]) -> Iterator[Route | None]:

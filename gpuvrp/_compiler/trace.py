@@ -42,7 +42,10 @@ class Trace:
     loops: int = 0
 
     def real(self, given: Any) -> Value:
-        """`given` as a number in the graph. Each Python number gets a slot, so the code does not depend on its value."""
+        """`given` as a number in the graph.
+
+        Each Python number gets a slot, so the code does not depend on its value.
+        """
         if isinstance(given, Value):
             return self.graph.select(given, 1, 0) if given.type is Type.BOOL else given
         if not is_number(given):

@@ -49,7 +49,7 @@ def solve(network: Network, proof: Proof, vehicles: int, known: list[list[int]])
             continue
         children = _split(branch._replace(bound=bound), flow)
         if not children:
-            routes = [_follow(flow, first) for first in np.flatnonzero(flow[0] > 0.5)]
+            routes = [_follow(flow, first) for first in np.flatnonzero(flow[0] > 0.5).tolist()]
             proof.offer(sum(map(network.route_cost, routes)), [(route, network.profile) for route in routes])
         elif proof.left_branch:
             proof.leave(bound)
@@ -75,7 +75,7 @@ def _split(branch: _Branch, flow: Floats) -> list[_Branch]:
 
 
 def _follow(flow: Floats, first: int) -> list[int]:
-    route = [int(first)]
+    route = [first]
     while (following := int(flow[route[-1]].argmax())) != len(flow) - 1:
         route.append(following)
     return route

@@ -154,7 +154,9 @@ def _distinct(sets: np.ndarray) -> list[np.ndarray]:
 
 
 def _bins(items: Floats) -> int:
-    """A lower bound on the bins of size 1 that items need, by the dual feasible functions of Fekete and Schepers (2001)."""
+    """A lower bound on the bins of size 1 that items need, by the dual feasible functions of Fekete and
+    Schepers (2001).
+    """
     totals = [np.where(items > 1 - small, 1, np.where(items >= small, items, 0)).sum() for small in items[items <= 0.5]]
     totals += [np.maximum(np.ceil((parts + 1) * items - 1e-9) - 1, 0).sum() / parts for parts in range(1, 8)]
     return int(np.ceil(max(totals) - 1e-9))

@@ -50,7 +50,7 @@ class ArcModel:
 
     def reach(self) -> Floats:
         """The most that 0, 1, 2, ... vehicles carry."""
-        return min(self.network.capacity, self.demand.sum() + 1) * np.arange(len(self.demand) + 1)
+        return min(self.network.capacity, self.demand.sum() + 1) * np.arange(len(self.demand) + 1, dtype=np.float64)
 
     def values(self, solution: Any) -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
@@ -103,7 +103,10 @@ class ArcModel:
 
 
 class LabelModel(ArcModel):
-    """The compact three-index model: the arcs, and for each stop a label that names its vehicle. It has O(n^2) variables."""
+    """The compact three-index model: the arcs, and for each stop a label that names its vehicle.
+
+    It has O(n^2) variables.
+    """
 
     def __init__(self, scip: Any, network: Network, vehicles: int, fleet: list[int]) -> None:
         """`fleet` holds the profile of each vehicle, with those that are alike next to each other."""

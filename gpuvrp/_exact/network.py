@@ -66,7 +66,9 @@ class Network:
         )
 
     def tighten(self) -> None:
-        """Narrow the windows to what the arcs allow, and drop the arcs that the windows rule out (Desrochers et al. 1992)."""
+        """Narrow the windows to what the arcs allow, and drop the arcs that the windows rule out (Desrochers
+        et al. 1992).
+        """
         for _ in range(4):
             self.drop(self.earliest[:, None] + self.travel > self.latest)
             usable = np.isfinite(self.travel)

@@ -1,4 +1,6 @@
-"""The symmetric TSP: branch and bound on 1-trees, branching at a stop with too many edges (Volgenant and Jonker 1982)."""
+"""The symmetric TSP: branch and bound on 1-trees, branching at a stop with too many edges (Volgenant and
+Jonker 1982).
+"""
 
 from typing import NamedTuple
 

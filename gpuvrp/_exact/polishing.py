@@ -25,7 +25,9 @@ _MEMORY, _SHARE = 2**23, 0.25
 
 
 def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
-    """A solution that is no dearer by the built-in cost, with its short routes and small groups of routes made optimal."""
+    """A solution that is no dearer by the built-in cost, with its short routes and small groups of routes
+    made optimal.
+    """
     verdict = check(solution)
     if not verdict.feasible:
         raise InputError(f"polish needs a feasible solution, but {verdict.violations[0]}; pass it to solve as initial=")

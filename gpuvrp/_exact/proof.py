@@ -50,7 +50,10 @@ class Proof:
         self.floor = min(self.floor, bound)
 
     def bound(self) -> float:
-        """No solution costs less. Equal to `upper` once that is proved optimal; infinite once none is proved to exist."""
+        """No solution costs less.
+
+        Equal to `upper` once that is proved optimal; infinite once none is proved to exist.
+        """
         floor = max(self.floor, 0.0)
         if self.step and floor < math.inf:
             slack = min(_NOISE * (1 + floor), self.step / 2) / 2

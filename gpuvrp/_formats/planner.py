@@ -97,7 +97,9 @@ def _names(stops: Sheet) -> dict[str, int]:
 
 
 def _times(stops: Sheet) -> dict[str, Any]:
-    cells = {name: stops.cells(name) for name in ("earliest", "latest", "service") if name in stops.columns}
+    cells: dict[str, list[tuple[int, str]]] = {
+        name: stops.cells(name) for name in ("earliest", "latest", "service") if name in stops.columns
+    }
     if "window" in stops.columns:
         if {"earliest", "latest"} & set(cells):
             stops.fail(stops.header[0], "give either window, or earliest and latest")
@@ -109,7 +111,7 @@ def _times(stops: Sheet) -> dict[str, Any]:
         cells |= {
             name: [(line, parts[side]) for line, parts in halves] for side, name in enumerate(("earliest", "latest"))
         }
-    times, kinds = {}, {}
+    times, kinds = dict[str, Any](), dict[bool | None, int]()
     for name, column in cells.items():
         read = [
             (line, *stops.time(line, cell, name)) if cell else (line, math.inf if name == "latest" else 0, None)
@@ -122,7 +124,7 @@ def _times(stops: Sheet) -> dict[str, Any]:
             kinds[False],
             "a window is a plain number here, but a clock time elsewhere; write it as a time such as 08:00",
         )
-    arguments = {"has_clock": True in kinds, "service": times.pop("service", None)}
+    arguments: dict[str, Any] = {"has_clock": True in kinds, "service": times.pop("service", None)}
     if times:
         arguments["windows"] = np.column_stack(
             [
@@ -196,5 +198,6 @@ def _fleet(sheet: Sheet, numbers: dict[str, int], depots: list[int]) -> list[Veh
                     sheet.fail(
                         line, f"{name} must be a {'whole ' * (name == 'count')}number from 0 to 2^53, not {show(value)}"
                     )
-        fleet.append(VehicleType(**fields | ({"count": int(fields["count"])} if "count" in fields else {})))
+        fields["count"] = int(fields["count"]) if "count" in fields else None
+        fleet.append(VehicleType(**fields))
     return fleet

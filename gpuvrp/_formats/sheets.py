@@ -143,7 +143,8 @@ class Sheet(Source):
             for close in (scrambled or difflib.get_close_matches(name, options, cutoff=0.8))[:1]:
                 self.fail(
                     line,
-                    f"the column {cells[self.columns[name]]!r} looks like a misspelling of {close!r}; correct it, or give it a name less like that",
+                    f"the column {cells[self.columns[name]]!r} looks like a misspelling of {close!r}; "
+                    "correct it, or give it a name less like that",
                 )
 
     def cells(self, column: str) -> list[tuple[int, str]]:
@@ -212,7 +213,7 @@ def _cell(value: Any) -> str:
 
 def _frame(frame: Any) -> list[Row]:
     """An index that is more than a row count becomes the first column."""
-    index = getattr(frame, "index", None)
+    index: Any = getattr(frame, "index", None)
     labelled = index is not None and (index.name is not None or index.dtype.kind not in "iu")
     rows = [list(frame.columns), *(frame.itertuples(index=False) if index is not None else frame.rows())]
     labels = [[index.name], *([label] for label in index)] if labelled else [[]] * len(rows)

@@ -8,8 +8,6 @@ import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import show
 from gpuvrp._model.problem import Problem
@@ -39,7 +37,7 @@ def dumps(solution: Solution, cost: float) -> str:
         waiting = defaultdict(list)
         for row in reversed(rows):
             waiting[row[1]].append(row)
-        idle = Solution(problem, [[]] * len(problem.fleet), np.arange(len(problem.fleet))).depots
+        idle = Solution(problem, [[]] * len(problem.fleet), range(len(problem.fleet))).depots
         rows = [waiting[kind].pop() if waiting[kind] else ([], kind, idle[kind], []) for kind in listed]
     lines = [f"Route #{number}: {' '.join(map(str, row[0]))}".rstrip() for number, row in enumerate(rows, 1)]
     if len(problem._profiles) != (1 if listed is None else len(problem.fleet)):

@@ -72,7 +72,7 @@ def parse_valencia(text: Text) -> Layout:
     header, streets = _Header(text, _VALENCIA_KEYS, "VERTICES"), []
     for line in text.filled:
         if edge := _EDGE.match(text.lines[line]):
-            cost, demand = header.amount(line, edge[3]), edge[4] and header.amount(line, edge[4])
+            cost, demand = header.amount(line, edge[3]), header.amount(line, edge[4]) if edge[4] else None
             streets.append(Street(header.junction(line, edge[1]), header.junction(line, edge[2]), cost, cost, demand))
         elif not header.take(line) and text.lines[line].strip().upper() not in ("END", "EOF"):
             text.fail(

@@ -23,7 +23,7 @@ VERSION = 1
 
 def summary(result: Result) -> dict[str, Any]:
     """The object that --json prints."""
-    solution, problem, routes = result.solution, result.solution.problem, []
+    solution, problem, routes = result.solution, result.solution.problem, list[dict[str, Any]]()
     if result.cost is not None:
         rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs)
         routes = [

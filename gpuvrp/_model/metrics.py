@@ -4,13 +4,13 @@ The functions use only arithmetic and NumPy ufuncs, so one definition serves arr
 evaluation graph. Definitions other than the Euclidean are those of TSPLIB 95 (Reinelt).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-Point = Sequence[Any]
+Point = Any  # One value per axis.
 
 
 def _gaps(origin: Point, stop: Point) -> list[Any]:

@@ -20,11 +20,14 @@ class Problem:
     """Places, the legs between them, and a fleet. Every array has one row per place, depots included.
 
     Legs come from `coords` (measured by `metric`) or from a `distance` matrix, and take `duration` (default: their
-    distance, divided by `speed`); infinity in a matrix means no such leg. `rounding` applies to each leg. `demand` and `pickup` may have
-    several dimensions; with `backhauls=True` a route starts with a delivery and makes all deliveries first. A stop with
-    a finite `prize` may be left out at that cost. `columns` hold the user's numbers: one per stop, or a matrix per leg.
-    Each of `pairs` is (pickup stop, delivery stop, amount), on one route and in that order; with `lifo` only the last
-    load in can come out. `capacity`, `vehicles`, `max_distance` and `max_duration` are short for a `fleet` of one type.
+    distance, divided by `speed`); infinity in a matrix means no such leg. `rounding` applies to each leg.
+
+    `demand` and `pickup` may have several dimensions; with `backhauls=True` a route starts with a delivery and makes
+    all deliveries first. Each of `pairs` is (pickup stop, delivery stop, amount), on one route and in that order; with
+    `lifo` only the last load in can come out. A stop with a finite `prize` may be left out at that cost.
+
+    `columns` hold the user's numbers: one per stop, or a matrix per leg. `capacity`, `vehicles`, `max_distance` and
+    `max_duration` are short for a `fleet` of one type.
     """
 
     def __init__(

@@ -35,7 +35,10 @@ def _loads(problem: Problem, required: np.ndarray, split: bool) -> str | None:
             what = name.replace("carried", "a load of") + f"[{dimension}]" * (problem._dimensions > 1)
             stop = int(np.argmax(loads))
             if loads[stop] > room.max() + slack and not (split and room.max() > 0):
-                return f"{problem._called(stop)} has {what} {show(loads[stop])}, but the largest vehicle carries {show(room.max())}"
+                return (
+                    f"{problem._called(stop)} has {what} {show(loads[stop])}, but the largest vehicle carries "
+                    f"{show(room.max())}"
+                )
             if (counts < UNLIMITED).all() and loads.sum() > room @ counts + slack * counts.sum():
                 return f"the total {what} is {show(loads.sum())}, but the fleet carries {show(room @ counts)}"
     return None
@@ -75,7 +78,10 @@ def _out_of_reach(problem: Problem, required: np.ndarray, relax: frozenset[str],
         )
     longest = table.columns["max_distance"][usable].max()
     for stop in first(out + back > longest + slack) if "max_distance" not in relax else []:
-        return f"{problem._called(stop)} needs a route of length {show(out[stop] + back[stop])}, but the limit is {show(longest)}"
+        return (
+            f"{problem._called(stop)} needs a route of length {show(out[stop] + back[stop])}, but the limit "
+            f"is {show(longest)}"
+        )
     out, back = both_ways("duration") if "duration" in problem._leg_columns or problem.speed else (out, back)
     busy, longest = out + column("service") + back, table.columns["max_duration"][usable].max()
     for stop in first(busy > longest + slack) if "max_duration" not in relax else []:
@@ -85,11 +91,17 @@ def _out_of_reach(problem: Problem, required: np.ndarray, relax: frozenset[str],
     opens, latest = column("earliest")[starts].min(), column("latest")
     for stop in first(opens + out > latest + slack):
         leaving = f" that opens at {show(opens)}" if opens else ""
-        return f"{problem._called(stop)} is {show(out[stop])} away from a depot{leaving}, and closes at {show(latest[stop])}"
+        return (
+            f"{problem._called(stop)} is {show(out[stop])} away from a depot{leaving}, and closes at "
+            f"{show(latest[stop])}"
+        )
     home = np.maximum(opens + out, column("earliest")) + column("service") + back
     closes = np.append(latest, np.inf)[ends].max()
     for stop in first(home > closes + slack):
-        return f"a vehicle that serves {problem._called(stop)} is back at {show(home[stop])}, but the depot closes at {show(closes)}"
+        return (
+            f"a vehicle that serves {problem._called(stop)} is back at {show(home[stop])}, but the depot "
+            f"closes at {show(closes)}"
+        )
     return None
 
 

@@ -1,6 +1,6 @@
 """A solution: routes in one flat array."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -20,7 +20,7 @@ class Routes(NamedTuple):
     profiles: Integers
 
     @classmethod
-    def of(cls, routes: Sequence[Sequence[int]], profiles: Iterable[int]) -> Self:
+    def of(cls, routes: Sequence[Collection[Any]], profiles: Iterable[Any]) -> Self:
         stops = np.fromiter(chain.from_iterable(routes), dtype=np.int32)
         return cls(stops, np.fromiter(map(len, routes), dtype=np.int32), np.fromiter(profiles, dtype=np.int32))
 
@@ -104,7 +104,7 @@ class Solution:
         """What each visit delivers, where deliveries are split."""
         if self._amounts is None:
             return None
-        return [list(map(tidy, route)) for route in self._flat._replace(stops=self._amounts).lists()]
+        return [list(map(tidy, part.tolist())) for part in np.split(self._amounts, np.cumsum(self._flat.sizes))[:-1]]
 
     @property
     def walks(self) -> list[list[Any]]:

@@ -69,7 +69,7 @@ class StreetNetwork:
         # What each stop serves: the depot, junctions, streets as given, and two-way streets the other way.
         self.services = [Step(junction, junction, None, 0, True) for junction in (depot, *junctions)]
         self.services += [step for step in ahead + back if streets[step.street or 0].demand is not None]
-        self.demand = [
+        self.demand: list[Any] = [
             0,
             *junctions.values(),
             *(streets[step.street].demand for step in self.services if step.street is not None),

@@ -89,7 +89,10 @@ class Move:
 
 
 class Neighbourhood:
-    """The moves of one kind from one solution. `delta` is one array, on the back end's device; indexing gives a Move."""
+    """The moves of one kind from one solution.
+
+    `delta` is one array, on the back end's device; indexing gives a Move.
+    """
 
     def __init__(self, solution: Solution, name: str, delta: Any, keys: Any, stride: int) -> None:
         self.name, self.delta = name, delta

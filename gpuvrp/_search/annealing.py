@@ -1,4 +1,6 @@
-"""The course of the annealing: rounds in which regions of one solution, or several solutions, are improved side by side."""
+"""The course of the annealing: rounds in which regions of one solution, or several solutions, are improved
+side by side.
+"""
 
 import math
 from collections.abc import Callable

@@ -22,7 +22,7 @@ def spatial_order(problem: Problem, stops: Integers) -> Integers:
 def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
     """Up to `count` regions with about as many stops each. Every cut falls differently."""
     left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)
-    groups = [np.arange(len(routes.sizes))]
+    groups: list[Integers] = [np.arange(len(routes.sizes))]
     if min(count, len(routes.sizes)) > 1:
         groups = _halve(problem, _marks(problem, routes, random), routes.sizes, groups[0], count, random)
     parts = [routes.take(group) for group in groups]

@@ -147,7 +147,8 @@ class _Run:
             self._report(routes and Solution._of(self.problem, routes), cost)
 
         return Solution._of(
-            self.problem, Heuristic(self.problem, self.settings, budget).run(initial and initial._flat, report)
+            self.problem,
+            Heuristic(self.problem, self.settings, budget).run(None if initial is None else initial._flat, report),
         )
 
     def split(self, initial: Solution | None) -> Solution:

@@ -4,6 +4,7 @@ This repeats with other cuts, so amounts are not tied to a grid, and the work de
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _merged(problem: Problem, routes: Routes, pieces: Problem) -> Solution:
     sites = pieces.column("index")[routes.stops].astype(np.int32)
     route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
     firsts = np.flatnonzero(np.append(True, (np.diff(sites) != 0) | (np.diff(route_of) != 0)))
-    amounts = np.round(np.add.reduceat(pieces.column("demand")[routes.stops], firsts), 12)
+    amounts: Any = np.round(np.add.reduceat(pieces.column("demand")[routes.stops], firsts), 12)
     return Solution._of(
         problem, Routes(sites[firsts], np.bincount(route_of[firsts]).astype(np.int32), routes.profiles), amounts
     )

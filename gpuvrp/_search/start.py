@@ -1,5 +1,6 @@
 """A first solution, and the scales on which the search then works."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,10 @@ class Scales(NamedTuple):
 
 
 def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
-    """Routes for all stops, however many vehicles that takes. Pairs and streets have no ends to join, and are inserted."""
+    """Routes for all stops, however many vehicles that takes.
+
+    Pairs and streets have no ends to join, and are inserted.
+    """
     problem, kernels = packer.problem, annealer.kernels
     if problem._partners is not None or problem._twins is not None:
         return inserted(packer, annealer, with_a_route(problem, Routes.of([], [])))
@@ -50,7 +54,7 @@ def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
     partners = min(packer.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
     gains = np.empty(len(stops) * partners)
     edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
-    calls = [(batch.address, first, last, partners, gains.ctypes.data) for first, last in zip(edges, edges[1:])]
+    calls = [(batch.address, first, last, partners, gains.ctypes.data) for first, last in pairwise(edges)]
     run_all(annealer.width, kernels.get("savings", "rank"), calls)
     pairs = np.flatnonzero(gains >= 0)
     pairs = pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")]

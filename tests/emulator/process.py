@@ -35,7 +35,7 @@ def build(source, *flags):
 class Process:
     def __init__(self, seed):
         program = build((HERE / "device.cpp").read_text(), "-O2", "-rdynamic")
-        self.errors = tempfile.TemporaryFile()
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115
         options = {"ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0:allocator_may_return_null=1"}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
         self.child = subprocess.Popen([program, str(seed)], env=os.environ | options, **pipes)

@@ -1,0 +1,128 @@
+"""The command as a user runs it: start-up, checking published solutions, a million stops, and batches."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import gpuvrp
+from bench.common import family, parser, print_header, print_row, verdict
+
+
+def command(*arguments: Any, **environment: str) -> tuple[float, float, str]:
+    """Seconds, peak gigabytes, and what it printed."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "gpuvrp", *map(str, arguments)],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    )
+    printed = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    return time.perf_counter() - began, usage.ru_maxrss / 2**20, printed
+
+
+def startup(folder: Path, scratch: Path) -> None:
+    print_header("File", "First run, s", "Later run, s", "40 s and 3 s")
+    for name in ("x/X-n1001", "homberger/R1_10_1"):
+        (instance,) = family(folder, name)
+        first, later = (
+            command("solve", instance.path, "--iterations", 1, GPUVRP_CACHE=str(scratch / name))[0] for _ in range(2)
+        )
+        print_row(instance.path.stem, first, later, verdict([first <= 40, later <= 3]))
+
+
+def check(folder: Path, scratch: Path) -> None:
+    print_header("Family", "Solutions", "Feasible, with the best known cost")
+    for name in (
+        "x",
+        "belgium",
+        "homberger",
+        "solomon",
+        "cmt",
+        "mixed-fleet",
+        "multi-depot-tw",
+        "prizes",
+        "backhauls",
+        "pickup-delivery",
+    ):
+        matches = []
+        for instance in family(folder, name):
+            checked = gpuvrp.check(gpuvrp.read_solution(instance.path.with_suffix(".sol"), instance.read()))
+            matches.append(checked.feasible and abs(checked.cost - instance.best_known) < 0.011)
+            if not matches[-1]:
+                print(instance.path.stem, checked.cost, instance.best_known, checked.violations[:1], file=sys.stderr)
+        print_row(name, len(matches), sum(matches))
+
+
+_SOLVE_LARGE = """
+import json, resource, sys, time
+began = time.perf_counter()
+import gpuvrp
+problem = gpuvrp.read(sys.argv[1])
+reading = time.perf_counter() - began
+result = gpuvrp.solve(problem, time_limit=float(sys.argv[2]) - reading)
+result.write(sys.argv[1] + ".sol")
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+print(json.dumps([reading, result.compile_seconds, result.history, peak]))
+"""
+
+
+def scale(folder: Path, scratch: Path) -> None:
+    print_header(
+        "Stops", "Limit, s", "First solution, s", "Last improvement, s", "End, s", "Gain %", "Peak GB", "Targets"
+    )
+    for stops, limit in ((10_000, 5), (100_000, 15), (1_000_000, 120)):
+        command("generate", "--stops", stops, "-o", scratch / "large.vrp")
+        began = time.perf_counter()
+        printed = subprocess.run(
+            [sys.executable, "-c", _SOLVE_LARGE, scratch / "large.vrp", str(limit)], check=True, stdout=subprocess.PIPE
+        ).stdout
+        reading, compiling, history, peak = json.loads(printed)
+        end, first = time.perf_counter() - began - compiling, reading + history[0][0]
+        met = verdict([first <= 60, abs(end / limit - 1) <= 0.05, peak < 3]) if stops == 1_000_000 else ""
+        print_row(
+            f"{stops:,}",
+            limit,
+            first,
+            reading + history[-1][0],
+            end,
+            100 * (1 - history[-1][1] / history[0][1]),
+            peak,
+            met,
+        )
+
+
+def batch(folder: Path, scratch: Path) -> None:
+    from gpuvrp._cli.generate import generate
+
+    files = [scratch / f"small{seed}.vrp" for seed in range(200)]
+    for seed, file in enumerate(files):
+        generate(100, file, seed)
+    runs = [(1, 20_000), (2, 20_000), (1, 0)]
+    one, two, idle = (
+        command(
+            "batch", *files, "--out", scratch / f"out{workers}-{count}", "--workers", workers, "--iterations", count
+        )[0]
+        for workers, count in runs
+    )
+    print_header(
+        "200 files of 100 stops", "One core, s", "Two cores, s", "Ratio", "Overhead per job, ms", "1.7 times and 50 ms"
+    )
+    print_row("20,000 iterations each", one, two, one / two, idle * 5, verdict([one / two >= 1.7, idle * 5 < 50]))
+
+
+if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("parts", nargs="*", default=["startup", "check", "scale", "batch"])
+    given = arguments.parse_args()
+    with tempfile.TemporaryDirectory() as directory:
+        for part in given.parts:
+            {each.__name__: each for each in (startup, check, scale, batch)}[part](given.instances, Path(directory))

@@ -67,12 +67,14 @@ def prepare(address: int) -> None:
     tables = Tables(address)
     end = tables.route_start[tables.route_count]
     for slot in range(PAD, end):
+        tables.best_delta[slot], tables.best_key[slot] = -tables.least_gain, -1
         stop = tables.stop_at[slot]
+        if tables.slot_of[stop] != slot:
+            continue
         awake = tables.changed[stop] | tables.vehicle_freed
         for rank in range(stop * tables.near_count, (stop + 1) * tables.near_count):
             awake |= tables.changed[tables.near[rank]]
         tables.awake[stop] |= awake
-        tables.best_delta[slot], tables.best_key[slot] = -tables.least_gain, -1
 
 
 @kernel

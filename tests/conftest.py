@@ -1,3 +1,4 @@
+import os
 import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -7,6 +8,9 @@ import pytest
 from gpuvrp._backends import batch, cache, cuda
 from gpuvrp._errors import BackendError
 from tests.emulator.stand_in import Cupy
+
+# The tests' JAX programs are tiny, so optimising them would take far longer than running them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true")
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -18,7 +22,7 @@ def interpreted(monkeypatch):
     files = {name: (ROOT / "tests" / "interpreter" / name).read_bytes() for name in ("native.py", "formula.py")}
     sources = cache._sources() | files
     monkeypatch.setattr(cache, "_sources", lambda: sources)
-    monkeypatch.setattr(cache, "_fingerprint", lambda: b"".join(sources.values()))
+    monkeypatch.setattr(cache, "fingerprint", lambda: b"".join(sources.values()))
     monkeypatch.setattr(cache.Link, "is_compiled", lambda *_: True)
 
 

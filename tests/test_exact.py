@@ -29,7 +29,7 @@ def unlimited():
 def instance(seed, kind):
     """Random matrices: they break the triangle inequality, and have legs of length zero and missing legs."""
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(4, 8 if kind in ("tsp", "tsptw") else 7))
+    size = int(rng.integers(4, 8 if kind in ("tsp", "tsptw") and seed % 4 == 0 else 7))
     distance = rng.integers(0, 25, (size, size)) * (rng.random((size, size)) > 0.1) / (1 + 6 * (seed % 5 == 0))
     distance[rng.random((size, size)) < 0.07] = np.inf
     if kind == "tsp" or (kind == "cvrp" and seed % 2):

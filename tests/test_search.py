@@ -82,7 +82,7 @@ def test_ctrl_c_returns_the_best_so_far():
     problem = plain_problem(300)
     gpuvrp.solve(problem, iterations=1)
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
-    result = gpuvrp.solve(problem, time_limit=600, callback=lambda _: timer.ident or timer.start())
+    result = gpuvrp.solve(problem, time_limit=600, callback=lambda _: None if timer.ident else timer.start())
     assert result.interrupted and result.status == "feasible"
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 

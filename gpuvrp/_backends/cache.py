@@ -53,7 +53,7 @@ def _sources() -> dict[str, bytes]:
 
 
 @cache
-def _fingerprint() -> bytes:
+def fingerprint() -> bytes:
     import numba
     from llvmlite import binding
 
@@ -69,7 +69,7 @@ class Link:
     """
 
     def __init__(self, generated: str) -> None:
-        self.name = f"_gpuvrp_{hashlib.sha256(_fingerprint() + generated.encode()).hexdigest()[:24]}"
+        self.name = f"_gpuvrp_{hashlib.sha256(fingerprint() + generated.encode()).hexdigest()[:24]}"
         self.path = directory() / self.name
         self._files = _sources() | {"generated.py": generated.encode()}
 

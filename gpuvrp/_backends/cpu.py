@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache
@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from gpuvrp._backends import cache as cache_files
 from gpuvrp._backends.cache import Link
 from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._codegen import render_python
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.structs import ALIGNMENT
 
+_LINKS: dict[Hashable, tuple[Link, dict[str, Any]]] = {}
 _LOADED: dict[tuple[str, str, str], Any] = {}
 
 
@@ -62,10 +64,22 @@ def run_all(threads: int, function: Callable[..., Any], calls: Iterable[tuple[An
 
 
 class Kernels:
-    """The kernels of cpu_fallback, linked with one generated module."""
+    """The kernels of cpu_fallback, linked with one generated module.
 
-    def __init__(self, module: Module, clock: CompileClock) -> None:
-        self._link, self._clock = Link(render_python.for_numba(module)), clock
+    Generating takes longer than solving a small problem does, so a module is made once for each `key`.
+    """
+
+    def __init__(self, key: Hashable, generate: Callable[[], Module], clock: CompileClock) -> None:
+        key = key, cache_files.fingerprint()
+        if key not in _LINKS:
+            module = generate()
+            _LINKS[key] = Link(render_python.for_numba(module)), module.constants
+        (self._link, self.constants), self._clock = _LINKS[key], clock
+
+    @classmethod
+    def common(cls, struct: str, clock: CompileClock) -> "Kernels":
+        """The kernels that do not depend on the objective."""
+        return cls(struct, lambda: Module(struct), clock)
 
     def get(self, file: str, name: str) -> Any:
         """A kernel or hook, compiled for the types in its annotations."""

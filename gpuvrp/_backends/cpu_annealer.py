@@ -9,7 +9,6 @@ from gpuvrp._backends.batch import Batch
 from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu import HostMemory, Kernels, run_all
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.structs import HOOKS
 
 # The aim for one call of the kernel: how soon a stop is noticed, against the cost of coming back to Python.
@@ -18,9 +17,9 @@ _SLICE_SECONDS = 0.004
 
 class CpuAnnealer(Annealer):
     def __init__(self, links: Links, common: dict[str, Any], threads: int, clock: CompileClock) -> None:
-        hooks = Kernels(links.module(), clock)
+        hooks = Kernels((links.program.signature, "links"), links.module, clock)
         super().__init__(HostMemory(), common | {f"{name}_hook": hooks.get("hooks", name).address for name in HOOKS})
-        self.width, self.kernels = threads, Kernels(Module("Search"), clock)
+        self.width, self.kernels = threads, Kernels.common("Search", clock)
         self.wave, self._slice = 16 * threads, 16
 
     def _load(self, batch: Batch) -> None:

@@ -10,7 +10,6 @@ from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu import HostMemory, Kernels, run_all
 from gpuvrp._backends.sweeper import KernelSweeper
 from gpuvrp._codegen.deltas import MoveWriter
-from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
 from gpuvrp._model.checks import Floats
@@ -27,15 +26,13 @@ class CpuSweeper(KernelSweeper):
     def __init__(self, slots: Slots, weights: Floats, threads: int, clock: CompileClock) -> None:
         super().__init__(slots, weights, HostMemory())
         self._threads, self._clock = threads, clock
-        self._kernels = {"tables": Kernels(slots.module(), clock), "descent": Kernels(Module("Tables"), clock)}
-        # Per move, the numbers that it stages per slot.
-        self._staged: dict[str, int] = {}
+        tables = Kernels((slots.program.signature, "slots"), slots.module, clock)
+        self._kernels = {"tables": tables, "descent": Kernels.common("Tables", clock)}
 
     def _sweep(self, move: str, kernel: str) -> Any:
         if move not in self._kernels:
-            module = MoveWriter(self.slots, move).staged_module()
-            self._kernels[move] = Kernels(module, self._clock)
-            self._staged[move] = module.constants["STAGED"] * module.constants["VARIANTS"]
+            key = self.slots.program.signature, move
+            self._kernels[move] = Kernels(key, lambda: MoveWriter(self.slots, move).staged_module(), self._clock)
         return self._kernels[move].get("sweep", kernel)
 
     def _each(self, batch: Batch, file: str, kernel: str) -> None:
@@ -52,7 +49,10 @@ class CpuSweeper(KernelSweeper):
 
     def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
         stage, stride = self._sweep(move, "stage"), batch.largest("stride")
-        staged = self.memory.allocate(8 * len(batch) * self._staged[move] * stride).reshape(len(batch), -1)
+        constants = self._kernels[move].constants
+        staged = self.memory.allocate(8 * len(batch) * constants["STAGED"] * constants["VARIANTS"] * stride).reshape(
+            len(batch), -1
+        )
         batch.update(staged=[room.ctypes.data for room in staged])
         run_all(self._threads, stage, ((batch.item_address(item),) for item in range(len(batch))))
         parts = self._parts(batch, stride**2)

@@ -51,8 +51,8 @@ class JaxKernels:
             for name, value in (arrays.slot_arrays(slots) | {"weights": weights}).items()
         }
 
-    def pad(self, routes: Routes, room: int) -> Padded:
-        lengths = (max(1, len(self.problem.stops)), room, room)
+    def pad(self, routes: Routes, room: int, stops: int = 1) -> Padded:
+        lengths = (max(stops, len(self.problem.stops)), room, room)
         return Padded(
             *(np.pad(part.astype(np.int32), (0, length - len(part))) for part, length in zip(routes, lengths))
         )

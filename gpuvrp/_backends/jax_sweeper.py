@@ -37,7 +37,10 @@ class JaxSweeper(Sweeper):
     def _pad(self, solutions: Sequence[Routes]) -> Padded:
         """Room for routes comes in powers of two, so that few shapes are compiled."""
         room = 1 << max(3, max(len(each.sizes) for each in solutions).bit_length())
-        return Padded(*map(np.stack, zip(*(self._kernels.pad(each, room) for each in solutions))))
+        # The routes before and after a chain of operations come together, and can hold a stop twice.
+        size = max(1, len(self._kernels.problem.stops))
+        stops = size * max(1, -(-max(len(each.stops) for each in solutions) // size))
+        return Padded(*map(np.stack, zip(*(self._kernels.pad(each, room, stops) for each in solutions))))
 
     def _call(self, name: Any, function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
         key = name, *(np.shape(leaf) for leaf in jax.tree.leaves((batched, shared)))

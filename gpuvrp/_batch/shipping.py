@@ -1,15 +1,27 @@
 """Sending an objective to a process that may share no files with this one."""
 
 import hashlib
+import io
 import linecache
+import marshal
 import pickle
 import sys
 from pathlib import Path
+from types import CodeType
+from typing import Any
 
 import cloudpickle
 
 import gpuvrp
 from gpuvrp._compiler.objective import Objective
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Code must keep its file name, under which its source is found.
+        return (
+            (marshal.loads, (marshal.dumps(value),)) if isinstance(value, CodeType) else super().reducer_override(value)
+        )
 
 
 def _own_sources(objective: Objective) -> dict[str, list[str]]:
@@ -31,7 +43,9 @@ def pack(objective: Objective) -> bytes:
     for module in set(modules):
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps((sources, objective._function, objective._relax))
+        file = io.BytesIO()
+        _Pickler(file).dump((sources, objective._function, objective._relax))
+        return file.getvalue()
     finally:
         for module in set(modules):
             cloudpickle.unregister_pickle_by_value(module)

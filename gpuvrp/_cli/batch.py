@@ -163,7 +163,6 @@ def _full_row(entry: Entry, row: dict[str, Any], known: dict[tuple[str, ...], fl
     parts = entry.file.resolve().parts
     endings = [*(parts[at:] for at in range(len(parts))), (entry.file.stem,)]
     best = next((known[ending] for ending in endings if ending in known), None)
-    best = best or next((value for name, value in known.items() if name[-1:] == parts[-1:]), None)
     gap = round(100 * (row["cost"] / best - 1), 4) if best and row.get("cost") is not None else None
     return {"name": entry.name, "file": str(entry.file), "seed": entry.seed, "gap": gap} | row
 

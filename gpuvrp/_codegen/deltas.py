@@ -23,6 +23,7 @@ class MoveWriter:
     """Scoring has no branch: it is safe for any two slots, and gives NaN where they make no move."""
 
     def __init__(self, slots: Slots, name: str) -> None:
+        slots.program.forget_labels()
         self.slots, self.graph, self.name, self.move = slots, slots.graph, name, MOVES[name]
         self.bases = [slots.argument("a"), slots.argument("b")]
         self.variant = slots.argument("variant")

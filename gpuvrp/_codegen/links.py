@@ -70,6 +70,7 @@ class Links(Layout):
         )
 
     def module(self) -> Module:
+        self.program.forget_labels()
         routines = [
             *self._copies(),
             *self._lengths(),

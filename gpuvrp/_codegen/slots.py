@@ -101,6 +101,7 @@ class Slots(Layout):
         return self.matrices.read(lambda key: self.load("spans", self._span_at(key, slot, level, direction)))
 
     def module(self) -> Module:
+        self.program.forget_labels()
         routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
         routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
         return Module("Tables", [*self.replay_routines([1]), *routines], {"HAS_SPANS": bool(self.span_fields)})

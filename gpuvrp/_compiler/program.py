@@ -1,6 +1,6 @@
 """An objective and a problem's limits, read into one graph and classed."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,22 @@ class Program:
             self.classes = classify(trace, self.results)
         except RecursionError:
             raise ObjectiveError(f"{functions[0].__name__} nests too deeply; use a table for long chains") from None
+        self._labels = dict(self.graph.labels)
+        self.signature = None if problem is None else self._signature()
+
+    def _signature(self) -> Hashable:
+        """Programs with one signature generate the same code."""
+        graph, problem = self.graph, self.problem
+        variables = tuple((each.name, each.loop, each.initial.number, each.step.number) for each in self.variables)
+        results = tuple(self.limits), tuple(each.number for each in self.results), self.distance.number
+        nodes = tuple(zip(graph.operations, graph.operands, map(repr, graph.details)))
+        fleet = len(problem._profiles) == 1, len(set(problem._profiles.end.tolist())) == 1
+        shape = problem._partners is None, problem.lifo, "missing" in problem._leg_columns, fleet
+        return nodes, variables, results, shape
+
+    def forget_labels(self) -> None:
+        """Before each generated module, so that its text, and so its place in the cache, depends on no earlier one."""
+        self.graph.labels = dict(self._labels)
 
     @property
     def results(self) -> list[Value]:

@@ -162,7 +162,7 @@ class _SetBranching(scip.Branchrule):
         now = model.getLPObjVal()
         sides = max(options, key=lambda sides: math.prod(max(self._bound_with(cut) - now, 1e-3) for cut in sides))
         if self.proof.left_branch:
-            self.proof.leave(now)
+            self.proof.leave(model.getDualbound())
         for cut in sides[: 1 if self.proof.left_branch else 2]:
             child = model.createChild(0, model.getLocalEstimate())
             total = scip.quicksum(weight * variable for variable, weight in self.arcs.terms(cut.weights))

@@ -1,5 +1,6 @@
 """Re-optimising short routes, and small groups of neighbouring routes, with the exact methods."""
 
+import importlib
 import time
 from collections.abc import Iterator
 from itertools import islice
@@ -37,6 +38,18 @@ def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
         return Solution._of(problem, polished(problem, solution._flat.used(), nearest(problem, 5), budget))
 
 
+def prepare(routes: Routes, budget: Budget) -> None:
+    """Load what polishing needs before a search, so that its end is not delayed, nor open to a Ctrl-C that loses it."""
+    for kernel in (("tours", "pseudo_routes"), ("tours", "search"), ("pricing", "price")):
+        Proof(budget).kernel(*kernel)
+    if _has_small_groups(routes):
+        importlib.import_module("gpuvrp._exact.branch_and_price")
+
+
+def _has_small_groups(routes: Routes) -> bool:
+    return len(routes.sizes) > 1 and 2 * float(np.median(routes.sizes)) <= _GROUP_STOPS + 4
+
+
 def polished(
     problem: Problem,
     routes: Routes,
@@ -46,9 +59,10 @@ def polished(
     most_groups: int | None = None,
 ) -> Routes:
     lists, profiles = routes.lists(), routes.profiles.tolist()
+    grouped = _has_small_groups(routes)
     spare = vehicles_left(problem, routes) * more_routes
     for group in islice(_groups(problem, lists, profiles, near), most_groups):
-        if budget.must_stop():
+        if budget.must_stop() or (len(group) > 1 and not grouped):
             break
         profile, before = profiles[group[0]], Routes.of([lists[route] for route in group], [0] * len(group))
         network = Network(problem, before.stops, profile)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpuvrp._backends.cpu import Kernels
-from gpuvrp._codegen.routine import Module
 from gpuvrp._search.budget import Budget
 
 # What labels, columns or a search tree may take. A method that reaches it stops, with its bound.
@@ -61,4 +60,4 @@ class Proof:
         return self.upper if floor >= self.upper - (self.step / 2 or 2 * self._noise) else floor
 
     def kernel(self, file: str, name: str) -> Any:
-        return Kernels(Module("Search"), self.budget.clock).get(file, name)
+        return Kernels.common("Search", self.budget.clock).get(file, name)

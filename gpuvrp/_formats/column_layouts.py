@@ -19,7 +19,7 @@ def _numbered_rows(text: Text, rows: Sequence[int], width: int, first: int = 0) 
 
 def parse_solomon(text: Text) -> Layout:
     words = [text.lines[line].split() for line in text.filled[:20]]
-    heading = next(position for position, line in enumerate(words) if line[0].upper().rstrip(":") == "VEHICLE")
+    heading = next((at for at, line in enumerate(words) if line[0].upper().rstrip(":,") == "VEHICLE"), 0)
     numeric = [line for line in text.filled[heading:] if not text.lines[line].lstrip()[0].isalpha()]
     if len(numeric) < 2:
         text.fail(text.filled[-1], "the file ends before its customers; is it cut short?")
@@ -36,12 +36,13 @@ def parse_solomon(text: Text) -> Layout:
 
 
 def _after_title(text: Text) -> list[int]:
-    first = next(at for at, line in enumerate(text.filled) if text.lines[line].lstrip()[0].isdigit())
+    first = next((at for at, line in enumerate(text.filled) if text.lines[line].lstrip()[0].isdigit()), 0)
     return text.filled[first:]
 
 
 def parse_li_lim(text: Text) -> Layout:
     head, *rows = _after_title(text)
+    text.table([head], "vehicles, capacity and speed", 3)
     count, capacity, _ = text.lines[head].split()
     table = _numbered_rows(text, rows, 9)
     loads, pickups, deliveries = table[:, 2], table[:, 6], table[:, 7]
@@ -63,6 +64,7 @@ def parse_li_lim(text: Text) -> Layout:
 
 def parse_cordeau(text: Text) -> Layout:
     head, *rest = _after_title(text)
+    text.table([head], "type, vehicles, stops and depots", 4)
     kind, count, stops, depots = (text.count(head, word, "a number of the header") for word in text.lines[head].split())
     if kind not in (2, 6):
         text.fail(head, f"type {kind} is not supported; only the multi-depot types 2 and 6 are")

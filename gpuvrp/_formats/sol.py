@@ -86,7 +86,7 @@ def parse(text: Text, problem: Problem) -> list[Row]:
 
 def _with(text: Text, line: int, row: Row, name: str, entry: str) -> Row:
     if name == "amounts":
-        if not re.fullmatch(r"-|(\d+(\.\d+)?(e-?\d+)?(/|$))+", entry) or (entry != "-") + entry.count("/") != len(
+        if not re.fullmatch(r"-|(\d+(\.\d+)?(e-?\d+)?(/(?!$)|$))+", entry) or (entry != "-") + entry.count("/") != len(
             row.stops
         ):
             text.fail(line, f"{entry[:40]} is not one amount for each stop of its route")

@@ -14,6 +14,7 @@ from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler import builtin
 from gpuvrp._compiler.objective import Objective
+from gpuvrp._exact import polishing
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.problem import Problem
 from gpuvrp._model.solution import Routes
@@ -76,6 +77,10 @@ class Heuristic:
             routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
         routes = self._descend(routes)
 
+        polish = self._polish_groups()
+        if polish != 0:
+            polishing.prepare(routes, budget)
+
         def on_progress() -> None:
             best = annealing.best
             report(best, annealing.best_cost - annealing.route_price * len(best.sizes) if best else math.inf)
@@ -88,16 +93,15 @@ class Heuristic:
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
-        polish = self._polish_groups()
         main = budget.part(1 if polish == 0 or budget.iterations is not None else 1 - _POLISH_SHARE)
         annealing.anneal(main, 1 if initial is None else _INITIAL_WARMTH)
         if annealing.best is None:
             return annealing.currents[0]
         if polish == 0 or budget.must_stop():
             return annealing.best
-        from gpuvrp._exact.polishing import polished
-
-        return polished(problem, annealing.best, self.packer.near, budget, not settings.fewest_vehicles, polish)
+        return polishing.polished(
+            problem, annealing.best, self.packer.near, budget, not settings.fewest_vehicles, polish
+        )
 
     def _improver(self) -> Improver:
         if self.settings.improver is not None:

@@ -172,11 +172,16 @@ class _Run:
     def exact(self, method: str, initial: Solution | None, truncation: methods.Truncation) -> Result:
         problem, budget = self.problem, self.budget
         count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
+        if method in ("one-trees", "pseudo-routes"):  # One route is far easier for the heuristic.
+            count = max(count // 10, _LEAST_BEFORE_PROOF)
         start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
         budget.iterations = None
-        routes, bound, proved = methods.prove(
-            problem, method, start._flat, budget, self.settings.fewest_vehicles, truncation
-        )
+        try:
+            routes, bound, proved = methods.prove(
+                problem, method, start._flat, budget, self.settings.fewest_vehicles, truncation
+            )
+        except KeyboardInterrupt:  # While a kernel was compiling.
+            routes, bound, proved, budget.interrupted = start._flat, 0, False, True
         return self.result(Solution._of(problem, routes), bound, proved)
 
     def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:

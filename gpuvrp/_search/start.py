@@ -64,7 +64,20 @@ def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
             break
         merge(batch.address, pairs.ctypes.data, first, min(first + _MERGES, len(pairs)), partners)
     (routes,) = annealer.unload(batch, False, [0])
-    return routes._replace(stops=stops[routes.stops])
+    routes = routes._replace(stops=stops[routes.stops])
+    return routes if packer.links.program.limits else _chained(problem, routes)
+
+
+def _chained(problem: Problem, routes: Routes) -> Routes:
+    """Near pairs leave a long tour in pieces. With no limit in the way, join nearest ends until the fleet suffices."""
+    pieces, vehicles = routes.lists(), max(1, int(problem._profiles.counts.sum(dtype=np.int64)))
+    while len(pieces) > vehicles:
+        chain = pieces.pop()
+        ends = np.array([(piece[0], piece[-1]) for piece in pieces])
+        nearest, is_last = divmod(int(problem.distance(chain[-1], ends).argmin()), 2)
+        chain += pieces.pop(nearest)[:: -1 if is_last else 1]
+        pieces.append(chain)
+    return Routes.of(pieces, routes.profiles[: len(pieces)])
 
 
 def inserted(packer: Packer, annealer: CpuAnnealer, routes: Routes, part: Part | None = None) -> Routes:

@@ -106,7 +106,7 @@ def batch(folder: Path, scratch: Path) -> None:
     files = [scratch / f"small{seed}.vrp" for seed in range(200)]
     for seed, file in enumerate(files):
         generate(100, file, seed)
-    runs = [(1, 20_000), (2, 20_000), (1, 0)]
+    runs = [(1, 10_000), (2, 10_000), (1, 0)]
     one, two, idle = (
         command(
             "batch", *files, "--out", scratch / f"out{workers}-{count}", "--workers", workers, "--iterations", count
@@ -116,7 +116,7 @@ def batch(folder: Path, scratch: Path) -> None:
     print_header(
         "200 files of 100 stops", "One core, s", "Two cores, s", "Ratio", "Overhead per job, ms", "1.7 times and 50 ms"
     )
-    print_row("20,000 iterations each", one, two, one / two, idle * 5, verdict([one / two >= 1.7, idle * 5 < 50]))
+    print_row("10,000 iterations each", one, two, one / two, idle * 5, verdict([one / two >= 1.7, idle * 5 < 50]))
 
 
 if __name__ == "__main__":

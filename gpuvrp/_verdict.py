@@ -66,7 +66,7 @@ def check(solution: Solution, objective: Objective | RouteFunction | None = None
             violations.append(f"the routes need {count - left} vehicles{of_type}, but the fleet has {count}")
     # Fourteen digits drop the noise of adding decimals.
     total = math.fsum([*costs, *prizes[np.isfinite(prizes)]])
-    return Verdict(tidy(total if total == tidy(total) else float(f"{total:.14g}")), tuple(costs), tuple(violations))
+    return Verdict(tidy(total if total.is_integer() else float(f"{total:.14g}")), tuple(costs), tuple(violations))
 
 
 def listing(problem: Problem, stops: list[int]) -> str:

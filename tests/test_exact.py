@@ -91,7 +91,7 @@ def test_penalised_pseudo_routes_bound_the_optimum_and_memory_is_capped():
         data = instance(seed, "tsptw")
         optimum, problem = Model(data).optimum(), gpuvrp.Problem(**data)
         search = tour._Tour(methods._network(problem), proof := Proof(unlimited(), memory=0))
-        assert search.relax() == math.inf or search.ascend() <= optimum + 1e-9, seed
+        assert search.relax() == math.inf or search.ascend(100) <= optimum + 1e-9, seed
         assert search.search(0, left_only=False) <= optimum + 1e-9 <= proof.upper + 2e-9, seed
 
 

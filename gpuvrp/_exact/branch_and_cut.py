@@ -73,6 +73,9 @@ class _RouteRules(scip.Conshdlr):
 
     def __init__(self, arcs: ArcModel, separator: Separator, proof: Proof, families: Sequence[str]) -> None:
         self.arcs, self.separator, self.proof, self.families = arcs, separator, proof, families
+        sizes = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else []
+        self.by_size = [Separator(arcs.demand, size * np.arange(len(arcs.demand) + 1), proof) for size in sizes]
+        self.locked = arcs.model.getVars()
         self.limits = [builtin.cost, *builtin.limits(arcs.network.problem, frozenset())]
 
     def _faults(self, solution: Any) -> list[Any]:
@@ -108,6 +111,10 @@ class _RouteRules(scip.Conshdlr):
         flow, cuts = self.arcs.flow(self.arcs.values(None)), list[Cut]()
         for family in self.families if self.model.getDepth() == 0 else self.families[:1]:
             cuts = cuts or self.separator.broken(family, flow)
+        if isinstance(self.arcs, LabelModel):
+            cuts += self.arcs.label_cuts(
+                flow, [members for each in self.by_size for members in each.overloaded_sets(flow)]
+            )
         for cut in cuts:
             row = _row(self.arcs, cut, local=False)
             infeasible = self.model.addCut(row)
@@ -118,7 +125,7 @@ class _RouteRules(scip.Conshdlr):
         return {"result": SCIP_RESULT.SEPARATED if cuts else SCIP_RESULT.DIDNOTFIND}
 
     def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
-        for variable in self.model.getVars(transformed=True):
+        for variable in self.locked:
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
 
 
@@ -126,7 +133,7 @@ def _row(arcs: ArcModel, cut: Cut, local: bool) -> Any:
     model = arcs.model
     row = model.createEmptyRowUnspec(lhs=cut.least, rhs=None, local=local)
     model.cacheRowExtensions(row)
-    for variable, weight in arcs.terms(cut.weights):
+    for variable, weight in (*arcs.terms(cut.weights), *cut.others):
         model.addVarToRow(row, variable, weight)
     model.flushRowExtensions(row)
     return row

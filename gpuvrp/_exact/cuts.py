@@ -4,7 +4,7 @@ All work on `flow`, a symmetric matrix of how often each edge is driven. Node 0 
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -27,6 +27,8 @@ class Cut(NamedTuple):
 
     weights: Floats
     least: float
+    # Further (variable, weight) terms, where a model has variables besides its edges.
+    others: tuple[tuple[Any, float], ...] = ()
 
     def violation(self, flow: Floats) -> float:
         return self.least - float((self.weights * flow).sum()) / 2
@@ -79,6 +81,11 @@ class Separator:
         sets, scores = self._sets(flow)
         order = np.argsort(-scores[:, -1], kind="stable")
         return _distinct(sets[order[scores[order, -1] > -0.9], -1])[:count]
+
+    def overloaded_sets(self, flow: Floats) -> list[np.ndarray]:
+        """Sets that are too much for one vehicle, and are crossed fewer than four times."""
+        sets, scores = self._sets(flow)
+        return _distinct(sets[scores[:, 1] > _LEAST_VIOLATION, 1])
 
     def of_components(self, flow: Floats) -> list[Cut]:
         """These alone find a broken capacity inequality in every integer solution that has one."""

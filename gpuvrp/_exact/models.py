@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuvrp._exact.cuts import Cut, boundary
 from gpuvrp._exact.network import Network
 from gpuvrp._model.checks import Floats
 
@@ -157,6 +158,21 @@ class LabelModel(ArcModel):
             slack = latest[origin] + network.travel[origin, stop] - network.earliest[stop]
             if origin and stop and 0 < slack < math.inf:
                 self.model.addCons(start[origin] + network.travel[origin, stop] <= start[stop] + slack * (1 - arc))
+
+    def label_cuts(self, flow: Floats, sets: list[np.ndarray]) -> list[Cut]:
+        """A set that is crossed only twice is on one vehicle, so each of its stops has the label of one that
+        is large enough.
+        """
+        values = np.array([[0, *(self.model.getSolVal(None, each) for each in label.values())] for label in self.label])
+        cuts = []
+        for members in sets:
+            large = np.flatnonzero(self.capacities >= self.demand[members].sum())
+            shares = np.where(members, values[large].sum(axis=0), np.inf)
+            cut = Cut(
+                boundary(members), 4, tuple((self.label[vehicle][int(shares.argmin())], 2.0) for vehicle in large)
+            )
+            cuts += [cut] if cut.violation(flow) - 2 * shares.min() > 0.05 else []
+        return cuts
 
     def fixed_cost(self) -> float:
         return 0.0

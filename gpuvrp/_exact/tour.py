@@ -8,21 +8,21 @@ from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
 
 _BITS, _LINK_COLUMNS = 62, 7
-# Labels that a first search gets, without penalties. That is enough where windows are tight or stops are few.
-_QUICK_LABELS = 30_000
-# The subgradient ascent: its most steps, and after how many without a better bound its step is cut.
-_ASCENT_STEPS, _PATIENCE = 300, 8
+# (steps of the subgradient ascent, labels for the search after it), tried in turn. The first is plain labelling, which
+# is enough where windows are tight or stops are few; the last has all the memory.
+_STAGES = ((0, 30_000), (15, 100_000), (35, 400_000), (250, 2**62))
+# After this many steps without a better bound, the ascent's step is cut.
+_PATIENCE = 8
 
 
 def solve(network: Network, proof: Proof) -> None:
     tour = _Tour(network, proof)
-    if tour.relax() == math.inf:
-        return
-    floor = tour.search(_QUICK_LABELS, left_only=False) if not proof.left_branch else -math.inf
-    if floor < proof.cutoff and not proof.budget.must_stop():
-        floor = max(floor, tour.ascend())
+    floor = tour.relax()
+    for steps, labels in _STAGES[-1 if proof.left_branch else 0 :]:
+        if steps and floor < proof.cutoff and not proof.budget.must_stop():
+            floor = max(floor, tour.ascend(steps))
         if floor < proof.cutoff and not proof.budget.must_stop():
-            floor = max(floor, tour.search(proof.memory, proof.left_branch))
+            floor = max(floor, tour.search(labels, proof.left_branch))
     proof.leave(floor)
 
 
@@ -65,6 +65,7 @@ class _Tour:
         change = network.pickup - network.demand + network.carried
         self.limits = np.column_stack([network.earliest, network.latest, change, np.zeros(size)])
         self.penalties = self.limits[:, 3]
+        self.boldness = 1.0
         self.starts = np.zeros(size * size + 1, dtype=np.int64)
         self._room(16 * size * size)
 
@@ -82,30 +83,30 @@ class _Tour:
         first, end = self.starts[(size - 1) * size :][:2]
         return network.fixed_cost + self.values[first, 0] + self.penalties.sum() if first < end else math.inf
 
-    def ascend(self) -> float:
+    def ascend(self, steps: int) -> float:
         """Lagrangian penalties that push pseudo-routes towards visiting each stop once."""
         size, proof = self.network.size, self.proof
-        best, best_penalties, boldness, stalled = -math.inf, self.penalties.copy(), 1.0, 0
-        for _ in range(_ASCENT_STEPS):
+        best, best_penalties, stalled = -math.inf, self.penalties.copy(), 0
+        for _ in range(steps):
             bound, stalled = self.relax(), stalled + 1
             if bound > best:
                 best, best_penalties, stalled = bound, self.penalties.copy(), 0
             elif stalled % _PATIENCE == 0:
-                boldness *= 0.6
+                self.boldness *= 0.6
             missed, label = np.ones(size), self.starts[(size - 1) * size]
             missed[0] = 0
             while label > 0:
                 missed[self.links[label, 0]] -= 1
                 label = self.links[label, 1]
-            if not missed.any() or best >= proof.cutoff or boldness < 1e-3 or proof.budget.must_stop():
+            if not missed.any() or best >= proof.cutoff or self.boldness < 1e-3 or proof.budget.must_stop():
                 break
             target = proof.upper if proof.upper < math.inf else 1.2 * best + 1
-            self.penalties += boldness * (target - bound) / (missed @ missed) * missed
+            self.penalties += self.boldness * (target - bound) / (missed @ missed) * missed
         self.penalties[:] = best_penalties
         return self.relax()
 
     def search(self, room: int, left_only: bool) -> float:
-        """`room` is a number of labels or of bytes, whichever is less. Gives the bound on what is left unexplored."""
+        """With at most `room` labels. Gives the bound on what is left unexplored."""
         network, proof, size = self.network, self.proof, self.network.size
         load = network.demand.sum()
         if load > network.capacity:

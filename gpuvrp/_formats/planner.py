@@ -91,6 +91,8 @@ def _names(stops: Sheet) -> dict[str, int]:
     for row, (line, name) in enumerate(stops.cells("name")):
         if not name:
             stops.fail(line, "the name is blank")
+        if key(name).rstrip(":") in ("total", "totals", "sum") and row == len(stops.rows) - 1:
+            stops.fail(line, f"the last row, {name!r}, looks like a total; delete it, or rename it if it is a stop")
         if (first := numbers.setdefault(key(name), row)) != row:
             stops.fail(line, f"duplicate name {name!r}: it is also on line {stops.rows[first][0] + 1}")
     return numbers

@@ -1,6 +1,7 @@
 """The one place where files become text, and text becomes numbers."""
 
 import codecs
+import logging
 import os
 import re
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ _MARKS = (
 # What a layout's parser gives: the arguments of the Problem, and the lines that their rows came from.
 Layout = tuple[dict[str, Any], dict[str, Sequence[int]]]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# What another code page, or damaged UTF-8, looks like in Windows-1252.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3,20}|[\xc2\xc3][^\x00-\x7f]")
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x2212: "-"}
 
 
@@ -62,7 +65,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return b"".join(chunks)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str) -> str:
     """By byte-order mark; else UTF-16 where every other byte is zero; else UTF-8 if valid; else Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -73,7 +76,11 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        text = data.decode("cp1252")
+    if garbled := _GARBLED.search(text):
+        advice = "%s:%d: read as Windows-1252, which gives %r; if that is wrong, save the file as UTF-8"
+        logging.getLogger("gpuvrp").warning(advice, path, text.count("\n", 0, garbled.start()) + 1, garbled[0])
+    return text
 
 
 class Text(Source):
@@ -82,7 +89,7 @@ class Text(Source):
     def __init__(self, path: str | os.PathLike[str], data: bytes | None = None, decimal: str | None = None) -> None:
         self.path = str(path)
         try:
-            content = _decode(read_bytes(path) if data is None else data).rstrip("\x1a")
+            content = _decode(read_bytes(path) if data is None else data, self.path).rstrip("\x1a")
         except UnicodeDecodeError:
             self.fail(None, "this is not a text file in UTF-8, UTF-16 or Windows-1252")
         content = content if content.isascii() else content.translate(_INVISIBLE)

@@ -76,4 +76,4 @@ def tidy(value: float) -> float:
 
 def show(value: float) -> str:
     """A number for a message, without the noise of binary fractions."""
-    return str(tidy(float(f"{value:.15g}" if value == tidy(value) else f"{value:.12g}")))
+    return str(tidy(float(f"{value:.17g}" if isinstance(tidy(value), int) else f"{value:.12g}")))

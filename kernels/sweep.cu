@@ -1,4 +1,5 @@
 // Sweeps of one move over all pairs of slots, or over near pairs.
+// The 1 in the launch bounds stops the compiler from spilling registers to fit one more block on a multiprocessor.
 #include "block.cuh"
 
 __device__ __forceinline__ long long key_of(const Tables& tables, int a, int b, int variant) {
@@ -13,7 +14,7 @@ __device__ __forceinline__ real score(const Tables& tables, int a, int b, int va
 
 // One warp per slot a, from `first` up to `last`. Its lanes take consecutive b, so every read is coalesced, and what
 // is read of a is one broadcast. If `deltas` has a `width`, each delta is stored at its key.
-extern "C" __global__ void __launch_bounds__(128)
+extern "C" __global__ void __launch_bounds__(128, 1)
 sweep_all(const Tables* items, int first, int last, real* deltas, long long width) {
     const Tables tables = items[blockIdx.x];
     const int lane = threadIdx.x % WARP, anchors = smaller(last, tables.route_start[tables.route_count]);
@@ -42,7 +43,7 @@ sweep_all(const Tables* items, int first, int last, real* deltas, long long widt
 // One thread per slot, to its near stops and to the empty routes. A warp reads its own side coalesced, and the other
 // side mostly from cache, because stops that follow each other have the same near stops.
 // In a descent only stops that are awake are swept, and a slot's best move so far is kept unless this move beats it.
-extern "C" __global__ void __launch_bounds__(128)
+extern "C" __global__ void __launch_bounds__(128, 1)
 sweep_near(const Tables* items, int first, int last, real* deltas, long long* keys, long long width, int descending) {
     const Tables tables = items[blockIdx.x];
     const int targets = tables.near_count + tables.profile_count;

@@ -45,7 +45,7 @@ def resources(text, architecture):
     for part in log.decode().split("Compiling entry function '")[1:]:
         numbers = [re.search(rf"(\d+) {what}", part) for what in ("registers", "bytes smem", "bytes spill stores")]
         found[part.partition("'")[0]] = [int(number[1]) if number else 0 for number in numbers]
-    assert set(found) == set(re.findall(r"__global__ void\s+(?:__launch_bounds__\(\w+\)\s+)?(\w+)", text))
+    assert set(found) == set(re.findall(r"__global__ void\s+(?:__launch_bounds__\([^)]*\)\s+)?(\w+)", text))
     return found
 
 

@@ -16,6 +16,15 @@ ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="compile every move for every scenario and back end")
+
+
+@pytest.fixture
+def thorough(request):
+    return request.config.getoption("--thorough")
+
+
 @pytest.fixture
 def interpreted(monkeypatch):
     """The CPU back end runs its kernels as plain Python."""

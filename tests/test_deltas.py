@@ -14,6 +14,11 @@ from tests.reference import Model, canonical, routes_of
 
 EVERYTHING = ("matrix", "durations", "windows", "pickups", "limits", "fleet", "depots", "open", "allowed")
 SCENARIOS = {"windows": (("windows",), None), "everything": (EVERYTHING, samples.every_class)}
+# Compiling takes most of the time, so without --thorough each move is compiled for one scenario.
+QUICK_MOVES = {
+    "windows": list(MOVES)[:6],
+    "everything": ["relocate", *list(MOVES)[6:]],
+}
 
 
 def setting(seed, features, objective, backend="cpu", stops=9, **options):
@@ -40,18 +45,20 @@ def assert_true_deltas(model, solution, moves):
     return reached - {canonical(before)}
 
 
-def assert_all_moves(evaluator, model, solutions):
+def assert_all_moves(evaluator, model, solutions, names=MOVES):
     assert evaluator.cost(solutions) == [model.value(routes_of(each)) for each in solutions]
-    for name in MOVES:
+    for name in names:
         for solution, moves in zip(solutions, evaluator.neighbourhood(solutions, name)):
             assert assert_true_deltas(model, solution, moves) == model.neighbours(routes_of(solution), name), name
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
-def test_back_ends_conform(backend, scenario):
+def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
-    assert_all_moves(evaluator, model, solutions)
-    for name in ("relocate", "two-opt", "swap-vehicles") if backend == "jax" else MOVES:
+    names = list(MOVES) if thorough else QUICK_MOVES[scenario]
+    assert_all_moves(evaluator, model, solutions, names)
+    # JAX compiles each of the calls below apart.
+    for name in names[: 1 if scenario == "windows" else 0] if backend == "jax" and not thorough else names:
         for neighbours in (None, 3):
             listed = evaluator.neighbourhood(solutions, name, neighbours)
             for solution, moves, best in zip(solutions, listed, evaluator.best(solutions, name, neighbours)):
@@ -60,10 +67,11 @@ def test_back_ends_conform(backend, scenario):
                 assert (best and (best.delta, solution.apply(best))) == (first and (first.delta, solution.apply(first)))
 
 
-def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend):
-    names = ("relocate", "two-opt", "swap-tails", "change-vehicle", "change-depot")[: 2 if backend == "jax" else 5]
-    evaluator, model, solutions = setting(2, *SCENARIOS["everything"], backend, stops=40)
-    cpu = gpuvrp.Evaluator(evaluator.problem, samples.every_class, penalty=7, threads=2)
+def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
+    scenario = "windows" if backend == "jax" and not thorough else "everything"
+    names = list(MOVES) if thorough else QUICK_MOVES[scenario][: 2 if backend == "jax" else None]
+    evaluator, model, solutions = setting(2, *SCENARIOS[scenario], backend, stops=40)
+    cpu = gpuvrp.Evaluator(evaluator.problem, model.objective, penalty=7, threads=2)
     ends = evaluator.descend(solutions, names, neighbours=6)
     assert ends == cpu.descend(solutions, names, neighbours=6)
     for start, end in zip(solutions, ends):

@@ -105,15 +105,16 @@ def test_branching_where_the_relaxation_is_fractional():
     assert prove(gpuvrp.Problem(**data, capacity=2)) == ("branch-and-price", 40, 40, True)
 
 
-def test_larger_problems_agree_between_methods():
-    for seed in range(6):
+def test_larger_problems_agree_between_methods(thorough):
+    size = 17 if thorough else 13
+    for seed in range(6 if thorough else 3):
         rng = np.random.default_rng(seed)
         data = {
-            "coords": rng.integers(0, 100, (17, 2)),
+            "coords": rng.integers(0, 100, (size, 2)),
             "rounding": "nearest",
-            "demand": np.append(0, rng.integers(1, 9, 16)),
+            "demand": np.append(0, rng.integers(1, 9, size - 1)),
         }
-        never = {"windows": [[0, 9999]] * 17}
+        never = {"windows": [[0, 9999]] * size}
         for limits in ({"vehicles": 1}, {"capacity": 19}):
             one, other = (prove(gpuvrp.Problem(**data | limits | extra)) for extra in ({}, never))
             assert one[0] != other[0] and one[1:] == other[1:], seed

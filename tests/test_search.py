@@ -49,8 +49,9 @@ def test_any_combination_reaches_the_optimum(interpreted, seed):
         assert result.cost == optimum
 
 
-def test_a_compiled_search_with_everything(backend):
-    data = samples.arguments(3, ("windows", "pickups", "fleet", "depots", "open", "allowed"), stops=25)
+def test_a_compiled_search_with_everything(backend, thorough):
+    features = ("windows", "pickups", "fleet", "depots", "open", "allowed")
+    data = samples.arguments(3, () if backend == "jax" and not thorough else features, stops=25)
     result = gpuvrp.solve(gpuvrp.Problem(**data), iterations=400, backend=backend, threads=1)
     assert result.backend == backend and result.cost < result.history[0][1]
     assert_sound(result, Model(data))

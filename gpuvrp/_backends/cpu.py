@@ -1,11 +1,15 @@
 """The CPU: host memory, a pool of threads, and numba kernels that are compiled on first use."""
 
+import atexit
 import os
 import pickle
+import subprocess
+import sys
 from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +23,13 @@ from gpuvrp._codegen.structs import ALIGNMENT
 
 _LINKS: dict[Hashable, tuple[Link, dict[str, Any]]] = {}
 _LOADED: dict[tuple[str, str, str], Any] = {}
+_COMPILING: dict[tuple[str, str, str], subprocess.Popen[bytes]] = {}
+_COMPILE = """
+import sys
+sys.path.insert(0, sys.argv[1])
+from gpuvrp._backends.cpu import CompileClock, Kernels
+Kernels.common(sys.argv[2], CompileClock()).get(*sys.argv[3:])
+"""
 
 
 def cores() -> int:
@@ -81,10 +92,31 @@ class Kernels:
         """The kernels that do not depend on the objective."""
         return cls(struct, lambda: Module(struct), clock)
 
+    @classmethod
+    def compile_ahead(cls, struct: str, file: str, name: str) -> None:
+        """Have another core compile a common kernel into the cache. If that fails, `get` compiles it as usual."""
+        link = cls.common(struct, CompileClock())._link
+        key = link.name, file, name
+        if key in _LOADED or key in _COMPILING or link.is_compiled(file, name):
+            return
+        if cores() > 1 and Path(sys.executable or "").name.startswith("python"):  # Not a program that embeds Python.
+            with suppress(OSError):
+                _COMPILING[key] = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _COMPILE, str(Path(__file__).parents[2]), struct, file, name],
+                    env=os.environ | {"GPUVRP_CACHE": str(cache_files.directory())},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+                atexit.register(_COMPILING[key].kill)
+
     def get(self, file: str, name: str) -> Any:
         """A kernel or hook, compiled for the types in its annotations."""
         key = self._link.name, file, name
         if key not in _LOADED:
+            if key in _COMPILING:
+                with self._clock.compiling():
+                    _COMPILING[key].wait()
             try:
                 _LOADED[key] = self._load(file, name)
             except (pickle.UnpicklingError, EOFError):  # A file cut short, as by a power failure.

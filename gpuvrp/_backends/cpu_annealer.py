@@ -22,6 +22,10 @@ class CpuAnnealer(Annealer):
         self.width, self.kernels = threads, Kernels.common("Search", clock)
         self.wave, self._slice = 16 * threads, 16
 
+    def compile_ahead(self) -> None:
+        """The search's kernel is the largest, and the last to be needed."""
+        Kernels.compile_ahead("Search", "anneal", "anneal")
+
     def _load(self, batch: Batch) -> None:
         run_all(self.width, self.kernels.get("loading", "load"), ((batch.item_address(k),) for k in range(len(batch))))
 

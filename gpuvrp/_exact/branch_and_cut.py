@@ -14,7 +14,7 @@ from gpuvrp._exact.models import ArcModel, LabelModel
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
 
-# The families that are separated by default. `bench/exact.py cuts` measures each.
+# The families that are separated by default. `bench/exact.py families` measures each.
 FAMILIES = ("capacity",)
 # Sets tried by strong branching, and the simplex iterations that each try gets.
 _CANDIDATES, _ITERATIONS = 6, 200
@@ -73,7 +73,7 @@ class _RouteRules(scip.Conshdlr):
 
     def __init__(self, arcs: ArcModel, separator: Separator, proof: Proof, families: Sequence[str]) -> None:
         self.arcs, self.separator, self.proof, self.families = arcs, separator, proof, families
-        sizes = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else []
+        sizes: np.ndarray = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else []
         self.by_size = [Separator(arcs.demand, size * np.arange(len(arcs.demand) + 1), proof) for size in sizes]
         self.locked = arcs.model.getVars()
         self.limits = [builtin.cost, *builtin.limits(arcs.network.problem, frozenset())]

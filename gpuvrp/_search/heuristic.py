@@ -66,6 +66,8 @@ class Heuristic:
 
     def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
         problem, budget, settings = self.problem, self.budget, self.settings
+        if settings.backend != "cuda" and settings.improver is None:
+            self.cpu.compile_ahead()
         routes = start.with_a_route(
             problem, self.savings() if initial is None else start.within_fleet(problem, initial)
         )

@@ -201,7 +201,7 @@ class JaxKernels:
 
         # Every route becomes a list of segments: one for itself, or those of the plan.
         targets = jnp.where(jnp.array([True, False]) | (case == 0), touched, len(starts))
-        whole = jnp.zeros((len(starts), plan.shape[1]), dtype=starts.dtype)
+        whole = jnp.zeros((len(starts), plan.shape[1]), dtype=first.dtype)
         froms = whole.at[:, 0].set(starts + 1).at[targets].set(jnp.where(direction < 0, last, first), mode="drop")
         counts = whole.at[:, 0].set(sizes).at[targets].set(jnp.abs(direction) * (last - first + 1), mode="drop")
         steps = (whole + 1).at[targets].set(direction, mode="drop")

@@ -73,7 +73,7 @@ class _RouteRules(scip.Conshdlr):
 
     def __init__(self, arcs: ArcModel, separator: Separator, proof: Proof, families: Sequence[str]) -> None:
         self.arcs, self.separator, self.proof, self.families = arcs, separator, proof, families
-        sizes: np.ndarray = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else []
+        sizes = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else np.zeros(0)
         self.by_size = [Separator(arcs.demand, size * np.arange(len(arcs.demand) + 1), proof) for size in sizes]
         self.locked = arcs.model.getVars()
         self.limits = [builtin.cost, *builtin.limits(arcs.network.problem, frozenset())]

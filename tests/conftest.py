@@ -65,12 +65,7 @@ def gpu():
 
 
 @pytest.fixture(params=["cpu", "cuda", "jax"])
-def backend(request, thorough):
+def backend(request):
     if request.param == "cuda":
         request.getfixturevalue("gpu")
-    if request.param == "jax" and not thorough:  # Optimising takes most of the time, and test_jax.py covers it.
-        import jax
-
-        jax.config.update("jax_disable_most_optimizations", True)
-        request.addfinalizer(lambda: jax.config.update("jax_disable_most_optimizations", False))
     return request.param

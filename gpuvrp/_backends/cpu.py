@@ -28,7 +28,8 @@ _COMPILE = """
 import sys
 sys.path.insert(0, sys.argv[1])
 from gpuvrp._backends.cpu import CompileClock, Kernels
-Kernels.common(sys.argv[2], CompileClock()).get(*sys.argv[3:])
+for file, name in zip(sys.argv[3::2], sys.argv[4::2]):
+    Kernels.common(sys.argv[2], CompileClock()).get(file, name)
 """
 
 
@@ -93,22 +94,24 @@ class Kernels:
         return cls(struct, lambda: Module(struct), clock)
 
     @classmethod
-    def compile_ahead(cls, struct: str, file: str, name: str) -> None:
-        """Have another core compile a common kernel into the cache. If that fails, `get` compiles it as usual."""
+    def compile_ahead(cls, struct: str, kernels: Iterable[tuple[str, str]]) -> None:
+        """Have another core compile common kernels, given by file and name. If that fails, `get` compiles as usual."""
         link = cls.common(struct, CompileClock())._link
-        key = link.name, file, name
-        if key in _LOADED or key in _COMPILING or link.is_compiled(file, name):
-            return
-        if cores() > 1 and Path(sys.executable or "").name.startswith("python"):  # Not a program that embeds Python.
+        keys = [(link.name, *kernel) for kernel in kernels]
+        keys = [key for key in keys if not (key in _LOADED or key in _COMPILING or link.is_compiled(*key[1:]))]
+        is_python = Path(sys.executable or "").name.startswith("python")  # Not a program that embeds Python.
+        if keys and cores() > 1 and is_python:
+            words = [word for key in keys for word in key[1:]]
             with suppress(OSError):
-                _COMPILING[key] = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _COMPILE, str(Path(__file__).parents[2]), struct, file, name],
+                helper = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _COMPILE, str(Path(__file__).parents[2]), struct, *words],
                     env=os.environ | {"GPUVRP_CACHE": str(cache_files.directory())},
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
                 )
-                atexit.register(_COMPILING[key].kill)
+                _COMPILING.update(dict.fromkeys(keys, helper))
+                atexit.register(helper.kill)
 
     def get(self, file: str, name: str) -> Any:
         """A kernel or hook, compiled for the types in its annotations."""

@@ -24,7 +24,7 @@ class CpuAnnealer(Annealer):
 
     def compile_ahead(self) -> None:
         """The search's kernel is the largest, and the last to be needed."""
-        Kernels.compile_ahead("Search", "anneal", "anneal")
+        Kernels.compile_ahead("Search", [("anneal", "anneal")])
 
     def _load(self, batch: Batch) -> None:
         run_all(self.width, self.kernels.get("loading", "load"), ((batch.item_address(k),) for k in range(len(batch))))

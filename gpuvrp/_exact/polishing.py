@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.cpu import Kernels
 from gpuvrp._errors import InputError
 from gpuvrp._exact import tour
 from gpuvrp._exact.network import Network
@@ -23,6 +24,7 @@ from gpuvrp._verdict import check
 _ROUTE_STOPS, _GROUP_STOPS = 25, 18
 # What one route or group may take, in memory and as a share of the time.
 _MEMORY, _SHARE = 2**23, 0.25
+_KERNELS = ("tours", "pseudo_routes"), ("tours", "search"), ("pricing", "price")
 
 
 def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
@@ -38,9 +40,13 @@ def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
         return Solution._of(problem, polished(problem, solution._flat.used(), nearest(problem, 5), budget))
 
 
+def compile_ahead() -> None:
+    Kernels.compile_ahead("Search", _KERNELS)
+
+
 def prepare(routes: Routes, budget: Budget) -> None:
     """Load what polishing needs before a search, so that its end is not delayed, nor open to a Ctrl-C that loses it."""
-    for kernel in (("tours", "pseudo_routes"), ("tours", "search"), ("pricing", "price")):
+    for kernel in _KERNELS:
         Proof(budget).kernel(*kernel)
     if _has_small_groups(routes):
         importlib.import_module("gpuvrp._exact.branch_and_price")

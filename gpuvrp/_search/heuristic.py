@@ -68,6 +68,9 @@ class Heuristic:
         problem, budget, settings = self.problem, self.budget, self.settings
         if settings.backend != "cuda" and settings.improver is None:
             self.cpu.compile_ahead()
+        polish = self._polish_groups()
+        if polish != 0:
+            polishing.compile_ahead()
         routes = start.with_a_route(
             problem, self.savings() if initial is None else start.within_fleet(problem, initial)
         )
@@ -79,7 +82,6 @@ class Heuristic:
             routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
         routes = self._descend(routes)
 
-        polish = self._polish_groups()
         if polish != 0:
             polishing.prepare(routes, budget)
 

@@ -123,6 +123,7 @@ if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("parts", nargs="*", default=["startup", "check", "scale", "batch"])
     given = arguments.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as directory:
         for part in given.parts:
             {each.__name__: each for each in (startup, check, scale, batch)}[part](given.instances, Path(directory))

@@ -15,35 +15,39 @@ from numba.core import types
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from .native import DOUBLE, INT, LONG, Function, Struct, load, store
+from .native import DOUBLE, FLOAT, INT, LONG, Function, Struct, as_real, load, store
 
 _BIT = ir.IntType(1)
 _TYPES = {"real": types.float64, "index": types.int64, "bool": types.boolean}
-# numba's target context and the builder of the function being lowered.
-_LOWERING: ContextVar[tuple[Any, Any]] = ContextVar("lowering")
+# numba's target context, the builder of the function being lowered, and the type in which it computes real numbers.
+_LOWERING: ContextVar[tuple[Any, Any, Any]] = ContextVar("lowering")
 
 
 def _builder() -> Any:
     return _LOWERING.get()[1]
 
 
+def _real() -> Any:
+    return _LOWERING.get()[2]
+
+
 def _raw(value: Any) -> Any:
     if isinstance(value, Symbol):
         return value.raw
-    return (_BIT if isinstance(value, bool) else LONG if isinstance(value, int) else DOUBLE)(value)
+    return (_BIT if isinstance(value, bool) else LONG if isinstance(value, int) else _real())(value)
 
 
 def _arithmetic(real: str, whole: str, swapped: bool = False) -> Callable[[Any, Any], "Symbol"]:
     def method(this: Any, other: Any) -> "Symbol":
         left, right = (_raw(other), this.raw) if swapped else (this.raw, _raw(other))
-        return Symbol(getattr(_builder(), real if left.type == DOUBLE else whole)(left, right))
+        return Symbol(getattr(_builder(), real if left.type == _real() else whole)(left, right))
 
     return method
 
 
 def _comparison(sign: str) -> Callable[[Any, Any], Any]:
     def method(left: Any, right: Any) -> "Symbol":
-        compare = _builder().fcmp_ordered if _raw(left).type == DOUBLE else _builder().icmp_signed
+        compare = _builder().fcmp_ordered if _raw(left).type == _real() else _builder().icmp_signed
         return Symbol(compare(sign, _raw(left), _raw(right)))
 
     return method
@@ -53,7 +57,7 @@ class Symbol:
     """A number in the function being lowered."""
 
     def __init__(self, raw: Any) -> None:
-        self.raw = raw
+        self.raw = as_real(_builder(), raw, _real())
 
     __add__, __radd__ = _arithmetic("fadd", "add"), _arithmetic("fadd", "add", swapped=True)
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", swapped=True)
@@ -63,7 +67,7 @@ class Symbol:
     __lt__, __le__, __gt__, __ge__, __eq__ = map(_comparison, ("<", "<=", ">", ">=", "=="))
 
     def __neg__(self) -> "Symbol":
-        return Symbol(_builder().fneg(self.raw) if self.raw.type == DOUBLE else _builder().neg(self.raw))
+        return Symbol(_builder().fneg(self.raw) if self.raw.type == _real() else _builder().neg(self.raw))
 
 
 class _Array:
@@ -90,8 +94,11 @@ def _argument(raw: Any) -> Any:
     return _Array(raw) if isinstance(raw.type, ir.PointerType) else Symbol(raw)
 
 
-def routine(*results: str) -> Callable[[Function], Function]:
-    """Make a function of a struct and numbers callable from kernels. `results` are the types that it returns."""
+def routine(*results: str, narrow: bool = False) -> Callable[[Function], Function]:
+    """Make a function of a struct and numbers callable from kernels. `results` are the types that it returns.
+
+    A `narrow` one, with all that it calls, computes in float32, and returns no real number.
+    """
     returned = [_TYPES[name] for name in results]
     result = types.none if not results else returned[0] if len(results) == 1 else types.Tuple(returned)
 
@@ -103,14 +110,14 @@ def routine(*results: str) -> Callable[[Function], Function]:
                 return result(*map(types.unliteral, arguments))
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            token = _LOWERING.set((context, builder))
+            token = _LOWERING.set((context, builder, FLOAT if narrow else DOUBLE))
             try:
                 made = function(_Fields(signature.args[0], values[0]), *map(_argument, values[1:]))
+                if len(results) > 1:
+                    return context.make_tuple(builder, result, list(map(_raw, made)))
+                return _raw(made) if results else context.get_dummy_value()
             finally:
                 _LOWERING.reset(token)
-            if len(results) > 1:
-                return context.make_tuple(builder, result, list(map(_raw, made)))
-            return _raw(made) if results else context.get_dummy_value()
 
         templates.infer_global(function, types.Function(Typing))
         lower_builtin(function, types.VarArg(types.Any))(lower)
@@ -120,9 +127,9 @@ def routine(*results: str) -> Callable[[Function], Function]:
 
 
 def while_loop(
-    condition: Callable[..., Any], body: Callable[..., tuple], first: tuple, interleave: int = 0
+    condition: Callable[..., Any], body: Callable[..., tuple], first: tuple, vectors: tuple[int, int] | None = None
 ) -> list[Symbol]:
-    """`interleave` asks the vectoriser to work on that many vectors at once."""
+    """`vectors` asks the vectoriser for that many vectors at once, of that many lanes."""
     builder = _builder()
     entry, top, inside, after = builder.block, *map(builder.append_basic_block, ("top", "inside", "after"))
     builder.branch(top)
@@ -134,10 +141,11 @@ def while_loop(
         variable.raw.add_incoming(_raw(value), entry)
         variable.raw.add_incoming(_raw(following), builder.block)
     back = builder.branch(top)
-    if interleave:
-        hint = builder.module.add_metadata(["llvm.loop.interleave.count", INT(interleave)])
-        loop = builder.module.add_metadata([f"{builder.function.name} {top.name}", hint])
-        loop.operands = (loop, hint)  # LLVM knows a loop by a node that refers to itself.
+    if vectors:
+        names = "llvm.loop.interleave.count", "llvm.loop.vectorize.width"
+        hints = [builder.module.add_metadata([name, INT(count)]) for name, count in zip(names, vectors)]
+        loop = builder.module.add_metadata([f"{builder.function.name} {top.name}", *hints])
+        loop.operands = (loop, *hints)  # LLVM knows a loop by a node that refers to itself.
         back.set_metadata("llvm.loop", loop)
     builder.position_at_end(after)
     return carried
@@ -161,7 +169,7 @@ def logical_not(value: Any) -> Symbol:
 
 
 def to_real(value: Any) -> Symbol:
-    return Symbol(_builder().sitofp(_raw(value), DOUBLE))
+    return Symbol(_builder().sitofp(_raw(value), _real()))
 
 
 def to_index(value: Any) -> Symbol:
@@ -175,9 +183,10 @@ def bit_length(value: Any) -> Symbol:
 
 def call(name: str, *arguments: Any) -> Symbol:
     """A function of real numbers: an instruction where there is one, and otherwise as numba computes it."""
-    context, builder = _LOWERING.get()
+    context, builder, real = _LOWERING.get()
     values = list(map(_raw, arguments))
     if name in ("sqrt", "fabs", "floor", "ceil", "trunc", "rint"):
-        return Symbol(builder.call(builder.module.declare_intrinsic(f"llvm.{name}", [DOUBLE]), values))
+        return Symbol(builder.call(builder.module.declare_intrinsic(f"llvm.{name}", [real]), values))
     function = getattr(math, name, None) or getattr(operator, name)
+    values = [as_real(builder, value, DOUBLE) for value in values]
     return Symbol(context.get_function(function, types.float64(*[types.float64] * len(values)))(builder, values))

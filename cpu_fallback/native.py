@@ -24,8 +24,8 @@ from numba.extending import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-INT, LONG, DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_STORED = {"int": INT, "long": LONG, "double": DOUBLE, "real": DOUBLE}
+INT, LONG, FLOAT, DOUBLE = ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
+_STORED = {"int": INT, "long": LONG, "float": FLOAT, "double": DOUBLE, "real": DOUBLE}
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
@@ -59,19 +59,27 @@ def routine(function: Function) -> Function:
 
 
 def _seen_as(kind: str) -> Any:
-    """Every integer is 64 bits once loaded, so no function is compiled for two widths."""
+    """Every number is 64 bits once loaded, so no function is compiled for two widths."""
     return types.int64 if kind in ("int", "long") else types.float64
+
+
+def as_real(builder: Any, value: Any, kind: Any) -> Any:
+    """A real number in another width. Anything else is left as it is."""
+    if value.type == kind or value.type not in (FLOAT, DOUBLE):
+        return value
+    return (builder.fptrunc if kind == FLOAT else builder.fpext)(value, kind)
 
 
 def load(builder: Any, address: Any, *, invariant: bool = False) -> Any:
     value = builder.load(address)
     if invariant:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return builder.sext(value, LONG) if value.type == INT else value
+    return builder.sext(value, LONG) if value.type == INT else as_real(builder, value, DOUBLE)
 
 
 def store(builder: Any, address: Any, value: Any) -> None:
-    builder.store(builder.trunc(value, INT) if address.type.pointee == INT else value, address)
+    kind = address.type.pointee
+    builder.store(builder.trunc(value, INT) if kind == INT else as_real(builder, value, kind), address)
 
 
 class Pointer(types.Type):
@@ -175,6 +183,7 @@ def struct(**fields: str) -> Any:
 
 
 reals = _cast_from_address(Pointer("real"))
+floats = _cast_from_address(Pointer("float"))
 longs = _cast_from_address(Pointer("long"))
 
 

@@ -11,6 +11,7 @@ from .generated import (
     CHOICES,
     HAS_BETWEEN,
     MOVE,
+    NARROW,
     ONLY_EMPTY_ROUTES,
     PAD,
     SYMMETRIC,
@@ -20,14 +21,20 @@ from .generated import (
     Pointer,
     Tables,
 )
-from .native import inline, kernel, larger, longs, reals, routine, smaller, unaliased
+from .native import floats, inline, kernel, larger, longs, reals, routine, smaller, unaliased
 
 # Slots scored before their deltas are searched for a better one: few enough to stay in the first-level cache.
 _CHUNK = 2048
+# Numbers in a vector.
+_LANES = (8 if "+avx512f" in get_host_cpu_features() else 4) * (2 if NARROW else 1)
 # Vectors in flight at once. One alone leaves the processor waiting on its chain of square root, sums and maxima.
-_INTERLEAVE = 4
-# float64 numbers in a vector. PAD leaves room for _INTERLEAVE vectors of them.
-_LANES = 8 if "+avx512f" in get_host_cpu_features() else 4
+# PAD leaves room for 32 numbers.
+_INTERLEAVE = min(4, 32 // _LANES)
+# How far float32 may stray, as a share of the magnitude of a delta's terms: 64 roundings.
+_STRAY = 2.0**-18 if NARROW else 0.0
+# So few slots are scored sooner one by one than a vector loop is set up.
+_FEW = 8
+_row_at = floats if NARROW else reals
 
 
 def _row_filler(first_leg: Any, score: Any, interleave: int) -> Any:
@@ -36,15 +43,16 @@ def _row_filler(first_leg: Any, score: Any, interleave: int) -> Any:
     It runs on to a whole number of steps, which is cheaper than finishing slot by slot. The caller overwrites the rest.
     """
     width = _LANES * interleave if VECTORISES else 1
+    vectors = (interleave, _LANES) if VECTORISES else None
 
-    @formula.routine()
+    @formula.routine(narrow=NARROW)
     def fill(tables: Tables, a: int, variant: int, level: int, low: int, high: int, shift: int, row: Pointer) -> None:
         def step(b: int, carried: float) -> tuple[int, float]:
             row[b - shift], carried = score(tables, a, b, variant, level, carried)
             return b + 1, carried
 
         end = low + (high - low + (width - 1) & -width)
-        formula.while_loop(lambda b, _: b < end, step, (low, first_leg(tables, a, low, variant)), interleave)
+        formula.while_loop(lambda b, _: b < end, step, (low, first_leg(tables, a, low, variant)), vectors)
 
     return fill
 
@@ -74,7 +82,11 @@ def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift:
     while first < last:
         level, position = code.behind_level(tables, a, first, variant)
         stop = smaller(last, first + _same_level(level, position))
-        _fill_behind(tables, a, variant, level, first, stop, shift, row)
+        if stop - first > _FEW:
+            _fill_behind(tables, a, variant, level, first, stop, shift, row)
+        else:
+            for b in range(first, stop):
+                row[b - shift] = code.behind(tables, a, b, variant)
         first = stop
     if low <= a < high:
         row[a - shift] = math.nan
@@ -82,7 +94,11 @@ def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift:
     while first < last:
         level, position = code.ahead_level(tables, a, first, variant)
         stop = smaller(last, first + _same_level(level, position))
-        _fill_ahead(tables, a, variant, level, first, stop, shift, row)
+        if stop - first > _FEW:
+            _fill_ahead(tables, a, variant, level, first, stop, shift, row)
+        else:
+            for b in range(first, stop):
+                row[b - shift] = code.ahead(tables, a, b, variant)
         first = stop
     if HAS_BETWEEN:
         _fill_between(tables, a, variant, 0, larger(low, end), smaller(high, empty), shift, row)
@@ -90,6 +106,18 @@ def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift:
         row[b - shift] = code.between(tables, a, b, variant)
     for b in range(high, high + _LANES * _INTERLEAVE):
         row[b - shift] = math.nan
+
+
+@formula.routine("bool", narrow=NARROW)
+def _goes_below(tables: Tables, row: Pointer, count: int, bound: Any) -> Any:
+    """For a row that is padded with NaN."""
+
+    def step(b: int, found: Any) -> tuple[int, Any]:
+        return b + 1, found | (row[b] < bound)
+
+    width = _LANES * _INTERLEAVE
+    end = count + (width - 1) & -width
+    return formula.while_loop(lambda b, _: b < end, step, (0, False), (_INTERLEAVE, _LANES))[1]
 
 
 @kernel
@@ -108,35 +136,6 @@ def _targets(tables: Tables, a: int) -> tuple[int, int]:
     return a + 1 if SYMMETRIC else PAD, tables.route_start[tables.route_count + tables.profile_count]
 
 
-@kernel
-def sweep_all(address: int, first: int, step: int, output: int, store: bool) -> None:
-    """Sweep from every `step`-th slot.
-
-    With `store`, each delta goes to `output`, at its key. Otherwise `output` is room for one chunk, and each slot notes
-    the best move so far. An equal delta loses to a lower key.
-    """
-    tables = Tables(address)
-    best, best_key = math.inf, -1
-    for a in range(PAD + first, tables.route_start[tables.route_count], step):
-        low, high = _targets(tables, a)
-        for variant in range(VARIANTS):
-            if not code.is_anchor(tables, a, variant):
-                continue
-            key, row = (a * VARIANTS + variant) * tables.stride, reals(output)
-            for start in range(low, high, _CHUNK):
-                count = smaller(_CHUNK, high - start)
-                _score_row(tables, a, variant, start, start + count, -key if store else start, row)
-                if store:
-                    continue
-                better = 1 if best_key < 0 else 0
-                for b in range(count):
-                    better += row[b] < best
-                for b in range(count if better else 0):
-                    if row[b] < best or (best_key < 0 and row[b] == best):
-                        best, best_key = row[b], key + start + b
-        tables.best_delta[a], tables.best_key[a] = best, best_key
-
-
 @inline
 def _score(tables: Tables, a: int, b: int, variant: int) -> float:
     if a == b or (SYMMETRIC and b < a):
@@ -144,6 +143,39 @@ def _score(tables: Tables, a: int, b: int, variant: int) -> float:
     if tables.route_at[a] != tables.route_at[b]:
         return code.between(tables, a, b, variant)
     return code.ahead(tables, a, b, variant) if b > a else code.behind(tables, a, b, variant)
+
+
+@kernel
+def sweep_all(address: int, first: int, step: int, output: int, store: bool, magnitude: float) -> None:
+    """Sweep from every `step`-th slot.
+
+    With `store`, each delta goes to `output`, at its key. Otherwise `output` is room for one chunk, and each slot notes
+    the best move so far. An equal delta loses to a lower key.
+
+    A NARROW sweep stores nothing. If its deltas are not exact, `magnitude` bounds the values that they are differences
+    of, and each that could be the best is scored again in float64.
+    """
+    tables = Tables(address)
+    best, best_key, bound = math.inf, -1, math.inf
+    for a in range(PAD + first, tables.route_start[tables.route_count], step):
+        low, high = _targets(tables, a)
+        for variant in range(VARIANTS):
+            if not code.is_anchor(tables, a, variant):
+                continue
+            key, row = (a * VARIANTS + variant) * tables.stride, _row_at(output)
+            for start in range(low, high, _CHUNK):
+                count = smaller(_CHUNK, high - start)
+                _score_row(tables, a, variant, start, start + count, -key if store else start, row)
+                if store or not (best_key < 0 or _goes_below(tables, row, count, bound)):
+                    continue
+                for b in range(count):
+                    delta = row[b]
+                    if NARROW and delta < bound:
+                        delta = _score(tables, a, start + b, variant)
+                    if delta < best or (best_key < 0 and delta == best):
+                        best, best_key = delta, key + start + b
+                        bound = best + _STRAY * (magnitude + math.fabs(best)) if magnitude else best
+        tables.best_delta[a], tables.best_key[a] = best, best_key
 
 
 @kernel

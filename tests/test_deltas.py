@@ -98,6 +98,19 @@ def test_long_routes_and_threads():
         assert solution.apply(evaluator.best(solution, name)) == solution.apply(moves[moves.delta.argmin()])
 
 
+@pytest.mark.parametrize(("penalty", "scale", "lanes"), [(7, 1, "exact"), (1e7 / 3, 1, "rounded"), (7, 999, "wide")])
+def test_the_best_move_is_exact_in_and_beyond_float32(penalty, scale, lanes):
+    data = samples.arguments(8, ("windows",), 150)
+    problem = gpuvrp.Problem(**data | {"coords": data["coords"] * scale})
+    evaluator, solution = gpuvrp.Evaluator(problem, penalty=penalty), samples.solution(problem, data, 0)
+    for _ in range(60):
+        moves, best = evaluator.neighbourhood(solution, "relocate"), evaluator.best(solution, "relocate")
+        assert best.delta == pytest.approx(moves.delta.min(), rel=1e-12, abs=1e-4)
+        solution = solution.apply(best)
+    magnitude = evaluator._sweeper._screen.magnitude(evaluator._sweeper._recent[2], "relocate")
+    assert {None: "wide", 0: "exact"}.get(magnitude, "rounded") == lanes
+
+
 def test_all_near_pairs_are_all_pairs(interpreted):
     evaluator, _, (solution, *_) = setting(4, ("fleet", "depots"), None)
     for name in MOVES:

@@ -37,9 +37,8 @@ class Shared(NamedTuple):
 
 
 def element(kind: str, real: type) -> np.dtype:
-    return np.dtype(
-        {"int": np.int32, "long": np.int64, "double": np.float64, "real": real}[kind.split()[-1].rstrip("*")]
-    )
+    types = {"int": np.int32, "long": np.int64, "float": np.float32, "double": np.float64, "real": real}
+    return np.dtype(types[kind.split()[-1].rstrip("*")])
 
 
 def share(memory: Memory, kind: str, values: Any) -> Shared:

@@ -1,6 +1,7 @@
 """Sweeps and descent on the CPU."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gpuvrp._backends.batch import Batch
 from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu import HostMemory, Kernels, run_all
+from gpuvrp._backends.cpu_screen import Screen
 from gpuvrp._backends.sweeper import KernelSweeper
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.slots import Slots
@@ -28,12 +30,15 @@ class CpuSweeper(KernelSweeper):
         self._threads, self._clock = threads, clock
         tables = Kernels((slots.program.signature, "slots"), slots.module, clock)
         self._kernels = {"tables": tables, "descent": Kernels.common("Tables", clock)}
+        self._moves, self._screen = dict[tuple[str, bool], Kernels](), Screen(slots, weights)
 
-    def _sweep(self, move: str, kernel: str) -> Any:
-        if move not in self._kernels:
-            key = self.slots.program.signature, move
-            self._kernels[move] = Kernels(key, lambda: MoveWriter(self.slots, move).staged_module(), self._clock)
-        return self._kernels[move].get("sweep", kernel)
+    def _sweeps(self, move: str, narrow: bool = False) -> Kernels:
+        if (move, narrow) not in self._moves:
+            key = self.slots.program.signature, move, narrow
+            self._moves[move, narrow] = Kernels(
+                key, lambda: MoveWriter(self.slots, move).staged_module(narrow), self._clock
+            )
+        return self._moves[move, narrow]
 
     def _each(self, batch: Batch, file: str, kernel: str) -> None:
         run_all(
@@ -48,22 +53,27 @@ class CpuSweeper(KernelSweeper):
         return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
 
     def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
-        stage, stride = self._sweep(move, "stage"), batch.largest("stride")
-        constants = self._kernels[move].constants
+        magnitude = self._screen.magnitude(batch, move) if deltas is None else None
+        if deltas is None and self._screen.covers(move):  # Both at once, so that other data never waits for a compile.
+            for narrow, name in product((False, True), ("stage", "sweep_all")):
+                self._sweeps(move, narrow).get("sweep", name)
+        kernels, stride = self._sweeps(move, magnitude is not None), batch.largest("stride")
+        stage, constants = kernels.get("sweep", "stage"), kernels.constants
         staged = self.memory.allocate(8 * len(batch) * constants["STAGED"] * constants["VARIANTS"] * stride).reshape(
             len(batch), -1
         )
-        batch.update(staged=[room.ctypes.data for room in staged])
+        addresses = [room.ctypes.data for room in staged]
+        batch.update(staged=addresses, narrow_staged=addresses)
         run_all(self._threads, stage, ((batch.item_address(item),) for item in range(len(batch))))
         parts = self._parts(batch, stride**2)
         tasks = [(item, part) for item in range(len(batch)) for part in range(parts)]
-        rows = np.empty((len(tasks), _ROW))
+        rows = self.memory.allocate(8 * len(tasks) * _ROW).reshape(len(tasks), -1)
         outputs = [(rows[task] if deltas is None else deltas[item]).ctypes.data for task, (item, _) in enumerate(tasks)]
         calls = [
-            (batch.item_address(item), part, parts, row, deltas is not None)
+            (batch.item_address(item), part, parts, row, deltas is not None, magnitude or 0.0)
             for (item, part), row in zip(tasks, outputs)
         ]
-        run_all(self._threads, self._sweep(move, "sweep_all"), calls)
+        run_all(self._threads, kernels.get("sweep", "sweep_all"), calls)
 
     def _sweep_near(
         self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
@@ -75,7 +85,7 @@ class CpuSweeper(KernelSweeper):
             outputs = (0, 0) if deltas is None else (deltas[item].ctypes.data, keys[item].ctypes.data)
             shares = [(slots * part // parts, slots * (part + 1) // parts) for part in range(parts)]
             calls += [(batch.item_address(item), *share, *outputs, descending) for share in shares]
-        run_all(self._threads, self._sweep(move, "sweep_near"), calls)
+        run_all(self._threads, self._sweeps(move).get("sweep", "sweep_near"), calls)
 
     def _slots_used(self, batch: Batch, item: int, state: Any) -> int:
         return int(batch.array(item, "route_start")[state["route_count"]])

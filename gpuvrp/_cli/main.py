@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and errors as one line with an exit code."""
 
+import gc
 import logging
 import os
 import sys
@@ -59,4 +60,8 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     logging.basicConfig(format="%(message)s")
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    sys.exit(run())
+    # Loading numba makes millions of lasting objects. Looking through them for cycles slows both start and exit.
+    gc.set_threshold(200_000)
+    code = run()
+    gc.freeze()
+    sys.exit(code)

@@ -42,8 +42,12 @@ class MoveWriter:
         ]
         return [*scores, self._anchors(), self._pair()]
 
-    def staged_module(self) -> Module:
-        """Adds routines for rows of consecutive b on routes that are not empty, which `stage` has prepared."""
+    def staged_module(self, narrow: bool = False) -> Module:
+        """Adds routines for rows of consecutive b on routes that are not empty, which `stage` has prepared.
+
+        With `narrow`, the rows are for computing in float32.
+        """
+        array = "narrow_staged" if narrow else "staged"
         slots, (a, b) = self.slots, self.bases
         carried, level = slots.argument("carried", Type.REAL), slots.argument("level")
         stager, staged, rows = Stager({a: ON_A, level: ON_A, b: ON_B, carried: ON_BOTH}), dict[Value, int](), []
@@ -53,7 +57,7 @@ class MoveWriter:
             return (self.variant * width + staged.setdefault(value, len(staged))) * slots.scalar("stride") + b
 
         def load(value: Value) -> Value:
-            return slots.load("staged", at(value)).named("staged")
+            return slots.load(array, at(value)).named("staged")
 
         for case in CASES:
             delta, known = self._score(case, stager), dict[Value, Value]()
@@ -71,13 +75,12 @@ class MoveWriter:
             rows.append(Routine(f"{case}_level", doc, place, span))
             rows.append(Routine(f"{case}_first", "The leg that one step of a row hands to the next.", place, [first]))
             doc = "The delta for a slot b of a row, and the leg for the next."
-            results = [stager.stage(value, load) for value in (delta, following)]
+            results = [stager.stage(value, load, narrow) for value in (delta, following)]
             rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results))
-        stores = [Store("staged", at(value), value) for value in staged]
+        stores = [Store(array, at(value), value) for value in staged]
         rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
-        return self._module(
-            [*self._plain_routines(), *rows], {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs)}
-        )
+        constants = {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs), "NARROW": narrow}
+        return self._module([*self._plain_routines(), *rows], constants)
 
     def _module(self, routines: list[Routine], constants: dict[str, int]) -> Module:
         move = self.move

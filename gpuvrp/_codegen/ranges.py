@@ -35,6 +35,11 @@ def _largest(values: Floats) -> Size:
 
 def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
     """For routes of up to `legs` legs. With `weights`, deltas with the excesses priced in must be exact too."""
+    return largest_in_float32(builder, legs, weights) is not None
+
+
+def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> float | None:
+    """A bound on the magnitude of a route's cost, with its excesses if they have weights. None if it does not fit."""
     program = builder.program
     problem, classes = program.problem, program.classes
     finals: dict[int, Size] = {}
@@ -87,9 +92,9 @@ def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
             assert problem.coords is not None
             longest = Size(math.hypot(*np.ptp(problem.coords, axis=0)) + 1)
             if max(_largest(problem.coords).fixed, 4 * longest.fixed) >= _EXACT_IN_FLOAT32:
-                return False
+                return None
         else:
-            return False
+            return None
         pending = dict.fromkeys(classes.of)
         while pending:
             # The earliest variable, with all that it depends on and that has no bound yet, grows by a fixed amount
@@ -99,15 +104,16 @@ def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
             growth = max(size(member.step).fixed for member in members)
             bound = max(size(member.initial).fixed for member in members) + legs * growth
             if 2 * bound >= _EXACT_IN_FLOAT32:
-                return False
+                return None
             for number in group:
                 finals[number] = Size(bound)
                 del pending[number]
         cost, *overs = (size(result).fixed for result in program.results)
         prices = [0.0] * len(overs) if weights is None else [_largest(np.array([weight])).fixed for weight in weights]
-        return problem.size < _EXACT_IN_FLOAT32 and 2 * (cost + float(np.dot(prices, overs))) < _EXACT_IN_FLOAT32
+        largest = cost + float(np.dot(prices, overs))
+        return largest if max(problem.size, 2 * largest) < _EXACT_IN_FLOAT32 else None
     except _TooWide:
-        return False
+        return None
 
 
 def _unbounded_closure(builder: Builder, first: int, bounded: dict[int, Size]) -> set[int]:

@@ -29,11 +29,15 @@ class Stager:
             self._sides[value] = reduce(operator.or_, map(self.side, value.operands), NEITHER)
         return self._sides[value]
 
-    def stage(self, value: Value, load: Callable[[Value], Value]) -> Value:
-        """`value` regrouped, with each largest computation on b alone replaced by `load` of it."""
+    def stage(self, value: Value, load: Callable[[Value], Value], plain_loads: bool) -> Value:
+        """`value` regrouped, with each largest computation on b alone replaced by `load` of it.
+
+        `plain_loads` are replaced too where the staged array is narrower than theirs.
+        """
 
         def staged(node: Value) -> Value:
-            if self.side(node) != ON_B or node.operation == "load" or node.type not in (Type.REAL, Type.BOOL):
+            is_kept = node.type not in (Type.REAL, Type.BOOL) or (node.operation == "load" and not plain_loads)
+            if self.side(node) != ON_B or is_kept:
                 return node
             return load(node) if node.type is Type.REAL else load(self.graph.select(node, 1, 0)) > 0
 

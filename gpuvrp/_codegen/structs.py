@@ -13,7 +13,8 @@ Struct = dict[str, str]
 # Structs and arrays start on multiples of this: a whole transaction on a GPU, and no cache line shared by two threads.
 ALIGNMENT = 128
 # Slots before the first route and after the last, so that a sweep can read four vectors past a route without a branch.
-PAD = 32 + LONGEST + 1
+# It is a whole number of cache lines, so that rows start on one.
+PAD = -(-(32 + LONGEST + 1) // 16) * 16
 # A node's row starts with the distance of the leg into it. A route's row starts with these, and then its excesses.
 ROUTE_FIELDS = ("value", "cost", "broken", "floor")
 
@@ -57,6 +58,7 @@ TABLES: Struct = _PROGRAM | {
     "spans": "real*",  # [level, field, slot]: a disjoint sparse table of summaries
     "rests": "real*",  # [layer, field, slot]: summaries from a slot to the last stop
     "staged": "real*",  # [variant, field, slot]: what a sweep of the CPU computes once per slot
+    "narrow_staged": "float*",  # the same, for a sweep in float32
     "route_values": "real*",
     # Per slot, the best move anchored there. A key is (a * variants + variant) * stride + b.
     "best_delta": "real*",

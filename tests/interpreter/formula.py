@@ -16,7 +16,7 @@ maximum, minimum, logical_not, to_real, to_index, bit_length = (
 )
 
 
-def routine(*results):
+def routine(*results, narrow=False):
     return lambda function: function
 
 
@@ -25,7 +25,7 @@ def call(name, *arguments):
         return float(getattr(np, {"floordiv": "floor_divide"}.get(name, name))(*arguments))
 
 
-def while_loop(condition, body, carried, interleave=0):
+def while_loop(condition, body, carried, vectors=None):
     while condition(*carried):
         carried = body(*carried)
     return carried

@@ -4,6 +4,7 @@ import ctypes
 from types import SimpleNamespace
 
 _TYPES = {"int": ctypes.c_int32, "long": ctypes.c_int64, "double": ctypes.c_double, "real": ctypes.c_double}
+_TYPES["float"] = ctypes.c_float
 Pointer = ctypes.POINTER(ctypes.c_double)
 
 
@@ -36,6 +37,10 @@ def struct(**fields):
 
 def reals(address):
     return ctypes.cast(address, Pointer)
+
+
+def floats(address):
+    return ctypes.cast(address, ctypes.POINTER(ctypes.c_float))
 
 
 def longs(address):

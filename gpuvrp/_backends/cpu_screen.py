@@ -1,0 +1,56 @@
+"""When the CPU may look for the best move in float32, with twice the lanes, and still find the exact one."""
+
+import math
+
+import numpy as np
+
+from gpuvrp._backends.batch import Batch
+from gpuvrp._codegen.ranges import largest_in_float32
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._model.checks import Floats
+from gpuvrp._moves.declarations import MOVES
+
+# Below this length, a float32 root of whole numbers never rounds to the wrong integer.
+_LONGEST_LEG = 2047
+# Prices and values above this could overflow.
+_LARGEST = 1e18
+
+
+class Screen:
+    """Costs and excesses must be exact in float32. Only their priced sum may be rounded, and that by a known share."""
+
+    def __init__(self, slots: Slots, weights: Floats) -> None:
+        self._slots, self._weights, self._problem = slots, weights, slots.program.problem
+        self._bounds: dict[int, tuple[float | None, float | None]] = {}
+
+    def covers(self, move: str) -> bool:
+        """Whether the sweep is of a kind that gains, whatever the data."""
+        problem = self._problem
+        is_plain = not (self._slots.replays or "distance" in problem._leg_columns or problem._partners is not None)
+        return (
+            is_plain and (problem.metric, problem.rounding) == ("euclidean", "nearest") and not MOVES[move].whole_routes
+        )
+
+    def magnitude(self, batch: Batch, move: str) -> float | None:
+        """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do."""
+        if not self.covers(move):
+            return None
+        # A move can join two routes, and a regrouped sum can be twice as large as any in the order of a route.
+        cost, priced = self._bounds_for(4 * batch.largest("longest"))
+        if cost is None:
+            return None
+        counts = batch.scalars()["route_count"]
+        value = max(
+            np.abs(batch.array(item, "route_values")[:count]).max(initial=0) for item, count in enumerate(counts)
+        )
+        if not value < _LARGEST:
+            return None
+        return 0.0 if priced is not None else 4 * float(cost + value)
+
+    def _bounds_for(self, legs: int) -> tuple[float | None, float | None]:
+        if legs not in self._bounds:
+            assert self._problem.coords is not None
+            is_near = math.hypot(*np.ptp(self._problem.coords, axis=0)) < _LONGEST_LEG
+            cost = largest_in_float32(self._slots, legs, None) if is_near and all(self._weights < _LARGEST) else None
+            self._bounds[legs] = cost, None if cost is None else largest_in_float32(self._slots, legs, self._weights)
+        return self._bounds[legs]

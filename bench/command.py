@@ -106,17 +106,17 @@ def batch(folder: Path, scratch: Path) -> None:
     files = [scratch / f"small{seed}.vrp" for seed in range(200)]
     for seed, file in enumerate(files):
         generate(100, file, seed)
-    runs = [(1, 10_000), (2, 10_000), (1, 0)]
-    one, two, idle = (
-        command(
-            "batch", *files, "--out", scratch / f"out{workers}-{count}", "--workers", workers, "--iterations", count
-        )[0]
-        for workers, count in runs
-    )
-    print_header(
-        "200 files of 100 stops", "One core, s", "Two cores, s", "Ratio", "Overhead per job, ms", "1.7 times and 50 ms"
-    )
-    print_row("10,000 iterations each", one, two, one / two, idle * 5, verdict([one / two >= 1.7, idle * 5 < 50]))
+
+    def seconds(count: int, workers: int, iterations: int) -> float:
+        options = "--workers", workers, "--iterations", iterations
+        return command("batch", *files[:count], "--out", tempfile.mkdtemp(dir=scratch), *options)[0]
+
+    start = min(seconds(1, 1, 0) for _ in range(2))
+    one, two, idle = seconds(200, 1, 10_000), seconds(200, 2, 10_000), seconds(200, 1, 0)
+    print_header("200 files of 100 stops", "One core, s", "Two, s", "Ratio", "Overhead, ms a job", "1.7 and 50 ms")
+    for title, less in (("the whole command", 0.0), (f"less its start of {start:.1f} s", start)):
+        ratio, overhead = (one - less) / (two - less), 1000 * (idle - less) / len(files)
+        print_row(title, one - less, two - less, ratio, overhead, verdict([ratio >= 1.7, overhead < 50]))
 
 
 if __name__ == "__main__":

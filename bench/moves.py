@@ -5,6 +5,7 @@ Each rate is the best of many.
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,17 @@ def size(solution: gpuvrp.Solution, move: str) -> int:
     return len(gpuvrp.Evaluator(solution.problem).neighbourhood(solution, move))
 
 
+def fleet_moves(folder: Path) -> None:
+    (instance,) = family(folder, "mixed-fleet/X599")
+    mixed = gpuvrp.read_solution(instance.path.with_suffix(".sol"), instance.read())
+    coords = np.random.default_rng(0).integers(0, 1000, (1004, 2))
+    depots = gpuvrp.Problem(coords, demand=[0] * 4 + [1] * 1000, capacity=10, depots=range(4), rounding="nearest")
+    print_header("Move", "Problem", "M moves/s")
+    cases = [(mixed, instance.path.stem)] * 2 + [(gpuvrp.savings(depots), "1,000 random stops, 4 depots")]
+    for move, (solution, name) in zip(list(MOVES)[6:], cases):
+        print_row(move, name, size(solution, move) / timed(sweep(solution.problem, solution, move))[0] / 1e6)
+
+
 def main() -> None:
     folder = parser(__doc__).parse_args().instances
     cases = [
@@ -96,11 +108,7 @@ def main() -> None:
         print_row(
             move, *(round(size(each, move) / timed(sweep(each.problem, each, move))[0] / 1e6) for each in solutions[:2])
         )
-    for move, name in zip(list(MOVES)[6:], ("mixed-fleet/X599", "mixed-fleet/X599", "multi-depot-tw/PR16A")):
-        (instance,) = family(folder, name)
-        best = gpuvrp.read_solution(instance.path.with_suffix(".sol"), instance.read())
-        rate = f"{size(best, move) / timed(sweep(best.problem, best, move))[0] / 1e6:.1f} ({instance.path.stem})"
-        print_row(move, *((rate, "") if name.startswith("mixed") else ("", rate)))
+    fleet_moves(folder)
 
     random = np.random.default_rng(0)
     large = gpuvrp.Problem(

@@ -83,7 +83,9 @@ def fuel(folder: Path, seconds: float) -> None:
     for name in ("x/X-n401", "x/X-n1001"):
         (instance,) = family(folder, name)
         problem = instance.read()
-        plain, by_fuel = (gpuvrp.solve(problem, each, time_limit=seconds / 4, threads=1) for each in (None, objective))
+        # Short runs take turns, so that noise falls on both alike.
+        runs = [gpuvrp.solve(problem, each, time_limit=seconds / 10, threads=1) for each in (None, objective) * 4]
+        plain, by_fuel = (max(runs[first::2], key=lambda run: run.iterations) for first in (0, 1))
         shortest = gpuvrp.read_solution(instance.path.with_suffix(".sol"), problem)
         rate, saving = by_fuel.iterations / plain.iterations, by_fuel.cost / gpuvrp.check(shortest, objective).cost
         print_row(instance.path.stem, rate, saving, verdict([rate >= 0.5, saving < 1]))

@@ -98,7 +98,7 @@ def _routes(axes: Any, result: Result, colours: list[Any]) -> None:
     for place in range(problem.size if problem.size <= _NAMED_STOPS and not problem._streets else 0):
         label = problem.names[place] if problem.names else str(place)
         axes.annotate(label, points[place], xytext=(5, 5), textcoords="offset points", fontsize=9, parse_math=False)
-    outcome = result.status if result.cost is None else f"cost {result.cost:,.10g}"
+    outcome = result.status if result.cost is None else f"cost {round(result.cost, 2):,.12g}"
     note = "" if geometry.has_map(problem) else "\nno coordinates: laid out from the distances"
     axes.set_title(
         f"{problem.name + ': ' if problem.name else ''}{outcome}, {len(lines):,} routes{note}", parse_math=False

@@ -31,7 +31,7 @@ _LANES = (8 if "+avx512f" in get_host_cpu_features() else 4) * (2 if NARROW else
 # PAD leaves room for 32 numbers.
 _INTERLEAVE = min(4, 32 // _LANES)
 # How far float32 may stray, as a share of the magnitude of a delta's terms: 64 roundings.
-_STRAY = 2.0**-18 if NARROW else 0.0
+_STRAY = 2.0**-18
 # So few slots are scored sooner one by one than a vector loop is set up.
 _FEW = 8
 _row_at = floats if NARROW else reals

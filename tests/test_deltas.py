@@ -107,7 +107,7 @@ def test_the_best_move_is_exact_in_and_beyond_float32(penalty, scale, lanes):
         moves, best = evaluator.neighbourhood(solution, "relocate"), evaluator.best(solution, "relocate")
         assert best.delta == pytest.approx(moves.delta.min(), rel=1e-12, abs=1e-4)
         solution = solution.apply(best)
-    magnitude = evaluator._sweeper._screen.magnitude(evaluator._sweeper._recent[2], "relocate")
+    magnitude = evaluator._sweeper._screen.magnitude(evaluator._sweeper._recent[2])
     assert {None: "wide", 0: "exact"}.get(magnitude, "rounded") == lanes
 
 

@@ -31,10 +31,11 @@ class Screen:
             is_plain and (problem.metric, problem.rounding) == ("euclidean", "nearest") and not MOVES[move].whole_routes
         )
 
-    def magnitude(self, batch: Batch, move: str) -> float | None:
-        """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do."""
-        if not self.covers(move):
-            return None
+    def magnitude(self, batch: Batch) -> float | None:
+        """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do.
+
+        Only for a move that is covered.
+        """
         # A move can join two routes, and a regrouped sum can be twice as large as any in the order of a route.
         cost, priced = self._bounds_for(4 * batch.largest("longest"))
         if cost is None:

@@ -53,8 +53,10 @@ class CpuSweeper(KernelSweeper):
         return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
 
     def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
-        magnitude = self._screen.magnitude(batch, move) if deltas is None else None
-        if deltas is None and self._screen.covers(move):  # Both at once, so that other data never waits for a compile.
+        magnitude = None
+        if deltas is None and self._screen.covers(move):
+            magnitude = self._screen.magnitude(batch)
+            # Both widths are loaded at once, so that other data never waits for a compile.
             for narrow, name in product((False, True), ("stage", "sweep_all")):
                 self._sweeps(move, narrow).get("sweep", name)
         kernels, stride = self._sweeps(move, magnitude is not None), batch.largest("stride")

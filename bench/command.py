@@ -1,4 +1,4 @@
-"""The command as a user runs it: start-up, checking published solutions, a million stops, and batches."""
+"""The command as a user runs it: checking published solutions, a million stops, and batches."""
 
 import json
 import os
@@ -7,13 +7,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import gpuvrp
 from bench.common import family, parser, print_header, print_row, verdict
 
 
-def command(*arguments: Any, **environment: str) -> tuple[float, float, str]:
+def command(*arguments: object, **environment: str) -> tuple[float, float, str]:
     """Seconds, peak gigabytes, and what it printed."""
     began = time.perf_counter()
     process = subprocess.Popen(
@@ -27,16 +26,6 @@ def command(*arguments: Any, **environment: str) -> tuple[float, float, str]:
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, arguments
     return time.perf_counter() - began, usage.ru_maxrss / 2**20, printed
-
-
-def startup(folder: Path, scratch: Path) -> None:
-    print_header("File", "First run, s", "Later run, s", "40 s and 3 s")
-    for name in ("x/X-n1001", "homberger/R1_10_1"):
-        (instance,) = family(folder, name)
-        first, later = (
-            command("solve", instance.path, "--iterations", 1, GPUVRP_CACHE=str(scratch / name))[0] for _ in range(2)
-        )
-        print_row(instance.path.stem, first, later, verdict([first <= 40, later <= 3]))
 
 
 def check(folder: Path, scratch: Path) -> None:
@@ -121,9 +110,9 @@ def batch(folder: Path, scratch: Path) -> None:
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("parts", nargs="*", default=["startup", "check", "scale", "batch"])
+    arguments.add_argument("parts", nargs="*", default=["check", "scale", "batch"])
     given = arguments.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as directory:
         for part in given.parts:
-            {each.__name__: each for each in (startup, check, scale, batch)}[part](given.instances, Path(directory))
+            {each.__name__: each for each in (check, scale, batch)}[part](given.instances, Path(directory))

@@ -5,7 +5,7 @@ import csv
 import logging
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gpuvrp
 
@@ -17,7 +17,7 @@ class Instance(NamedTuple):
     best_known: float
     rounding: str | None
 
-    def read(self, **options: Any) -> gpuvrp.Problem:
+    def read(self, **options: object) -> gpuvrp.Problem:
         return gpuvrp.read(self.path, self.rounding, **options)
 
     def gap(self, cost: float | None) -> float:
@@ -42,7 +42,7 @@ def family(folder: Path, name: str) -> list[Instance]:
     ]
 
 
-def print_row(*cells: Any) -> None:
+def print_row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )

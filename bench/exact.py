@@ -12,10 +12,11 @@ import numpy as np
 
 import gpuvrp
 from bench.common import Instance, family, parser, print_header, print_row, verdict
-from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
 from gpuvrp._exact import branch_and_cut, cuts, methods
 from gpuvrp._exact.proof import Proof
-from gpuvrp._search.budget import Budget
+from gpuvrp._objects.problem import data_of
 
 # Root bounds with capacity cuts alone, from table 5.2 of the thesis on the compact three-index model.
 ROOT_BOUNDS = {
@@ -123,7 +124,9 @@ def root_bound(
 ) -> tuple[float, float]:
     proof = Proof(Budget(cap, None, time.perf_counter(), CompileClock()), upper, step=float(nodes_after_root))
     vehicles = problem.fleet[0].count
-    branch_and_cut.solve(methods._network(problem), proof, vehicles, families, root_only=not nodes_after_root)
+    branch_and_cut.solve(
+        methods.whole_network(data_of(problem)), proof, vehicles, families, root_only=not nodes_after_root
+    )
     return proof.bound(), proof.budget.elapsed()
 
 

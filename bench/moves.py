@@ -6,7 +6,6 @@ Each rate is the best of many.
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from bench.common import family, parser, print_header, print_row, verdict
 from gpuvrp._moves.declarations import MOVES
 
 
-def timed(*calls: Callable[[], Any], repeats: int = 30) -> list[float]:
+def timed(*calls: Callable[[], object], repeats: int = 30) -> list[float]:
     """The calls take turns, so that noise falls on all alike."""
     best = [float("inf")] * len(calls)
     for _ in range(repeats):
@@ -26,7 +25,7 @@ def timed(*calls: Callable[[], Any], repeats: int = 30) -> list[float]:
     return best
 
 
-def peer_sweep(path: Any, rounding: str) -> tuple[Callable[[], Any], int]:
+def peer_sweep(path: object, rounding: str) -> tuple[Callable[[], object], int]:
     """One pass of PyVRP's relocate over all pairs at a local optimum, and the moves that it counts."""
     import pyvrp
     from pyvrp import search
@@ -43,7 +42,7 @@ def peer_sweep(path: Any, rounding: str) -> tuple[Callable[[], Any], int]:
     return lambda: local(solution, prices, exhaustive=True), local.statistics.num_moves
 
 
-def sweep(problem: gpuvrp.Problem, solution: gpuvrp.Solution, move: str, threads: int = 1) -> Callable[[], Any]:
+def sweep(problem: gpuvrp.Problem, solution: gpuvrp.Solution, move: str, threads: int = 1) -> Callable[[], object]:
     evaluator = gpuvrp.Evaluator(problem, threads=threads)
     evaluator.best(solution, move)
     return lambda: evaluator.best(solution, move)

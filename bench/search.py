@@ -96,6 +96,6 @@ if __name__ == "__main__":
     arguments.add_argument("parts", nargs="*", default=["threads", "curve", "tour", "fuel"])
     arguments.add_argument("--seconds", type=float, default=20)
     given = arguments.parse_args()
-    gpuvrp.solve(gpuvrp.read(ROOT / "examples" / "town.vrp"), iterations=1)  # Loads numba, outside of any budget.
+    gpuvrp.solve(gpuvrp.read(ROOT / "examples" / "town.vrp"), iterations=1)  # Loads the kernels, outside of any budget.
     for part in given.parts:
         {each.__name__: each for each in (threads, curve, tour, fuel)}[part](given.instances, given.seconds)

@@ -1,5 +1,1 @@
-"""The numba kernels.
-
-These files import only each other and `generated`, a module written for one objective. Linking copies them beside
-that module into a cache directory, where numba then keeps the compiled code.
-"""
+"""The kernels that only the CPU has, in the language of kernels/: vectorised sweeps, savings and the exact methods."""

@@ -2,36 +2,50 @@
 
 import math
 
-from .arrays import Marks, Matrix, Reals
-from .native import inline, kernel
+from gpuvrp._translator.language import Byte, Long, Matrix, Vector, inline
 
 # Steps for which a stop that was added or dropped stays put.
 _TENURE = 5
 
 
 @inline
-def _vehicles(load: float, reach: Reals) -> int:
+def _vehicles(load: float, reach: Vector[float]) -> int:
     count = 1
     while count < len(reach) and reach[count] < load:
         count += 1
     return count
 
 
-@kernel
-def explore(flow: Matrix, demand: Reals, reach: Reals, steps: int, sets: Marks, scores: Matrix, work: Matrix) -> None:
+def _offer(sets: Matrix[Byte], scores: Matrix[float], inside: Vector[Byte], seed: int, kind: int, score: float) -> None:
+    if score > scores[seed, kind] + 1e-9:
+        scores[seed, kind] = score
+        for node in range(len(inside)):
+            sets[seed * scores.shape[1] + kind, node] = inside[node]
+
+
+def explore(
+    flow: Matrix[float],
+    demand: Vector[float],
+    reach: Vector[float],
+    steps: int,
+    sets: Matrix[Byte],
+    scores: Matrix[float],
+    inside: Vector[Byte],
+    attached: Vector[float],
+    frozen: Vector[Long],
+) -> None:
     """From each stop, grow a set greedily, and then let a tabu search add and drop stops (Augerat et al. 1998).
 
     reach[k] is the most that k vehicles carry. For each seed, `sets` receives the set whose crossings fall shortest of
     its rounded capacity inequality, per number of vehicles; and, last, the set whose crossings are nearest to 3.
     """
     size, kinds = len(flow), scores.shape[1]
-    inside, attached, frozen = work[0], work[1], work[2]
     for seed in range(1, size):
         for node in range(size):
             inside[node] = attached[node] = frozen[node] = 0
         for kind in range(kinds):
             scores[seed, kind] = -math.inf
-        load, crossings, members, chosen, restart = 0.0, 0.0, 0, seed, False
+        load, crossings, members, chosen, restart, best_kind = 0.0, 0.0, 0, seed, False, 0
         for step in range(1, size + steps):
             sign = -1 if inside[chosen] else 1
             inside[chosen], frozen[chosen] = 1 - inside[chosen], step + _TENURE
@@ -40,14 +54,9 @@ def explore(flow: Matrix, demand: Reals, reach: Reals, steps: int, sets: Marks, 
             for node in range(size):
                 attached[node] += sign * flow[chosen, node]
             needed = _vehicles(load, reach)
-            for kind, score in (
-                ((needed - 1) % (kinds - 1), 2 * needed - crossings),
-                (kinds - 1, 1e-3 * load / reach[1] - abs(crossings - 3)),
-            ):
-                if score > scores[seed, kind] + 1e-9 and members:
-                    scores[seed, kind] = score
-                    for node in range(size):
-                        sets[seed * kinds + kind, node] = inside[node]
+            if members:
+                _offer(sets, scores, inside, seed, (needed - 1) % (kinds - 1), 2 * needed - crossings)
+                _offer(sets, scores, inside, seed, kinds - 1, 1e-3 * load / reach[1] - abs(crossings - 3))
             if step == size - 1:
                 # Growing is over. Go back to the best set, one stop at a time, and search around it.
                 restart, best_kind = True, 0

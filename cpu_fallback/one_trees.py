@@ -2,8 +2,7 @@
 
 import math
 
-from .arrays import Marks, Matrix, Numbers, Reals, Table
-from .native import inline, kernel, routine
+from gpuvrp._translator.language import Byte, Long, Matrix, Vector, inline, read_afresh
 
 FREE, REQUIRED, FORBIDDEN = 0, 1, -1
 # Rows of the working arrays.
@@ -14,14 +13,13 @@ _GROWTH, _SHRINK, _PATIENCE = 1.25, 0.6, 6
 
 
 @inline
-def _key(cost: Matrix, edges: Marks, reals: Matrix, one: int, other: int) -> float:
+def _key(cost: Matrix[float], edges: Matrix[Byte], reals: Matrix[float], one: int, other: int) -> float:
     if edges[one, other] == FREE:
         return cost[one, other] + reals[PENALTY, one] + reals[PENALTY, other]
     return -math.inf if edges[one, other] == REQUIRED else math.inf
 
 
-@routine
-def _one_tree(cost: Matrix, edges: Marks, reals: Matrix, tree: Table) -> float:
+def _one_tree(cost: Matrix[float], edges: Matrix[Byte], reals: Matrix[float], tree: Matrix[Long]) -> float:
     """Node 1 is the root. It and the depot hold the depot's two neighbours in place of a parent."""
     size, total, newest = len(cost), 0.0, 1
     for node in range(size):
@@ -55,17 +53,16 @@ def _one_tree(cost: Matrix, edges: Marks, reals: Matrix, tree: Table) -> float:
     return total
 
 
-@kernel
 def ascend(
-    cost: Matrix,
-    edges: Marks,
-    reals: Matrix,
-    tree: Table,
-    step: Reals,
+    cost: Matrix[float],
+    edges: Matrix[Byte],
+    reals: Matrix[float],
+    tree: Matrix[Long],
+    step: Vector[float],
     least_step: float,
     steps: int,
     cutoff: float,
-    halt: Numbers,
+    halt: Vector[Long],
 ) -> float:
     """Raise the bound by Pacheco's adaptive step (chapter 1, section 4.2).
 
@@ -85,7 +82,7 @@ def ascend(
                 reals[BEST_PENALTY, node] = reals[PENALTY, node]
         elif stalled % _PATIENCE == 0:
             length *= _SHRINK
-        if length < least_step or halt[0]:
+        if length < least_step or read_afresh(halt[0]):
             break
         for node in range(size):
             reals[PENALTY, node] += length * (tree[DEGREE, node] - 2)

@@ -6,8 +6,8 @@ the route stays among stops that have it as a neighbour.
 
 import math
 
-from .arrays import Matrix, Numbers, Reals, Table, pop, push
-from .native import inline, kernel, larger, smaller
+from cpu_fallback.heap import pop, push
+from gpuvrp._translator.language import Long, Matrix, Vector, inline, read_afresh
 
 EARLIEST, LATEST, DEMAND = 0, 1, 2
 COST, TIME, LOAD, CLOSED = 0, 1, 2, 3
@@ -15,7 +15,9 @@ NODE, PARENT, MEMORY, VISITS, CHAIN = 0, 1, 2, 3, 4
 
 
 @inline
-def _is_dominated(values: Matrix, links: Table, label: int, rival: int, roughly: bool, counted: bool) -> bool:
+def _is_dominated(
+    values: Matrix[float], links: Matrix[Long], label: int, rival: int, roughly: bool, counted: bool
+) -> bool:
     while rival:
         cheaper = values[rival, COST] <= values[label, COST] and values[rival, TIME] <= values[label, TIME]
         if cheaper and (
@@ -31,22 +33,21 @@ def _is_dominated(values: Matrix, links: Table, label: int, rival: int, roughly:
     return False
 
 
-@kernel
 def price(
-    cost: Matrix,
-    travel: Matrix,
-    limits: Matrix,
-    neighbours: Table,
-    rank: Table,
-    values: Matrix,
-    links: Table,
-    kept: Numbers,
-    keys: Reals,
-    heap: Numbers,
+    cost: Matrix[float],
+    travel: Matrix[float],
+    limits: Matrix[float],
+    neighbours: Matrix[Long],
+    rank: Matrix[Long],
+    values: Matrix[float],
+    links: Matrix[Long],
+    kept: Vector[Long],
+    keys: Vector[float],
+    heap: Vector[Long],
     capacity: float,
     roughly: bool,
     counted: bool,
-    halt: Numbers,
+    halt: Vector[Long],
 ) -> tuple[int, float]:
     """Extend labels in order of time. Each notes in CLOSED what its route costs if it ends there.
 
@@ -60,7 +61,7 @@ def price(
     values[0, COST], values[0, TIME], values[0, LOAD], values[0, CLOSED] = 0.0, limits[0, EARLIEST], 0.0, math.inf
     links[0, NODE] = links[0, MEMORY] = links[0, VISITS] = heap[0] = 0
     while waiting:
-        if halt[0] or count + size > len(values):
+        if read_afresh(halt[0]) or count + size > len(values):
             return count, -math.inf
         waiting -= 1
         label = pop(keys, heap, waiting)
@@ -70,9 +71,9 @@ def price(
         links[label, CHAIN], kept[here] = kept[here], label
         if label and values[label, TIME] + travel[here, size - 1] <= limits[size - 1, LATEST]:
             values[label, CLOSED] = values[label, COST] + cost[here, size - 1]
-            least = smaller(least, values[label, CLOSED])
+            least = min(least, values[label, CLOSED])
         for node in range(1, size - 1 if links[label, VISITS] < size - 2 or not counted else 0):
-            time = larger(values[label, TIME] + travel[here, node], limits[node, EARLIEST])
+            time = max(values[label, TIME] + travel[here, node], limits[node, EARLIEST])
             load = values[label, LOAD] + limits[node, DEMAND]
             if cost[here, node] == math.inf or time > limits[node, LATEST] or load > capacity:
                 continue

@@ -6,8 +6,9 @@ what it costs to complete a partial route (Christofides, Mingozzi and Toth 1981)
 
 import math
 
-from .arrays import Marks, Matrix, Numbers, Reals, Table, pop, push
-from .native import inline, kernel, larger, mix, smaller
+from cpu_fallback.heap import pop, push
+from gpuvrp._translator.language import Byte, Long, Matrix, Vector, inline, read_afresh
+from kernels.numbers import mix
 
 # Columns of `limits`: one row per node.
 EARLIEST, LATEST, LOAD_CHANGE, PENALTY = 0, 1, 2, 3
@@ -19,7 +20,9 @@ BITS = 62
 
 
 @inline
-def _is_dominated(values: Matrix, links: Table, first: int, last: int, cost: float, time: float, onward: int) -> bool:
+def _is_dominated(
+    values: Matrix[float], links: Matrix[Long], first: int, last: int, cost: float, time: float, onward: int
+) -> bool:
     """A label that goes on to another node cannot stand in for this one if that node comes just before. Two can."""
     seen = -1
     for label in range(first, last):
@@ -30,9 +33,14 @@ def _is_dominated(values: Matrix, links: Table, first: int, last: int, cost: flo
     return False
 
 
-@kernel
 def pseudo_routes(
-    cost: Matrix, travel: Matrix, limits: Matrix, positions: Marks, values: Matrix, links: Table, starts: Numbers
+    cost: Matrix[float],
+    travel: Matrix[float],
+    limits: Matrix[float],
+    positions: Matrix[Byte],
+    values: Matrix[float],
+    links: Matrix[Long],
+    starts: Vector[Long],
 ) -> bool:
     """For each position and node, all labels (cost to the end, latest start) that no others dominate, cheapest first.
 
@@ -41,16 +49,16 @@ def pseudo_routes(
     """
     size, count = len(cost), 1
     values[0, COST], values[0, TIME], links[0, NODE], links[0, PARENT] = 0.0, limits[size - 1, LATEST], -1, -1
-    for node in range(size):
-        starts[node] = 0
+    for state in range(size):
+        starts[state] = 0
     for state in range(size, size * size):
-        remaining, node = divmod(state, size)
+        remaining, node = state // size, state % size
         first = starts[state] = count
         for onward in range(size if positions[size - 1 - remaining, node] else 0):
             after = (remaining - 1) * size + onward
             for label in range(starts[after], starts[after + 1] if cost[node, onward] < math.inf else 0):
                 total = values[label, COST] + cost[node, onward] - limits[onward, PENALTY]
-                time = smaller(limits[node, LATEST], values[label, TIME] - travel[node, onward])
+                time = min(limits[node, LATEST], values[label, TIME] - travel[node, onward])
                 if links[label, NODE] == node or time < limits[node, EARLIEST]:
                     continue
                 if _is_dominated(values, links, first, count, total, time, onward):
@@ -75,13 +83,19 @@ def pseudo_routes(
 
 
 @inline
-def _has(links: Table, label: int, node: int) -> bool:
+def _has(links: Matrix[Long], label: int, node: int) -> bool:
     return links[label, VISITED + node // BITS] >> node % BITS & 1 == 1
 
 
 @inline
 def _may_follow(
-    links: Table, label: int, node: int, time: float, limits: Matrix, shortest: Matrix, before: Table
+    links: Matrix[Long],
+    label: int,
+    node: int,
+    time: float,
+    limits: Matrix[float],
+    shortest: Matrix[float],
+    before: Matrix[Long],
 ) -> bool:
     """Whether all that must come before a node has, and all that has not can still be reached in time."""
     for word in range(before.shape[1]):
@@ -94,7 +108,7 @@ def _may_follow(
 
 
 @inline
-def _same_state(links: Table, one: int, other: int) -> bool:
+def _same_state(links: Matrix[Long], one: int, other: int) -> bool:
     same = links[one, HASH] == links[other, HASH] and links[one, NODE] == links[other, NODE]
     for word in range(VISITED, links.shape[1] if same else 0):
         same &= links[one, word] == links[other, word]
@@ -105,25 +119,24 @@ def _same_state(links: Table, one: int, other: int) -> bool:
     return same
 
 
-@kernel
 def search(
-    cost: Matrix,
-    travel: Matrix,
-    shortest: Matrix,
-    limits: Matrix,
-    before: Table,
-    unloads: Numbers,
-    bounds: Matrix,
-    starts: Numbers,
-    values: Matrix,
-    links: Table,
-    buckets: Numbers,
-    keys: Reals,
-    heap: Numbers,
+    cost: Matrix[float],
+    travel: Matrix[float],
+    shortest: Matrix[float],
+    limits: Matrix[float],
+    before: Matrix[Long],
+    unloads: Vector[Long],
+    bounds: Matrix[float],
+    starts: Vector[Long],
+    values: Matrix[float],
+    links: Matrix[Long],
+    buckets: Vector[Long],
+    keys: Vector[float],
+    heap: Vector[Long],
     capacity: float,
     cutoff: float,
     left_only: bool,
-    halt: Numbers,
+    halt: Vector[Long],
 ) -> tuple[int, float]:
     """Best-first branch and bound over partial routes, with dominance among those that have served the same stops.
 
@@ -133,17 +146,17 @@ def search(
     size, count, waiting, floor = len(cost), 1, 1, math.inf
     keys[0], heap[0] = -math.inf, 0
     while waiting:
-        if halt[0] or count + size > len(values):
-            return -1, smaller(floor, keys[0])
+        if read_afresh(halt[0]) or count + size > len(values):
+            return -1, min(floor, keys[0])
         waiting -= 1
         label = pop(keys, heap, waiting)
         here, depth = links[label, NODE], links[label, DEPTH]
         if here == size - 1:
             return label, floor
         if left_only and waiting:
-            floor, waiting = smaller(floor, keys[0]), 0
+            floor, waiting = min(floor, keys[0]), 0
         for node in range(size - 1 if depth == size - 2 else 1, 0 if links[label, DEAD] else size - (depth < size - 2)):
-            time = larger(values[label, TIME] + travel[here, node], limits[node, EARLIEST])
+            time = max(values[label, TIME] + travel[here, node], limits[node, EARLIEST])
             load, top = values[label, LOAD] + limits[node, LOAD_CHANGE], links[label, TOP]
             if (
                 cost[here, node] == math.inf
@@ -164,7 +177,7 @@ def search(
                     bound = total + bounds[completion, COST]
                     break
             if bound >= cutoff:
-                floor = smaller(floor, bound)
+                floor = min(floor, bound)
                 continue
             for column in range(links.shape[1]):
                 links[count, column] = links[label, column]

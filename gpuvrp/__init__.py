@@ -1,22 +1,25 @@
 """Vehicle routing with route costs written in plain Python and compiled to batched kernels."""
 
+from gpuvrp import _released  # noqa: F401
+from gpuvrp._api.checking import check, polish
+from gpuvrp._api.constructions import fisher_jaikumar, savings, split_tour
+from gpuvrp._api.evaluator import Evaluator
+from gpuvrp._api.result import Result
+from gpuvrp._api.solve import solve
 from gpuvrp._batch.many import solve_many
-from gpuvrp._compiler.objective import Objective, objective
+from gpuvrp._compiler.verdict import Verdict
 from gpuvrp._errors import BackendError, InputError, ObjectiveError
-from gpuvrp._evaluator import Evaluator
-from gpuvrp._exact.polishing import polish
 from gpuvrp._formats.graphs import street_problem
 from gpuvrp._formats.reading import read, read_solution
 from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.operations import ChangeDepot, ChangeVehicle, Extract, Insert
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
+from gpuvrp._model.route_types import Leg, Route, Stop, Vehicle
 from gpuvrp._model.streets import Step
-from gpuvrp._moves.neighbourhood import Move, Neighbourhood
-from gpuvrp._search.constructions import fisher_jaikumar, savings, split_tour
-from gpuvrp._search.result import Progress, Result
-from gpuvrp._search.solve import solve
-from gpuvrp._verdict import Verdict, check
+from gpuvrp._objects.findings import Progress
+from gpuvrp._objects.neighbourhood import Move, Neighbourhood
+from gpuvrp._objects.objective import Objective, objective
+from gpuvrp._objects.problem import Problem
+from gpuvrp._objects.solution import Solution
 
 __all__ = [
     "BackendError",
@@ -26,6 +29,7 @@ __all__ = [
     "Extract",
     "InputError",
     "Insert",
+    "Leg",
     "Move",
     "Neighbourhood",
     "Objective",
@@ -33,8 +37,11 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "Route",
     "Solution",
     "Step",
+    "Stop",
+    "Vehicle",
     "VehicleType",
     "Verdict",
     "check",

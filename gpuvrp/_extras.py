@@ -1,12 +1,12 @@
 """Importing the libraries that are extras."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from gpuvrp._errors import BackendError
 
 
-def load(module: str, extra: str, purpose: str) -> Any:
+def load(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

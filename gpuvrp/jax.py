@@ -1,11 +1,11 @@
 """The evaluator as pure functions, for use inside JAX programs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from gpuvrp import _extras
+from gpuvrp._foreign import Traced
 
 _jax = _extras.load("jax", "jax", "gpuvrp.jax")
 
@@ -13,12 +13,14 @@ from gpuvrp._backends import arrays
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
-from gpuvrp._compiler.objective import resolve
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import amount, whole
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, Solution
+from gpuvrp._model.route_types import RouteFunction
+from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import declaration
+from gpuvrp._objects.objective import costing_of
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.solution import Solution, plan_of, solution_of
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -29,8 +31,8 @@ class PureEvaluator:
     They compute in float64 whatever the caller's JAX settings are, and leave those settings alone.
     """
 
-    def __init__(self, problem: Problem, objective: Any = None, *, penalty: float = 100) -> None:
-        slots = Slots(resolve(problem, objective)._program(problem))
+    def __init__(self, problem: Problem, objective: RouteFunction | None = None, *, penalty: float = 100) -> None:
+        slots = Slots(costing_of(objective).program(data_of(problem)))
         self.problem = problem
         self._kernels = JaxKernels(slots, arrays.flat_weights(slots, amount("penalty", penalty, infinite=True)))
 
@@ -40,26 +42,25 @@ class PureEvaluator:
             return Padded(*map(np.stack, zip(*(self.pad(each, max_routes) for each in solution))))
         if not isinstance(solution, Solution) or solution.problem is not self.problem:
             raise InputError("pad takes solutions of the evaluator's problem")
-        routes = solution._flat.used()
+        routes = plan_of(solution).routes.used()
         return self._kernels.pad(routes, whole("max_routes", max_routes, max(1, len(routes.sizes))))
 
     def unpad(self, solution: Padded) -> Solution:
         order, sizes, profiles = map(np.asarray, solution)
-        if order.ndim != 1 or ((profiles < 0) | (profiles >= len(self.problem._profiles)))[sizes > 0].any():
+        if order.ndim != 1 or ((profiles < 0) | (profiles >= len(data_of(self.problem).profiles)))[sizes > 0].any():
             raise InputError("unpad takes one padded solution of the evaluator's problem")
         routes = Routes(order[: sizes.sum()], sizes, profiles).used()
-        return Solution._of(
-            self.problem, Solution(self.problem, routes.lists())._flat._replace(profiles=routes.profiles)
-        )
+        checked = plan_of(Solution(self.problem, routes.lists())).routes
+        return solution_of(self.problem, checked._replace(profiles=routes.profiles))
 
-    def cost(self, solution: Padded) -> Any:
+    def cost(self, solution: Padded) -> Traced:
         """As `Evaluator.cost`."""
         with _jax.enable_x64(True):
             tables, prizes = self._kernels.tables(solution), np.nan_to_num(self.problem.column("prize"), posinf=0)
             left_out = (tables["slot_of"][:-1] < 0) & (self.problem.column("is_depot") == 0)
             return tables["route_values"].sum() + (left_out * prizes).sum()
 
-    def deltas(self, solution: Padded, move: str) -> Any:
+    def deltas(self, solution: Padded, move: str) -> Traced:
         """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move."""
         declaration(move)
         with _jax.enable_x64(True):
@@ -67,14 +68,14 @@ class PureEvaluator:
             deltas = self._kernels.row(tables, move, _jax.numpy.arange(PAD, tables["stride"] - PAD))[..., PAD:-PAD]
             return _jax.numpy.where(_jax.numpy.isnan(deltas), np.inf, deltas)
 
-    def places(self, solution: Padded) -> Any:
+    def places(self, solution: Padded) -> Traced:
         """The stop or depot in each slot, or -1. Routes lie end to end, followed by an empty one per profile."""
         with _jax.enable_x64(True):
             tables = self._kernels.tables(solution)
             real = tables["inside"] & (tables["stop_at"] < self.problem.size)
             return _jax.numpy.where(real, tables["stop_at"], -1)[PAD:-PAD].astype(np.int32)
 
-    def apply(self, solution: Padded, move: str, index: Any) -> Padded:
+    def apply(self, solution: Padded, move: str, index: Traced) -> Padded:
         """The solution after the move at an index into the flattened `deltas`.
 
         Where there is no move, it is as before.

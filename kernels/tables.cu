@@ -1,7 +1,5 @@
-// Laying a solution out in slots, and building its segment tables. The kernels are launched in this order.
+// How threads share the tasks of tables.py. The kernels are launched in this order.
 #include "block.cuh"
-
-__device__ __forceinline__ int all_routes(const Tables& tables) { return tables.route_count + tables.profile_count; }
 
 // One block per item.
 extern "C" __global__ void number_slots(const Tables* items) {
@@ -35,20 +33,10 @@ extern "C" __global__ void place_stops(const Tables* items) {
     const int end = tables.route_start[all_routes(tables)];
     for (int slot = first_task(); slot < end + PAD; slot += task_stride()) {
         if (slot < PAD || slot >= end) {
-            code::fill_place(tables, slot, tables.profile_start[0], tables.profile_start[0], 0, 0, -1, 0);
-            continue;
+            code::pad_slot(tables, slot);
+        } else {
+            code::place_slot(tables, route_of_slot(tables, slot), slot);
         }
-        const int route = route_of_slot(tables, slot), profile = tables.route_profile[route];
-        const int position = slot - tables.route_start[route];
-        const int size = tables.route_start[route + 1] - tables.route_start[route] - 2;
-        const int entry = slot - PAD - 2 * route - 1, depot = tables.profile_start[profile];
-        const int stop = position == 0 ? depot : position > size ? tables.profile_end[profile] : tables.order[entry];
-        const int before = position <= 1 ? depot : tables.order[entry - 1];
-        const bool has_vehicle = tables.free[tables.profile_type[profile]] > 0 && tables.route_count < tables.route_room;
-        tables.stop_at[slot] = stop;
-        tables.route_at[slot] = route;
-        if (position > 0 && position <= size) tables.slot_of[stop] = slot;
-        code::fill_place(tables, slot, stop, before, profile, position, size - position, size > 0 || has_vehicle);
     }
 }
 
@@ -58,34 +46,20 @@ extern "C" __global__ void fill_routes(const Tables* items) {
     const int routes = all_routes(tables);
     for (int task = first_task(); task < routes * (2 + tables.layer_count); task += task_stride()) {
         const int route = task % routes, layer = task / routes - 2;
-        const int start = tables.route_start[route], end = tables.route_start[route + 1] - 1;
         if (layer == -2) {
-            for (int slot = start; slot <= end; ++slot) code::fill_prefix(tables, slot, slot == start ? slot : slot - 1);
-            const real value = tables.route_values[route] = code::route_value(tables, start, end);
-            for (int slot = start; slot <= end; ++slot) code::fill_value(tables, slot, value);
+            code::fill_prefixes(tables, route);
         } else if (layer == -1) {
-            for (int slot = end; slot >= start; --slot) code::fill_suffix(tables, slot, slot == end ? slot : slot + 1);
+            code::fill_suffixes(tables, route);
         } else {
-            const int vehicle = tables.route_start[tables.route_count + tables.layer_profile[layer]];
-            for (int slot = end; slot > start; --slot) {
-                code::fill_rest(tables, slot, slot == end ? slot : slot + 1, layer, vehicle);
-            }
+            code::fill_rests(tables, route, layer);
         }
     }
 }
 
-// One thread per slot. Each position but the first is the middle of one block of the disjoint sparse table.
+// One thread per slot.
 extern "C" __global__ void fill_spans(const Tables* items) {
     const Tables& tables = items[blockIdx.x];
-    if (!HAS_SPANS) return;
-    for (int middle = PAD + first_task(); middle < tables.route_start[all_routes(tables)]; middle += task_stride()) {
-        const int route = tables.route_at[middle], position = middle - tables.route_start[route];
-        const int half = position & -position, level = bit_length(half);
-        const int end = smaller(middle + half, tables.route_start[route + 1]);
-        code::fill_upper_span(tables, middle, middle, 0);
-        for (int slot = middle; slot < end; ++slot) code::fill_upper_span(tables, slot, larger(slot - 1, middle), level);
-        for (int slot = middle - 1; slot >= middle - half; --slot) {
-            code::fill_lower_span(tables, slot, smaller(slot + 1, middle - 1), level);
-        }
+    for (int slot = PAD + first_task(); slot < tables.route_start[all_routes(tables)]; slot += task_stride()) {
+        code::fill_block(tables, slot);
     }
 }

@@ -1,11 +1,12 @@
 import os
+import signal
 import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
-from gpuvrp._backends import batch, cache, cuda
+from gpuvrp._backends import batch, cuda
 from gpuvrp._errors import BackendError
 from tests.emulator.stand_in import Cupy
 
@@ -23,16 +24,6 @@ def pytest_addoption(parser):
 @pytest.fixture
 def thorough(request):
     return request.config.getoption("--thorough")
-
-
-@pytest.fixture
-def interpreted(monkeypatch):
-    """The CPU back end runs its kernels as plain Python."""
-    files = {name: (ROOT / "tests" / "interpreter" / name).read_bytes() for name in ("native.py", "formula.py")}
-    sources = cache._sources() | files
-    monkeypatch.setattr(cache, "_sources", lambda: sources)
-    monkeypatch.setattr(cache, "fingerprint", lambda: b"".join(sources.values()))
-    monkeypatch.setattr(cache.Link, "is_compiled", lambda *_: True)
 
 
 @contextmanager
@@ -69,3 +60,9 @@ def backend(request):
     if request.param == "cuda":
         request.getfixturevalue("gpu")
     return request.param
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_works():
+    """A shell starts its background jobs with Ctrl-C ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

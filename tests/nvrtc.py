@@ -7,12 +7,15 @@ from cuda.bindings import nvrtc
 
 import gpuvrp
 from gpuvrp._backends import cuda, cuda_annealer
+from gpuvrp._backends.cuda_source import source
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._compiler.objective import resolve
+from gpuvrp._codegen.structs import Tables
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._objects.objective import costing_of
+from gpuvrp._objects.problem import data_of
 from tests import samples
 
 CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
@@ -20,13 +23,13 @@ CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
 ARCHITECTURES = {75: (32, 16, 64), 86: (48, 16, 100), 90: (64, 32, 228), 120: (48, 24, 100)}
 
 
-def files(features, objective=None, real=np.float64):
+def files(features, objective=None, real=np.float64, moves=MOVES):
     problem = gpuvrp.Problem(**samples.arguments(0, features))
-    program = resolve(problem, objective)._program(problem)
+    program = costing_of(objective).program(data_of(problem))
     slots = Slots(program)
-    modules = {"tables": slots.module(), "descent": Module("Tables"), "anneal": Links(program).module()}
-    texts = {name: cuda.source(f"{name}.cu", module, real) for name, module in modules.items()}
-    return texts | {move: cuda.source("sweep.cu", MoveWriter(slots, move).module(), real) for move in MOVES}
+    modules = {"tables": slots.module(), "descent": Module(Tables), "anneal": Links(program).module()}
+    texts = {name: source(f"{name}.cu", module, real, cuda.WARP) for name, module in modules.items()}
+    return texts | {move: source("sweep.cu", MoveWriter(slots, move).module(), real, cuda.WARP) for move in moves}
 
 
 def resources(text, architecture):

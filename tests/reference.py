@@ -1,6 +1,7 @@
 """Costs, limits and neighbourhoods written out plainly, sharing no code with the package."""
 
 import math
+from functools import cache
 from itertools import combinations, pairwise, permutations, product
 from types import SimpleNamespace
 
@@ -34,7 +35,7 @@ class Model:
         self.size = len(arguments["coords"] if "coords" in arguments else arguments["distance"])
         self.depots, self.fleet = list(arguments.get("depots", [0])), arguments["fleet"]
         self.stops = [place for place in range(self.size) if place not in self.depots]
-        self._known = {}
+        self._known, self.leg = {}, cache(self.leg)
 
     def place(self, index):
         given = {name: self.data[name][index] for name in ("demand", "pickup", "service") if name in self.data}

@@ -6,8 +6,10 @@ import runpy
 import pytest
 
 import gpuvrp
-from gpuvrp._codegen import render_python
+from gpuvrp._codegen import render_kernel
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._objects.objective import costing_of
+from gpuvrp._objects.problem import data_of
 from tests import samples
 from tests.conftest import ROOT
 from tests.reference import Model, routes_of
@@ -17,7 +19,7 @@ EXAMPLES = runpy.run_path(str(ROOT / "examples" / "objectives.py"))
 
 
 def classes(objective, problem=None):
-    program = objective._program(problem)
+    program = costing_of(objective).program(problem and data_of(problem))
     return {program.variables[number].name: kind.value for number, kind in program.classes.of.items()}
 
 
@@ -65,7 +67,7 @@ def test_a_replayed_variable_is_explained_and_slows_no_other():
 
 
 @pytest.mark.parametrize("name", [name for name, value in EXAMPLES.items() if isinstance(value, gpuvrp.Objective)])
-def test_examples_equal_plain_python(interpreted, name):
+def test_examples_equal_plain_python(name):
     data = samples.arguments(1)
     problem, model = gpuvrp.Problem(**data), Model(data, EXAMPLES[name])
     solution = samples.solution(problem, data, 0)
@@ -103,7 +105,7 @@ def test_functions_tables_and_helpers(backend):
     assert costs == pytest.approx([model.value(routes_of(each)) for each in solutions], rel=1e-12)
 
 
-def test_constants_and_instances_do_not_change_the_code(interpreted):
+def test_constants_and_instances_do_not_change_the_code():
     def with_rate(rate, table):
         def cost(route):
             return rate * sum(table[leg.stop.zone] * leg.distance for leg in route)
@@ -114,7 +116,7 @@ def test_constants_and_instances_do_not_change_the_code(interpreted):
     for seed, objective in enumerate([with_rate(1, [1, 2, 3]), with_rate(7, [5, 0, 1, 9])]):
         data = samples.arguments(seed, stops=6 + seed)
         problem = gpuvrp.Problem(**data)
-        texts.add(render_python.render(Slots(objective._program(problem)).module()))
+        texts.add(render_kernel.render(Slots(costing_of(objective).program(data_of(problem))).module(), {}))
         solution = samples.solution(problem, data, 0)
         assert assert_true_deltas(
             Model(data, objective), solution, gpuvrp.Evaluator(problem, objective).neighbourhood(solution, "swap")

@@ -6,14 +6,19 @@ import numpy as np
 import pytest
 
 import gpuvrp
-from gpuvrp._backends import choice, cuda_annealer
+from gpuvrp._backends import choice, cuda, cuda_annealer
+from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._cli.main import run
 from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._compiler.objective import resolve
+from gpuvrp._objects.objective import costing_of
+from gpuvrp._objects.problem import data_of
+from gpuvrp._search.heuristic import Heuristic
+from tests import samples
 from tests.conftest import CASES, emulated_device
 from tests.emulator.process import Fault
-from tests.test_search import plain_problem
+from tests.reference import Model
+from tests.test_search import assert_sound, plain_problem
 
 
 def replacing(old, new):
@@ -109,7 +114,7 @@ def test_out_of_memory_gives_the_size():
 
 def test_float32_is_used_only_where_it_is_exact(gpu):
     def fits(problem, legs):
-        return fits_float32(Slots(resolve(problem, None)._program(problem)), legs, np.ones(1))
+        return fits_float32(Slots(costing_of(None).program(data_of(problem))), legs, np.ones(1))
 
     assert (
         fits(plain_problem(9), 500)
@@ -128,10 +133,47 @@ def test_float32_is_used_only_where_it_is_exact(gpu):
     assert isinstance(evaluator.neighbourhood(solutions[0], "relocate").delta, gpu.ndarray)
 
 
-def test_the_search_is_as_good_as_the_cpus(gpu):
-    problem = plain_problem(60)
-    on_cpu, on_gpu = (gpuvrp.solve(problem, iterations=2000, backend=backend, threads=1) for backend in ("cpu", "cuda"))
-    assert on_gpu.cost == on_gpu.history[-1][1] < 1.02 * on_cpu.cost
+class BothDevices:
+    """Hands each round to the GPU, and to a CPU that decides as a warp does."""
+
+    def __init__(self, heuristic):
+        setting = heuristic.packer.links, heuristic.packer.common
+        self.gpu = cuda_annealer.CudaAnnealer(*setting, heuristic.budget.clock)
+        self.cpu = CpuAnnealer(*setting, 1, heuristic.budget.clock, lanes=cuda.WARP)
+        self.width = self.wave = 1
+
+    def improve(self, *work):
+        on_gpu, on_cpu = (device.improve(*work) for device in (self.gpu, self.cpu))
+        np.testing.assert_equal(on_gpu, on_cpu)
+        return on_gpu
+
+
+def lifo_pairs():
+    data = samples.arguments(2, ("limits",), stops=14)
+    return data | {"demand": np.zeros(15), "pairs": [(stop, stop + 7, 5) for stop in range(1, 8)], "lifo": True}
+
+
+@pytest.mark.parametrize(
+    ("data", "objective", "real"),
+    [
+        (samples.arguments(1, stops=40), None, np.float32),
+        (samples.arguments(3, ("windows", "pickups", "fleet", "depots", "open", "allowed"), 25), None, np.float32),
+        (lifo_pairs(), None, np.float32),
+        (
+            samples.arguments(4, ("matrix",), stops=16) | {"prize": [90, np.inf] * 8 + [900]},
+            samples.every_class,
+            np.float64,
+        ),
+    ],
+    ids=["capacity", "mixed fleet", "pairs", "a user's objective"],
+)
+def test_the_cpu_and_the_gpu_make_the_same_moves(gpu, monkeypatch, data, objective, real):
+    """Each round must end with the same routes, costs and prices, which depend on every move before."""
+    made = []
+    monkeypatch.setattr(Heuristic, "_improver", lambda heuristic: made.append(BothDevices(heuristic)) or made[0])
+    result = gpuvrp.solve(gpuvrp.Problem(**data), objective, iterations=400, threads=1)
+    assert list(made[0].gpu._annealers) == [real] and len(result.history) > 1
+    assert_sound(result, Model(data, objective))
 
 
 def test_regions_in_shared_and_in_global_memory_give_the_same_routes(gpu, monkeypatch):

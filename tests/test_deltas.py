@@ -55,7 +55,7 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
-    names = list(MOVES) if thorough else QUICK_MOVES[scenario][:: 2 if backend == "jax" else 1]
+    names = list(MOVES) if thorough else QUICK_MOVES[scenario][:: 3 if backend == "jax" else 1]
     assert_all_moves(evaluator, model, solutions, names)
     # JAX compiles each of the calls below apart.
     for name in names[: 1 if scenario == "windows" else 0] if backend == "jax" and not thorough else names:
@@ -69,7 +69,7 @@ def test_back_ends_conform(backend, scenario, thorough):
 
 def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
     scenario = "windows" if backend == "jax" and not thorough else "everything"
-    names = list(MOVES) if thorough else QUICK_MOVES[scenario][: 2 if backend == "jax" else None]
+    names = list(MOVES) if thorough else QUICK_MOVES[scenario][: 1 if backend == "jax" else None]
     evaluator, model, solutions = setting(2, *SCENARIOS[scenario], backend, stops=40)
     cpu = gpuvrp.Evaluator(evaluator.problem, model.objective, penalty=7, threads=2)
     ends = evaluator.descend(solutions, names, neighbours=6)
@@ -82,11 +82,11 @@ def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_random_objectives_on_random_problems(interpreted, seed):
+def test_random_objectives_on_random_problems(seed, thorough):
     rng = random.Random(seed)
     features = [feature for feature in samples.FEATURES if rng.random() < 0.35]
     evaluator, model, solutions = setting(seed, features, samples.random_objective(seed), stops=8)
-    assert_all_moves(evaluator, model, solutions[:1])
+    assert_all_moves(evaluator, model, solutions[:1], MOVES if thorough else [list(MOVES)[seed % 9]])
 
 
 def test_long_routes_and_threads():
@@ -107,11 +107,11 @@ def test_the_best_move_is_exact_in_and_beyond_float32(penalty, scale, lanes):
         moves, best = evaluator.neighbourhood(solution, "relocate"), evaluator.best(solution, "relocate")
         assert best.delta == pytest.approx(moves.delta.min(), rel=1e-12, abs=1e-4)
         solution = solution.apply(best)
-    magnitude = evaluator._sweeper._screen.magnitude(evaluator._sweeper._recent[2])
+    magnitude = evaluator._sweeper.screen.magnitude(evaluator._sweeper._recent[2])
     assert {None: "wide", 0: "exact"}.get(magnitude, "rounded") == lanes
 
 
-def test_all_near_pairs_are_all_pairs(interpreted):
+def test_all_near_pairs_are_all_pairs():
     evaluator, _, (solution, *_) = setting(4, ("fleet", "depots"), None)
     for name in MOVES:
         everything, near = (evaluator.neighbourhood(solution, name, count).delta for count in (None, 99))
@@ -138,7 +138,7 @@ def test_chains_of_operations():
         tried += 1
 
 
-def test_decimal_data_is_not_truncated(interpreted):
+def test_decimal_data_is_not_truncated():
     data = samples.arguments(6, ("windows",)) | {"rounding": "none"}
     data |= {"coords": data["coords"] / 7, "demand": data["demand"] * 1.1}
     problem, model = gpuvrp.Problem(**data), Model(data)

@@ -11,15 +11,19 @@ import numpy as np
 import pytest
 
 import gpuvrp
-from gpuvrp import VehicleType
-from gpuvrp._backends.compiling import CompileClock
-from gpuvrp._compiler.objective import resolve
+from gpuvrp import VehicleType, _rules
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
+from gpuvrp._compiler.costing import BUILT_IN
 from gpuvrp._exact import branch_and_cut, cuts, methods, tour
 from gpuvrp._exact.proof import Proof
-from gpuvrp._model.solution import Routes
-from gpuvrp._search.budget import Budget
+from gpuvrp._model.routes import Routes
+from gpuvrp._objects.problem import data_of
+from gpuvrp._objects.solution import solution_of
+from gpuvrp._rules.rule import Rule
 from tests.conftest import CASES
 from tests.reference import Model
+from tests.test_search import plain_problem
 
 
 def unlimited():
@@ -51,12 +55,12 @@ def instance(seed, kind):
     }
 
 
-def prove(problem, fewest=False, **truncation):
-    method = methods.method_for(problem, resolve(problem, None))
+def prove(problem, fewest=False, **options):
+    method = methods.method_for(data_of(problem), BUILT_IN)
     routes, bound, proved = methods.prove(
-        problem, method, Routes.of([], []), unlimited(), fewest, methods.Truncation(**truncation)
+        data_of(problem), method, Routes.of([], []), unlimited(), fewest, methods.Options(**options)
     )
-    verdict = gpuvrp.check(gpuvrp.Solution._of(problem, routes))
+    verdict = gpuvrp.check(solution_of(problem, routes))
     return method, verdict.cost if verdict.feasible else math.inf, bound, proved
 
 
@@ -90,7 +94,7 @@ def test_penalised_pseudo_routes_bound_the_optimum_and_memory_is_capped():
     for seed in range(100):
         data = instance(seed, "tsptw")
         optimum, problem = Model(data).optimum(), gpuvrp.Problem(**data)
-        search = tour._Tour(methods._network(problem), proof := Proof(unlimited(), memory=0))
+        search = tour._Tour(methods.whole_network(data_of(problem)), proof := Proof(unlimited(), memory=0))
         assert search.relax() == math.inf or search.ascend(100) <= optimum + 1e-9, seed
         assert search.search(0, left_only=False) <= optimum + 1e-9 <= proof.upper + 2e-9, seed
 
@@ -144,7 +148,7 @@ def test_every_family_of_cuts_is_valid_and_finds_something(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(cuts.Separator, "broken", checking)
             branch_and_cut.solve(
-                methods._network(problem),
+                methods.whole_network(data_of(problem)),
                 proof := Proof(unlimited(), result.cost + 9),
                 20,
                 tuple(cuts.FAMILIES),
@@ -204,3 +208,36 @@ def test_polish_makes_a_small_solution_optimal():
     }
     start = gpuvrp.Solution(gpuvrp.Problem(**data), [[1, 2, 3], [4, 5, 6]])
     assert gpuvrp.check(gpuvrp.polish(start)).cost == Model(data).optimum() < gpuvrp.check(start).cost
+
+
+def test_cut_families_are_an_option(monkeypatch):
+    asked, broken = set(), cuts.Separator.broken
+    monkeypatch.setattr(cuts.Separator, "broken", lambda *given: asked.add(given[1]) or broken(*given))
+    problem = plain_problem(16, 3, capacity=45)
+    usual = gpuvrp.solve(problem, exact=True)
+    assert asked == {"capacity"}
+    assert gpuvrp.solve(problem, exact=True, cuts=["comb, Framed"]).bound == usual.cost
+    assert asked == {"capacity", "comb", "framed"}
+    for options, cause in (({"cuts": ["comb"]}, "need the exact"), ({"cuts": ["combs"], "exact": True}, "no 'combs'")):
+        with pytest.raises(gpuvrp.InputError, match=cause):
+            gpuvrp.solve(problem, **options)
+
+
+def test_a_new_rule_is_searched_and_checked_and_exact_methods_decline_it(monkeypatch):
+    def rising(route):
+        route.limit(sum(leg.origin.index > leg.stop.index > 0 for leg in route), 0, "rising")
+        return 0
+
+    class Rising(Rule):
+        name, title = "rising", "stops in rising order"
+        applies = classmethod(lambda cls, problem: True)
+
+        def route_functions(self):
+            return [rising]
+
+    monkeypatch.setattr(_rules, "RULES", (*_rules.RULES, Rising))
+    problem = plain_problem(7, capacity=999, vehicles=1)
+    solution = gpuvrp.solve(problem, iterations=2000).solution
+    assert solution.routes == [list(range(1, 8))] and gpuvrp.polish(solution) == solution
+    with pytest.raises(gpuvrp.InputError, match="no exact method covers stops in rising order"):
+        gpuvrp.solve(problem, exact=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpuvrp
+from gpuvrp._objects.problem import data_of
 from tests.conftest import CASES, ROOT
 
 SAMPLES = {
@@ -39,7 +40,7 @@ def read(tmp_path):
 
 def content(problem):
     places = np.arange(problem.size)
-    columns = {name: values.tolist() for name, values in problem._stop_columns.items()}
+    columns = {name: values.tolist() for name, values in data_of(problem).stop_columns.items()}
     return columns, problem.distance(places[:, None], places).tolist(), problem.fleet, problem.depots
 
 

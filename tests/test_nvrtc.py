@@ -14,15 +14,21 @@ if sys.platform != "linux":
 from tests import nvrtc
 
 
+@pytest.fixture
+def moves(architecture, thorough):
+    """Without --thorough, the architectures share the moves out."""
+    return list(nvrtc.MOVES)[0 if thorough else list(nvrtc.ARCHITECTURES).index(architecture) :: 1 if thorough else 4]
+
+
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-def test_an_objective_with_every_class_compiles(architecture):
-    for text in nvrtc.files(("depots", "fleet"), samples.every_class).values():
+def test_an_objective_with_every_class_compiles(architecture, moves):
+    for text in nvrtc.files(("depots", "fleet"), samples.every_class, moves=moves).values():
         assert all(shared <= RawModule.static_shared for _, shared, _ in nvrtc.resources(text, architecture).values())
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
 @pytest.mark.parametrize(("features", "real"), [((), np.float32), (("windows",), np.float64)])
-def test_built_in_sweeps_do_not_spill(architecture, features, real):
-    for name, text in nvrtc.files(features, real=real).items():
+def test_built_in_sweeps_do_not_spill(architecture, features, real, moves):
+    for name, text in nvrtc.files(features, real=real, moves=moves).items():
         if name in nvrtc.MOVES:
             assert [spilled for _, _, spilled in nvrtc.resources(text, architecture).values()] == [0, 0], name

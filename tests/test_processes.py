@@ -37,17 +37,27 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
-def test_the_cache_survives_a_kill_a_race_and_a_cut_file(tmp_path):
-    victim = start("-c", COST, GPUVRP_CACHE=tmp_path)
-    wait_until(lambda: list(tmp_path.glob("_gpuvrp*")))
-    victim.kill()
-    victim.communicate()
-    assert [each.communicate()[0] for each in [start("-c", COST, GPUVRP_CACHE=tmp_path) for _ in range(2)]] == [
-        "10\n"
-    ] * 2
-    (compiled,) = tmp_path.glob("*/__pycache__/*.nbc")
-    compiled.write_bytes(compiled.read_bytes()[:100])
-    assert start("-c", COST, GPUVRP_CACHE=tmp_path).communicate()[0] == "10\n"
+def test_two_processes_fill_the_cache_at_once_and_damage_is_mended(tmp_path):
+    racing = [start("-c", COST, GPUVRP_CACHE=tmp_path) for _ in range(2)]
+    assert [each.communicate() for each in racing] == [("10\n", "")] * 2
+    (compiled,) = tmp_path.glob("*.kernels")
+    whole = compiled.read_bytes()
+    for damaged in (whole[:100], whole[:-900] + b"\xcc" * 900):
+        compiled.write_bytes(damaged)
+        assert start("-c", COST, GPUVRP_CACHE=tmp_path).communicate()[0] == "10\n"
+        assert compiled.read_bytes() == whole
+
+
+def test_a_warm_start_imports_nothing_heavy_and_another_processor_compiles_anew(tmp_path):
+    heavy = "; import sys; print([name for name in ('scipy', 'gpuvrp._translator.modules') if name in sys.modules])"
+    plain_cpu = "from gpuvrp._backends import native; native.processor = lambda: ('generic', ''); "
+    printed = [
+        start("-c", code + heavy, GPUVRP_CACHE=tmp_path).communicate()[0] for code in (COST, COST, plain_cpu + COST)
+    ]
+    assert printed == [
+        f"10\n{names}\n" for names in (["gpuvrp._translator.modules"], [], ["gpuvrp._translator.modules"])
+    ]
+    assert len(list(tmp_path.glob("*.kernels"))) == 2
 
 
 def test_a_home_that_cannot_be_written(tmp_path):
@@ -56,7 +66,7 @@ def test_a_home_that_cannot_be_written(tmp_path):
         start("-c", COST, GPUVRP_CACHE="", XDG_CACHE_HOME="", HOME=tmp_path / "home", TMPDIR=tmp_path).communicate()[0]
         == "10\n"
     )
-    assert list(tmp_path.glob("gpuvrp-*/_gpuvrp*"))
+    assert list(tmp_path.glob("gpuvrp-*/*.kernels"))
 
 
 @pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])

@@ -36,7 +36,7 @@ def assert_sound(result, model):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_combination_reaches_the_optimum(interpreted, seed):
+def test_any_combination_reaches_the_optimum(seed):
     rng = random.Random(seed)
     data = samples.arguments(seed, [feature for feature in samples.FEATURES if rng.random() < 0.4], stops=5)
     if seed % 3 == 0:
@@ -100,6 +100,18 @@ def test_a_tight_fleet_and_fewest_vehicles():
     fewest = gpuvrp.solve(problem, iterations=2000, fewest_vehicles=True)
     assert (len(fewest.solution.routes), fewest.cost) == (2, 800)
     assert gpuvrp.solve(gpuvrp.Problem(**data, capacity=10, vehicles=2), iterations=2000).cost == 800
+
+
+@pytest.mark.parametrize("options", [{}, {"fewest_vehicles": True}, {"split": True}], ids=str)
+def test_with_no_limit_a_small_search_ends_when_it_stops_paying(options):
+    """Its ten seconds would buy millions of iterations."""
+    problem = plain_problem(4, capacity=25)
+    result = gpuvrp.solve(problem, threads=1, **options)
+    assert result.iterations < 1_500_000 and result.cost <= gpuvrp.solve(problem, iterations=20_000, **options).cost
+
+
+def test_a_limit_that_is_given_is_used_in_full():
+    assert gpuvrp.solve(plain_problem(4), time_limit=0.6).seconds >= 0.59
 
 
 def test_a_failure_names_the_limit():

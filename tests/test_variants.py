@@ -133,7 +133,7 @@ def assert_only_whole_pairs_are_offered(backend, lifo, names):
 
 
 @pytest.mark.parametrize("lifo", [False, True])
-def test_no_move_breaks_a_pair(interpreted, lifo):
+def test_no_move_breaks_a_pair(lifo):
     assert_only_whole_pairs_are_offered("cpu", lifo, MOVES)
 
 

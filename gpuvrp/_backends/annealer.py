@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpuvrp._backends.batch import Batch, Memory, share
+from gpuvrp._backends.batch import Batch, Item, Memory, shared
 from gpuvrp._backends.sweeper import read_routes
-from gpuvrp._codegen.structs import SEARCH
+from gpuvrp._budget import Budget
+from gpuvrp._codegen.structs import Search
 from gpuvrp._model.checks import Floats
-from gpuvrp._model.solution import Routes
-from gpuvrp._search.budget import Budget
+from gpuvrp._model.routes import Routes
 
 
 class Outcome(NamedTuple):
@@ -34,7 +34,7 @@ class Improver(Protocol):
     wave: int
 
     def improve(
-        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+        self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
     ) -> list[Outcome]:
         """Run copies of each item, with different seeds. With `settle`, go on a little for each to end feasible."""
 
@@ -45,61 +45,60 @@ class Annealer(ABC):
     width: int
     wave: int
 
-    def __init__(self, memory: Memory, common: dict[str, Any]) -> None:
-        self.memory = memory
-        self._common = {
-            name: share(memory, SEARCH[name], x) if "*" in SEARCH[name] else x for name, x in common.items()
-        }
+    def __init__(self, memory: Memory, common: Item) -> None:
+        self.memory, self._common = memory, shared(memory, common)
 
-    def load(self, items: Sequence[dict[str, Any]]) -> Batch:
-        batch = Batch(self.memory, SEARCH, [self._common | item for item in items])
+    def load(self, items: Sequence[Item]) -> Batch:
+        batch = Batch(self.memory, Search, [self._common | item for item in items])
         self._load(batch)
         return batch
 
     def unload(self, batch: Batch, best: bool, items: Sequence[int]) -> list[Routes]:
         self._unload(batch, best, items)
-        counts = batch.scalars()["route_count"]
+        counts = batch.state()[Search.route_count]
         return [read_routes(batch, item, counts[item]) for item in items]
 
     def improve(
-        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+        self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
     ) -> list[Outcome]:
-        batch = self.load(
-            [item | {"random": item["random"] + (copy << 40)} for item in items for copy in range(copies)]
-        )
-        counts, first_costs = np.repeat(iterations, copies), batch.scalars()["best_cost"][::copies]
-        self.run(batch, counts.tolist(), budget.must_stop, together=budget.iterations is None)
-        done = batch.scalars()["iteration"].reshape(-1, copies).max(axis=1)
-        if settle and batch.scalars()["broken"].any():
-            batch.update(settling=1, cooling=1)
-            self.run(batch, (counts // 4).tolist(), budget.must_stop)
-        state, firsts = batch.scalars().reshape(-1, copies), np.arange(len(items)) * copies
-        costs = state["cost"] + state["route_price"] * state["open_routes"]
-        bests = firsts + state["best_cost"].argmin(axis=1)
-        lasts = firsts + np.lexsort((costs, np.where(state["broken"] > 0, state["overload"], 0)))[:, 0]
-        best_costs, last_costs = (
-            state["best_cost"].ravel()[bests],
-            np.where(state["broken"], np.inf, costs).ravel()[lasts],
-        )
-        found = iter(self.unload(batch, True, bests[np.isfinite(best_costs)].tolist()))
-        best = [next(found) if cost < np.inf else None for cost in best_costs]
-        weights = [batch.read(item, "weights").astype(float) for item in lasts]
-        return list(
-            map(
-                Outcome,
-                first_costs,
-                best_costs,
-                best,
-                last_costs,
-                self.unload(batch, False, lasts.tolist()),
-                weights,
-                done.tolist(),
+        batch = self.load([item for item in items for _ in range(copies)])
+        first, counts = batch.state(), np.repeat(iterations, copies)
+        seeds = first[Search.random] + (np.arange(len(batch)) % copies << 40)
+        batch.update({Search.iterations_left: counts, Search.random: seeds})
+        self._run(batch, budget.must_stop, together=budget.iterations is None)
+        state = batch.state()
+        done = state[Search.iteration].reshape(-1, copies).max(axis=1)
+        if settle and state[Search.broken].any():
+            batch.update({Search.settling: 1, Search.cooling: 1, Search.iterations_left: counts // 4})
+            self._run(batch, budget.must_stop, together=False)
+            state = batch.state()
+
+        def least(*keys: np.ndarray) -> list[int]:
+            """Of each item's copies. The last key counts most."""
+            order = np.lexsort([key.reshape(-1, copies) for key in keys])
+            return (order[:, 0] + np.arange(len(items)) * copies).tolist()
+
+        is_broken, best_costs = state[Search.broken] > 0, state[Search.best_cost]
+        costs = state[Search.cost] + state[Search.route_price] * state[Search.open_routes]
+        bests, lasts = least(best_costs), least(costs, np.where(is_broken, state[Search.overload], 0))
+        feasible = [copy for copy in bests if best_costs[copy] < np.inf]
+        found = dict(zip(feasible, self.unload(batch, True, feasible)))
+        return [
+            Outcome(
+                first_cost=first[Search.best_cost][best],
+                best_cost=best_costs[best],
+                best=found.get(best),
+                last_cost=np.inf if is_broken[last] else costs[last],
+                last=routes,
+                weights=batch.read(last, Search.weights),
+                iterations=count,
             )
-        )
+            for best, last, routes, count in zip(bests, lasts, self.unload(batch, False, lasts), done.tolist())
+        ]
 
     @abstractmethod
-    def run(self, batch: Batch, iterations: Sequence[int], stop: Callable[[], bool], together: bool = False) -> None:
-        """Run each item for its iterations, asking `stop` often. With `together`, all may end when the first does."""
+    def _run(self, batch: Batch, stop: Callable[[], bool], together: bool) -> None:
+        """Run the iterations that each item has left, asking `stop` often. `together`, all may end with the first."""
 
     @abstractmethod
     def _load(self, batch: Batch) -> None: ...

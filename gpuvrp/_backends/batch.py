@@ -2,24 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from functools import cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpuvrp._codegen.structs import ALIGNMENT, Struct
+from gpuvrp._codegen.structs import ALIGNMENT
+from gpuvrp._foreign import DeviceArray
+from gpuvrp._translator.language import Array, Field, Scalar, Struct
 
 
 class Memory(Protocol):
     real: type
 
-    def allocate(self, size: int) -> Any:
+    def allocate(self, size: int) -> DeviceArray:
         """An array of this many bytes, with any content."""
 
-    def address(self, array: Any) -> int: ...
+    def address(self, array: DeviceArray) -> int: ...
 
-    def write(self, array: Any, data: np.ndarray) -> None: ...
+    def write(self, array: DeviceArray, data: np.ndarray) -> None: ...
 
-    def read(self, array: Any) -> np.ndarray: ...
+    def read(self, array: DeviceArray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -27,119 +31,127 @@ class Room:
     """An array of `size` entries that starts with `first`. The rest may hold anything."""
 
     size: int
-    first: Any = ()
+    first: np.ndarray | None = None
 
 
 class Shared(NamedTuple):
     """An array that is already in the back end's memory."""
 
-    array: Any
+    array: DeviceArray
 
 
-def element(kind: str, real: type) -> np.dtype:
-    types = {"int": np.int32, "long": np.int64, "float": np.float32, "double": np.float64, "real": real}
-    return np.dtype(types[kind.split()[-1].rstrip("*")])
+# The members of one struct. A number that is not given is zero.
+Item = dict[Field, float | np.ndarray | Room | Shared]
 
 
-def share(memory: Memory, kind: str, values: Any) -> Shared:
-    data = np.ascontiguousarray(values, dtype=element(kind, memory.real)).reshape(-1).view(np.uint8)
-    if not len(data):
-        return Shared(memory.allocate(1))
-    array = memory.allocate(len(data))
-    memory.write(array, data)
-    return Shared(array)
+def number(item: Item, field: Field) -> float:
+    value = item.get(field, 0)
+    assert not isinstance(value, np.ndarray | Room | Shared)
+    return value
+
+
+def element(field: Field, real: type) -> np.dtype:
+    return np.dtype(real if field.scalar is Scalar.REAL else field.scalar.value)
+
+
+def shared(memory: Memory, item: Item) -> Item:
+    """With its arrays copied to the back end, for many batches to use."""
+
+    def share(field: Field, values: np.ndarray) -> Shared:
+        data = np.ascontiguousarray(values, dtype=element(field, memory.real)).reshape(-1).view(np.uint8)
+        array = memory.allocate(max(1, len(data)))
+        if len(data):
+            memory.write(array, data)
+        return Shared(array)
+
+    return {field: share(field, value) if isinstance(value, np.ndarray) else value for field, value in item.items()}
+
+
+class State:
+    """A copy of a batch's structs. A member gives its value for each item."""
+
+    def __init__(self, records: np.ndarray) -> None:
+        self.records = records
+
+    def __getitem__(self, field: Field) -> np.ndarray:
+        return self.records[field.name]
 
 
 class Batch:
-    """Each item maps fields to numbers, host arrays, `Room`s or `Shared` arrays. A scalar not given is zero."""
-
-    def __init__(self, memory: Memory, struct: Struct, items: Sequence[Mapping[str, Any]]) -> None:
-        self.memory, self._items = memory, items
-        self._elements = {name: element(kind, memory.real) for name, kind in struct.items()}
-        dtype = np.dtype(
-            [(name, np.uint64 if "*" in kind else self._elements[name]) for name, kind in struct.items()], align=True
-        )
-        # Structs are padded apart, since each is written by another thread.
-        self._dtype = np.dtype(_padded(dtype))
-        self.size, self._largest = len(items), dict[str, int]()
-
-        # Arrays with content come first, so that one transfer covers them.
+    def __init__(self, memory: Memory, struct: type[Struct], items: Sequence[Item]) -> None:
+        self.memory, self._items, self._layout = memory, items, _layout(struct.members, memory.real)
+        self._largest = dict[Field, int]()
         rooms = [
-            (number, name, value if isinstance(value, Room) else Room(np.size(value), value))
+            (number, field, value if isinstance(value, Room) else Room(value.size, value))
             for number, item in enumerate(items)
-            for name, value in item.items()
-            if "*" in struct.get(name, "") and not isinstance(value, Shared)
+            for field, value in item.items()
+            if isinstance(value, Room | np.ndarray)
         ]
-        end = filled = self.size * self._dtype.itemsize
-        self._places: dict[tuple[int, str], tuple[int, int]] = {}
-        for number, name, room in sorted(rooms, key=lambda entry: not len(entry[2].first)):
-            size = room.size * self._elements[name].itemsize
-            self._places[number, name] = end, size
+        self._head = end = filled = len(items) * self._layout.itemsize
+        # (item, array) -> where it starts, and its bytes
+        self.places: dict[tuple[int, Field], tuple[int, int]] = {}
+        # Arrays with content come first, so that one transfer covers them.
+        for number, field, room in sorted(rooms, key=lambda entry: entry[2].first is None):
+            size = room.size * element(field, memory.real).itemsize
+            self.places[number, field] = end, size
             end += _aligned(size + 1)
-            filled = end if len(room.first) else filled
+            filled = filled if room.first is None else end
 
         self.bytes = memory.allocate(end)
         self.address = memory.address(self.bytes)
+        self.addresses = range(self.address, self.address + self._head, self._layout.itemsize)
         staged = np.zeros(filled, dtype=np.uint8)
-        for number, name, room in rooms:
-            if len(room.first):
-                first = np.ravel(room.first)
-                staged[self._places[number, name][0] :].view(self._elements[name])[: len(first)] = first
-        self._structs(staged)[:] = [
-            tuple(self._entry(number, name, kind) for name, kind in struct.items()) for number in range(self.size)
+        for number, field, room in rooms:
+            if room.first is not None:
+                values = staged[self.places[number, field][0] :].view(element(field, memory.real))
+                values[: room.first.size] = room.first.ravel()
+        staged[: self._head].view(self._layout)[:] = [
+            tuple(self._member(number, field) for field in struct.members) for number in range(len(items))
         ]
         memory.write(self.bytes[:filled], staged)
 
     def __len__(self) -> int:
-        return self.size
+        return len(self._items)
 
-    def _entry(self, number: int, name: str, kind: str) -> Any:
-        value = self._items[number].get(name, 0)
+    def _member(self, number: int, field: Field) -> float:
+        value = self._items[number].get(field, 0)
         if isinstance(value, Shared):
             return self.memory.address(value.array)
-        return self.address + self._places[number, name][0] if (number, name) in self._places else value
+        return self.address + self.places[number, field][0] if isinstance(value, Room | np.ndarray) else value
 
-    def _structs(self, data: Any) -> Any:
-        return data[: self.size * self._dtype.itemsize].view(self._dtype)
-
-    def largest(self, name: str) -> int:
+    def largest(self, field: Field) -> int:
         """Of a number that the items were made with."""
-        if name not in self._largest:
-            self._largest[name] = max(int(item.get(name, 0)) for item in self._items)
-        return self._largest[name]
+        if field not in self._largest:
+            self._largest[field] = int(max(number(item, field) for item in self._items))
+        return self._largest[field]
 
-    def item_address(self, number: int) -> int:
-        return self.address + number * self._dtype.itemsize
+    def state(self) -> State:
+        return State(self.memory.read(self.bytes[: self._head]).view(self._layout))
 
-    def scalars(self) -> np.ndarray:
-        """A copy of the structs."""
-        return self._structs(self.memory.read(self.bytes[: self.size * self._dtype.itemsize]))
+    def update(self, values: Mapping[Field, ArrayLike]) -> None:
+        """Set members of every item. No kernel may be running."""
+        state = self.state()
+        for field, value in values.items():
+            state[field][:] = value
+        self.memory.write(self.bytes[: self._head], state.records.view(np.uint8))
 
-    def update(self, **fields: Any) -> None:
-        """Set scalars of every item. No kernel may be running."""
-        structs = self.scalars()
-        for name, value in fields.items():
-            structs[name] = value
-        self.memory.write(self.bytes[: structs.nbytes], structs.view(np.uint8))
-
-    def array(self, number: int, name: str) -> Any:
+    def array(self, number: int, field: Field) -> DeviceArray:
         """One item's array, where it is."""
-        start, size = self._places[number, name]
-        return self.bytes[start : start + size].view(self._elements[name])
+        start, size = self.places[number, field]
+        return self.bytes[start : start + size].view(element(field, self.memory.real))
 
-    def read(self, number: int, name: str, count: int | None = None) -> np.ndarray:
-        return self.memory.read(self.array(number, name)[:count])
+    def read(self, number: int, field: Field, count: int | None = None) -> np.ndarray:
+        return self.memory.read(self.array(number, field)[:count])
 
 
 def _aligned(size: int) -> int:
     return -(-size // ALIGNMENT) * ALIGNMENT
 
 
-def _padded(dtype: Any) -> Any:
-    formats, offsets = zip(*dtype.fields.values())
-    return {
-        "names": list(dtype.names),
-        "formats": list(formats),
-        "offsets": list(offsets),
-        "itemsize": _aligned(dtype.itemsize),
-    }
+@cache
+def _layout(members: tuple[Field, ...], real: type) -> np.dtype:
+    """As a C compiler lays it out. Structs are padded apart, since each is written by another thread."""
+    names = [field.name for field in members]
+    formats = [np.dtype(np.uint64) if isinstance(field, Array) else element(field, real) for field in members]
+    size = np.dtype(list(zip(names, formats)), align=True).itemsize
+    return np.dtype({"names": names, "formats": formats, "itemsize": _aligned(size)}, align=True)

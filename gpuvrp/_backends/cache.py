@@ -1,28 +1,17 @@
-"""Linking the numba kernels with generated code, in a directory where the compiled result is kept."""
+"""The directory in which compiled kernels are kept."""
 
 import atexit
 import contextlib
 import hashlib
-import importlib
-import importlib.util
 import os
 import shutil
-import sys
 import tempfile
-import threading
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 import platformdirs
 
-_LOCK = threading.RLock()
-
-
-def shipped(folder: str) -> Path:
-    """cpu_fallback or kernels: beside the package in a checkout, and inside it once installed."""
-    package = Path(__file__).parent.parent
-    return package / f"_{folder}" if (package / f"_{folder}").is_dir() else package.parent / folder
+_DIGEST_BYTES = 32
 
 
 @cache
@@ -47,68 +36,32 @@ def directory() -> Path:
     return Path(private)
 
 
-@cache
-def _sources() -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in sorted(shipped("cpu_fallback").glob("*.py"))}
+def read(name: str) -> bytes | None:
+    """What was stored under a name, unless it is missing or damaged."""
+    try:
+        data = (directory() / f"{name}.kernels").read_bytes()
+    except OSError:
+        return None
+    content = data[_DIGEST_BYTES:]
+    return content if data[:_DIGEST_BYTES] == _digest(name, content) else None
 
 
-@cache
-def fingerprint() -> bytes:
-    import numba
-    from llvmlite import binding
+def write(name: str, content: bytes, source: str) -> None:
+    """The generated `source` is kept beside it, for people to read.
 
-    machine = f"{sys.version} {numba.__version__} {binding.get_host_cpu_name()}"
-    return hashlib.sha256(b"".join([machine.encode(), *_sources().values()])).digest()
-
-
-class Link:
-    """A copy of cpu_fallback with one `generated` module.
-
-    Several processes may link at once, and any may be killed: the directory appears by one rename, and numba writes
-    each compiled file in the same way.
+    Several processes may write at once, and any may be killed, so each file appears by one rename. A file that cannot
+    be written only costs the next process a compile.
     """
+    for suffix, data in ((".py", source.encode()), (".kernels", _digest(name, content) + content)):
+        draft = directory() / f"{name}.{os.urandom(8).hex()}.draft"
+        with contextlib.suppress(OSError):
+            try:
+                draft.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(data)
+                draft.replace(directory() / f"{name}{suffix}")
+            finally:
+                draft.unlink(missing_ok=True)
 
-    def __init__(self, generated: str) -> None:
-        self.name = f"_gpuvrp_{hashlib.sha256(fingerprint() + generated.encode()).hexdigest()[:24]}"
-        self.path = directory() / self.name
-        self._files = _sources() | {"generated.py": generated.encode()}
 
-    def is_compiled(self, module: str, function: str) -> bool:
-        places = [self.path / "__pycache__"]
-        if elsewhere := os.environ.get("NUMBA_CACHE_DIR"):
-            places += Path(elsewhere).glob(f"{self.name}*")
-        return any(any(place.glob(f"{module}.{function}-*.nbc")) for place in places)
-
-    def forget_compiled(self) -> None:
-        shutil.rmtree(self.path / "__pycache__", ignore_errors=True)
-
-    def module(self, name: str) -> ModuleType:
-        with _LOCK:
-            if self.name not in sys.modules:
-                self._write()
-                spec = importlib.util.spec_from_file_location(self.name, self.path / "__init__.py")
-                assert spec is not None
-                sys.modules[self.name] = importlib.util.module_from_spec(spec)
-            return importlib.import_module(f"{self.name}.{name}")
-
-    def _is_whole(self) -> bool:
-        try:
-            return all((self.path / name).read_bytes() == text for name, text in self._files.items())
-        except OSError:
-            return False
-
-    def _write(self) -> None:
-        if self.path.exists():
-            if self._is_whole():
-                return
-            shutil.rmtree(self.path, ignore_errors=True)
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix="draft-", dir=self.path.parent))
-        try:
-            for name, text in self._files.items():
-                (draft / name).write_bytes(text)
-            draft.rename(self.path)
-        except OSError:
-            shutil.rmtree(draft, ignore_errors=True)
-            if not self._is_whole():  # Otherwise another process got there first.
-                raise
+def _digest(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()

@@ -3,14 +3,13 @@
 import importlib.util
 import sys
 import warnings
-from typing import Any
 
 from gpuvrp import _extras
 from gpuvrp._backends import cuda
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu_sweeper import CpuSweeper
 from gpuvrp._backends.cuda_lanes import NarrowestSweeper
 from gpuvrp._backends.sweeper import Sweeper
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._model.checks import Floats
@@ -19,7 +18,7 @@ NAMES = ("auto", "cpu", "cuda", "jax")
 # The least stops for which "auto" takes a GPU. One block is far slower than one core, so a card wins only when the
 # job gives it thousands of warps: slots for a sweep, hundreds of regions for a search. Not yet tuned on hardware.
 STOPS_FOR_SWEEPS, STOPS_FOR_SEARCH = 2_000, 50_000
-_MISMATCHES: dict[tuple[Any, int], str | None] = {}
+_MISMATCHES: dict[tuple[object, int], str | None] = {}
 
 
 def resolve(backend: str, large: bool, clock: CompileClock) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from gpuvrp._backends.batch import Batch
 from gpuvrp._codegen.ranges import largest_in_float32
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._moves.declarations import MOVES
 
@@ -26,7 +27,7 @@ class Screen:
     def covers(self, move: str) -> bool:
         """Whether the sweep is of a kind that gains, whatever the data."""
         problem = self._problem
-        is_plain = not (self._slots.replays or "distance" in problem._leg_columns or problem._partners is not None)
+        is_plain = not (self._slots.replays or "distance" in problem.leg_columns or problem.partners is not None)
         return (
             is_plain and (problem.metric, problem.rounding) == ("euclidean", "nearest") and not MOVES[move].whole_routes
         )
@@ -37,12 +38,12 @@ class Screen:
         Only for a move that is covered.
         """
         # A move can join two routes, and a regrouped sum can be twice as large as any in the order of a route.
-        cost, priced = self._bounds_for(4 * batch.largest("longest"))
+        cost, priced = self._bounds_for(4 * batch.largest(Tables.longest))
         if cost is None:
             return None
-        counts = batch.scalars()["route_count"]
+        counts = batch.state()[Tables.route_count]
         value = max(
-            np.abs(batch.array(item, "route_values")[:count]).max(initial=0) for item, count in enumerate(counts)
+            np.abs(batch.array(item, Tables.route_values)[:count]).max(initial=0) for item, count in enumerate(counts)
         )
         if not value < _LARGEST:
             return None

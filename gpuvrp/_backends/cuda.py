@@ -1,29 +1,24 @@
 """A CUDA device through CuPy: finding it, its memory, and compiling and launching the files of kernels/."""
 
 import importlib
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from gpuvrp._backends.cache import shipped
-from gpuvrp._backends.compiling import CompileClock
-from gpuvrp._codegen import render_cuda
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.routine import Module
 from gpuvrp._errors import BackendError
+from gpuvrp._foreign import Cupy, DeviceArray
 
 # A fused multiply-add would round differently from the CPU. CuPy adds flags of its own to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
 WARP = 32
 INSTALL = 'pip install ".[cuda12]" (or cuda13, to match the driver) in a checkout of gpuvrp'
-_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_MODULES: dict[tuple[Any, int, str], Any] = {}
+_MODULES: dict[tuple[Cupy, int, str], Cupy] = {}
 
 
-def load_cupy() -> Any:
+def load_cupy() -> Cupy:
     """CuPy, once it is known to have a device."""
     try:
         cupy = importlib.import_module("cupy")
@@ -39,27 +34,6 @@ def load_cupy() -> Any:
     if not count:
         raise BackendError("the cuda back end needs an NVIDIA GPU, and CuPy finds none")
     return cupy
-
-
-@cache
-def _file(name: str) -> str:
-    return (shipped("kernels") / name).read_text()
-
-
-def source(file: str, module: Module, real: type) -> str:
-    """A kernel file with its includes written out. CuPy's cache on disk is keyed by this text."""
-    files = {"generated.cuh": render_cuda.render(module, "float" if real is np.float32 else "double")}
-    included = set[str]()
-
-    def expand(name: str) -> str:
-        if name in included:
-            return ""
-        included.add(name)
-        return _INCLUDE.sub(
-            lambda match: expand(match[1]), (files.get(name) or _file(name)).replace("#pragma once", "")
-        )
-
-    return expand(file)
 
 
 class Device:
@@ -81,24 +55,26 @@ class Device:
                 f"{total / 2**20:,.0f} MiB are free; use a smaller batch, fewer neighbours, or the cpu back end"
             ) from None
 
-    def allocate(self, size: int) -> Any:
+    def allocate(self, size: int) -> DeviceArray:
         with self.needing(size):
             return self.cupy.empty(size, dtype=np.uint8)
 
-    def address(self, array: Any) -> int:
+    def address(self, array: DeviceArray) -> int:
         return array.data.ptr
 
-    def write(self, array: Any, data: np.ndarray) -> None:
+    def write(self, array: DeviceArray, data: np.ndarray) -> None:
         array.set(data)
 
-    def read(self, array: Any) -> np.ndarray:
+    def read(self, array: DeviceArray) -> np.ndarray:
         return array.get()
 
     def wait(self) -> None:
         self.cupy.cuda.get_current_stream().synchronize()
 
-    def compile(self, file: str, module: Module) -> Any:
-        key = self.cupy, self.number, source(file, module, self.real)
+    def compile(self, file: str, module: Module) -> Cupy:
+        from gpuvrp._backends.cuda_source import source
+
+        key = self.cupy, self.number, source(file, module, self.real, WARP)
         with nullcontext() if key in _MODULES else self._clock.compiling(announce=False):
             if key not in _MODULES:
                 compiled = self.cupy.RawModule(code=key[2], options=OPTIONS)
@@ -111,7 +87,14 @@ class Device:
         return _MODULES[key]
 
     def launch(
-        self, module: Any, kernel: str, items: int, tasks: int, *arguments: Any, threads: int = 128, shared: int = 0
+        self,
+        module: Cupy,
+        kernel: str,
+        items: int,
+        tasks: int,
+        *arguments: DeviceArray,
+        threads: int = 128,
+        shared: int = 0,
     ) -> None:
         """Blocks for each item, enough for one thread per task but no more than fill the card a few times over."""
         most = max(1, 32 * self.properties["multiProcessorCount"] // items)

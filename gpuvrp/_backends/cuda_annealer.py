@@ -4,17 +4,18 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._backends.annealer import Annealer, Outcome
-from gpuvrp._backends.batch import Batch
-from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.batch import Batch, Item, number
 from gpuvrp._backends.cuda import WARP, Device
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.ranges import fits_float32
-from gpuvrp._search.budget import Budget
+from gpuvrp._codegen.structs import Search
+from gpuvrp._foreign import Cupy
 
 # Blocks per multiprocessor, and the shared memory of each: together they fill the 64 KB of the smallest cards.
 BLOCKS_PER_MULTIPROCESSOR, SHARED_BYTES = 8, 7 * 1024
@@ -32,7 +33,7 @@ SHARING = _Sharing()
 
 @dataclass(eq=False)
 class _Request:
-    module: Any
+    module: Cupy
     addresses: list[int]
     iterations: int
     done: bool = False
@@ -66,7 +67,7 @@ _LAUNCHERS: dict[int, _Launcher] = {}
 
 
 def _launch(
-    device: Device, module: Any, kernel: str, addresses: Sequence[int], *arguments: Any, shared: int = 0
+    device: Device, module: Cupy, kernel: str, addresses: Sequence[int], *arguments: np.integer, shared: int = 0
 ) -> None:
     if addresses:
         on_device = device.cupy.asarray(np.array(addresses, dtype=np.int64))
@@ -75,32 +76,31 @@ def _launch(
 
 
 class _DeviceAnnealer(Annealer):
-    def __init__(self, links: Links, common: dict[str, Any], device: Device) -> None:
+    def __init__(self, links: Links, common: Item, device: Device) -> None:
         super().__init__(device, common)
         self._device, self._module = device, device.compile("anneal.cu", links.module())
         self._launcher, self._slice = _LAUNCHERS.setdefault(device.number, _Launcher()), 8
 
     def _load(self, batch: Batch) -> None:
-        _launch(self._device, self._module, "load", list(map(batch.item_address, range(len(batch)))))
+        _launch(self._device, self._module, "load", batch.addresses)
 
     def _unload(self, batch: Batch, best: bool, items: Sequence[int]) -> None:
-        _launch(self._device, self._module, "unload", list(map(batch.item_address, items)), np.int32(best))
+        _launch(self._device, self._module, "unload", [batch.addresses[item] for item in items], np.int32(best))
 
-    def run(self, batch: Batch, iterations: Sequence[int], stop: Callable[[], bool], together: bool = False) -> None:
-        batch.update(iterations_left=iterations)
-        left = np.array(iterations)
+    def _run(self, batch: Batch, stop: Callable[[], bool], together: bool) -> None:
+        left = batch.state()[Search.iterations_left]
         while left.any() and not stop():
-            began, addresses = time.perf_counter(), list(map(batch.item_address, np.flatnonzero(left).tolist()))
+            began, addresses = time.perf_counter(), [batch.addresses[item] for item in np.flatnonzero(left)]
             self._launcher.anneal(self._device, _Request(self._module, addresses, self._slice))
             if left.max() >= self._slice:
                 self._slice = max(1, int(self._slice * min(2, _LAUNCH_SECONDS / (time.perf_counter() - began))))
-            left = batch.scalars()["iterations_left"]
+            left = batch.state()[Search.iterations_left]
 
 
 class CudaAnnealer:
     """Uses float32 whenever the items are small enough for costs and excesses to be exact in it."""
 
-    def __init__(self, links: Links, common: dict[str, Any], clock: CompileClock) -> None:
+    def __init__(self, links: Links, common: Item, clock: CompileClock) -> None:
         self._links, self._common, self._clock = links, common, clock
         self._annealers: dict[type, _DeviceAnnealer] = {}
         self._fits: dict[int, bool] = {}
@@ -109,9 +109,9 @@ class CudaAnnealer:
         self.width = self.wave = max(1, properties["multiProcessorCount"] * blocks // SHARING.jobs)
 
     def improve(
-        self, items: Sequence[dict[str, Any]], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+        self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
     ) -> list[Outcome]:
-        legs = 1 << max(item["stop_count"] for item in items).bit_length()
+        legs = 1 << int(max(number(item, Search.stop_count) for item in items)).bit_length()
         if legs not in self._fits:
             self._fits[legs] = fits_float32(self._links, legs, None)
         real = np.float32 if self._fits[legs] else np.float64

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cuda import load_cupy
 from gpuvrp._backends.cuda_sweeper import CudaSweeper
 from gpuvrp._backends.sweeper import Scored, Sweeper
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.solution import Routes
+from gpuvrp._model.routes import Routes
 
 
 class NarrowestSweeper(Sweeper):

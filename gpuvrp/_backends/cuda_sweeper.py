@@ -1,17 +1,19 @@
 """Sweeps and descent on a CUDA device."""
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from gpuvrp._backends.batch import Batch
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cuda import WARP, Device
 from gpuvrp._backends.sweeper import KernelSweeper
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import Tables
+from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._model.checks import Floats
 
 # Moves scored in one launch, and slots stepped through in one where an objective is replayed. It keeps a launch far
@@ -27,28 +29,28 @@ class CudaSweeper(KernelSweeper):
         super().__init__(slots, weights, self._device)
         self.xp = self._device.cupy
         self._tables_module = self._device.compile("tables.cu", slots.module())
-        self._descent_module = self._device.compile("descent.cu", Module("Tables"))
-        self._moves: dict[str, Any] = {}
+        self._descent_module = self._device.compile("descent.cu", Module(Tables))
+        self._moves: dict[str, Cupy] = {}
         self._unused = self.xp.empty(1, dtype=real), self.xp.empty(1, dtype=np.int64)
 
-    def _launch(self, module: Any, kernel: str, batch: Batch, tasks: int, *arguments: Any) -> None:
+    def _launch(self, module: Cupy, kernel: str, batch: Batch, tasks: int, *arguments: DeviceArray) -> None:
         self._device.launch(module, kernel, len(batch), tasks, batch.bytes, *arguments)
 
-    def _listing(self, size: int) -> Any:
+    def _listing(self, size: int) -> AbstractContextManager[None]:
         return self._device.needing(size)
 
     def _build(self, batch: Batch) -> None:
         self._launch(self._tables_module, "number_slots", batch, 1)
         for kernel in ("place_stops", "fill_routes", "fill_spans"):
-            self._launch(self._tables_module, kernel, batch, batch.largest("stride"))
+            self._launch(self._tables_module, kernel, batch, batch.largest(Tables.stride))
 
     def _sweep(
-        self, batch: Batch, move: str, kernel: str, per_slot: int, threads_per_slot: int, *arguments: Any
+        self, batch: Batch, move: str, kernel: str, per_slot: int, threads_per_slot: int, *arguments: DeviceArray
     ) -> None:
         if move not in self._moves:
             self._moves[move] = self._device.compile("sweep.cu", MoveWriter(self.slots, move).module())
-        stride = batch.largest("stride")
-        per_move = batch.largest("longest") if self.slots.replays else 1
+        stride = batch.largest(Tables.stride)
+        per_move = batch.largest(Tables.longest) if self.slots.replays else 1
         step = max(1, _MOVES_PER_LAUNCH // (len(batch) * per_slot * per_move))
         for first in range(0, stride, step):
             bounds = np.int32(first), np.int32(min(first + step, stride))
@@ -56,29 +58,30 @@ class CudaSweeper(KernelSweeper):
             if step < stride:
                 self._device.wait()
 
-    def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
+    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> None:
         output = (self._unused[0], np.int64(0)) if deltas is None else (deltas, np.int64(deltas.shape[1]))
-        stride = batch.largest("stride")
+        stride = batch.largest(Tables.stride)
         self._sweep(batch, move, "sweep_all", self.candidates(move, stride, None) // stride, WARP, *output)
 
     def _sweep_near(
-        self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
+        self, batch: Batch, move: str, deltas: DeviceArray = None, keys: DeviceArray = None, descending: bool = False
     ) -> None:
         output = (*self._unused, np.int64(0)) if deltas is None else (deltas, keys, np.int64(deltas.shape[1]))
-        per_slot = self.candidates(move, 1, batch.largest("near_count"))
+        per_slot = self.candidates(move, 1, batch.largest(Tables.near_count))
         self._sweep(batch, move, "sweep_near", per_slot, 1, *output, np.int32(descending))
 
     def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
         self._launch(self._descent_module, "reduce_best", batch, 1)
-        return batch.scalars()[["least_delta", "least_key"]].tolist()
+        state = batch.state()
+        return list(zip(state[Tables.least_delta].tolist(), state[Tables.least_key].tolist()))
 
     def _round(self, batch: Batch, moves: Sequence[str]) -> None:
-        slots = batch.largest("stride")
+        slots = batch.largest(Tables.stride)
         self._launch(self._descent_module, "prepare", batch, slots)
         for move in moves:
             self._sweep_near(batch, move, descending=True)
         for kernel, tasks in (
-            ("claim_deltas", slots),
+            ("claim_gains", slots),
             ("claim_slots", slots),
             ("count_routes", 1),
             ("rewrite", slots),

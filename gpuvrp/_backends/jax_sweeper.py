@@ -1,28 +1,28 @@
 """The Evaluator's calls on JAX."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpuvrp._backends.compiling import CompileClock
+from gpuvrp._backends.decoding import rewritten
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded, Tables
 from gpuvrp._backends.sweeper import Scored, Sweeper
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
+from gpuvrp._foreign import Traced
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.solution import Routes, replaced
+from gpuvrp._model.routes import Routes, replaced
 from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.neighbourhood import rewritten
 
 # Slots whose rows are held at once while the best of all pairs is sought.
 _ROWS = 64
 _NO_KEY = np.iinfo(np.int64).max
 
 
-def _least(delta: Any, keys: Any) -> tuple[Any, Any]:
+def _least(delta: Traced, keys: Traced) -> tuple[Traced, Traced]:
     """Along the last axis: the least delta, and the least key that has it."""
     least = jnp.min(jnp.where(jnp.isnan(delta), jnp.inf, delta), axis=-1, initial=jnp.inf)
     return least, jnp.min(jnp.where(delta == least[..., None], keys, _NO_KEY), axis=-1, initial=_NO_KEY)
@@ -32,7 +32,7 @@ class JaxSweeper(Sweeper):
     def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
         super().__init__(slots, weights)
         self._kernels, self._clock = JaxKernels(slots, weights), clock
-        self._compiled: dict[Any, Any] = {}
+        self._compiled: dict[Hashable, Callable[..., Traced]] = {}
 
     def _pad(self, solutions: Sequence[Routes]) -> Padded:
         """Room for routes comes in powers of two, so that few shapes are compiled."""
@@ -42,7 +42,7 @@ class JaxSweeper(Sweeper):
         stops = size * max(1, -(-max(len(each.stops) for each in solutions) // size))
         return Padded(*map(np.stack, zip(*(self._kernels.pad(each, room, stops) for each in solutions))))
 
-    def _call(self, name: Any, function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
+    def _call(self, name: Hashable, function: Callable[..., Traced], batched: Traced, *shared: Traced) -> Traced:
         key = name, *(np.shape(leaf) for leaf in jax.tree.leaves((batched, shared)))
         with jax.enable_x64(True):
             if key not in self._compiled:
@@ -51,7 +51,7 @@ class JaxSweeper(Sweeper):
                     self._compiled[key] = jax.jit(mapped).lower(batched, *shared).compile()
             return self._compiled[key](batched, *shared)
 
-    def _on_tables(self, name: Any, function: Callable[..., Any], padded: Padded, *shared: Any) -> Any:
+    def _on_tables(self, name: Hashable, function: Callable[..., Traced], padded: Padded, *shared: Traced) -> Traced:
         """The tables are built by a function of their own, which all moves share."""
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
@@ -94,7 +94,7 @@ class JaxSweeper(Sweeper):
     def _best_per_slot(self, padded: Padded, move: str, near: Integers | None) -> tuple[np.ndarray, np.ndarray]:
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
-        def of_all(tables: Tables) -> Any:
+        def of_all(tables: Tables) -> Traced:
             width = len(MOVES[move].variants) * stride
             return jax.lax.map(
                 lambda a: _least(kernels.row(tables, move, a).ravel(), a * width + jnp.arange(width)),
@@ -140,7 +140,7 @@ class JaxSweeper(Sweeper):
     def _apply_disjoint(
         self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int
     ) -> Routes:
-        table, count = self.slots.program.problem._profiles, len(routes.sizes)
+        table, count = self.slots.program.problem.profiles, len(routes.sizes)
         sizes = np.append(routes.sizes, np.zeros(len(table), dtype=int))
         starts, profiles = PAD + np.cumsum(sizes + 2) - sizes - 2, np.append(routes.profiles, np.arange(len(table)))
         claims = np.append(np.arange(count), count + table.type)

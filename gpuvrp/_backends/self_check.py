@@ -3,27 +3,25 @@
 import numpy as np
 
 from gpuvrp._backends import arrays
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu_sweeper import CpuSweeper
 from gpuvrp._backends.cuda_lanes import NarrowestSweeper
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._compiler.objective import resolve
+from gpuvrp._compiler.costing import BUILT_IN
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.neighbours import nearest
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes
+from gpuvrp._model.routes import Routes
+from gpuvrp._rules import declare
 
 
 def mismatch(clock: CompileClock) -> str | None:
     random, size = np.random.default_rng(0), 41
     opens = np.append(0, random.integers(0, 900, size - 1))
-    problem = Problem(
-        random.integers(0, 200, (size, 2)),
-        demand=np.append(0, random.integers(1, 9, size - 1)),
-        windows=np.column_stack([opens, np.where(opens, opens + 300, 2000)]),
-        capacity=45,
-        rounding="nearest",
-    )
-    slots = Slots(resolve(problem, None)._program(problem))
+    problem = ProblemData(random.integers(0, 200, (size, 2)), None, None, [0], "euclidean", "nearest")
+    windows = np.column_stack([opens, np.where(opens, opens + 300, 2000)])
+    declare(problem, [VehicleType(capacity=45)], demand=np.append(0, random.integers(1, 9, size - 1)), times=windows)
+    slots = Slots(BUILT_IN.program(problem))
     weights, near = arrays.flat_weights(slots, 3), nearest(problem, 5)
     solutions = [Routes.of(problem.stops.reshape(4, -1).tolist(), [0] * 4)]
     answers = [

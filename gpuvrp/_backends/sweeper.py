@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuvrp._backends import arrays
-from gpuvrp._backends.batch import Batch, Memory, Shared, share
+from gpuvrp._backends.batch import Batch, Item, Memory, shared
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import TABLES
+from gpuvrp._codegen.structs import Common, Tables
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.solution import Routes
+from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
 
 # The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
@@ -25,8 +27,8 @@ _NOISE = 1e-14
 class Scored(NamedTuple):
     """Moves by key, where a key is (a * variants + variant) * stride + b."""
 
-    delta: Any
-    keys: Any
+    delta: DeviceArray
+    keys: DeviceArray
     stride: int
 
 
@@ -59,7 +61,7 @@ class Sweeper(ABC):
 
     def candidates(self, move: str, stride: int, near: int | None) -> int:
         """The size of the array from which a neighbourhood is listed."""
-        declared, profiles = MOVES[move], len(self.slots.program.problem._profiles)
+        declared, profiles = MOVES[move], len(self.slots.program.problem.profiles)
         per_slot = stride if near is None else (near + profiles) * len(declared.near)
         return stride * per_slot * len(declared.variants)
 
@@ -75,30 +77,27 @@ class Sweeper(ABC):
 class KernelSweeper(Sweeper):
     """A sweeper whose kernels work on a `Batch` of tables."""
 
-    xp: Any
+    xp: ModuleType
     # Rounds of a descent between looks at whether it has ended.
     rounds_per_look = 1
 
     def __init__(self, slots: Slots, weights: Floats, memory: Memory) -> None:
         super().__init__(slots, weights)
         self.memory = memory
-        common = arrays.slot_arrays(slots) | {"weights": weights}
-        self._common = {
-            name: share(memory, TABLES[name], x) if "*" in TABLES[name] else x for name, x in common.items()
-        }
-        self._near: tuple[Integers, Shared] | None = None
+        self._common = shared(memory, arrays.slot_arrays(slots) | {Tables.weights: weights})
+        self._near: tuple[Integers, Item] | None = None
         self._recent: tuple[Sequence[Routes], Integers | None, Batch] | None = None
 
     @abstractmethod
     def _build(self, batch: Batch) -> None: ...
 
     @abstractmethod
-    def _sweep_all(self, batch: Batch, move: str, deltas: Any = None) -> None:
+    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> None:
         """`deltas`, if given, has a row per item."""
 
     @abstractmethod
     def _sweep_near(
-        self, batch: Batch, move: str, deltas: Any = None, keys: Any = None, descending: bool = False
+        self, batch: Batch, move: str, deltas: DeviceArray = None, keys: DeviceArray = None, descending: bool = False
     ) -> None: ...
 
     @abstractmethod
@@ -110,15 +109,13 @@ class KernelSweeper(Sweeper):
         """One round of the descent, with the tables rebuilt after it."""
 
     def _batch(self, solutions: Sequence[Routes], near: Integers | None, descending: bool = False) -> Batch:
-        common: dict[str, Any] = dict(self._common)
+        common = self._common
         if near is not None:
             if self._near is None or self._near[0] is not near:
-                self._near = near, share(self.memory, "int*", near)
-            common |= {"near": self._near[1], "near_count": near.shape[1]}
-        items = [
-            common | arrays.table_arrays(self.slots, each, common["layer_count"], descending) for each in solutions
-        ]
-        batch = Batch(self.memory, TABLES, items)
+                self._near = near, shared(self.memory, {Tables.near: near, Tables.near_count: near.shape[1]})
+            common = common | self._near[1]
+        items = [common | arrays.table_arrays(self.slots, each, descending) for each in solutions]
+        batch = Batch(self.memory, Tables, items)
         self._build(batch)
         return batch
 
@@ -135,11 +132,13 @@ class KernelSweeper(Sweeper):
         return self._values(self._tables(solutions, None), solutions)
 
     def _values(self, batch: Batch, solutions: Sequence[Routes]) -> list[Floats]:
-        return [batch.read(item, "route_values", len(each.sizes)).astype(float) for item, each in enumerate(solutions)]
+        return [
+            batch.read(item, Tables.route_values, len(each.sizes)).astype(float) for item, each in enumerate(solutions)
+        ]
 
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
         batch = self._tables(solutions, near)
-        strides = batch.scalars()["stride"].tolist()
+        strides = batch.state()[Tables.stride].tolist()
         width = self.candidates(move, max(strides), None if near is None else near.shape[1])
         self.check_size(move, width * len(batch), near)
         with self._listing(25 * width * len(batch)):
@@ -172,7 +171,7 @@ class KernelSweeper(Sweeper):
             self._sweep_all(batch, move)
         else:
             self._sweep_near(batch, move)
-        strides = batch.scalars()["stride"].tolist()
+        strides = batch.state()[Tables.stride].tolist()
         return [Scored(*best, stride) if best[1] >= 0 else None for best, stride in zip(self._reduce(batch), strides)]
 
     def descend(
@@ -181,19 +180,19 @@ class KernelSweeper(Sweeper):
         rounds = 0
         while True:
             batch = self._batch(solutions, near, descending=True)
-            batch.update(least_gain=list(map(self.least_gain, self._values(batch, solutions))))
+            batch.update({Tables.least_gain: list(map(self.least_gain, self._values(batch, solutions)))})
             improving = True
             while improving and go_on(rounds):
                 for _ in range(self.rounds_per_look):
                     self._round(batch, moves)
                 rounds += self.rounds_per_look
-                improving = bool(batch.scalars()["applied"].any())
-            state = batch.scalars()
-            solutions = [read_routes(batch, item, count) for item, count in enumerate(state["route_count"])]
-            if improving or (state["route_count"] < state["route_room"]).all():
+                improving = bool(batch.state()[Tables.applied].any())
+            state = batch.state()
+            solutions = [read_routes(batch, item, count) for item, count in enumerate(state[Tables.route_count])]
+            if improving or (state[Tables.route_count] < state[Tables.route_room]).all():
                 return solutions
 
 
 def read_routes(batch: Batch, item: int, count: int) -> Routes:
-    sizes = batch.read(item, "sizes", count)
-    return Routes(batch.read(item, "order", int(sizes.sum())), sizes, batch.read(item, "profiles", count))
+    sizes = batch.read(item, Common.sizes, count)
+    return Routes(batch.read(item, Common.order, int(sizes.sum())), sizes, batch.read(item, Common.profiles, count))

@@ -5,14 +5,16 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._formats import output
 from gpuvrp._formats.writing import as_csv, as_text
 
 VERSION = 1
 COLUMNS = ("name", "status", "cost", "gap", "seconds", "backend", "file", "seed", "message")
+Row = dict[str, str | float | None]
 
 
 class Entry(NamedTuple):
@@ -37,7 +39,7 @@ class Folder:
             raise InputError(f"{path}: cannot write: {error.strerror}") from None
         output.check_writable(path / "summary.csv")
 
-    def _record(self, name: str) -> dict[str, Any]:
+    def _record(self, name: str) -> dict[str, Loose]:
         try:
             record = dict(json.loads((self._records / f"{name}.json").read_text()))
         except (OSError, ValueError, TypeError):
@@ -59,7 +61,7 @@ class Folder:
             named.append(entry if is_own or (is_free and not self._record(apart)) else entry._replace(name=apart))
         return named
 
-    def finished(self, entry: Entry) -> dict[str, Any] | None:
+    def finished(self, entry: Entry) -> Row | None:
         """The row of a job that is done, with this input and these settings, and whose solution is still there."""
         record, solution = self._record(entry.name), self.path / f"{entry.name}.sol"
         if record.get("fingerprint") != entry.fingerprint:
@@ -69,7 +71,7 @@ class Folder:
         )
         return record["row"] if intact else None
 
-    def save(self, entry: Entry, row: dict[str, Any], solution: str | None) -> None:
+    def save(self, entry: Entry, row: Row, solution: str | None) -> None:
         """The record comes last, so a kill between the two only means that the job runs again."""
         if solution is not None:
             output.write(self.path / f"{entry.name}.sol", solution)
@@ -78,7 +80,7 @@ class Folder:
             self._records / f"{entry.name}.json", json.dumps(record | {"solution": solution and digest(solution)})
         )
 
-    def summarise(self, rows: Sequence[dict[str, Any]]) -> None:
+    def summarise(self, rows: Sequence[Row]) -> None:
         cells = [
             [as_text(value) if isinstance(value := row.get(name), str) else value for name in COLUMNS] for row in rows
         ]

@@ -7,60 +7,66 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+from gpuvrp._api.result import Result
+from gpuvrp._api.solve import solve
 from gpuvrp._backends import choice
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu import cores
 from gpuvrp._batch import workers as pools
-from gpuvrp._compiler.builtin import RouteFunction
-from gpuvrp._compiler.objective import Objective, resolve
+from gpuvrp._batch.workers import Done, Job, Outcomes
+from gpuvrp._clock import CompileClock
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import DaskClient, Keywords
 from gpuvrp._model.checks import whole
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
-from gpuvrp._search.result import Result
-from gpuvrp._search.solve import solve
+from gpuvrp._model.route_types import RouteFunction
+from gpuvrp._objects.findings import Progress
+from gpuvrp._objects.objective import Objective, costing_of
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.solution import Solution, plan_of, solution_of
 
 # The least jobs for which "auto" takes the cards of a machine in place of its cores. Not yet tuned on hardware.
 JOBS_FOR_GPU = 256
+_Job = tuple[Problem, RouteFunction | bytes | None, dict[str, Keywords]]
 
 
 def run_jobs(
-    function: Callable[[Any], Any],
-    jobs: Callable[[str], Sequence[Any]],
+    function: Callable[[Job], Done],
+    jobs: Callable[[str], Sequence[Job]],
     count: int,
     backend: str,
     workers: int | None,
-    client: Any,
-    local: Any,
-) -> pools.Outcomes:
-    """`jobs` makes the jobs for a back end. `local` runs them on the cores of this machine."""
+    client: DaskClient,
+    isolated: bool,
+) -> Outcomes[Done]:
+    """`jobs` makes the jobs for a back end. On the cores of this machine, `isolated` jobs run in processes."""
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
     backend = choice.resolve(backend, count >= JOBS_FOR_GPU, CompileClock())
     if backend == "cuda":
         return pools.on_cards(function, jobs(backend))
-    return local(function, jobs(backend), cores() if workers is None else whole("workers", workers, 1))
+    count = cores() if workers is None else whole("workers", workers, 1)
+    if isolated:
+        return pools.on_processes(function, jobs(backend), count)
+    return pools.on_threads(function, jobs(backend), count)
 
 
-def _solve(job: tuple[Problem, Objective | bytes, dict[str, Any]], callback: Any = None) -> Result:
+def _solve(job: _Job, callback: Callable[[Progress], object] | None = None) -> Result:
     problem, objective, options = job
     if isinstance(objective, bytes):
-        from gpuvrp._batch import shipping
+        from gpuvrp._compiler import shipping
 
-        objective = shipping.unpack(objective)
+        objective = Objective(*shipping.unpack(objective))
     return solve(problem, objective, callback=callback, **options)
 
 
 def solve_many(
     problems: Iterable[Problem],
-    objective: Objective | RouteFunction | None = None,
+    objective: RouteFunction | None = None,
     *,
     seeds: Sequence[int] | None = None,
     workers: int | None = None,
-    client: Any = None,
-    **options: Any,
+    client: DaskClient = None,
+    **options: Keywords,
 ) -> list[Result]:
     """Solve each problem, once per seed, and give the best result of each in order. `options` are those of `solve`.
 
@@ -76,13 +82,15 @@ def solve_many(
     if not listed:
         return []
     for problem in listed:
-        shipped: Objective | bytes = resolve(problem, objective)
+        data_of(problem)
+    costing = costing_of(objective)
+    shipped: RouteFunction | bytes | None = objective
     if client is not None:
-        from gpuvrp._batch import shipping
+        from gpuvrp._compiler import shipping
 
-        shipped = shipping.pack(resolve(listed[0], objective))
+        shipped = shipping.pack(costing)
 
-    def jobs(backend: str) -> list[Any]:
+    def jobs(backend: str) -> list[_Job]:
         return [
             (problem, shipped, {"threads": 1} | options | {"seed": seed, "backend": backend})
             for problem in listed
@@ -98,18 +106,18 @@ def solve_many(
     function = _solve if client is not None else partial(_solve, callback=lambda _: stop.is_set())
     try:
         for number, outcome in run_jobs(
-            function, jobs, len(listed) * len(seeds), options.get("backend", "auto"), workers, client, pools.on_threads
+            function, jobs, len(listed) * len(seeds), options.get("backend", "auto"), workers, client, isolated=False
         ):
             problem = listed[number // len(seeds)]
             if isinstance(outcome, Exception):
                 warnings.warn(f"problem {number // len(seeds)} failed: {outcome}", RuntimeWarning, stacklevel=2)
                 outcome = failed(problem, str(outcome))
-            solution = Solution._of(problem, outcome.solution._flat, outcome.solution._amounts)
+            solution = solution_of(problem, *plan_of(outcome.solution)[1:])
             found[number // len(seeds)].append((number, replace(outcome, solution=solution)))
     except KeyboardInterrupt:
         stop.set()
 
-    def rank(entry: Any) -> tuple[Any, ...]:
+    def rank(entry: tuple[int, Result]) -> tuple[float, ...]:
         number, result = entry
         routes = len(result.solution.routes) * bool(options.get("fewest_vehicles"))
         return result.cost is None, routes, math.inf if result.cost is None else result.cost, number

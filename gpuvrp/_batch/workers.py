@@ -8,24 +8,28 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import TypeVar
 
-from gpuvrp import _extras
 from gpuvrp._backends import cuda
 from gpuvrp._backends.cuda_annealer import SHARING
-from gpuvrp._errors import BackendError, InputError
+from gpuvrp._errors import BackendError
+from gpuvrp._foreign import DaskClient
+from gpuvrp._search.cluster import connected
 
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 # (the job's number, what it returned or the error that ended it), in the order in which jobs end
-Outcomes = Iterator[tuple[int, Any]]
+Outcomes = Iterator[tuple[int, Done | Exception]]
 # Solves that run at once on one card and share its launches: fewer leave it idle between rounds, more dilute each.
 _JOBS_PER_CARD = 32
-_CONNECT_SECONDS = 10
 
 
-def _on_threads(jobs: Sequence[Any], count: int, runner: Callable[[int], Any]) -> Outcomes:
+def _on_threads(
+    jobs: Sequence[Job], count: int, runner: Callable[[int], AbstractContextManager[Callable[[Job], Done]]]
+) -> Outcomes[Done]:
     """`runner` gives each thread a context, whose value runs one job."""
-    waiting, ended = queue.SimpleQueue[int](), queue.SimpleQueue[tuple[int, Any]]()
+    waiting, ended = queue.SimpleQueue[int](), queue.SimpleQueue[tuple[int, Done | Exception]]()
     for number in range(len(jobs)):
         waiting.put(number)
     abandoned = threading.Event()
@@ -50,22 +54,22 @@ def _on_threads(jobs: Sequence[Any], count: int, runner: Callable[[int], Any]) -
         abandoned.set()
 
 
-def on_threads(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) -> Outcomes:
+def on_threads(function: Callable[[Job], Done], jobs: Sequence[Job], count: int) -> Outcomes[Done]:
     @contextmanager
-    def runner(worker: int) -> Iterator[Any]:
+    def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
         yield function
 
     return _on_threads(jobs, count, runner)
 
 
-def on_cards(function: Callable[[Any], Any], jobs: Sequence[Any]) -> Outcomes:
+def on_cards(function: Callable[[Job], Done], jobs: Sequence[Job]) -> Outcomes[Done]:
     runtime = cuda.load_cupy().cuda.runtime
     cards = runtime.getDeviceCount()
     per_card = min(_JOBS_PER_CARD, -(-len(jobs) // cards))
 
     @contextmanager
-    def runner(worker: int) -> Iterator[Any]:
-        def run(job: Any) -> Any:
+    def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
+        def run(job: Job) -> Done:
             runtime.setDevice(worker % cards)
             SHARING.jobs = per_card
             return function(job)
@@ -84,17 +88,17 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_processes(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) -> Outcomes:
+def on_processes(function: Callable[[Job], Done], jobs: Sequence[Job], count: int) -> Outcomes[Done]:
     """Each process is a pool of its own, because a pool that loses one process fails the jobs of all."""
 
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
 
     @contextmanager
-    def runner(worker: int) -> Iterator[Any]:
+    def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
         pools = [new_pool()]
 
-        def run(job: Any) -> Any:
+        def run(job: Job) -> Done:
             try:
                 return pools[0].submit(function, job).result()
             except BrokenProcessPool:
@@ -111,26 +115,7 @@ def on_processes(function: Callable[[Any], Any], jobs: Sequence[Any], count: int
             child.kill()
 
 
-@contextmanager
-def connected(client: Any) -> Iterator[Any]:
-    """A Dask client, from one or from a scheduler's address."""
-    distributed = _extras.load("distributed", "cluster", "running on a cluster")
-    if not isinstance(client, str):
-        if not isinstance(client, distributed.Client):
-            raise InputError(
-                f"client must be a dask.distributed.Client or a scheduler's address, not {type(client).__name__}"
-            )
-        yield client
-        return
-    try:
-        connection = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise BackendError(f"cannot reach a Dask scheduler at {client}: {error}") from None
-    with connection:
-        yield connection
-
-
-def on_cluster(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) -> Outcomes:
+def on_cluster(function: Callable[[Job], Done], jobs: Sequence[Job], client: DaskClient) -> Outcomes[Done]:
     """Dask runs the job of a worker that dies again on another, a few times over."""
     with connected(client) as connection:
         import distributed

@@ -3,21 +3,23 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from typer import Argument, Option
 
 import gpuvrp
-from gpuvrp._batch import shipping, workers
-from gpuvrp._batch.folder import COLUMNS, Entry, Folder, digest
+from gpuvrp._api.solve import remaining
+from gpuvrp._batch.folder import COLUMNS, Entry, Folder, Row, digest
 from gpuvrp._batch.many import run_jobs
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
+from gpuvrp._compiler import shipping
 from gpuvrp._errors import BackendError, InputError
+from gpuvrp._foreign import Keywords
 from gpuvrp._formats import reading, sol
 from gpuvrp._formats.sheets import Sheet
 from gpuvrp._formats.text import Loaded, read_bytes
-from gpuvrp._search.solve import remaining
+from gpuvrp._objects.objective import Objective, costing_of
 
 # The summary table is rewritten at most this often, and at the end.
 _SUMMARY_SECONDS = 1.0
@@ -28,19 +30,20 @@ class Job(NamedTuple):
 
     file: Loaded
     objective: bytes | None
-    reading: dict[str, Any]
-    solving: dict[str, Any]
+    reading: dict[str, Keywords]
+    solving: dict[str, Keywords]
 
 
-def run_job(job: Job) -> tuple[dict[str, Any], str | None]:
+def run_job(job: Job) -> tuple[Row, str | None]:
     """A row of the summary, and the text of the solution."""
     started = time.perf_counter()
     problem = reading.read(job.file, **job.reading)
-    objective = None if job.objective is None else shipping.unpack(job.objective)
+    objective = None if job.objective is None else Objective(*shipping.unpack(job.objective))
     spent = time.perf_counter() - started
-    solving: dict[str, Any] = job.solving | {"time_limit": remaining(job.solving, spent)}
+    endless = job.solving["iterations"] is not None or job.solving["exact"]
+    solving: dict[str, Keywords] = job.solving | {"time_limit": remaining(job.solving["time_limit"], endless, spent)}
     result = gpuvrp.solve(problem, objective, **solving)
-    row = {
+    row: Row = {
         "status": result.status,
         "cost": result.cost,
         "seconds": round(result.seconds + spent, 3),
@@ -88,7 +91,7 @@ def batch(
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
     solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}
     cost, known, folder = options.load_objective(objective), _best_known(best_known), Folder(out)
-    settings = repr((read, solving, cost and shipping.fingerprint(cost)))
+    settings = repr((read, solving, cost and shipping.fingerprint(costing_of(cost))))
     contents: dict[Path, bytes | InputError] = {}
     entries = []
     for file in {file.resolve(): file for file in files}.values():
@@ -103,7 +106,10 @@ def batch(
     rows = {entry: folder.finished(entry) for entry in folder.named(entries)}
     skipped = sum(row is not None for row in rows.values())
     rows |= {entry: _failure(cause) for entry in rows if isinstance(cause := contents[entry.file], InputError)}
-    todo, packed = [entry for entry, row in rows.items() if row is None], shipping.pack(cost) if cost else None
+    todo, packed = (
+        [entry for entry, row in rows.items() if row is None],
+        shipping.pack(costing_of(cost)) if cost else None,
+    )
 
     def jobs(chosen: str) -> list[Job]:
         loaded = {file: Loaded(str(file), data) for file, data in contents.items() if isinstance(data, bytes)}
@@ -111,16 +117,14 @@ def batch(
             Job(loaded[entry.file], packed, read, solving | {"seed": entry.seed, "backend": chosen}) for entry in todo
         ]
 
-    def table() -> list[dict[str, Any]]:
+    def table() -> list[Row]:
         return [_full_row(entry, row or {"status": "pending"}, known) for entry, row in rows.items()]
 
     written = 0.0
     try:
         with progress_bar("Solving") as show_progress:
             outcomes = (
-                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, workers.on_processes)
-                if todo
-                else []
+                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, isolated=True) if todo else []
             )
             for count, (number, outcome) in enumerate(outcomes, 1):
                 rows[todo[number]] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]
@@ -143,7 +147,7 @@ def batch(
     )
 
 
-def _failure(error: Exception) -> dict[str, Any]:
+def _failure(error: Exception) -> Row:
     cause = str(error) if isinstance(error, InputError | BackendError) else f"{type(error).__name__}: {error}"
     return {"status": "error", "message": " ".join(cause.split())}
 
@@ -158,16 +162,16 @@ def _best_known(path: Path | None) -> dict[tuple[str, ...], float]:
     return {Path(name).parts: value for (_, name), value in zip(sheet.cells("file"), sheet.numbers("best_known"))}
 
 
-def _full_row(entry: Entry, row: dict[str, Any], known: dict[tuple[str, ...], float]) -> dict[str, Any]:
+def _full_row(entry: Entry, row: Row, known: dict[tuple[str, ...], float]) -> Row:
     """The gap is in percent, against the entry that matches the longest end of the file's path."""
     parts = entry.file.resolve().parts
     endings = [*(parts[at:] for at in range(len(parts))), (entry.file.stem,)]
     best = next((known[ending] for ending in endings if ending in known), None)
-    gap = round(100 * (row["cost"] / best - 1), 4) if best and row.get("cost") is not None else None
-    return {"name": entry.name, "file": str(entry.file), "seed": entry.seed, "gap": gap} | row
+    gap = round(100 * (cost / best - 1), 4) if best and isinstance(cost := row.get("cost"), int | float) else None
+    return {"name": entry.name, "file": str(entry.file), "seed": entry.seed, "gap": gap, **row}
 
 
-def _print(rows: list[dict[str, Any]], skipped: int) -> None:
+def _print(rows: list[Row], skipped: int) -> None:
     shown = COLUMNS[:6]
     cells = [list(shown), *(["" if row.get(name) is None else str(row[name]) for name in shown] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells)]

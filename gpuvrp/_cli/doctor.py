@@ -3,18 +3,19 @@
 import platform
 import time
 from importlib import metadata
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from typer import Option
 
 import gpuvrp
 from gpuvrp._backends import cache, choice, cuda
-from gpuvrp._backends.compiling import CompileClock
 from gpuvrp._backends.cpu import cores
+from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError
+from gpuvrp._foreign import Cupy
 
-_PACKAGES = ("gpuvrp", "numpy", "numba", "scipy", "jax", "pyscipopt", "distributed", "matplotlib", "openpyxl")
+_PACKAGES = ("gpuvrp", "numpy", "llvmlite", "scipy", "jax", "pyscipopt", "distributed", "matplotlib", "openpyxl")
 
 
 def doctor(
@@ -55,7 +56,7 @@ def _version(package: str) -> str:
         return "not installed"
 
 
-def _describe(device: dict[str, Any]) -> str:
+def _describe(device: Cupy) -> str:
     size = f"{device['multiProcessorCount']} multiprocessors, {device['totalGlobalMem'] / 2**30:.1f} GiB"
     return f"{device['name'].decode()}, sm_{device['major']}{device['minor']}, {size}"
 

@@ -60,7 +60,7 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     logging.basicConfig(format="%(message)s")
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    # Loading numba makes many lasting objects. Looking through them for cycles slows both start and exit.
+    # Importing and compiling make many lasting objects. Looking through them for cycles slows both start and exit.
     gc.set_threshold(200_000)
     code = run()
     gc.freeze()

@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from gpuvrp._compiler.objective import Objective
 from gpuvrp._errors import InputError
+from gpuvrp._objects.objective import Objective
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -23,7 +23,10 @@ Rounding = Annotated[
 Vehicles = Annotated[int | None, Option(metavar="K", min=0, help="The number of vehicles, in place of the file's.")]
 ObjectiveName = Annotated[str | None, Option("--objective", metavar="FILE.py:NAME", help="The cost of one route.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
-TimeLimit = Annotated[float | None, Option(metavar="S", min=0, help="Seconds, reading included. Default: 10.")]
+TimeLimit = Annotated[
+    float | None,
+    Option(metavar="S", min=0, help="Seconds, reading included. Default: until more stop paying, 10 at most."),
+]
 Iterations = Annotated[
     int | None, Option(metavar="N", min=0, help="End after this many, with the same routes on every run.")
 ]

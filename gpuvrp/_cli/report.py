@@ -8,11 +8,11 @@ import numpy as np
 
 from gpuvrp._model.checks import tidy
 from gpuvrp._model.metrics import leg_length
-from gpuvrp._model.schedule import timetable
-from gpuvrp._model.solution import Solution
 from gpuvrp._model.visits import as_visits
-from gpuvrp._search.result import Result
-from gpuvrp._verdict import listing
+from gpuvrp._objects.findings import Findings
+from gpuvrp._objects.problem import data_of
+from gpuvrp._objects.solution import Solution, plan_of
+from gpuvrp._rules.schedule import timetable
 
 # The routes, and the stops of each, that are shown. A file holds them all.
 _ROUTES, _STOPS = 60, 200
@@ -20,7 +20,7 @@ _ROUTES, _STOPS = 60, 200
 _ROUNDING_MATTERS = 0.01
 
 
-def failure(result: Result) -> str:
+def failure(result: Findings) -> str:
     if result.status == "infeasible":
         return f"no feasible solution exists: {result.violations[0]}"
     more = f" (and {len(result.violations) - 3} more)" if len(result.violations) > 3 else ""
@@ -31,15 +31,13 @@ def figure(value: float) -> str:
     return f"{tidy(round(float(value), 2 if abs(value) >= 1 else 6)):,}"
 
 
-def print_result(result: Result) -> None:
-    solution, problem, cost = result.solution, result.solution.problem, result.cost or 0
-    fixed = problem._profiles.columns["fixed_cost"][solution._flat.profiles]
+def print_result(result: Findings) -> None:
+    solution, problem, cost = result.solution, data_of(result.solution.problem), result.cost or 0
+    fixed = problem.profiles.columns["fixed_cost"][plan_of(solution).routes.profiles]
     for line in _route_lines(result):
         print(line)
     if left_out := solution.unassigned:
-        print(
-            f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {listing(problem, left_out)}"
-        )
+        print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {problem.listing(left_out)}")
     rounded, _ = _distances(solution)
     variable = sum(result.route_costs) - fixed.sum()
     print(
@@ -59,11 +57,13 @@ def print_result(result: Result) -> None:
     )
 
 
-def warn_of_rounding(result: Result) -> None:
-    problem = result.solution.problem
+def warn_of_rounding(result: Findings) -> None:
+    problem = data_of(result.solution.problem)
     if problem.rounding != "none" and result.cost:
         rounded, exact = _distances(result.solution)
-        change = float((rounded - exact) @ problem._profiles.columns["distance_cost"][result.solution._flat.profiles])
+        change = float(
+            (rounded - exact) @ problem.profiles.columns["distance_cost"][plan_of(result.solution).routes.profiles]
+        )
         if abs(change) > _ROUNDING_MATTERS * abs(result.cost - change):
             share = abs(change / (result.cost - change or change))
             print(
@@ -75,23 +75,24 @@ def warn_of_rounding(result: Result) -> None:
 
 def _distances(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Of each route, with its legs rounded and as they are."""
-    problem, routes, table = solution.problem, solution._flat, solution.problem._profiles
+    problem, routes, table = data_of(solution.problem), plan_of(solution).routes, data_of(solution.problem).profiles
     origins = np.insert(routes.stops, routes.starts(), table.start[routes.profiles])
     stops = np.insert(routes.stops, routes.starts() + routes.sizes, table.end[routes.profiles])
     route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes + 1)[stops < problem.size]
     origins, stops = origins[stops < problem.size], stops[stops < problem.size]
-    if problem._unrounded is not None:
-        exact = problem._unrounded[origins, stops]
+    if problem.unrounded is not None:
+        exact = problem.unrounded[origins, stops]
     else:
         assert problem.coords is not None
-        exact = leg_length(problem.metric, "none", problem.coords[origins].T, problem.coords[stops].T)
+        exact = leg_length(problem.metric, "none", [*problem.coords[origins].T], [*problem.coords[stops].T])
     return np.bincount(route_of, problem.distance(origins, stops)), np.bincount(route_of, exact)
 
 
-def _route_lines(result: Result) -> list[str]:
-    solution, problem = result.solution, result.solution.problem
-    visited, routes = as_visits(solution)
-    shown, columns = routes.take(np.arange(min(_ROUTES, len(routes.sizes)))), problem._profiles.columns
+def _route_lines(result: Findings) -> list[str]:
+    solution, problem = result.solution, data_of(result.solution.problem)
+    is_split = plan_of(solution).amounts is not None
+    visited, routes = as_visits(plan_of(solution))
+    shown, columns = routes.take(np.arange(min(_ROUTES, len(routes.sizes)))), problem.profiles.columns
     rows, paths = [["Route", "Vehicle", "Stops", "Distance", "Load", "Utilisation", "Fixed cost", "Variable cost"]], []
     for number, (stops, profile, cost) in enumerate(zip(shown.lists(), shown.profiles, result.route_costs), 1):
         visits, kind, fixed = (
@@ -108,7 +109,7 @@ def _route_lines(result: Result) -> list[str]:
         names = []
         for visit in visits[: _STOPS + 2]:
             place, amount = int(visited.column("index")[visit.place]), visited.column("demand")[visit.place]
-            note = f" ({figure(amount)})" if solution._amounts is not None and place not in problem.depots else ""
+            note = f" ({figure(amount)})" if is_split and place not in problem.depots else ""
             names.append((" ".join(problem.names[place].split()) if problem.names else str(place)) + note)
         paths.append(" > ".join(name.replace(" ", "\0") for name in [*names, *["..."] * (len(stops) > _STOPS)]))
     widths = [max(map(len, column)) for column in zip(*rows)]

@@ -11,11 +11,12 @@ from typing import Annotated
 from typer import Option
 
 import gpuvrp
+from gpuvrp._api.solve import remaining
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._errors import InputError
 from gpuvrp._formats import output, plotting, writing
-from gpuvrp._search.solve import remaining
+from gpuvrp._objects.problem import data_of
 
 # The best solution so far is saved at most this often, and so seldom that saving takes this share of the time.
 _SAVE_SECONDS, _SAVE_SHARE = 2.0, 0.03
@@ -75,6 +76,10 @@ def solve(
     exact: options.Exact = False,
     gap: Annotated[float, Option(metavar="SHARE", min=0, help="With --exact: settle for this gap, such as 0.01.")] = 0,
     left_branch: Annotated[bool, Option("--left-branch", help="With --exact: follow only the first branch.")] = False,
+    cuts: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="With --exact: more cuts, of multistar, comb, framed, hypotour or all."),
+    ] = None,
     objective: options.ObjectiveName = None,
     initial: Annotated[Path | None, Option(metavar="SOL", help="A solution to start from.")] = None,
     out: Annotated[Path | None, Option("-o", "--output", metavar="OUT", help=".sol, .json, .csv or .geojson.")] = None,
@@ -97,7 +102,7 @@ def solve(
         file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
     )
     if out is not None:
-        writing.writer_for(out, problem)
+        writing.writer_for(out, data_of(problem))
     start = None if initial is None else gpuvrp.read_solution(initial, problem)
     reading, checkpoints = time.perf_counter() - started, _Checkpoints(out, cost)
 
@@ -113,7 +118,7 @@ def solve(
         result = gpuvrp.solve(
             problem,
             cost,
-            time_limit=remaining({"time_limit": time_limit, "iterations": iterations, "exact": exact}, reading),
+            time_limit=remaining(time_limit, iterations is not None or exact, reading),
             iterations=iterations,
             seed=seed,
             threads=threads,
@@ -126,6 +131,7 @@ def solve(
             gap=gap,
             left_branch=left_branch,
             client=scheduler,
+            cuts=cuts or (),
         )
     history = tuple((seconds + reading, value) for seconds, value in result.history)
     result = replace(result, seconds=result.seconds + reading, history=history)

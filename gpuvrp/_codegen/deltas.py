@@ -3,13 +3,13 @@
 import math
 import operator
 from functools import reduce
-from typing import Any
 
 from gpuvrp._codegen.joining import Piece
 from gpuvrp._codegen.pair_check import PairCheck
-from gpuvrp._codegen.routine import Module, Routine, Store
+from gpuvrp._codegen.routine import Module, Precision, Routine, Store
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
+from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
@@ -29,7 +29,7 @@ class MoveWriter:
         self.variant = slots.argument("variant")
         self.lengths = [self._pick(self.variant, column) for column in zip(*self.move.variants)]
         self.shapes = self.move.shapes(*self.lengths)
-        self._pairs = None if slots.program.problem._partners is None else PairCheck(slots, self.shapes, self._slot)
+        self._pairs = None if slots.program.problem.partners is None else PairCheck(slots, self.shapes, self._slot)
 
     def module(self) -> Module:
         """For sweeps that score each pair of slots by itself."""
@@ -47,14 +47,14 @@ class MoveWriter:
 
         With `narrow`, the rows are for computing in float32.
         """
-        array = "narrow_staged" if narrow else "staged"
+        array, precision = (Tables.narrow_staged, Precision.NARROW) if narrow else (Tables.staged, Precision.REAL)
         slots, (a, b) = self.slots, self.bases
         carried, level = slots.argument("carried", Type.REAL), slots.argument("level")
         stager, staged, rows = Stager({a: ON_A, level: ON_A, b: ON_B, carried: ON_BOTH}), dict[Value, int](), []
-        width = self.graph.node("symbol", type=Type.INDEX, detail=("STAGED", None))
+        width = self.graph.node("symbol", type=Type.INDEX, detail=("STAGED", 0))
 
         def at(value: Value) -> Value:
-            return (self.variant * width + staged.setdefault(value, len(staged))) * slots.scalar("stride") + b
+            return (self.variant * width + staged.setdefault(value, len(staged))) * slots.scalar(Tables.stride) + b
 
         def load(value: Value) -> Value:
             return slots.load(array, at(value)).named("staged")
@@ -73,10 +73,11 @@ class MoveWriter:
             place = [a, b, self.variant]
             doc = "The level of the span between the slots, and the position of its end on the side of b."
             rows.append(Routine(f"{case}_level", doc, place, span))
-            rows.append(Routine(f"{case}_first", "The leg that one step of a row hands to the next.", place, [first]))
+            doc = "The leg that one step of a row hands to the next."
+            rows.append(Routine(f"{case}_first", doc, place, [first], precision=precision))
             doc = "The delta for a slot b of a row, and the leg for the next."
             results = [stager.stage(value, load, narrow) for value in (delta, following)]
-            rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results))
+            rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results, precision=precision))
         stores = [Store(array, at(value), value) for value in staged]
         rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
         constants = {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs), "NARROW": narrow}
@@ -94,20 +95,20 @@ class MoveWriter:
             "HAS_BETWEEN": "between" in self.shapes,
         }
         called = [*self.slots.replay_routines([1, -1]), *(self._pairs.routines() if self._pairs else [])]
-        return Module("Tables", [*called, *routines], constants)
+        return Module(Tables, [*called, *routines], constants)
 
     def _shared_leg(self, delta: Value) -> tuple[Value, Value, Value] | None:
         """If the delta measures both b -> a and a -> b + 1, and legs are symmetric, half the square roots are repeats.
 
         Gives those two legs, and b + 1 -> a.
         """
-        if "distance" in self.slots.program.problem._leg_columns:
+        if "distance" in self.slots.program.problem.leg_columns:
             return None
         a, b, after = (self.slots.columns(slot) for slot in (*self.bases, self.bases[1] + 1))
         legs = self.slots.measure(b, a), self.slots.measure(a, after), self.slots.measure(after, a)
         return legs if set(legs[:2]) <= set(self.graph.walk([delta])) else None
 
-    def _pick(self, which: Value, options: tuple[int, ...]) -> Any:
+    def _pick(self, which: Value, options: tuple[int, ...]) -> Value | int:
         if len(set(options)) == 1:
             return options[0]
         picked = self.slots.index(options[0])
@@ -131,7 +132,7 @@ class MoveWriter:
         if case not in self.shapes:
             return self.graph.literal(math.nan)
         delta = reduce(operator.add, [self._change(case, segments) for segments in self.shapes[case]]).named("delta")
-        if "missing" in self.slots.program.problem._leg_columns:
+        if "missing" in self.slots.program.problem.leg_columns:
             # From one route with a missing leg to another is infinity minus infinity.
             delta = self.graph.select(delta.equals(delta), delta, math.inf)
         valid = self.graph.literal(True, Type.BOOL)
@@ -213,10 +214,10 @@ class MoveWriter:
         if self.move.whole_routes:
             conditions += [a.position.equals(0), b.position.equals(0)]
         if self.move.change:
-            pair = a.profile.to_index() * slots.scalar("profile_count") + b.profile.to_index()
-            conditions.append(slots.load("changes", pair, Type.INDEX).equals(self.move.change))
+            pair = a.profile.to_index() * slots.scalar(Tables.profile_count) + b.profile.to_index()
+            conditions.append(slots.load(Tables.changes, pair).equals(self.move.change))
         declared = self.move.only(case, a, b, *map(slots.real, self.lengths))
-        return list(dict.fromkeys(conditions if declared is True else [*conditions, declared]))
+        return list(dict.fromkeys([*conditions, declared] if isinstance(declared, Value) else conditions))
 
     def _anchors(self) -> Routine:
         def of_a_alone(case: str) -> Value:

@@ -10,6 +10,7 @@ from gpuvrp._codegen.summaries import Algebra, Summary
 from gpuvrp._compiler.classify import Class
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
+from gpuvrp._translator.language import Field
 
 State = dict[int, Value]
 
@@ -27,6 +28,9 @@ class Piece:
 
 class Layout(Builder, ABC):
     """A way to store routes. A place is a slot or node of it, and a vehicle is whatever locates a route's columns."""
+
+    # The prices of the limits.
+    weights: Field
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -102,7 +106,7 @@ class Layout(Builder, ABC):
         return self.graph.select(over > self.bind([self.program.tolerance])[0], over * weight, 0)
 
     def penalty(self, overs: dict[int, Value]) -> Value:
-        priced = [self.excess(over, self.load("weights", limit)) for limit, over in overs.items()]
+        priced = [self.excess(over, self.load(self.weights, limit)) for limit, over in overs.items()]
         return sum(priced, self.graph.literal(0))
 
     def value(self, vehicle: Value, pieces: Sequence[Piece]) -> Value:

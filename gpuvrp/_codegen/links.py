@@ -7,8 +7,8 @@ Otherwise the route is `TABLED`: each node holds a prefix and a suffix, which ar
 from collections.abc import Hashable
 
 from gpuvrp._codegen.joining import Layout, Piece
-from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Routine, Store
-from gpuvrp._codegen.structs import ROUTE_FIELDS
+from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Precision, Routine, Store
+from gpuvrp._codegen.structs import COST, FLOOR, OVERLOAD, SCORE_WIDTH, VALUE, Search
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
@@ -17,11 +17,13 @@ from gpuvrp._compiler.program import Program
 class Links(Layout):
     """A vehicle is located by the number of its route."""
 
+    weights = Search.weights
+
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
-        self.tabled = bool(classes.matrix or classes.replays) or program.problem._partners is not None
+        self.tabled = bool(classes.matrix or classes.replays) or program.problem.partners is not None
         self.matrices = self.algebra.suffix.only(lambda key: not isinstance(key, int))
         columns: list[tuple[Hashable, str]] = [(("stop", name), f"stop_{name}") for name in self.stop_names]
         suffixes = [(("suffix", key), f"suffix_{label(key)}") for key in self.matrices.varying]
@@ -31,7 +33,6 @@ class Links(Layout):
             program,
             "total",
             [
-                *zip(ROUTE_FIELDS, ROUTE_FIELDS),
                 *((("excess", limit), f"excess_{name}") for limit, name in enumerate(program.limits)),
                 *((("sum", number), f"sum_{label(number)}") for number in self.sums),
                 *((("vehicle", name), f"vehicle_{name}") for name in self.vehicle_names),
@@ -46,22 +47,25 @@ class Links(Layout):
         return self.route * len(self.route_fields) + self.route_fields[key]
 
     def cell(self, key: Hashable, place: Value) -> Value:
-        return self.load("cells", self.at(key, place)).named(self.fields.labels[key])
+        return self.load(Search.cells, self.at(key, place)).named(self.fields.labels[key])
 
     def total(self, key: Hashable) -> Value:
-        return self.load("totals", self.total_at(key)).named(self.route_fields.labels[key])
+        return self.load(Search.totals, self.total_at(key)).named(self.route_fields.labels[key])
+
+    def score_at(self, column: int) -> Value:
+        return self.route * SCORE_WIDTH + column
 
     def vehicle(self, vehicle: Value) -> Columns:
         width = len(self.route_fields)
-        return lambda name: self.load("totals", vehicle * width + self.route_fields["vehicle", name]).named(name)
+        return lambda name: self.load(Search.totals, vehicle * width + self.route_fields["vehicle", name]).named(name)
 
     def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
-        following = self.load("next", place, Type.INDEX).named("following")
+        following = self.load(Search.next, place).named("following")
         return ~place.equals(last), following, self.cell("distance", following)
 
     @property
     def start(self) -> Value:
-        return self.scalar("stop_count") + 2 * self.route
+        return self.scalar(Search.stop_count) + 2 * self.route
 
     def leg(self, origin: Value, stop: Value) -> Summary:
         """The summary of a leg that the route has."""
@@ -71,28 +75,36 @@ class Links(Layout):
 
     def module(self) -> Module:
         self.program.forget_labels()
-        routines = [
-            *self._copies(),
-            *self._lengths(),
-            self._count_leg(),
-            self._open(),
+        problem = self.program.problem
+        routines = [*self.replay_routines([1]), *self._copies(), self._length(), self._count_leg(), self._open()]
+        routines += [
             self._forward(),
             self._backward(),
+            self._close(),
+            *self._insertion(),
+            self._floor(),
+            self._with_vehicle(),
         ]
-        routines += [self._close(), *self._insertion(), self._floor(), self._refit()]
-        return Module(
-            "Search",
-            [*self.replay_routines([1]), *routines],
-            {"TABLED": self.tabled, "PAIRED": self.program.problem._partners is not None},
-        )
+        constants = {
+            "NODE_WIDTH": len(self.fields),
+            "ROUTE_WIDTH": len(self.route_fields),
+            "LIMITS": len(self.program.limits),
+            "TABLED": self.tabled,
+            "PAIRED": problem.partners is not None,
+            "LIFO": problem.lifo,
+            "TWINS": problem.twins is not None,
+            "MANY_PROFILES": len(problem.profiles) > 1,
+        }
+        return Module(Search, routines, constants)
 
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")
         stop = [
-            Store("cells", self.at(("stop", name), self.node), self.stop_column(row, name)) for name in self.stop_names
+            Store(Search.cells, self.at(("stop", name), self.node), self.stop_column(row, name))
+            for name in self.stop_names
         ]
         vehicle = [
-            Store("totals", self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
+            Store(Search.totals, self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
             for name in self.vehicle_names
         ]
         return [
@@ -100,16 +112,17 @@ class Links(Layout):
             Routine("copy_vehicle", "Copy a profile's columns to a route.", [self.route, profile], stores=vehicle),
         ]
 
-    def _lengths(self) -> list[Routine]:
+    def _length(self) -> Routine:
         origin = self.argument("origin")
         length = self.measure(self.columns(origin), self.columns(self.node))
-        return [Routine("leg_length", "The distance between two nodes.", [origin, self.node], [length])]
+        return Routine("leg_length", "The distance between two nodes.", [origin, self.node], [length])
 
     def _count_leg(self) -> Routine:
         origin, sign = self.argument("origin"), self.argument("sign", Type.REAL)
         leg = self.leg(origin, self.node)
         stores = [
-            Store("totals", self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k]) for k in self.sums
+            Store(Search.totals, self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k])
+            for k in self.sums
         ]
         doc = "Add a leg to a route's sums, or with a sign of -1 take it off."
         return Routine("count_leg", doc, [self.route, origin, self.node, sign], stores=stores)
@@ -123,17 +136,17 @@ class Links(Layout):
     def _open(self) -> Routine:
         vehicle = self.vehicle(self.route)
         first = self.algebra.start(vehicle)
-        stores = [Store("totals", self.total_at(("sum", number)), first.values[number]) for number in self.sums]
+        stores = [Store(Search.totals, self.total_at(("sum", number)), first.values[number]) for number in self.sums]
         if self.tabled:
             values = self._prefix_values(first, self.first_state(self.resumed, vehicle))
-            stores = [Store("cells", self.at(key, self.start), value) for key, value in values.items()]
+            stores = [Store(Search.cells, self.at(key, self.start), value) for key, value in values.items()]
             for key in self.matrices.varying:
                 nothing = self.algebra.entry(self.algebra.identity(), key)
-                stores.append(Store("cells", self.at(("suffix", key), self.start + 1), nothing))
+                stores.append(Store(Search.cells, self.at(("suffix", key), self.start + 1), nothing))
         return Routine("open_route", "Set what is known at the depots.", [self.route], stores=stores)
 
     def _running(self, key: Hashable) -> Value:
-        return self.argument(self.fields[key].detail[0].lower(), Type.REAL)
+        return self.argument(self.fields[key].name.lower(), Type.REAL)
 
     def _forward(self) -> Routine:
         """Tabled, it starts from the prefix at `node`. Otherwise it adds to the totals."""
@@ -148,7 +161,7 @@ class Links(Layout):
             )
             after = self._prefix_values(self.algebra.compose(prefix, self.leg(place, following)), state)
             carried = [Carried(self._running(key), self.cell(key, self.node), value) for key, value in after.items()]
-            loop_stores = [Store("cells", self.at(key, following), value) for key, value in after.items()]
+            loop_stores = [Store(Search.cells, self.at(key, following), value) for key, value in after.items()]
             sums = {number: prefix.values[number] for number in self.sums}
         else:
             sums = {number: self.argument(f"sum_{number}", Type.REAL) for number in self.sums}
@@ -158,7 +171,7 @@ class Links(Layout):
             "extend_prefixes",
             "Walk from a node to the end of its route, and set the route's sums.",
             [self.route, self.node],
-            stores=[Store("totals", self.total_at(("sum", number)), total) for number, total in sums.items()],
+            stores=[Store(Search.totals, self.total_at(("sum", number)), total) for number, total in sums.items()],
             carried=[Carried(place, self.node, following), *carried],
             condition=more,
             loop_stores=loop_stores,
@@ -168,14 +181,14 @@ class Links(Layout):
         routine = Routine("extend_suffixes", "Walk back from a node to the first stop.", [self.route, self.node])
         if self.matrices.varying:
             place = self.argument("place")
-            before = self.load("previous", place, Type.INDEX).named("before")
+            before = self.load(Search.previous, place).named("before")
             suffix = self.matrices.read(lambda key: self._running(("suffix", key)))
             suffix = self.algebra.compose(self.leg(before, place), suffix)
             after = {("suffix", key): self.algebra.entry(suffix, key) for key in self.matrices.varying}
-            routine.condition = before < self.scalar("stop_count")
+            routine.condition = before < self.scalar(Search.stop_count)
             routine.carried = [Carried(place, self.node, before)]
             routine.carried += [Carried(self._running(key), self.cell(key, self.node), x) for key, x in after.items()]
-            routine.loop_stores = [Store("cells", self.at(key, before), value) for key, value in after.items()]
+            routine.loop_stores = [Store(Search.cells, self.at(key, before), value) for key, value in after.items()]
         return routine
 
     def _sums(self) -> dict[Key, Value]:
@@ -186,20 +199,20 @@ class Links(Layout):
         return Piece(self.start, self.start + 1, summary)
 
     def _close(self) -> Routine:
-        used = self.load("route_size", self.route, Type.INDEX) > 0
+        used = self.load(Search.route_size, self.route) > 0
         cost, overs = self.evaluate(self.route, [self._whole()])
         excesses = [self.excess(over) for over in overs]
-        values: dict[Hashable, Value] = {
-            "value": cost + self.penalty(dict(enumerate(overs))),
-            "cost": cost,
-            "broken": sum(
-                (excess * self.load("severity", k) for k, excess in enumerate(excesses)), self.graph.literal(0)
-            ),
-            "floor": self.penalty({limit: overs[limit] for limit in self._order_free()}),
+        severe = [excess * self.load(Search.severity, limit) for limit, excess in enumerate(excesses)]
+        scores = {
+            VALUE: cost + self.penalty(dict(enumerate(overs))),
+            COST: cost,
+            OVERLOAD: sum(severe, self.graph.literal(0)),
+            FLOOR: self.penalty({limit: overs[limit] for limit in self._order_free()}),
         }
-        values |= {("excess", limit): excess for limit, excess in enumerate(excesses)}
-        stores = [Store("totals", self.total_at(key), self.graph.select(used, x, 0)) for key, x in values.items()]
-        return Routine("close_route", "Set a route's cost, excesses and value.", [self.route], stores=stores)
+        stores = [Store(Search.scores, self.score_at(column), score) for column, score in scores.items()]
+        stores += [Store(Search.totals, self.total_at(("excess", limit)), each) for limit, each in enumerate(excesses)]
+        stores = [store._replace(value=self.graph.select(used, store.value, 0)) for store in stores]
+        return Routine("close_route", "Set a route's scores and excesses.", [self.route], stores=stores)
 
     def tail(self, node: Value) -> Piece:
         """From a node of a tabled route to its end."""
@@ -215,20 +228,17 @@ class Links(Layout):
             leg = self.leg(before, after)
             others = Summary({key: total - leg.values[key] for key, total in self._sums().items()}, anchored=True)
             head, tail = Piece(self.start, before, others), self.single(after)
-        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.total("value")
+        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.load(
+            Search.scores, self.score_at(VALUE)
+        )
         unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([delta], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
+        doc = "What putting a node between two others adds to a route's value."
+        bound_doc = "The same for a paired pickup, without the load that its delivery takes off."
         return [
-            Routine(
-                "insertion_delta", "What putting a node between two others adds to a route's value.", place, [delta]
-            ),
-            Routine(
-                "pickup_bound",
-                "The same for a paired pickup, without the load that its delivery takes off.",
-                place,
-                bound,
-            ),
+            Routine("insertion_delta", doc, place, [delta], precision=Precision.PRICED),
+            Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PRICED),
         ]
 
     def _order_free(self) -> list[int]:
@@ -240,7 +250,7 @@ class Links(Layout):
             return term is not None and not term.reads & {"origin", "distance"} and not program.variables[number].late
 
         overs = enumerate(program.limits.values())
-        return [limit for limit, over in overs if all(map(is_free, self.graph.leaves([over], "final")))]
+        return [limit for limit, over in overs if all(map(is_free, self.graph.variables([over], "final")))]
 
     def _floor(self) -> Routine:
         vehicle, stop = self.vehicle(self.route), self.columns(self.node)
@@ -248,11 +258,12 @@ class Links(Layout):
         finals = {number: self.total(("sum", number)) + leg.values[number] for number in self.sums}
         overs = list(self.program.limits.values())
         free = {limit: self.bind([overs[limit]], vehicle, variables=finals)[0] for limit in self._order_free()}
-        floor = self.penalty(free) - self.total("floor") if free else self.graph.literal(0)
+        floor = self.penalty(free) - self.load(Search.scores, self.score_at(FLOOR)) if free else self.graph.literal(0)
         doc = "The penalty that a node adds to a route wherever it is put."
-        return Routine("insertion_floor", doc, [self.route, self.node], [floor])
+        return Routine("insertion_floor", doc, [self.route, self.node], [floor], precision=Precision.PRICED)
 
-    def _refit(self) -> Routine:
+    def _with_vehicle(self) -> Routine:
         other = self.argument("other")
         doc = "A route's value with the vehicle of route `other`, if its legs stayed as they are."
-        return Routine("refit_value", doc, [self.route, other], [self.value(other, [self._whole()])])
+        value = self.value(other, [self._whole()])
+        return Routine("value_with_vehicle", doc, [self.route, other], [value], precision=Precision.PRICED)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from gpuvrp._codegen.routine import Carried, Routine
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.plans import MAX_SEGMENTS
 from gpuvrp._moves.segments import Head, Point, Run, Shapes, Tail
@@ -25,7 +26,7 @@ class PairCheck:
         slots, routines = self.slots, []
         for case in self.shapes:
             slot, own, other = self._visit(case)
-            second_route = MAX_SEGMENTS * slots.scalar("stride")
+            second_route = MAX_SEGMENTS * slots.scalar(Tables.stride)
             together = (other >= 0) & (
                 ((own < second_route) & (other < second_route)) | ((own >= second_route) & (other >= second_route))
             )
@@ -56,7 +57,7 @@ class PairCheck:
         slot = (1 + step + self.graph.select(step < first_size, starts[0], starts[1] - first_size)).named("slot")
         partner = slots.cell(("stop", "_partner"), slot)
         partner_slot = self.graph.select(
-            partner < 0, slots.index(-1), slots.load("slot_of", partner.max(0).to_index(), Type.INDEX)
+            partner < 0, slots.index(-1), slots.load(Tables.slot_of, partner.max(0).to_index())
         )
         return slot, self._rank(case, slot).named("rank"), self._rank(case, partner_slot).named("partner_rank")
 
@@ -75,7 +76,7 @@ class PairCheck:
                     else self.slot_of(segment.last)
                 )
                 within = last - slot if isinstance(segment, Run) and segment.reversed else slot - first
-                new = (side * MAX_SEGMENTS + number) * slots.scalar("stride") + within
+                new = (side * MAX_SEGMENTS + number) * slots.scalar(Tables.stride) + within
                 rank = self.graph.select((first <= slot) & (slot <= last), new, rank)
         return rank
 

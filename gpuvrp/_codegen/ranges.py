@@ -47,19 +47,19 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
     def leaf(node: Value) -> Size | None:
         match node.operation:
             case "origin" | "stop":
-                return _largest(program.stop_column(node.detail))
+                return _largest(program.stop_column(node.name))
             case "vehicle":
-                return _largest(program.vehicle_column(node.detail))
+                return _largest(program.vehicle_column(node.name))
             case "constant":
-                return _largest(np.array([program.trace.constants[node.detail]]))
+                return _largest(np.array([program.trace.constants[node.whole]]))
             case "literal":
-                return _largest(np.array([node.detail]))
+                return _largest(np.array([node.literal]))
             case "lookup":
-                return _largest(program.trace.tables[node.detail[0]])
+                return _largest(program.trace.tables[node.whole])
             case "state":
-                return finals.get(node.detail, Size(0, 1))
+                return finals.get(node.whole, Size(0, 1))
             case "final":
-                return finals[node.detail]
+                return finals[node.whole]
             case "distance":
                 return longest
         return None
@@ -86,9 +86,9 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
         return sizes[value]
 
     try:
-        if "distance" in problem._leg_columns:
+        if "distance" in problem.leg_columns:
             longest = size(program.distance)
-        elif (problem.metric, problem.rounding, len(problem._axes)) == ("euclidean", "nearest", 2):
+        elif (problem.metric, problem.rounding, len(problem.axes)) == ("euclidean", "nearest", 2):
             assert problem.coords is not None
             longest = Size(math.hypot(*np.ptp(problem.coords, axis=0)) + 1)
             if max(_largest(problem.coords).fixed, 4 * longest.fixed) >= _EXACT_IN_FLOAT32:
@@ -119,7 +119,9 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
 def _unbounded_closure(builder: Builder, first: int, bounded: dict[int, Size]) -> set[int]:
     group, variables = {first}, builder.program.variables
     while (
-        fresh := set(builder.graph.leaves([variables[number].step for number in group], "state")) - group - set(bounded)
+        fresh := set(builder.graph.variables([variables[number].step for number in group], "state"))
+        - group
+        - set(bounded)
     ):
         group |= fresh
     return group

@@ -3,17 +3,23 @@
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
 
+import numpy as np
+
+from gpuvrp._codegen.structs import Common
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
+from gpuvrp._model.checks import Floats
+from gpuvrp._translator.language import Field, Scalar, Struct
 
 # Reads a column of a stop or vehicle, by name.
 Columns = Callable[[str], Value]
 
 
 class Store(NamedTuple):
-    array: str
+    array: Field
     at: Value
     value: Value
 
@@ -24,6 +30,16 @@ class Carried(NamedTuple):
     variable: Value
     first: Value
     next: Value
+
+
+class Precision(Enum):
+    """The type of a routine's real parameters and results."""
+
+    REAL = "Real"
+    # It computes in float32 whatever the tables hold.
+    NARROW = "Float32"
+    # Its result has the price of an excess in it.
+    PRICED = "float"
 
 
 @dataclass
@@ -41,15 +57,21 @@ class Routine:
     carried: Sequence[Carried] = ()
     condition: Value | None = None
     loop_stores: Sequence[Store] = ()
+    precision: Precision = Precision.REAL
+
+    @property
+    def gives_tuple(self) -> bool:
+        """Those with a loop do even for one result, so that other routines take all their results apart alike."""
+        return len(self.results) > (self.condition is None)
 
 
 @dataclass
 class Module:
     """What one generated file holds: routines over `struct`, and constants that the hand-written loops read."""
 
-    struct: str
+    struct: type[Struct]
     routines: list[Routine] = field(default_factory=list)
-    constants: dict[str, Any] = field(default_factory=dict)
+    constants: dict[str, int] = field(default_factory=dict)
 
 
 def identifier(text: str) -> str:
@@ -82,9 +104,9 @@ class Builder:
     def __init__(self, program: Program) -> None:
         self.program, self.graph = program, program.graph
         expressions = program.expressions
-        self.stop_names: list[str] = self.graph.leaves([program.distance, *expressions], "origin", "stop")
-        self.stop_names += ["_partner", "_is_pickup"] * (program.problem._partners is not None)
-        self.vehicle_names: list[str] = self.graph.leaves(expressions, "vehicle")
+        self.stop_names: list[str] = self.graph.columns([program.distance, *expressions], "origin", "stop")
+        self.stop_names += ["_partner", "_is_pickup"] * (program.problem.partners is not None)
+        self.vehicle_names: list[str] = self.graph.columns(expressions, "vehicle")
         self.stop_fields = Fields(program, "stop", zip(self.stop_names, self.stop_names))
         self.vehicle_fields = Fields(program, "vehicle", zip(self.vehicle_names, self.vehicle_names))
         # Where each table's entry in `shapes` starts.
@@ -92,32 +114,44 @@ class Builder:
             sum(1 + table.ndim for table in program.trace.tables[:k]) for k in range(len(program.trace.tables))
         ]
 
+    def stop_table(self) -> Floats:
+        """[place, column], as routines read it."""
+        return np.column_stack([self.program.stop_column(name) for name in self.stop_names])
+
+    def vehicle_table(self, names: list[str]) -> Floats:
+        """[profile, column]."""
+        columns = [self.program.vehicle_column(name) for name in names]
+        return np.column_stack(columns) if columns else np.zeros((len(self.program.problem.profiles), 0))
+
     def argument(self, name: str, type: Type = Type.INDEX) -> Value:
         return self.graph.node("argument", type=type, detail=name)
 
     def index(self, number: int) -> Value:
         return self.graph.literal(number, Type.INDEX)
 
-    def scalar(self, name: str) -> Value:
-        return self.graph.node("field", type=Type.INDEX, detail=name)
+    def scalar(self, member: Field) -> Value:
+        return self.graph.node("field", type=Type.INDEX, detail=member.name)
 
-    def load(self, array: str, at: Value | int, type: Type = Type.REAL) -> Value:
-        return self.graph.node("load", self.index(at) if isinstance(at, int) else at, type=type, detail=array)
+    def load(self, array: Field, at: Value | int) -> Value:
+        type = Type.INDEX if array.scalar is Scalar.INT32 else Type.REAL
+        return self.graph.node("load", self.index(at) if isinstance(at, int) else at, type=type, detail=array.name)
 
     def real(self, number: Value | int) -> Value:
-        if isinstance(number, int) or number.literal is not None:
-            return self.graph.literal(number if isinstance(number, int) else number.literal)
+        if isinstance(number, int):
+            return self.graph.literal(number)
+        if number.literal is not None:
+            return self.graph.literal(number.literal)
         return self.graph.node("to_real", number, detail="cast")
 
     def call(self, routine: str, arguments: Sequence[Value], results: int) -> list[Value]:
-        made = self.graph.node("call", *arguments, type=Type.TUPLE, detail=(routine, results))
+        made = self.graph.node("call", *arguments, type=Type.TUPLE, detail=routine)
         return [self.graph.node("item", made, detail=number) for number in range(results)]
 
     def stop_column(self, stop: Value, name: str) -> Value:
-        return self.load("stop_columns", stop * len(self.stop_names) + self.stop_fields[name])
+        return self.load(Common.stop_columns, stop * len(self.stop_names) + self.stop_fields[name])
 
     def vehicle_column(self, profile: Value, name: str) -> Value:
-        return self.load("vehicle_columns", profile * len(self.vehicle_names) + self.vehicle_fields[name])
+        return self.load(Common.vehicle_columns, profile * len(self.vehicle_names) + self.vehicle_fields[name])
 
     def bind(
         self,
@@ -133,15 +167,15 @@ class Builder:
 
         def rule(node: Value, operands: list[Value]) -> Value | None:
             if reader := columns.get(node.operation):
-                return reader(node.detail)
+                return reader(node.name)
             if node.operation == "distance":
                 return distance or self.measure(origin, stop)
             if node.operation in ("state", "final"):
                 assert variables is not None
-                return variables[node.detail]
+                return variables[node.whole]
             if node.operation == "constant":
-                return self.load("constants", node.detail).named("constant")
-            return self._lookup(operands, *node.detail) if node.operation == "lookup" else None
+                return self.load(Common.constants, node.whole).named("constant")
+            return self._lookup(operands, node.whole, node.name == "trusted") if node.operation == "lookup" else None
 
         return self.graph.rewrite(expressions, rule)
 
@@ -151,11 +185,11 @@ class Builder:
     def _lookup(self, indices: list[Value], table: int, trusted: bool) -> Value:
         at = self.index(0)
         for dimension, index in enumerate(indices):
-            size = self.load("shapes", self._shapes[table] + 1 + dimension, Type.INDEX)
+            size = self.load(Common.shapes, self._shapes[table] + 1 + dimension)
             if not trusted:
                 # Both sides of an `if` are computed, so even a guarded index must be made safe.
                 length = self.real(size)
                 index = self.graph.select(index < 0, index + length, index)
                 index = self.graph.select(index > 0, index, 0).min(length - 1)
             at = at * size + index.to_index()
-        return self.load("lookups", self.load("shapes", self._shapes[table], Type.INDEX) + at)
+        return self.load(Common.lookups, self.load(Common.shapes, self._shapes[table]) + at)

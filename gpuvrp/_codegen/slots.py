@@ -4,18 +4,25 @@ A sweep then reads consecutive slots, which is what vector loads and coalesced r
 """
 
 from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
 
 from gpuvrp._codegen.joining import Layout, Piece
 from gpuvrp._codegen.routine import Columns, Fields, Module, Routine, Store
+from gpuvrp._codegen.structs import Tables
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
+from gpuvrp._model.checks import Integers
 
 _FACTS = ("position", "remaining", "profile", "usable", "layer", "value", "distance", "distance_back")
 
 
 class Slots(Layout):
     """Vehicle columns are copied to every slot of a route, so any of its slots locates its vehicle."""
+
+    weights = Tables.weights
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -45,16 +52,24 @@ class Slots(Layout):
         self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
         # What steps read of the vehicle. Profiles that agree on it share a layer of `rests`.
         steps = [program.variables[number].step for number in program.classes.of]
-        self.layered_names: list[str] = self.graph.leaves(steps, "vehicle")
-        ends = program.problem._profiles.end
+        self.layered_names: list[str] = self.graph.columns(steps, "vehicle")
+        ends = program.problem.profiles.end
         # Whether a suffix holds for every vehicle, so that a tail can change routes as it is.
         self.tails_are_shared = len(ends) == 1 or (not self.layered_names and len(set(ends.tolist())) == 1)
 
+    @cached_property
+    def layers(self) -> tuple[Integers, Integers]:
+        """A profile of each layer that has `rests`, and the layer of each profile."""
+        read = self.vehicle_table(self.layered_names)
+        rows = np.column_stack([np.zeros(len(read)), read])
+        _, layer_profile, profile_layer = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        return layer_profile[: 0 if self.tails_are_shared else None], profile_layer
+
     def at(self, key: Hashable, slot: Value) -> Value:
-        return self.fields[key] * self.scalar("stride") + slot
+        return self.fields[key] * self.scalar(Tables.stride) + slot
 
     def cell(self, key: Hashable, place: Value) -> Value:
-        return self.load("cells", self.at(key, place)).named(self.fields.labels[key])
+        return self.load(Tables.cells, self.at(key, place)).named(self.fields.labels[key])
 
     def vehicle(self, vehicle: Value) -> Columns:
         return lambda name: self.cell(("vehicle", name), vehicle)
@@ -80,7 +95,7 @@ class Slots(Layout):
         return self.algebra.suffix.read(lambda key: self.cell(("suffix", key), slot))
 
     def rest(self, slot: Value, layer: Value) -> Summary:
-        return self.algebra.run.read(lambda key: self.load("rests", self._rest_at(key, slot, layer)))
+        return self.algebra.run.read(lambda key: self.load(Tables.rests, self._rest_at(key, slot, layer)))
 
     def run(self, first: Value, last: Value, direction: int) -> Summary:
         """The summary of any run within one route, from `first` to `last` or back from `last` to `first`."""
@@ -92,22 +107,22 @@ class Slots(Layout):
         return Summary(self.algebra.compose(*halves).values | sums)
 
     def _rest_at(self, key: Key, slot: Value, layer: Value) -> Value:
-        return (layer * len(self.rest_fields) + self.rest_fields[key]) * self.scalar("stride") + slot
+        return (layer * len(self.rest_fields) + self.rest_fields[key]) * self.scalar(Tables.stride) + slot
 
     def _span_at(self, key: Key, slot: Value, level: Value, direction: int) -> Value:
-        return (level * len(self.span_fields) + self.span_fields[direction, key]) * self.scalar("stride") + slot
+        return (level * len(self.span_fields) + self.span_fields[direction, key]) * self.scalar(Tables.stride) + slot
 
     def _span(self, slot: Value, level: Value, direction: int) -> Summary:
-        return self.matrices.read(lambda key: self.load("spans", self._span_at(key, slot, level, direction)))
+        return self.matrices.read(lambda key: self.load(Tables.spans, self._span_at(key, slot, level, direction)))
 
     def module(self) -> Module:
         self.program.forget_labels()
         routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
         routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
-        return Module("Tables", [*self.replay_routines([1]), *routines], {"HAS_SPANS": bool(self.span_fields)})
+        return Module(Tables, [*self.replay_routines([1]), *routines], {"HAS_SPANS": bool(self.span_fields)})
 
     def _store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
-        return [Store("cells", self.at(key, slot), value) for key, value in values.items()]
+        return [Store(Tables.cells, self.at(key, slot), value) for key, value in values.items()]
 
     def _place(self) -> Routine:
         parameters = list(map(self.argument, ("slot", "stop", "before", "profile", "position", "remaining", "usable")))
@@ -117,7 +132,7 @@ class Slots(Layout):
         values |= {"distance": self.measure(here, there), "distance_back": self.measure(there, here)}
         values |= {("stop", name): there(name) for name in self.stop_names}
         values |= {("vehicle", name): self.vehicle_column(profile, name) for name in self.vehicle_names}
-        values["layer"] = self.real(self.load("profile_layer", profile, Type.INDEX))
+        values["layer"] = self.real(self.load(Tables.profile_layer, profile))
         doc = "Copy a stop's and its vehicle's columns to a slot. `before` is the stop in the slot before."
         return Routine("fill_place", doc, parameters, stores=self._store(slot, values))
 
@@ -166,7 +181,7 @@ class Slots(Layout):
         longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(self.source, layer))
         rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
         stores = [
-            Store("rests", self._rest_at(key, slot, layer), self.algebra.entry(rest, key))
+            Store(Tables.rests, self._rest_at(key, slot, layer), self.algebra.entry(rest, key))
             for key in self.algebra.run.varying
         ]
         doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."
@@ -187,7 +202,7 @@ class Slots(Layout):
                 nearer = algebra.choose(fresh, algebra.identity(), self._span(source, level, direction))
                 span = algebra.compose(*[self.leg_into(slot + 1, slot, direction), nearer][::direction])
             for key in self.matrices.varying:
-                stores.append(Store("spans", self._span_at(key, slot, level, direction), algebra.entry(span, key)))
+                stores.append(Store(Tables.spans, self._span_at(key, slot, level, direction), algebra.entry(span, key)))
         half = "upper" if upper else "lower"
         doc = f"Extend a span by one slot of the {half} half of its block."
         return Routine(f"fill_{half}_span", doc, [slot, source, level], stores=stores)

@@ -51,10 +51,10 @@ class Classes:
 
 def classify(trace: Trace, results: list[Value]) -> Classes:
     graph, variables = trace.graph, trace.variables
-    outputs, needed = set(graph.leaves(results, "final")), set[int]()
+    outputs, needed = set(graph.variables(results, "final")), set[int]()
     while fresh := set(_closure(trace, outputs)) - needed:
         needed |= fresh
-        outputs |= set(graph.leaves([variables[number].initial for number in fresh], "final"))
+        outputs |= set(graph.variables([variables[number].initial for number in fresh], "final"))
 
     classes = Classes(outputs=sorted(outputs))
     terms = {number: term for number in sorted(needed) if (term := _term(trace, number)) is not None}
@@ -91,7 +91,7 @@ class _Blocked(Exception):
 
 def _closure(trace: Trace, numbers: set[int]) -> list[int]:
     found = set(numbers)
-    while fresh := set(trace.graph.leaves([trace.variables[number].step for number in found], "state")) - found:
+    while fresh := set(trace.graph.variables([trace.variables[number].step for number in found], "state")) - found:
         found |= fresh
     return sorted(found)
 

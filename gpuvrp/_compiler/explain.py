@@ -51,7 +51,7 @@ def graphviz(program: Program) -> str:
 
 def _label(program: Program, node: Value) -> str:
     if node.operation in ("constant", "literal"):
-        return f"{node.detail if node.operation == 'literal' else program.trace.constants[node.detail]:g}"
+        return f"{program.trace.constants[node.whole] if node.literal is None else node.literal:g}"
     if node.operation in ("origin", "stop", "vehicle"):
         return f"{node.operation}.{node.detail}"
     return node.operation

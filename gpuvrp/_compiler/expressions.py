@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from types import FunctionType
-from typing import Any
 
 from gpuvrp._compiler import library
 from gpuvrp._compiler.graph import Type, Value
-from gpuvrp._compiler.source import Function, parse
+from gpuvrp._compiler.source import Function, Wrapper, parse
 from gpuvrp._compiler.trace import Refusal, Trace, describe, is_number
 from gpuvrp._compiler.views import LIMIT, ROUTE, View, Views
-from gpuvrp._model.problem import Problem
+from gpuvrp._foreign import PythonValue
+from gpuvrp._model.data import ProblemData
 
 # A loop over a constant sequence is written out once per item; this keeps compile times sane.
 _MAX_UNROLLED = 64
@@ -25,7 +25,7 @@ _MAX_UNROLLED = 64
 @dataclass(frozen=True)
 class Frame:
     function: Function
-    names: dict[str, Any]
+    names: dict[str, PythonValue]
 
     def fork(self) -> "Frame":
         return replace(self, names=dict(self.names))
@@ -38,7 +38,7 @@ class Unusable:
     description: str
 
 
-def on_route(given: Any) -> bool:
+def on_route(given: PythonValue) -> bool:
     """Whether a value depends on the route."""
     if isinstance(given, tuple | list):
         return any(map(on_route, given))
@@ -46,23 +46,25 @@ def on_route(given: Any) -> bool:
 
 
 class ExpressionReader(ABC):
-    def __init__(self, trace: Trace, problem: Problem | None) -> None:
+    def __init__(self, trace: Trace, problem: ProblemData | None) -> None:
         self.trace, self.views = trace, Views(trace, problem)
         # The condition under which the code being read runs.
         self.guard = trace.truth(True)
 
     @abstractmethod
-    def call(self, function: Function, arguments: list[Any], keywords: dict[str, Any]) -> Any: ...
+    def call(
+        self, function: Function, arguments: list[PythonValue], keywords: dict[str, PythonValue]
+    ) -> PythonValue: ...
 
     @abstractmethod
-    def limit(self, default_name: str, /, value: Any, bound: Any, name: Any = None) -> None: ...
+    def limit(self, default_name: str, /, value: PythonValue, bound: PythonValue, name: PythonValue = None) -> None: ...
 
     @abstractmethod
-    def reduce_legs(self, reducer: Any, term: Callable[[], tuple[Any, Value]]) -> Value:
+    def reduce_legs(self, reducer: PythonValue, term: Callable[[], tuple[PythonValue, Value]]) -> Value:
         """`reducer` over the legs, of a `term` that gives a value and the condition for counting it."""
 
     @abstractmethod
-    def assign(self, target: ast.expr, value: Any, frame: Frame) -> None: ...
+    def assign(self, target: ast.expr, value: PythonValue, frame: Frame) -> None: ...
 
     @contextmanager
     def assuming(self, condition: Value) -> Iterator[None]:
@@ -72,7 +74,7 @@ class ExpressionReader(ABC):
         finally:
             self.guard = outer
 
-    def merge(self, condition: Value, yes: Any, no: Any) -> Any:
+    def merge(self, condition: Value, yes: PythonValue, no: PythonValue) -> PythonValue:
         """One value for the two branches of a condition."""
         if yes is no or (isinstance(yes, View) and yes == no):
             return yes
@@ -84,7 +86,7 @@ class ExpressionReader(ABC):
             return (condition & self.trace.truth(yes)) | (~condition & self.trace.truth(no))
         return self.trace.choose(condition, self.trace.real(yes), self.trace.real(no))
 
-    def evaluate(self, node: ast.expr, frame: Frame) -> Any:
+    def evaluate(self, node: ast.expr, frame: Frame) -> PythonValue:
         method = getattr(self, f"_{type(node).__name__.lower()}", None)
         if method is None:
             raise Refusal(f"`{ast.unparse(node)}` is not supported; use numbers, arithmetic, comparisons and if/else")
@@ -93,7 +95,7 @@ class ExpressionReader(ABC):
             raise Refusal(f"`{ast.unparse(node)}` {value.description}")
         return value
 
-    def items(self, sequence: Any) -> list[Any]:
+    def items(self, sequence: PythonValue) -> list[PythonValue]:
         """The items of a sequence whose length does not depend on the route."""
         if isinstance(sequence, Value | View | library.TableRow) or not hasattr(sequence, "__iter__"):
             raise Refusal(f"cannot loop over {describe(sequence)}; write `for leg in route`, or loop over a constant")
@@ -102,7 +104,7 @@ class ExpressionReader(ABC):
             raise Refusal(f"a loop over more than {_MAX_UNROLLED} constants is too long; index a table instead")
         return items
 
-    def operate(self, operator: ast.operator, left: Any, right: Any) -> Any:
+    def operate(self, operator: ast.operator, left: PythonValue, right: PythonValue) -> PythonValue:
         if type(operator) not in library.OPERATORS:
             raise Refusal("only + - * / // % and ** are supported; for conditions use `and`, `or` and `not`")
         name, function = library.OPERATORS[type(operator)]
@@ -112,21 +114,21 @@ class ExpressionReader(ABC):
             return library.power(self.trace, left, right)
         return self.trace.graph.apply(name, self.trace.real(left), self.trace.real(right))
 
-    def _constant(self, node: ast.Constant, frame: Frame) -> Any:
+    def _constant(self, node: ast.Constant, frame: Frame) -> PythonValue:
         return node.value
 
-    def _name(self, node: ast.Name, frame: Frame) -> Any:
+    def _name(self, node: ast.Name, frame: Frame) -> PythonValue:
         for scope in (frame.names, *frame.function.scopes):
             if node.id in scope:
                 return scope[node.id]
         raise Refusal(f"`{node.id}` has no value here; give it one first, before the loop if the loop updates it")
 
-    def _tuple(self, node: ast.Tuple | ast.List | ast.Set, frame: Frame) -> Any:
+    def _tuple(self, node: ast.Tuple | ast.List | ast.Set, frame: Frame) -> PythonValue:
         return tuple(self.evaluate(item, frame) for item in node.elts)
 
     _list = _set = _tuple
 
-    def _dict(self, node: ast.Dict, frame: Frame) -> Any:
+    def _dict(self, node: ast.Dict, frame: Frame) -> PythonValue:
         if None in node.keys:
             raise Refusal("** in a dict is not supported; build the dict outside the objective")
         return {
@@ -147,7 +149,7 @@ class ExpressionReader(ABC):
         # A function defined inside the objective sees its caller's names: see `call`.
         return Function(node, frame.function.file, (frame.names, *frame.function.scopes), defaults)
 
-    def _attribute(self, node: ast.Attribute, frame: Frame) -> Any:
+    def _attribute(self, node: ast.Attribute, frame: Frame) -> PythonValue:
         owner = self.evaluate(node.value, frame)
         if isinstance(owner, View):
             return self.views.attribute(owner, node.attr)
@@ -155,7 +157,7 @@ class ExpressionReader(ABC):
             raise Refusal(f".{node.attr} is not supported; keep running totals in plain numbers")
         return getattr(owner, node.attr)
 
-    def _subscript(self, node: ast.Subscript, frame: Frame) -> Any:
+    def _subscript(self, node: ast.Subscript, frame: Frame) -> PythonValue:
         source, index = self.evaluate(node.value, frame), self.evaluate(node.slice, frame)
         if isinstance(source, View):
             raise Refusal(f"{source.description} cannot be indexed; walk it with `for leg in route`")
@@ -165,10 +167,10 @@ class ExpressionReader(ABC):
             return library.look_up(self.trace, source, index)
         return source[index]
 
-    def _binop(self, node: ast.BinOp, frame: Frame) -> Any:
+    def _binop(self, node: ast.BinOp, frame: Frame) -> PythonValue:
         return self.operate(node.op, self.evaluate(node.left, frame), self.evaluate(node.right, frame))
 
-    def _unaryop(self, node: ast.UnaryOp, frame: Frame) -> Any:
+    def _unaryop(self, node: ast.UnaryOp, frame: Frame) -> PythonValue:
         operand = self.evaluate(node.operand, frame)
         if isinstance(node.op, ast.Invert):
             raise Refusal("~ is not supported; use `not`")
@@ -177,20 +179,20 @@ class ExpressionReader(ABC):
         number = self.trace.real(operand) if on_route(operand) else operand
         return -number if isinstance(node.op, ast.USub) else number
 
-    def _boolop(self, node: ast.BoolOp, frame: Frame) -> Any:
+    def _boolop(self, node: ast.BoolOp, frame: Frame) -> PythonValue:
         first, *others = node.values
         left = self.evaluate(first, frame)
         rest = others[0] if len(others) == 1 else ast.BoolOp(node.op, others)
         goes_on = self.trace.truth(left) if isinstance(node.op, ast.And) else ~self.trace.truth(left)
         return self._either(goes_on, lambda: self.evaluate(rest, frame), lambda: left)
 
-    def _ifexp(self, node: ast.IfExp, frame: Frame) -> Any:
+    def _ifexp(self, node: ast.IfExp, frame: Frame) -> PythonValue:
         condition = self.trace.truth(self.evaluate(node.test, frame))
         return self._either(
             condition, lambda: self.evaluate(node.body, frame), lambda: self.evaluate(node.orelse, frame)
         )
 
-    def _either(self, condition: Value, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
+    def _either(self, condition: Value, yes: Callable[[], PythonValue], no: Callable[[], PythonValue]) -> PythonValue:
         if condition.literal is not None:
             return yes() if condition.literal else no()
         with self.assuming(condition):
@@ -198,7 +200,7 @@ class ExpressionReader(ABC):
         with self.assuming(~condition):
             return self.merge(condition, first, no())
 
-    def _compare(self, node: ast.Compare, frame: Frame) -> Any:
+    def _compare(self, node: ast.Compare, frame: Frame) -> PythonValue:
         sides = [self.evaluate(side, frame) for side in (node.left, *node.comparators)]
         holds = self.trace.truth(True)
         for test, left, right in zip(node.ops, sides, sides[1:]):
@@ -208,13 +210,15 @@ class ExpressionReader(ABC):
                 holds &= self.trace.truth(library.COMPARISONS[type(test)](left, right))
         return holds if holds.literal is None else holds.literal
 
-    def _generatorexp(self, node: ast.GeneratorExp | ast.ListComp, frame: Frame, reducer: Any = None) -> Any:
+    def _generatorexp(
+        self, node: ast.GeneratorExp | ast.ListComp, frame: Frame, reducer: PythonValue = None
+    ) -> PythonValue:
         if len(node.generators) > 1:
             raise Refusal("a comprehension may have one `for`; write the loops out")
         (clause,) = node.generators
         sequence, inner = self.evaluate(clause.iter, frame), frame.fork()
 
-        def term(item: Any) -> tuple[Any, Value]:
+        def term(item: PythonValue) -> tuple[PythonValue, Value]:
             self.assign(clause.target, item, inner)
             counted = self.trace.truth(True)
             for test in clause.ifs:
@@ -236,7 +240,7 @@ class ExpressionReader(ABC):
 
     _listcomp = _generatorexp
 
-    def _call(self, node: ast.Call, frame: Frame) -> Any:
+    def _call(self, node: ast.Call, frame: Frame) -> PythonValue:
         function = self.evaluate(node.func, frame)
         known = hasattr(function, "__name__") and function in library.FUNCTIONS
         if known and not node.keywords and len(node.args) == 1:
@@ -247,7 +251,7 @@ class ExpressionReader(ABC):
         keywords = {keyword.arg or "**": self.evaluate(keyword.value, frame) for keyword in node.keywords}
         if isinstance(function, View) and function == LIMIT:
             return self.limit(f"line {node.lineno}", *arguments, **keywords)
-        function = getattr(function, "_function", function)  # One objective may call another.
+        function = function.__wrapped__ if isinstance(function, Wrapper) else function
         if isinstance(function, Function):
             if function.node in ast.walk(frame.function.node):
                 function = replace(function, scopes=(frame.names, *function.scopes[1:]))
@@ -270,7 +274,9 @@ class ExpressionReader(ABC):
             "of your own, or compute it beforehand into a column or table"
         )
 
-    def _call_library(self, function: Any, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    def _call_library(
+        self, function: PythonValue, arguments: list[PythonValue], keywords: dict[str, PythonValue]
+    ) -> PythonValue:
         if not on_route(arguments):
             return function(*arguments, **keywords)
         if keywords:

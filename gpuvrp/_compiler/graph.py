@@ -5,7 +5,8 @@ import operator
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+
+import numpy as np
 
 
 class Type(Enum):
@@ -20,7 +21,7 @@ class Type(Enum):
 LEG_LEAVES = frozenset({"origin", "stop", "distance"})
 _PREDICATES = frozenset({"lt", "le", "eq", "and", "or", "not"})
 _UFUNCS = {"absolute": "abs", "arccos": "acos", "arcsin": "asin", "maximum": "max", "minimum": "min"}
-_FOLDS: dict[str, Callable[..., Any]] = {
+_FOLDS: dict[str, Callable[..., float]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
@@ -33,7 +34,7 @@ _FOLDS: dict[str, Callable[..., Any]] = {
     "not": operator.not_,
 }
 # operation -> (the operand that changes nothing, the operand that decides the result)
-_NEUTRAL_AND_ABSORBING: dict[str, tuple[Any, Any]] = {
+_NEUTRAL_AND_ABSORBING: dict[str, tuple[float, float]] = {
     "add": (0, -math.inf),
     "mul": (1, 0),
     "max": (-math.inf, math.inf),
@@ -50,7 +51,7 @@ class Graph:
         self.operations: list[str] = []
         self.operands: list[tuple[int, ...]] = []
         self.types: list[Type] = []
-        self.details: list[Any] = []
+        self.details: list[Hashable] = []
         # The kinds of leaf under each node.
         self.reads: list[frozenset[str]] = []
         # Names for generated code and pictures.
@@ -69,14 +70,15 @@ class Graph:
             self.reads.append(frozenset().union(*(self.reads[number] for number in numbers)) or frozenset({operation}))
         return Value(self, self._numbers[key])
 
-    def literal(self, number: Any, type: Type = Type.REAL) -> "Value":
+    def literal(self, number: float, type: Type = Type.REAL) -> "Value":
         cast = {Type.REAL: float, Type.INDEX: int, Type.BOOL: bool}[type]
         return self.node("literal", type=type, detail=cast(number))
 
-    def apply(self, operation: str, *given: Any) -> "Value":
+    def apply(self, operation: str, *given: "Value | float") -> "Value":
         """A computed node, simplified where a literal makes that trivial. Plain numbers become literals."""
         if operation == "select":
-            return self.select(*given)
+            assert isinstance(given[0], Value)
+            return self.select(given[0], given[1], given[2])
         kind = next(operand.type for operand in given if isinstance(operand, Value))
         operands = [operand if isinstance(operand, Value) else self.literal(operand, kind) for operand in given]
         result = Type.BOOL if operation in _PREDICATES else kind
@@ -98,7 +100,7 @@ class Graph:
             return operands[0] - operands[1].operands[0]
         return self.node(operation, *operands, type=result)
 
-    def select(self, condition: "Value", when_true: Any, when_false: Any) -> "Value":
+    def select(self, condition: "Value", when_true: "Value | float", when_false: "Value | float") -> "Value":
         kind = next((side.type for side in (when_true, when_false) if isinstance(side, Value)), Type.REAL)
         yes, no = (side if isinstance(side, Value) else self.literal(side, kind) for side in (when_true, when_false))
         if condition.literal is not None:
@@ -132,13 +134,17 @@ class Graph:
             new[old.number] = value or self.apply(old.operation, *operands)
         return [new[root.number] for root in roots]
 
-    def leaves(self, roots: Iterable["Value"], *operations: str) -> list[Any]:
-        """The distinct details of the nodes of these operations under `roots`."""
-        return list(dict.fromkeys(node.detail for node in self.walk(roots) if node.operation in operations))
+    def columns(self, roots: Iterable["Value"], *leaves: str) -> list[str]:
+        """The names of the columns that these kinds of leaf read under `roots`."""
+        return list(dict.fromkeys(node.name for node in self.walk(roots) if node.operation in leaves))
+
+    def variables(self, roots: Iterable["Value"], leaf: str) -> list[int]:
+        """The numbers of the variables whose `state` or `final` value is read under `roots`."""
+        return list(dict.fromkeys(node.whole for node in self.walk(roots) if node.operation == leaf))
 
 
-def _binary(operation: str, swapped: bool = False) -> Callable[["Value", Any], "Value"]:
-    def method(self: "Value", other: Any) -> "Value":
+def _binary(operation: str, swapped: bool = False) -> Callable[["Value", "Value | float"], "Value"]:
+    def method(self: "Value", other: "Value | float") -> "Value":
         return self.graph.apply(operation, *((other, self) if swapped else (self, other)))
 
     return method
@@ -164,16 +170,32 @@ class Value:
         return self.graph.types[self.number]
 
     @property
-    def detail(self) -> Any:
+    def detail(self) -> Hashable:
         return self.graph.details[self.number]
+
+    @property
+    def name(self) -> str:
+        """The text in its detail: the name of a column, an argument, an array or a routine."""
+        detail = self.graph.details[self.number]
+        name = detail[0] if isinstance(detail, tuple) else detail
+        assert isinstance(name, str)
+        return name
+
+    @property
+    def whole(self) -> int:
+        """The number in its detail: that of a variable, a constant, a table or a field."""
+        detail = self.graph.details[self.number]
+        whole = detail[-1] if isinstance(detail, tuple) else detail
+        assert isinstance(whole, int)
+        return whole
 
     @property
     def reads(self) -> frozenset[str]:
         return self.graph.reads[self.number]
 
     @property
-    def literal(self) -> Any:
-        return self.detail if self.operation == "literal" else None
+    def literal(self) -> float | None:
+        return self.detail if self.operation == "literal" and isinstance(self.detail, int | float) else None
 
     def named(self, label: str) -> "Value":
         self.graph.labels.setdefault(self.number, label)
@@ -197,5 +219,5 @@ class Value:
     def __invert__(self) -> "Value":
         return self.graph.apply("not", self)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any) -> "Value":
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: "Value | float") -> "Value":
         return self.graph.apply(_UFUNCS.get(ufunc.__name__, ufunc.__name__), *operands)

@@ -6,15 +6,15 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.trace import Refusal, Trace, describe, is_number
+from gpuvrp._foreign import PythonValue
 from gpuvrp._model.checks import Floats
 
-OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
+OPERATORS: dict[type, tuple[str, Callable[..., PythonValue]]] = {
     ast.Add: ("add", operator.add),
     ast.Sub: ("sub", operator.sub),
     ast.Mult: ("mul", operator.mul),
@@ -23,7 +23,7 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.Mod: ("mod", operator.mod),
     ast.Pow: ("pow", operator.pow),
 }
-COMPARISONS: dict[type, Callable[..., Any]] = {
+COMPARISONS: dict[type, Callable[..., PythonValue]] = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -42,14 +42,14 @@ UNARY += ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")  
 STRUCTURAL = (len, range, enumerate, zip, reversed, tuple, list)
 
 
-def power(trace: Trace, base: Any, exponent: Any) -> Value:
+def power(trace: Trace, base: PythonValue, exponent: PythonValue) -> Value:
     """Squares and cubes are multiplied out, which is exact on integers and vectorises."""
     if is_number(exponent) and exponent in (2, 3):
         return reduce(operator.mul, [trace.real(base)] * int(exponent))
     return trace.graph.apply("pow", trace.real(base), trace.real(exponent))
 
 
-def compare(trace: Trace, test: ast.cmpop, left: Any, right: Any) -> Value:
+def compare(trace: Trace, test: ast.cmpop, left: PythonValue, right: PythonValue) -> Value:
     if isinstance(test, ast.In | ast.NotIn):
         if isinstance(right, Value | str) or not hasattr(right, "__iter__"):
             raise Refusal("`in` needs a tuple, list or set of numbers on its right")
@@ -68,28 +68,28 @@ def _operation(name: str) -> Callable[..., Value]:
 
 
 def _fold(name: str) -> Callable[..., Value]:
-    def folded(trace: Trace, *items: Any) -> Value:
+    def folded(trace: Trace, *items: PythonValue) -> Value:
         numbers = map(trace.real, items[0] if len(items) == 1 else items)
         return reduce(lambda left, right: trace.graph.apply(name, left, right), numbers)
 
     return folded
 
 
-def _log(trace: Trace, number: Any, base: Any = None) -> Value:
+def _log(trace: Trace, number: PythonValue, base: PythonValue = None) -> Value:
     natural = trace.graph.apply("log", trace.real(number))
     return natural if base is None else natural / _log(trace, base)
 
 
-def _hypot(trace: Trace, *sides: Any) -> Value:
+def _hypot(trace: Trace, *sides: PythonValue) -> Value:
     return trace.graph.apply("sqrt", reduce(operator.add, [power(trace, side, 2) for side in sides]))
 
 
-def _round(trace: Trace, number: Any, digits: int = 0) -> Value:
+def _round(trace: Trace, number: PythonValue, digits: int = 0) -> Value:
     scale = trace.real(10**digits) if digits else 1
     return trace.graph.apply("rint", trace.real(number) * scale) / scale
 
 
-FUNCTIONS: dict[Any, Callable[..., Any]] = {
+FUNCTIONS: dict[PythonValue, Callable[..., PythonValue]] = {
     **{getattr(module, name): _operation(name) for name in UNARY for module in (math, np)},
     **dict.fromkeys((abs, math.fabs, np.abs), _operation("abs")),
     **dict.fromkeys((min, np.minimum), _fold("min")),
@@ -121,7 +121,7 @@ class TableRow:
     description = "a row of a table"
 
 
-def look_up(trace: Trace, source: Any, index: Any) -> Any:
+def look_up(trace: Trace, source: PythonValue, index: PythonValue) -> PythonValue:
     """`source[index]`, where the index depends on the route."""
     if isinstance(source, Mapping):
         return _look_up_key(trace, source, index)
@@ -140,7 +140,7 @@ def look_up(trace: Trace, source: Any, index: Any) -> Any:
     return trace.lookup(source.table, list(indices))
 
 
-def _look_up_key(trace: Trace, source: Mapping[Any, Any], key: Any) -> Value:
+def _look_up_key(trace: Trace, source: Mapping[PythonValue, PythonValue], key: PythonValue) -> Value:
     if not source or not all(map(is_number, source)):
         raise Refusal("a dict that is indexed along the route needs numbers as keys")
     (_, first), *others = source.items()

@@ -46,7 +46,7 @@ def affine(step: Value) -> Affine:
         if "state" not in node.reads:
             form: Affine = {None: node}
         elif node.operation == "state":
-            form = {node.detail: graph.literal(1)}
+            form = {node.whole: graph.literal(1)}
         elif node.operation in ("add", "sub"):
             left, right = parts
             signed = right if node.operation == "add" else {key: -value for key, value in right.items()}
@@ -91,7 +91,7 @@ def max_plus(step: Value, sign: int) -> MaxPlus:
         if "state" not in node.reads:
             return greatest(((), node if sign > 0 else -node))
         if node.operation == "state":
-            return {((node.detail, sign),): graph.literal(0)}
+            return {((node.whole, sign),): graph.literal(0)}
         if node.operation == "neg":
             return expand(operands[0], -sign)
         if node.operation in ("add", "sub"):

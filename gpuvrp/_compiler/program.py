@@ -1,7 +1,6 @@
 """An objective and a problem's limits, read into one graph and classed."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,19 @@ from gpuvrp._compiler.statements import Reader
 from gpuvrp._compiler.trace import Trace
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._model.checks import Floats
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.metrics import leg_length
-from gpuvrp._model.problem import Problem
+from gpuvrp._model.route_types import RouteFunction
+from gpuvrp._rules.rule import Rule
 
 
 class Program:
     """The first of `functions` gives the cost; all may add limits. With no problem it can only be explained."""
 
-    def __init__(self, functions: Sequence[Any], problem: Problem | None) -> None:
-        self.functions = functions
+    def __init__(
+        self, functions: Sequence[RouteFunction], problem: ProblemData | None, rules: Sequence[Rule] = ()
+    ) -> None:
+        self.functions, self.rules = functions, list(rules)
         self.trace = trace = Trace()
         self.graph, self.variables, self.limits = trace.graph, trace.variables, trace.limits
         reader = Reader(trace, problem)
@@ -39,8 +42,14 @@ class Program:
         variables = tuple((each.name, each.loop, each.initial.number, each.step.number) for each in self.variables)
         results = tuple(self.limits), tuple(each.number for each in self.results), self.distance.number
         nodes = tuple(zip(graph.operations, graph.operands, map(repr, graph.details)))
-        fleet = len(problem._profiles) == 1, len(set(problem._profiles.end.tolist())) == 1
-        shape = problem._partners is None, problem.lifo, "missing" in problem._leg_columns, fleet
+        fleet = len(problem.profiles) == 1, len(set(problem.profiles.end.tolist())) == 1
+        shape = (
+            problem.partners is None,
+            problem.lifo,
+            problem.twins is None,
+            "missing" in problem.leg_columns,
+            fleet,
+        )
         return nodes, variables, results, shape
 
     def forget_labels(self) -> None:
@@ -57,16 +66,16 @@ class Program:
         needed = [self.variables[number] for number in self.classes.of]
         return [*self.results, *(each.initial for each in needed), *(each.step for each in needed)]
 
-    def _bind(self, problem: Problem, reader: Reader) -> None:
+    def _bind(self, problem: ProblemData, reader: Reader) -> None:
         self.problem, graph = problem, self.graph
-        self.tolerance = self.trace.real(problem._tolerance)
+        self.tolerance = self.trace.real(problem.tolerance)
         # What the leaf `distance` stands for.
-        if "distance" in problem._leg_columns:
-            self.distance = reader.views.matrix_entry(problem._leg_columns["distance"])
+        if "distance" in problem.leg_columns:
+            self.distance = reader.views.matrix_entry(problem.leg_columns["distance"])
         else:
-            origin, stop = ([graph.node(leaf, detail=axis) for axis in problem._axes] for leaf in ("origin", "stop"))
+            origin, stop = ([graph.node(leaf, detail=axis) for axis in problem.axes] for leaf in ("origin", "stop"))
             self.distance = leg_length(problem.metric, problem.rounding, origin, stop)
-        if (problem._profiles.end == problem.size).any():
+        if (problem.profiles.end == problem.size).any():
             # An open route ends with a leg to nowhere, on which nothing changes.
             nowhere = graph.node("stop", detail="_nowhere") > 0
             for number, variable in enumerate(self.variables):
@@ -79,12 +88,12 @@ class Program:
         if name == "_row":
             return np.append(np.arange(self.problem.size), 0.0)
         if name in ("_partner", "_is_pickup"):
-            return np.append(getattr(self.problem, "_partners" if name == "_partner" else name), -1.0)
-        return np.append(_dimension(self.problem._stop_columns, name), 0.0)
+            return np.append(getattr(self.problem, "partners" if name == "_partner" else "is_pickup"), -1.0)
+        return np.append(_dimension(self.problem.stop_columns, name), 0.0)
 
     def vehicle_column(self, name: str) -> Floats:
         """A column by its name in the graph, with a row per profile."""
-        profiles = self.problem._profiles
+        profiles = self.problem.profiles
         role, _, column = name.partition(".")
         if role in ("start", "end") and column:
             # For an open route, `route.end` stands for its start.

@@ -9,9 +9,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 from gpuvrp._compiler.trace import Refusal
+
+
+class Wrapper:
+    """An object that stands for a function when it is called, so that one objective may call another."""
+
+    __wrapped__: FunctionType
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +25,8 @@ class Function:
 
     node: ast.FunctionDef | ast.Lambda
     file: str
-    scopes: tuple[dict[str, Any], ...]
-    defaults: dict[str, Any]
+    scopes: tuple[dict[str, object], ...]
+    defaults: dict[str, object]
     description = "a function"
 
     @property
@@ -36,7 +41,7 @@ class Function:
     def quote(self, line: int) -> str:
         return linecache.getline(self.file, line).strip()
 
-    def bind(self, arguments: list[Any], keywords: dict[str, Any]) -> dict[str, Any]:
+    def bind(self, arguments: list[object], keywords: dict[str, object]) -> dict[str, object]:
         signature = self.node.args
         if signature.vararg or signature.kwarg:
             raise Refusal("*args and **kwargs are not supported; name each parameter")

@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from types import FunctionType
-from typing import Any
+from types import FunctionType, UnionType
 
 from gpuvrp._compiler.expressions import ExpressionReader, Frame, Unusable
 from gpuvrp._compiler.graph import LEG_LEAVES, Value
@@ -14,7 +13,9 @@ from gpuvrp._compiler.source import Function, parse
 from gpuvrp._compiler.trace import Refusal, Trace, is_number
 from gpuvrp._compiler.views import LEG, ROUTE
 from gpuvrp._errors import ObjectiveError
-from gpuvrp._model.problem import Problem
+from gpuvrp._foreign import PythonValue
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.route_types import RouteFunction
 
 # Helpers are written out where they are called, so recursion must end; and each early exit doubles what follows.
 _MAX_DEPTH, _MAX_STATEMENTS = 24, 20_000
@@ -35,7 +36,7 @@ class _Item:
     """A pseudo-statement that starts one pass of a loop over constants."""
 
     target: ast.expr
-    value: Any
+    value: PythonValue
     lineno: int
 
 
@@ -50,15 +51,16 @@ Statement = ast.stmt | _Item | _LoopEnd
 
 
 class Reader(ExpressionReader):
-    def __init__(self, trace: Trace, problem: Problem | None) -> None:
+    def __init__(self, trace: Trace, problem: ProblemData | None) -> None:
         super().__init__(trace, problem)
         self._depth = self._statements = 0
         # Inside a loop over the legs, the limits met so far: (name, the part of the bound that is the same on every
         # leg) -> what is held against it. None outside.
         self._loop_limits: dict[tuple[str, Value], Value] | None = None
 
-    def read(self, function: FunctionType) -> Value:
+    def read(self, function: RouteFunction) -> Value:
         """The cost that a route function returns. Its variables and limits are added to the trace."""
+        assert isinstance(function, FunctionType)
         try:
             parsed = parse(function)
             try:
@@ -71,7 +73,7 @@ class Reader(ExpressionReader):
         except Refusal as refusal:
             raise ObjectiveError(str(refusal)) from None
 
-    def call(self, function: Function, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    def call(self, function: Function, arguments: list[PythonValue], keywords: dict[str, PythonValue]) -> PythonValue:
         if self._depth == _MAX_DEPTH:
             raise Refusal("helpers nest too deeply; write recursion as a formula or a loop over a constant range")
         self._depth += 1
@@ -80,7 +82,7 @@ class Reader(ExpressionReader):
         self._depth -= 1
         return result
 
-    def _run(self, pending: list[Statement], frame: Frame) -> Any:
+    def _run(self, pending: list[Statement], frame: Frame) -> PythonValue:
         """Run statements until they end or return, and give what they return."""
         while pending:
             statement, *pending = pending
@@ -114,7 +116,7 @@ class Reader(ExpressionReader):
                     self.trace.lines.setdefault(number, frame.function.place(statement.lineno))
         return None
 
-    def _branch(self, condition: Value, statement: ast.If, rest: list[Statement], frame: Frame) -> Any:
+    def _branch(self, condition: Value, statement: ast.If, rest: list[Statement], frame: Frame) -> PythonValue:
         yes, no = frame.fork(), frame.fork()
         with self.assuming(condition):
             first = self._run([*statement.body, *rest], yes)
@@ -148,7 +150,7 @@ class Reader(ExpressionReader):
                 advice = "this statement is not supported; use assignments, if/else, `for leg in route` and return"
                 raise Refusal(next((text for kind, text in _ADVICE.items() if isinstance(statement, kind)), advice))
 
-    def assign(self, target: ast.expr, value: Any, frame: Frame) -> None:
+    def assign(self, target: ast.expr, value: PythonValue, frame: Frame) -> None:
         if isinstance(target, ast.Name):
             frame.names[target.id] = value.named(target.id) if isinstance(value, Value) else value
         elif isinstance(target, ast.Tuple | ast.List):
@@ -177,7 +179,7 @@ class Reader(ExpressionReader):
         ]
         return [statement for each in passes for statement in each]  # type: ignore[misc]
 
-    def _over_legs(self, loop: ast.For, frame: Frame, first_count: Any) -> None:
+    def _over_legs(self, loop: ast.For, frame: Frame, first_count: PythonValue) -> None:
         if _holds(loop, ast.Return):
             raise Refusal(
                 "`return` inside the loop is not supported; set a flag, or use route.limit, and return after it"
@@ -193,23 +195,23 @@ class Reader(ExpressionReader):
                     frame.names[name] = states[name] = trace.declare(name, trace.real(before))
                 else:
                     frame.names[name] = Unusable("has no number yet; give it one before the loop")
-            item: Any = LEG
+            item: PythonValue = LEG
             if first_count is not None:
                 count = trace.declare("count", trace.real(first_count))
-                trace.variables[count.detail].step, item = count + 1, (count, LEG)
+                trace.variables[count.whole].step, item = count + 1, (count, LEG)
             self._run([_Item(loop.target, item, loop.lineno), *loop.body, _LoopEnd(loop.lineno)], frame)
             for name in assigned:
                 after = frame.names[name]
                 if isinstance(after, Value) or is_number(after):
                     state = states.get(name) or trace.declare(name, trace.real(0))
-                    trace.variables[state.detail].step = trace.real(after)
+                    trace.variables[state.whole].step = trace.real(after)
                     frame.names[name] = trace.final(state)
                 elif name in states:
                     raise Refusal(f"`{name}` must stay a number in the loop")
                 else:
                     frame.names[name] = Unusable("has no value after the loop; copy what you need into a number")
 
-    def reduce_legs(self, reducer: Any, term: Callable[[], tuple[Any, Value]]) -> Value:
+    def reduce_legs(self, reducer: PythonValue, term: Callable[[], tuple[PythonValue, Value]]) -> Value:
         trace = self.trace
         operation, neutral = {sum: ("add", 0), min: ("min", math.inf), max: ("max", -math.inf)}.get(reducer, ("add", 0))
         with self._loop():
@@ -218,7 +220,7 @@ class Reader(ExpressionReader):
             if reducer in (any, all):
                 value = trace.truth(value) if reducer is any else ~trace.truth(value)
             counted_value = trace.graph.select(counted, trace.real(value), neutral)
-            trace.variables[state.detail].step = trace.graph.apply(operation, state, counted_value)
+            trace.variables[state.whole].step = trace.graph.apply(operation, state, counted_value)
         total = trace.final(state)
         return total > 0 if reducer is any else total.equals(0) if reducer is all else total
 
@@ -231,7 +233,7 @@ class Reader(ExpressionReader):
         yield
         for (name, bound), value in self._loop_limits.items():
             worst = trace.declare(f"worst_{name}", trace.graph.literal(-math.inf))
-            trace.variables[worst.detail].step = worst.max(value)
+            trace.variables[worst.whole].step = worst.max(value)
             trace.limit(name, trace.graph.select(outer, trace.final(worst) - bound, -math.inf))
         self._carry_earlier_results(first)
         trace.loops += 1
@@ -256,7 +258,7 @@ class Reader(ExpressionReader):
         for variable, step in zip(variables, trace.graph.rewrite([each.step for each in variables], rule)):
             variable.step = carry(step)
 
-    def limit(self, default_name: str, /, value: Any, bound: Any, name: Any = None) -> None:
+    def limit(self, default_name: str, /, value: PythonValue, bound: PythonValue, name: PythonValue = None) -> None:
         if not isinstance(name, str | None):
             raise Refusal("the name of a limit must be text: route.limit(value, bound, 'name')")
         name, trace = name or default_name, self.trace
@@ -268,10 +270,10 @@ class Reader(ExpressionReader):
         if bound.reads & _VARYING:
             value, bound = value - bound, trace.graph.literal(0)
         value = trace.graph.select(self.guard, value, -math.inf)
-        self._loop_limits[name, bound] = self._loop_limits.get((name, bound), value).max(value)
+        self._loop_limits[name, bound] = value.max(self._loop_limits.get((name, bound), value))
 
 
-def _holds(statement: ast.AST, kinds: Any) -> bool:
+def _holds(statement: ast.AST, kinds: type | UnionType) -> bool:
     """Whether a statement contains one of these kinds, other than in a function of its own."""
     parts = [part for part in ast.iter_child_nodes(statement) if not isinstance(part, ast.FunctionDef)]
     return any(isinstance(part, kinds) or _holds(part, kinds) for part in parts)

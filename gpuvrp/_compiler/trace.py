@@ -1,7 +1,7 @@
 """What reading route functions yields: state variables, limits, and the numbers they use."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Trace:
     files: set[str] = field(default_factory=set)
     loops: int = 0
 
-    def real(self, given: Any) -> Value:
+    def real(self, given: object) -> Value:
         """`given` as a number in the graph.
 
         Each Python number gets a slot, so the code does not depend on its value.
@@ -53,7 +53,7 @@ class Trace:
         self.constants.append(float(given))
         return self.graph.node("constant", detail=len(self.constants) - 1)
 
-    def truth(self, given: Any) -> Value:
+    def truth(self, given: object) -> Value:
         if isinstance(given, Value):
             return given if given.type is Type.BOOL else ~given.equals(0)
         return self.graph.literal(bool(given), Type.BOOL)
@@ -63,7 +63,7 @@ class Trace:
         number = next((number for number, known in enumerate(self.tables) if known is table), len(self.tables))
         if number == len(self.tables):
             self.tables.append(table)
-        return self.graph.node("lookup", *indices, detail=(number, trusted))
+        return self.graph.node("lookup", *indices, detail=("trusted" if trusted else "checked", number))
 
     def choose(self, condition: Value, yes: Value, no: Value) -> Value:
         """A conditional value, seen as the maximum or minimum it is where that applies: `if a < b: a = b`."""
@@ -79,7 +79,7 @@ class Trace:
         if first == second:
             return True
         if first.operation == second.operation == "constant":
-            return self.constants[first.detail] == self.constants[second.detail]
+            return self.constants[first.whole] == self.constants[second.whole]
         alike = first.operation == second.operation and first.detail == second.detail
         return alike and bool(first.operands) and all(map(self._same, first.operands, second.operands))
 
@@ -90,15 +90,15 @@ class Trace:
         return state
 
     def final(self, state: Value) -> Value:
-        return self.graph.node("final", detail=state.detail).named(self.variables[state.detail].name)
+        return self.graph.node("final", detail=state.detail).named(self.variables[state.whole].name)
 
     def limit(self, name: str, over: Value) -> None:
         self.limits[name] = self.limits[name].max(over) if name in self.limits else over
 
 
-def is_number(given: Any) -> bool:
+def is_number(given: object) -> TypeGuard[float]:
     return isinstance(given, int | float | np.integer | np.floating | np.bool_)
 
 
-def describe(given: Any) -> str:
+def describe(given: object) -> str:
     return getattr(given, "description", None) or ("None" if given is None else f"a {type(given).__name__}")

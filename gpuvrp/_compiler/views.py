@@ -3,14 +3,13 @@
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.trace import Refusal, Trace
 from gpuvrp._model.checks import Floats
-from gpuvrp._model.problem import Problem
+from gpuvrp._model.data import ProblemData
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,11 @@ _COLUMNS = {
 class Views:
     """Resolves attributes against a problem's columns. With no problem, any column is taken to exist."""
 
-    def __init__(self, trace: Trace, problem: Problem | None) -> None:
+    def __init__(self, trace: Trace, problem: ProblemData | None) -> None:
         self._trace, self._problem = trace, problem
         self._legs: dict[str, Value] = {}
 
-    def attribute(self, view: View, name: str) -> Any:
+    def attribute(self, view: View, name: str) -> View | Value | tuple[Value, ...]:
         path = f"{view.description}.{name}"
         if path in _COLUMNS or path == LIMIT.description:
             return View(path)
@@ -49,13 +48,13 @@ class Views:
         leaf, prefix = _COLUMNS[view.description]
         graph, problem = self._trace.graph, self._problem
         if problem is not None:
-            columns = problem._profiles.columns if view.description == "route.vehicle" else problem._stop_columns
+            columns = problem.profiles.columns if view.description == "route.vehicle" else problem.stop_columns
             values = _find(path, name, columns)
             if values.ndim == 2:
                 return tuple(graph.node(leaf, detail=f"{prefix}{name}.{part}") for part in range(values.shape[1]))
         return graph.node(leaf, detail=prefix + name)
 
-    def dimension(self, column: Value, part: Any) -> Value:
+    def dimension(self, column: Value, part: object) -> Value:
         """`demand[part]`, where no problem says how wide the column is."""
         if self._problem is None and column.operation in ("origin", "stop", "vehicle") and isinstance(part, int):
             return self._trace.graph.node(column.operation, detail=f"{column.detail}.{part}")
@@ -63,7 +62,7 @@ class Views:
 
     def _leg_column(self, name: str) -> Value:
         graph, problem = self._trace.graph, self._problem
-        if name == "distance" or (name == "duration" and problem is not None and name not in problem._leg_columns):
+        if name == "distance" or (name == "duration" and problem is not None and name not in problem.leg_columns):
             speed = problem.speed if name == "duration" and problem is not None else None
             if speed and name not in self._legs:
                 self._legs[name] = graph.node("distance") / self._trace.real(speed)
@@ -71,7 +70,7 @@ class Views:
         if name not in self._legs:
             matrix = np.zeros((1, 1))
             if problem is not None:
-                matrix = _find(f"leg.{name}", name, problem._leg_columns, "origin", "stop", "distance", "duration")
+                matrix = _find(f"leg.{name}", name, problem.leg_columns, "origin", "stop", "distance", "duration")
             self._legs[name] = self.matrix_entry(matrix).named(name)
         return self._legs[name]
 

@@ -2,36 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyscipopt as scip
 from pyscipopt import SCIP_RESULT
 
-from gpuvrp._compiler import builtin, plain
+from gpuvrp._compiler import plain
+from gpuvrp._compiler.costing import BUILT_IN
 from gpuvrp._exact.cuts import Cut, Separator, boundary, crossing
 from gpuvrp._exact.models import ArcModel, LabelModel
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
+from gpuvrp._foreign import Scip
 
-# The families that are separated by default. `bench/exact.py families` measures each.
-FAMILIES = ("capacity",)
 # Sets tried by strong branching, and the simplex iterations that each try gets.
 _CANDIDATES, _ITERATIONS = 6, 200
 # Away from the root, separation stops after this many rounds.
 _ROUNDS = 10
 
 
-def solve(
-    network: Network, proof: Proof, vehicles: int, families: Sequence[str] = FAMILIES, root_only: bool = False
-) -> None:
-    problem, table = network.problem, network.problem._profiles
-    usable = np.flatnonzero(table.counts[table.type] > 0)
+def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str], root_only: bool = False) -> None:
+    problem, table = network.problem, network.problem.profiles
+    usable = table.usable
     arcs: ArcModel
     if len(usable) > 1:
-        network.capacity = (
-            float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem._tolerance
-        )
+        network.capacity = float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem.tolerance
         if network.has_windows:
             network.tighten()
         counts = np.minimum(table.counts[table.type[usable]], min(vehicles, len(network.stops)))
@@ -76,9 +71,9 @@ class _RouteRules(scip.Conshdlr):
         sizes = np.unique(arcs.capacities)[:-1] if isinstance(arcs, LabelModel) else np.zeros(0)
         self.by_size = [Separator(arcs.demand, size * np.arange(len(arcs.demand) + 1), proof) for size in sizes]
         self.locked = arcs.model.getVars()
-        self.limits = [builtin.cost, *builtin.limits(arcs.network.problem, frozenset())]
+        self.limits = BUILT_IN.functions(arcs.network.problem)
 
-    def _faults(self, solution: Any) -> list[Any]:
+    def _faults(self, solution: Scip) -> list[Scip]:
         """Constraints that an integer solution breaks."""
         arcs, network = self.arcs, self.arcs.network
         flow = arcs.flow(np.round(arcs.values(solution)))
@@ -92,19 +87,19 @@ class _RouteRules(scip.Conshdlr):
         outcomes = plain.run(self.limits, network.problem, flat)
         return [arcs.exclusion(solution, nodes) for (nodes, _), (_, excess) in zip(routes, outcomes) if excess]
 
-    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+    def conscheck(self, constraints: Scip, solution: Scip, *_: object) -> dict[str, object]:
         return {"result": SCIP_RESULT.INFEASIBLE if self._faults(solution) else SCIP_RESULT.FEASIBLE}
 
-    def consenfolp(self, *_: Any) -> dict[str, Any]:
+    def consenfolp(self, *_: object) -> dict[str, object]:
         faults = self._faults(None)
         for constraint in faults:
             self.model.addCons(constraint, removable=True)
         return {"result": SCIP_RESULT.CONSADDED if faults else SCIP_RESULT.FEASIBLE}
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:
+    def consenfops(self, *_: object) -> dict[str, object]:
         return {"result": SCIP_RESULT.SOLVELP}
 
-    def conssepalp(self, *_: Any) -> dict[str, Any]:
+    def conssepalp(self, *_: object) -> dict[str, object]:
         if self.proof.budget.must_stop():
             self.model.interruptSolve()
             return {"result": SCIP_RESULT.DIDNOTRUN}
@@ -124,12 +119,12 @@ class _RouteRules(scip.Conshdlr):
                 return {"result": SCIP_RESULT.CUTOFF}
         return {"result": SCIP_RESULT.SEPARATED if cuts else SCIP_RESULT.DIDNOTFIND}
 
-    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+    def conslock(self, constraint: Scip, kind: Scip, positive: int, negative: int) -> None:
         for variable in self.locked:
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
 
 
-def _row(arcs: ArcModel, cut: Cut, local: bool) -> Any:
+def _row(arcs: ArcModel, cut: Cut, local: bool) -> Scip:
     model = arcs.model
     row = model.createEmptyRowUnspec(lhs=cut.least, rhs=None, local=local)
     model.cacheRowExtensions(row)
@@ -155,7 +150,7 @@ class _SetBranching(scip.Branchrule):
         model.releaseRow(row)
         return bound
 
-    def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+    def branchexeclp(self, allowaddcons: bool) -> dict[str, object]:
         model, flow = self.model, self.arcs.flow(self.arcs.values(None))
         if self.proof.budget.must_stop():
             model.interruptSolve()
@@ -176,7 +171,7 @@ class _SetBranching(scip.Branchrule):
             model.addConsNode(child, total >= cut.least, check=False)
         return {"result": SCIP_RESULT.BRANCHED}
 
-    def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+    def branchexecext(self, allowaddcons: bool) -> dict[str, object]:
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     branchexecps = branchexecext

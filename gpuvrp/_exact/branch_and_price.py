@@ -177,7 +177,7 @@ class _Master:
             *self._work,
         )
         count, least = self.proof.budget.watch(self._price, *arguments, network.capacity, roughly, self.counted)
-        closed, routes = self.values[:count, 3], []
+        closed, routes = self.values[: int(count), 3], []
         negative = np.flatnonzero(closed < -_EPSILON)
         for label in negative[np.argsort(closed[negative], kind="stable")[:_COLUMNS]]:
             routes.append(route := list[int]())

@@ -4,13 +4,14 @@ All work on `flow`, a symmetric matrix of how often each edge is driven. Node 0 
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
 from gpuvrp._exact.proof import Proof
+from gpuvrp._foreign import Scip
 from gpuvrp._model.checks import Floats
 
 _EPSILON = 1e-6
@@ -28,7 +29,7 @@ class Cut(NamedTuple):
     weights: Floats
     least: float
     # Further (variable, weight) terms, where a model has variables besides its edges.
-    others: tuple[tuple[Any, float], ...] = ()
+    others: tuple[tuple[Scip, float], ...] = ()
 
     def violation(self, flow: Floats) -> float:
         return self.least - float((self.weights * flow).sum()) / 2
@@ -68,7 +69,8 @@ class Separator:
         if self._latest is None or not np.array_equal(self._latest[0], flow):
             size = len(flow)
             sets, scores = np.zeros((size * (_KINDS + 1), size), dtype=np.int8), np.full((size, _KINDS + 1), -np.inf)
-            self._explore(flow, self.demand, self.reach, _TABU_STEPS * size, sets, scores, np.empty((3, size)))
+            work = np.empty(size, dtype=np.int8), np.empty(size), np.empty(size, dtype=np.int64)
+            self._explore(flow, self.demand, self.reach, _TABU_STEPS * size, sets, scores, *work)
             self._latest = flow, sets.reshape(size, -1, size) > 0, scores
         return self._latest[1:]
 

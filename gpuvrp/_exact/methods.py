@@ -6,44 +6,51 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp import _extras
-from gpuvrp._compiler import builtin
-from gpuvrp._compiler.objective import Objective
+from gpuvrp._budget import Budget
+from gpuvrp._compiler.costing import BUILT_IN, Costing
+from gpuvrp._compiler.verdict import judge
 from gpuvrp._errors import InputError
 from gpuvrp._exact import one_tree, tour
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, Solution
-from gpuvrp._search.budget import Budget
-from gpuvrp._verdict import check
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Plan, Routes
+from gpuvrp._rules import rules_of
 
 # Past these, the dense matrices and models alone take too long to set up.
 _MOST_STOPS = {"one-trees": 2000, "pseudo-routes": 250, "branch-and-price": 250, "branch-and-cut": 300}
+# The rules that some method covers. Branch and cut tests each solution that it finds against their route functions.
+_UNDERSTOOD = {"capacity", "backhauls", "allowed", "missing_legs", "max_distance", "max_duration", "windows"}
+_UNDERSTOOD |= {"pairs", "streets"}
+# The families of inequalities that branch and cut can separate besides those on capacity.
+CUTS = ("multistar", "comb", "framed", "hypotour")
 
 
-class Truncation(NamedTuple):
+class Options(NamedTuple):
     gap: float = 0.0
     left_branch: bool = False
+    cuts: tuple[str, ...] = ()
 
 
-def _network(problem: Problem) -> Network:
-    table = problem._profiles
-    usable = np.flatnonzero(table.counts[table.type] > 0)
+def whole_network(problem: ProblemData) -> Network:
+    table = problem.profiles
+    usable = table.usable
     return Network(problem, problem.stops, int(usable[np.argmax(table.columns["max_duration"][usable])]))
 
 
-def method_for(problem: Problem, objective: Objective) -> str:
+def method_for(problem: ProblemData, costing: Costing) -> str:
     """The method's name. Raises, with the reason, if none covers the problem."""
 
     def refuse(reason: str) -> InputError:
         return InputError(f"no exact method covers {reason}; solve it without the exact option")
 
-    table, stops = problem._profiles, len(problem.stops)
-    usable = np.flatnonzero(table.counts[table.type] > 0)
-    if objective._function is not builtin.cost or objective._relax:
+    table, stops = problem.profiles, len(problem.stops)
+    usable = table.usable
+    if costing != BUILT_IN:
         raise refuse("an objective other than the built-in cost")
-    if np.isfinite(problem.column("prize")[problem.stops]).any():
-        raise refuse("optional stops")
+    for rule in rules_of(problem):
+        if rule.name not in _UNDERSTOOD:
+            raise refuse(rule.title)
     if len({*zip(table.start[usable], table.end[usable])}) > 1:
         raise refuse("a choice of depots")
     if len(set(table.columns["distance_cost"][usable])) > 1:
@@ -52,16 +59,16 @@ def method_for(problem: Problem, objective: Objective) -> str:
         raise refuse(f"more than {max(_MOST_STOPS.values())} stops")
     if not stops or not len(usable):
         return "pseudo-routes"
-    network, single = _network(problem), table.counts.sum(dtype=np.int64) == 1
-    if single and network.is_simple:
+    network, single = whole_network(problem), table.counts.sum(dtype=np.int64) == 1
+    if single and not network.beyond:
         is_free = network.is_reversible() and np.isinf(network.latest).all() and stops > 2
-        ordered = network.has_windows or network.pickup.any() or problem._partners is not None
+        ordered = network.has_windows or network.pickup.any() or problem.partners is not None
         method = "one-trees" if is_free else "pseudo-routes" if ordered or stops <= 12 else "branch-and-cut"
-    elif problem._partners is not None:
+    elif problem.partners is not None:
         raise refuse("paired pickups with more than one vehicle, or with limits other than windows and capacity")
-    elif len(usable) == 1 and network.is_simple and np.isfinite(network.latest).any() and not network.pickup.any():
+    elif len(usable) == 1 and not network.beyond and np.isfinite(network.latest).any() and not network.pickup.any():
         method = "branch-and-price"
-    elif len(usable) > 1 and problem._twins is not None:
+    elif len(usable) > 1 and problem.twins is not None:
         raise refuse("streets with more than one vehicle type")
     else:
         method = "branch-and-cut"
@@ -73,11 +80,11 @@ def method_for(problem: Problem, objective: Objective) -> str:
 
 
 def prove(
-    problem: Problem, method: str, routes: Routes, budget: Budget, fewest_vehicles: bool, truncation: Truncation
+    problem: ProblemData, method: str, routes: Routes, budget: Budget, fewest_vehicles: bool, options: Options
 ) -> tuple[Routes, float, bool]:
     """The best routes, a lower bound on the cost, and whether the routes are optimal."""
-    most = int(min(problem._profiles.counts.sum(dtype=np.int64), len(problem.stops)))
-    verdict = check(Solution._of(problem, routes))
+    most = int(min(problem.profiles.counts.sum(dtype=np.int64), len(problem.stops)))
+    verdict = judge(Plan(problem, routes))
     cost, fewest_proved = verdict.cost if verdict.feasible else math.inf, True
     while fewest_vehicles:
         most = len(routes.sizes) if cost < math.inf else most
@@ -85,26 +92,26 @@ def prove(
         if not fewer:
             break
         # Any solution with fewer routes will do, so the largest gap is tolerated.
-        found, proof = _run(problem, method, None, math.inf, fewer, budget, truncation._replace(gap=1e9))
+        found, proof = _run(problem, method, None, math.inf, fewer, budget, options._replace(gap=1e9))
         if found is None:
             fewest_proved = proof.bound() == math.inf
             break
         routes, cost = found, proof.upper
-    found, proof = _run(problem, method, routes, cost, most, budget, truncation)
+    found, proof = _run(problem, method, routes, cost, most, budget, options)
     return routes if found is None else found, proof.bound(), fewest_proved and proof.bound() == proof.upper
 
 
 def _run(
-    problem: Problem,
+    problem: ProblemData,
     method: str,
     routes: Routes | None,
     cost: float,
     vehicles: int,
     budget: Budget,
-    truncation: Truncation,
+    options: Options,
 ) -> tuple[Routes | None, Proof]:
-    network = _network(problem)
-    proof = Proof(budget, cost, network.step, *truncation)
+    network = whole_network(problem)
+    proof = Proof(budget, cost, network.step, options.gap, options.left_branch)
     if method == "one-trees":
         one_tree.solve(network, proof)
     elif method == "pseudo-routes":
@@ -116,5 +123,5 @@ def _run(
     else:
         from gpuvrp._exact import branch_and_cut
 
-        branch_and_cut.solve(network, proof, vehicles)
+        branch_and_cut.solve(network, proof, vehicles, ("capacity", *options.cuts))
     return network.routes(proof.routes) if proof.routes else None, proof

@@ -2,12 +2,12 @@
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._exact.cuts import Cut, boundary
 from gpuvrp._exact.network import Network
+from gpuvrp._foreign import Scip
 from gpuvrp._model.checks import Floats
 
 
@@ -17,12 +17,12 @@ class ArcModel:
     The two directions of a street are one group, of which one node is visited. Cuts see only groups.
     """
 
-    def __init__(self, scip: Any, network: Network, vehicles: int, directed: bool) -> None:
+    def __init__(self, scip: Scip, network: Network, vehicles: int, directed: bool) -> None:
         self.scip, self.model, self.network, self.directed = scip, scip.Model(), network, directed
         self.size = size = network.size - 1
         cost = network.cost[:-1, :-1].copy()
         cost[:, 0] = network.cost[:-1, -1]
-        twins = network.problem._twins
+        twins = network.problem.twins
         lower = network.stops if twins is None else np.minimum(network.stops, twins[network.stops])
         _, first, group = np.unique(lower, return_index=True, return_inverse=True)
         self.group, self.demand = np.append(0, 1 + group), np.append(0, network.demand[1 + first])
@@ -46,14 +46,14 @@ class ArcModel:
     def fixed_cost(self) -> float:
         return self.network.fixed_cost
 
-    def total(self, chosen: np.ndarray) -> Any:
+    def total(self, chosen: np.ndarray) -> Scip:
         return self.scip.quicksum(self.variables[at] for at in np.flatnonzero(chosen))
 
     def reach(self) -> Floats:
         """The most that 0, 1, 2, ... vehicles carry."""
         return min(self.network.capacity, self.demand.sum() + 1) * np.arange(len(self.demand) + 1, dtype=np.float64)
 
-    def values(self, solution: Any) -> Floats:
+    def values(self, solution: Scip) -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
 
     def flow(self, values: Floats) -> Floats:
@@ -61,12 +61,12 @@ class ArcModel:
         np.add.at(one_way, (self.group[self.origins], self.group[self.stops]), values)
         return one_way + one_way.T
 
-    def terms(self, weights: Floats) -> list[tuple[Any, float]]:
+    def terms(self, weights: Floats) -> list[tuple[Scip, float]]:
         """Weights on edges between groups, as weights on the variables."""
         weight = weights[self.group[self.origins], self.group[self.stops]]
         return [(self.variables[at], weight[at]) for at in np.flatnonzero(weight).tolist()]
 
-    def solution(self, solution: Any) -> list[tuple[list[int], int]]:
+    def solution(self, solution: Scip) -> list[tuple[list[int], int]]:
         """The routes, with their profiles, of an integer solution in which every stop is linked to the depot."""
         counts = np.round(self.values(solution)).astype(int)
         onward: dict[int, list[int]] = {node: [] for node in range(self.size)}
@@ -83,10 +83,10 @@ class ArcModel:
             routes.append((path[1:-1], self.profile(solution, path[1])))
         return routes
 
-    def profile(self, solution: Any, first: int) -> int:
+    def profile(self, solution: Scip, first: int) -> int:
         return self.network.profile
 
-    def exclusion(self, solution: Any, route: list[int]) -> Any:
+    def exclusion(self, solution: Scip, route: list[int]) -> Scip:
         """A constraint that rules out just this route."""
         path = [0, *route, 0]
         arcs = [self.arc[pair if self.directed else (min(pair), max(pair))] for pair in pairwise(path)]
@@ -98,7 +98,7 @@ class ArcModel:
             solution, route[0]
         ) <= sum(weights)
 
-    def on_vehicle(self, solution: Any, first: int) -> Any:
+    def on_vehicle(self, solution: Scip, first: int) -> Scip:
         """1 when the route that begins at `first` has the vehicle that it has in a solution."""
         return 1
 
@@ -109,15 +109,15 @@ class LabelModel(ArcModel):
     It has O(n^2) variables.
     """
 
-    def __init__(self, scip: Any, network: Network, vehicles: int, fleet: list[int]) -> None:
+    def __init__(self, scip: Scip, network: Network, vehicles: int, fleet: list[int]) -> None:
         """`fleet` holds the profile of each vehicle, with those that are alike next to each other."""
         super().__init__(scip, network, min(vehicles, len(fleet)), directed=True)
         model, problem, total, nodes = self.model, network.problem, scip.quicksum, range(1, self.size)
-        columns = problem._profiles.columns
+        columns = problem.profiles.columns
         self.fleet, self.capacities = (
             fleet,
-            np.minimum(columns["capacity"].reshape(len(problem._profiles), -1)[fleet, 0], self.demand.sum())
-            + problem._tolerance,
+            np.minimum(columns["capacity"].reshape(len(problem.profiles), -1)[fleet, 0], self.demand.sum())
+            + problem.tolerance,
         )
         self.label = [{node: model.addVar(vtype="B") for node in nodes} for _ in fleet]
         self.first = [
@@ -180,12 +180,12 @@ class LabelModel(ArcModel):
     def reach(self) -> Floats:
         return np.append(0, np.sort(self.capacities)[::-1].cumsum())
 
-    def _vehicle(self, solution: Any, first: int) -> int:
+    def _vehicle(self, solution: Scip, first: int) -> int:
         return int(np.argmax([self.model.getSolVal(solution, label[first]) for label in self.label]))
 
-    def profile(self, solution: Any, first: int) -> int:
+    def profile(self, solution: Scip, first: int) -> int:
         return self.fleet[self._vehicle(solution, first)]
 
-    def on_vehicle(self, solution: Any, first: int) -> Any:
+    def on_vehicle(self, solution: Scip, first: int) -> Scip:
         profile = self.profile(solution, first)
         return self.scip.quicksum(label[first] for label, own in zip(self.label, self.fleet) if own == profile)

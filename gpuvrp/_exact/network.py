@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Routes
+from gpuvrp._rules import Capacity, MaxDuration, MissingLegs, Pairs, Prizes, Windows, rules_of
 
 
 class Network:
     """For one profile. An arc that no feasible route has costs infinity; `travel` includes the service before it."""
 
-    def __init__(self, problem: Problem, stops: Integers, profile: int) -> None:
-        table, column = problem._profiles, problem.column
+    def __init__(self, problem: ProblemData, stops: Integers, profile: int) -> None:
+        table, column = problem.profiles, problem.column
         self.problem, self.stops, self.profile, self.size = problem, stops, profile, len(stops) + 2
         vehicle = {name: values[profile] for name, values in table.columns.items()}
         is_open = table.end[profile] == problem.size
@@ -32,22 +33,18 @@ class Network:
         self.demand, self.pickup, self.carried = (
             column(name).reshape(problem.size, -1)[places, 0] for name in ("demand", "pickup", "carried")
         )
-        self.capacity = float(np.ravel(vehicle["capacity"])[0]) + problem._tolerance
+        self.capacity = float(np.ravel(vehicle["capacity"])[0]) + problem.tolerance
 
         # Without windows, a limit on duration is a window at the end.
-        self.has_windows = bool(np.isfinite(column("latest")).any())
+        self.has_windows = Windows.applies(problem)
         if not self.has_windows:
             self.earliest[:], self.latest[-1] = 0, vehicle["max_duration"]
-        self.latest += problem._tolerance / 2
-        beyond = np.isfinite(vehicle["max_distance"]) or (self.has_windows and np.isfinite(vehicle["max_duration"]))
-        # Whether windows and one load are all that limits a route.
-        self.is_simple = not (
-            beyond
-            or problem._dimensions > 1
-            or problem.backhauls
-            or table.allowed is not None
-            or problem._twins is not None
-        )
+        self.latest += problem.tolerance / 2
+        understood = {Windows.name, MissingLegs.name, Pairs.name, Prizes.name}
+        understood |= {Capacity.name} if problem.dimensions == 1 else set()
+        understood |= set() if self.has_windows else {MaxDuration.name}
+        # The rules of these routes that the matrices leave out.
+        self.beyond = [rule for rule in rules_of(problem) if rule.name not in understood and rule.binds(profile)]
 
     @cached_property
     def shortest(self) -> Floats:
@@ -60,7 +57,7 @@ class Network:
     @cached_property
     def step(self) -> float:
         """What all costs are whole multiples of, or 0."""
-        costs = np.append(self.cost[np.isfinite(self.cost)], self.problem._profiles.columns["fixed_cost"])
+        costs = np.append(self.cost[np.isfinite(self.cost)], self.problem.profiles.columns["fixed_cost"])
         return next(
             (step for step in (1.0, 0.1, 0.01) if np.abs(costs / step - np.round(costs / step)).max() < 1e-9), 0.0
         )
@@ -86,7 +83,7 @@ class Network:
     def is_reversible(self) -> bool:
         """Whether each route costs the same, and is as feasible, when driven backwards."""
         problem, backwards = self.problem, [self.size - 1, *range(1, self.size - 1), 0]
-        if self.has_windows or self.pickup.any() or problem._twins is not None or problem._partners is not None:
+        if self.has_windows or self.pickup.any() or problem.twins is not None or problem.partners is not None:
             return False
         duration = self.travel - problem.column("service")[self.places, None]
         return all(

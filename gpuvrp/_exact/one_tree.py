@@ -38,7 +38,7 @@ def solve(network: Network, proof: Proof) -> None:
         reals[0], step = branch.penalties, np.array([max(branch.step, scale / 50)])
         arguments = cost, branch.edges, reals, tree, step, scale * 1e-5, steps, proof.cutoff - network.fixed_cost
         # Watching a kernel takes longer than a small branch does.
-        bound = proof.budget.watch(ascend, *arguments) if steps * size * size > 1e7 else ascend(*arguments, never)
+        (bound,) = proof.budget.watch(ascend, *arguments) if steps * size * size > 1e7 else ascend(*arguments, never)
         bound, steps = max(branch.bound, bound + network.fixed_cost), _BRANCH_STEPS
         if bound >= proof.cutoff:
             proof.leave(bound)

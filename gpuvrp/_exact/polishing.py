@@ -1,80 +1,40 @@
 """Re-optimising short routes, and small groups of neighbouring routes, with the exact methods."""
 
-import importlib
-import time
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
-from gpuvrp._backends.compiling import CompileClock
-from gpuvrp._backends.cpu import Kernels
-from gpuvrp._errors import InputError
+from gpuvrp._budget import Budget
 from gpuvrp._exact import tour
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
-from gpuvrp._model.checks import Integers, amount
+from gpuvrp._model.checks import Integers
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, Solution, vehicles_left
-from gpuvrp._search.budget import Budget
-from gpuvrp._verdict import check
+from gpuvrp._model.routes import Routes, vehicles_left
 
 # The most stops of a route, and of a group: larger ones hold more to gain, and soon take all the time.
 _ROUTE_STOPS, _GROUP_STOPS = 25, 18
 # What one route or group may take, in memory and as a share of the time.
 _MEMORY, _SHARE = 2**23, 0.25
-_KERNELS = ("tours", "pseudo_routes"), ("tours", "search"), ("pricing", "price")
-
-
-def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
-    """A solution that is no dearer by the built-in cost, with its short routes and small groups of routes
-    made optimal.
-    """
-    verdict = check(solution)
-    if not verdict.feasible:
-        raise InputError(f"polish needs a feasible solution, but {verdict.violations[0]}; pass it to solve as initial=")
-    problem = solution.problem
-    budget = Budget(amount("time_limit", time_limit), None, time.perf_counter(), CompileClock(announce=True))
-    with budget.catching_interrupts():
-        return Solution._of(problem, polished(problem, solution._flat.used(), nearest(problem, 5), budget))
-
-
-def compile_ahead() -> None:
-    Kernels.compile_ahead("Search", _KERNELS)
-
-
-def prepare(routes: Routes, budget: Budget) -> None:
-    """Load what polishing needs before a search, so that its end is not delayed, nor open to a Ctrl-C that loses it."""
-    for kernel in _KERNELS:
-        Proof(budget).kernel(*kernel)
-    if _has_small_groups(routes):
-        importlib.import_module("gpuvrp._exact.branch_and_price")
 
 
 def _has_small_groups(routes: Routes) -> bool:
     return len(routes.sizes) > 1 and 2 * float(np.median(routes.sizes)) <= _GROUP_STOPS + 4
 
 
-def polished(
-    problem: Problem,
-    routes: Routes,
-    near: Integers,
-    budget: Budget,
-    more_routes: bool = True,
-    most_groups: int | None = None,
-) -> Routes:
+def polished(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
     lists, profiles = routes.lists(), routes.profiles.tolist()
     grouped = _has_small_groups(routes)
-    spare = vehicles_left(problem, routes) * more_routes
-    for group in islice(_groups(problem, lists, profiles, near), most_groups):
+    spare = vehicles_left(problem, routes)
+    for group in _groups(problem, lists, profiles, nearest(problem, 5)):
         if budget.must_stop() or (len(group) > 1 and not grouped):
             break
         profile, before = profiles[group[0]], Routes.of([lists[route] for route in group], [0] * len(group))
         network = Network(problem, before.stops, profile)
-        if not network.is_simple or (len(group) > 1 and (network.pickup.any() or problem._partners is not None)):
+        if network.beyond or (len(group) > 1 and (network.pickup.any() or problem.partners is not None)):
             continue
-        known, kind = network.nodes(before), problem._profiles.type[profile]
+        known, kind = network.nodes(before), problem.profiles.type[profile]
         share = budget.part(_SHARE if len(group) > 1 else 1)
         proof = Proof(share, sum(map(network.route_cost, known)), network.step, memory=_MEMORY)
         if len(group) == 1:
@@ -85,7 +45,7 @@ def polished(
             branch_and_price.solve(network, proof, len(group) + min(1, int(spare[kind])), known)
         if proof.routes:
             better = network.routes(proof.routes).lists()
-            spare[kind] -= (len(better) - len(group)) * more_routes
+            spare[kind] -= len(better) - len(group)
             for route in group:
                 lists[route] = better.pop() if better else []
             lists += better
@@ -93,14 +53,14 @@ def polished(
     return Routes.of(lists, profiles).used()
 
 
-def _groups(problem: Problem, lists: list[list[int]], profiles: list[int], near: Integers) -> Iterator[list[int]]:
+def _groups(problem: ProblemData, lists: list[list[int]], profiles: list[int], near: Integers) -> Iterator[list[int]]:
     """Each short route, and then each with its nearest routes of the same profile. `lists` may change in between."""
     yield from ([route] for route in range(len(lists)) if 2 < len(lists[route]) <= _ROUTE_STOPS)
     route_of, seen = np.full(problem.size, -1), set[frozenset[int]]()
     for route, stops in enumerate(lists):
         route_of[stops] = route
     for route in range(len(lists)):
-        others, links = np.unique(route_of[near[lists[route], :5]], return_counts=True)
+        others, links = np.unique(route_of[near[lists[route]]], return_counts=True)
         group = [route]
         for other in others[np.argsort(-links, kind="stable")].tolist():
             fits = sum(len(lists[each]) for each in (*group, other)) <= _GROUP_STOPS

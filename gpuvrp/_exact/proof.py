@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-from gpuvrp._backends.cpu import Kernels
-from gpuvrp._search.budget import Budget
+from gpuvrp._backends.cpu_kernels import fixed_kernel
+from gpuvrp._backends.native import Kernel
+from gpuvrp._budget import Budget
 
 # What labels, columns or a search tree may take. A method that reaches it stops, with its bound.
 MEMORY = 2**30
@@ -59,5 +59,5 @@ class Proof:
             floor = round(math.ceil((floor - slack) / self.step) * self.step, 6)
         return self.upper if floor >= self.upper - (self.step / 2 or 2 * self._noise) else floor
 
-    def kernel(self, file: str, name: str) -> Any:
-        return Kernels.common("Search", self.budget.clock).get(file, name)
+    def kernel(self, file: str, name: str) -> Kernel:
+        return fixed_kernel(f"cpu_fallback.{file}.{name}", self.budget.clock)

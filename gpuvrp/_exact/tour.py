@@ -34,15 +34,15 @@ def precedence(network: Network) -> np.ndarray:
     before[0, :] = before[:, -1] = True
     before[:, 0] = before[-1, :] = False
     np.fill_diagonal(before, False)
-    if problem._partners is not None:
-        pickups = np.flatnonzero(problem._is_pickup[network.places])
+    if problem.partners is not None:
+        pickups = np.flatnonzero(problem.is_pickup[network.places])
         before[pickups, _partner_nodes(network)[pickups]] = True
     for middle in range(size):
         before |= before[:, middle, None] & before[middle]
     network.drop(before.T | (before.astype(np.float32) @ before > 0))
     if problem.lifo:  # After a pickup, the only delivery that can come is its own.
         other = _partner_nodes(network)[:, None] != np.arange(size)
-        network.drop(problem._is_pickup[network.places][:, None] & problem._is_delivery[network.places] & other)
+        network.drop(problem.is_pickup[network.places][:, None] & problem.is_delivery[network.places] & other)
     network.tighten()
     return before
 
@@ -50,8 +50,8 @@ def precedence(network: Network) -> np.ndarray:
 def _partner_nodes(network: Network) -> np.ndarray:
     nodes = np.zeros(network.problem.size + 1, dtype=np.int64)
     nodes[network.stops] = np.arange(1, network.size - 1)
-    assert network.problem._partners is not None
-    return nodes[network.problem._partners[network.places]]
+    assert network.problem.partners is not None
+    return nodes[network.problem.partners[network.places]]
 
 
 class _Tour:
@@ -76,9 +76,8 @@ class _Tour:
         """The cost of the cheapest pseudo-route, with the penalties given back."""
         network, size = self.network, self.network.size
         pseudo_routes = self.proof.kernel("tours", "pseudo_routes")
-        while not pseudo_routes(
-            network.cost, network.travel, self.limits, self.positions, self.values, self.links, self.starts
-        ):
+        fixed = network.cost, network.travel, self.limits, self.positions
+        while not pseudo_routes(*fixed, self.values, self.links, self.starts)[0]:
             self._room(4 * len(self.values))
         first, end = self.starts[(size - 1) * size :][:2]
         return network.fixed_cost + self.values[first, 0] + self.penalties.sum() if first < end else math.inf
@@ -119,14 +118,14 @@ class _Tour:
         padded = np.pad(self.before.T, ((0, 0), (0, words * _BITS - size))).reshape(size, words, _BITS)
         unloads = np.zeros(size, dtype=np.int64)
         if network.problem.lifo:
-            unloads = np.where(network.problem._is_pickup[network.places], -1, _partner_nodes(network))
-        label, floor = proof.budget.watch(
+            unloads = np.where(network.problem.is_pickup[network.places], -1, _partner_nodes(network))
+        found, floor = proof.budget.watch(
             proof.kernel("tours", "search"),
             *(network.cost, network.travel, network.shortest, self.limits, padded @ (1 << np.arange(_BITS)), unloads),
             *(self.values, self.starts, values, links, np.zeros(labels, dtype=np.int64)),
             *(np.empty(labels), np.empty(labels, dtype=np.int64), network.capacity, proof.cutoff, left_only),
         )
-        if label >= 0:
+        if (label := int(found)) >= 0:
             nodes = []
             while (label := links[label, 1]) > 0:
                 nodes.append(int(links[label, 0]))

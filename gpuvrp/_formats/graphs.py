@@ -1,19 +1,20 @@
 """`gpuvrp.street_problem`: a street network from an edge table or a NetworkX graph."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._model.checks import amount
 from gpuvrp._model.fleet import VehicleType
-from gpuvrp._model.problem import Problem
 from gpuvrp._model.streets import Street, StreetNetwork
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._rules import streets as street_rule
 
 _ENDS = (("origin", "to"), ("from", "to"), ("u", "v"), ("source", "target"))
 
 
 def street_problem(
-    streets: Any,
+    streets: Loose,
     depot: Hashable,
     *,
     cost: str | None = None,
@@ -47,10 +48,17 @@ def street_problem(
     }
     for junction in (junction for junction in (depot, *demands) if junction not in known):
         raise InputError(f"{junction!r} is no junction of the network")
-    return StreetNetwork(listed, demands, depot, points).problem(capacity=capacity, vehicles=vehicles, fleet=fleet)
+    return on_network(StreetNetwork(listed, demands, depot, points), capacity=capacity, vehicles=vehicles, fleet=fleet)
 
 
-def _given(row: Mapping[str, Any]) -> dict[str, Any]:
+def on_network(network: StreetNetwork, **options: Keywords) -> Problem:
+    distance, street_cost = network.legs()
+    problem = Problem(distance=distance, demand=network.demand, columns={"street_cost": street_cost}, **options)
+    street_rule.declare(data_of(problem), network)
+    return problem
+
+
+def _given(row: Mapping[str, Loose]) -> dict[str, Loose]:
     """Without the blanks of a data frame, which are None or NaN."""
     return {
         name: value
@@ -59,11 +67,11 @@ def _given(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _cost_column(row: Mapping[str, Any], cost: str | None) -> str:
+def _cost_column(row: Mapping[str, Loose], cost: str | None) -> str:
     return cost or next((name for name in ("cost", "length", "weight") if name in row), "cost")
 
 
-def _street(number: int, given: Mapping[str, Any], cost: str | None) -> Street:
+def _street(number: int, given: Mapping[str, Loose], cost: str | None) -> Street:
     row = _given(given)
     ends, column = next((names for names in _ENDS if set(names) <= set(row)), None), _cost_column(row, cost)
     if ends is None or column not in row:
@@ -81,9 +89,9 @@ def _street(number: int, given: Mapping[str, Any], cost: str | None) -> Street:
     return Street(row[ends[0]], row[ends[1]], ahead, back, demand if demand or row.get("required") else None)
 
 
-def _graph_rows(graph: Any, cost: str | None) -> list[dict[str, Any]]:
+def _graph_rows(graph: Loose, cost: str | None) -> list[dict[str, Loose]]:
     """In a directed graph from OSMnx, a two-way street is two opposite edges with `oneway` false. They become one."""
-    rows, unmatched = list[dict[str, Any]](), dict[tuple[Any, ...], list[dict[str, Any]]]()
+    rows, unmatched = list[dict[str, Loose]](), dict[tuple[Loose, ...], list[dict[str, Loose]]]()
     for origin, to, data in graph.edges(data=True):
         row = _given(data) | {"origin": origin, "to": to}
         if graph.is_directed():

@@ -2,10 +2,10 @@
 
 import math
 import re
-from typing import Any
 
 import numpy as np
 
+from gpuvrp._foreign import Keywords
 from gpuvrp._formats.sheets import Sheet, key
 from gpuvrp._formats.text import MAX_MATRIX_PLACES, Layout
 from gpuvrp._model.checks import EXACT, Floats, show
@@ -44,7 +44,7 @@ def parse(
     if "name" not in stops.columns and "id" in stops.columns:
         stops.columns["name"] = stops.columns["id"]
     numbers = _names(stops) if "name" in stops.columns else None
-    arguments: dict[str, Any] = {"names": numbers and [cell for _, cell in stops.cells("name")]}
+    arguments: dict[str, Keywords] = {"names": numbers and [cell for _, cell in stops.cells("name")]}
     for axes, metric in ((("x", "y"), "euclidean"), (("longitude", "latitude"), "great-circle")):
         if lacking := [axis for axis in axes if axis not in stops.columns]:
             if len(lacking) == 1:
@@ -98,7 +98,7 @@ def _names(stops: Sheet) -> dict[str, int]:
     return numbers
 
 
-def _times(stops: Sheet) -> dict[str, Any]:
+def _times(stops: Sheet) -> dict[str, Keywords]:
     cells: dict[str, list[tuple[int, str]]] = {
         name: stops.cells(name) for name in ("earliest", "latest", "service") if name in stops.columns
     }
@@ -113,7 +113,7 @@ def _times(stops: Sheet) -> dict[str, Any]:
         cells |= {
             name: [(line, parts[side]) for line, parts in halves] for side, name in enumerate(("earliest", "latest"))
         }
-    times, kinds = dict[str, Any](), dict[bool | None, int]()
+    times, kinds = dict[str, Keywords](), dict[bool | None, int]()
     for name, column in cells.items():
         read = [
             (line, *stops.time(line, cell, name)) if cell else (line, math.inf if name == "latest" else 0, None)
@@ -126,7 +126,7 @@ def _times(stops: Sheet) -> dict[str, Any]:
             kinds[False],
             "a window is a plain number here, but a clock time elsewhere; write it as a time such as 08:00",
         )
-    arguments: dict[str, Any] = {"has_clock": True in kinds, "service": times.pop("service", None)}
+    arguments: dict[str, Keywords] = {"has_clock": True in kinds, "service": times.pop("service", None)}
     if times:
         arguments["windows"] = np.column_stack(
             [
@@ -153,7 +153,7 @@ def _matrix(sheet: Sheet, stops: Sheet, numbers: dict[str, int] | None) -> Float
         "there is no header row with the names of the stops",
     )
     first = min(place for _, cells in sheet.rows for place, cell in enumerate(cells) if cell)
-    columns, rows = dict[int, int](), dict[int, Any]()
+    columns, rows = dict[int, int](), dict[int, Keywords]()
     labelled = [(columns, sheet.header[0], cell, place) for place, cell in enumerate(sheet.header[1]) if place > first]
     for found, line, name, value in [*labelled, *((rows, row[0], row[1][first], row) for row in sheet.rows)]:
         if key(name) in numbers and found.setdefault(numbers[key(name)], value) != value:
@@ -180,7 +180,7 @@ def _fleet(sheet: Sheet, numbers: dict[str, int], depots: list[int]) -> list[Veh
     sheet.name_columns(_FLEET_COLUMNS, "there is no header with a column such as capacity or count")
     others, fleet = sheet.other_numbers(_FLEET_COLUMNS), []
     for row, (line, cells) in enumerate(sheet.rows):
-        fields: dict[str, Any] = {"columns": {name: values[row] for name, values in others.items()}}
+        fields: dict[str, Keywords] = {"columns": {name: values[row] for name, values in others.items()}}
         for name, cell in (
             (name, cells[place]) for name, place in sheet.columns.items() if name in _FLEET_COLUMNS and cells[place]
         ):

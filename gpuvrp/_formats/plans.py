@@ -2,55 +2,57 @@
 
 import json
 import os
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gpuvrp._foreign import Loose
 from gpuvrp._formats import sol
 from gpuvrp._formats.sheets import Sheet, is_workbook, key
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.text import Text, read_bytes
 from gpuvrp._formats.writing import VERSION
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
+from gpuvrp._model.data import ProblemData
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.solution import Solution
 
 
-class Plan(NamedTuple):
+class Reading(NamedTuple):
     """What a file amounts to, and the stops that had to be dropped from it, with the reason."""
 
     solution: Solution
     faults: list[str]
 
 
-def load(path: str | os.PathLike[str], problem: Problem) -> Plan:
+def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
     data = read_bytes(path)
     text = None if is_workbook(data) else Text(path, data)
     source: Source
     if text is not None and text.content.lstrip().startswith("{"):
         source, rows = text, _from_json(text)
     elif text is not None and sol.is_sol(text):
-        source, rows = text, sol.parse(text, problem)
+        source, rows = text, sol.parse(text, data_of(problem))
     else:
         source = Sheet(path, "plan", text=text)
-        rows = _from_table(source, problem)
+        rows = _from_table(source, data_of(problem))
     faults, seen = [], set[int]()
     for row in rows:
         where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
-        for position, stop in reversed(list(enumerate(_faults(problem, row, seen)))):
+        for position, stop in reversed(list(enumerate(_faults(data_of(problem), row, seen)))):
             if stop:
                 faults.append(f"{where}: {stop}")
                 del row.stops[position], (row.amounts or [0] * (position + 1))[position]
 
-    def column(name: str) -> Any:
+    def column(name: str) -> Loose:
         values = [getattr(row, name) for row in rows]
         return None if None in values or not values else values
 
     with source.locating({}):
-        return Plan(
+        return Reading(
             Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")),
             faults,
         )
 
 
-def _faults(problem: Problem, row: sol.Row, seen: set[int]) -> list[str | None]:
+def _faults(problem: ProblemData, row: sol.Row, seen: set[int]) -> list[str | None]:
     faults: list[str | None] = []
     for stop in row.stops:
         if type(stop) is not int or not 0 <= stop < problem.size:
@@ -58,8 +60,8 @@ def _faults(problem: Problem, row: sol.Row, seen: set[int]) -> list[str | None]:
         elif stop in problem.depots:
             faults.append(f"{stop} is a depot; leave depots out")
         else:
-            faults.append(f"{problem._called(stop)} is repeated" if stop in seen and row.amounts is None else None)
-            seen.update((stop, stop if problem._twins is None else int(problem._twins[stop])))
+            faults.append(f"{problem.called(stop)} is repeated" if stop in seen and row.amounts is None else None)
+            seen.update((stop, stop if problem.twins is None else int(problem.twins[stop])))
     return faults
 
 
@@ -84,7 +86,7 @@ def _from_json(text: Text) -> list[sol.Row]:
         text.fail(None, 'expected "routes", each with a list of "stops"')
 
 
-def _from_table(sheet: Sheet, problem: Problem) -> list[sol.Row]:
+def _from_table(sheet: Sheet, problem: ProblemData) -> list[sol.Row]:
     lacking = "expected lines `Route #k: stops`, or a table with the columns route and name"
     sheet.name_columns(
         dict.fromkeys(("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format"), ()), lacking
@@ -93,13 +95,13 @@ def _from_table(sheet: Sheet, problem: Problem) -> list[sol.Row]:
         sheet.fail(sheet.header[0], lacking)
     names = {key(name): stop for stop, name in enumerate(problem.names or ())}
     types = {key(vehicle.name): kind for kind, vehicle in enumerate(problem.fleet) if vehicle.name}
-    routes: dict[str, list[tuple[int, Any, dict[str, str]]]] = {}
+    routes: dict[str, list[tuple[int, Loose, dict[str, str]]]] = {}
     for line, cells in sheet.rows:
         row = {name: cells[place] for name, place in sheet.columns.items()}
         if row.get("format", "") not in ("", str(VERSION)):
             sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
         # A planner edits the names, so they decide, except on streets, where several stops can share one.
-        by_name = row.get("name") and problem._streets is None and names
+        by_name = row.get("name") and problem.streets is None and names
         given = row["name"] if by_name else row.get("stop") or row.get("name", "")
         stop = names.get(
             key(given),

@@ -4,17 +4,20 @@ import io
 import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpuvrp import _extras
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Drawing
 from gpuvrp._formats import output
 from gpuvrp._model import geometry
-from gpuvrp._model.schedule import show_time, timetable
 from gpuvrp._model.visits import as_visits
-from gpuvrp._search.result import Result
+from gpuvrp._objects.findings import Findings
+from gpuvrp._objects.problem import data_of
+from gpuvrp._objects.solution import plan_of
+from gpuvrp._rules.schedule import timetable
+from gpuvrp._rules.windows import Windows, show_time
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # Past these counts, names are left out; legs at the depot fade; and the schedule shows only the first routes.
@@ -27,12 +30,12 @@ def check_plottable(path: str | os.PathLike[str] | None) -> None:
         raise InputError(f"{path}: the extension of a plot must be one of {', '.join(_FORMATS)}")
 
 
-def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
+def plot(result: Findings, path: str | os.PathLike[str] | None) -> Drawing:
     check_plottable(path)
     from matplotlib import colormaps
     from matplotlib.figure import Figure
 
-    timed = bool(np.isfinite(result.solution.problem.column("latest")).any())
+    timed = Windows.applies(data_of(result.solution.problem))
     figure = Figure(figsize=(13, 8), layout="constrained")
     axes = figure.subplot_mosaic(
         [["routes", "progress"], ["routes", "schedule" if timed else "."]],
@@ -49,23 +52,25 @@ def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
         file = io.BytesIO()
         with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
             figure.savefig(
-                file, format=Path(path).suffix.lower()[1:], dpi=200 if result.solution.problem.size > 3000 else 110
+                file,
+                format=Path(path).suffix.lower()[1:],
+                dpi=200 if data_of(result.solution.problem).size > 3000 else 110,
             )
         output.write(path, file.getvalue())
     return figure
 
 
-def _routes(axes: Any, result: Result, colours: list[Any]) -> None:
+def _routes(axes: Drawing, result: Findings, colours: list[Drawing]) -> None:
     from matplotlib.collections import LineCollection
 
-    solution, problem = result.solution, result.solution.problem
-    points, lines = geometry.places_on_map(problem), geometry.route_lines(solution)
+    solution, problem = result.solution, data_of(result.solution.problem)
+    points, lines = geometry.places_on_map(problem), geometry.route_lines(plan_of(solution))
     width = float(np.clip(14 / problem.size**0.35, 0.35, 2))
-    if problem._streets is not None:
+    if problem.streets is not None:
         junctions = geometry.junctions_on_map(problem)
         axes.add_collection(
             LineCollection(
-                [[junctions[end] for end in street[:2]] for street in problem._streets.streets],
+                [[junctions[end] for end in street[:2]] for street in problem.streets.streets],
                 colors="0.85",
                 linewidths=width,
             )
@@ -89,13 +94,13 @@ def _routes(axes: Any, result: Result, colours: list[Any]) -> None:
         (stop, colour)
         for stops, colour in zip(solution.routes, colours)
         for stop in stops
-        if not problem._streets or problem._streets.services[stop].street is None
+        if not problem.streets or problem.streets.services[stop].street is None
     ]
     if 0 < len(dots) < 5000:
         axes.scatter(*points[[stop for stop, _ in dots]].T, s=7 * width**2, c=[colour for _, colour in dots], zorder=3)
     axes.scatter(*points[solution.unassigned].T, s=7 * width**2, c="0.6", marker="x", linewidths=width / 2)
     axes.scatter(*points[list(problem.depots)].T, s=70, c="black", marker="s", zorder=4)
-    for place in range(problem.size if problem.size <= _NAMED_STOPS and not problem._streets else 0):
+    for place in range(problem.size if problem.size <= _NAMED_STOPS and not problem.streets else 0):
         label = problem.names[place] if problem.names else str(place)
         axes.annotate(label, points[place], xytext=(5, 5), textcoords="offset points", fontsize=9, parse_math=False)
     outcome = result.status if result.cost is None else f"cost {round(result.cost, 2):,.12g}"
@@ -111,7 +116,7 @@ def _routes(axes: Any, result: Result, colours: list[Any]) -> None:
         axes.set(xticks=[], yticks=[])
 
 
-def _progress(axes: Any, result: Result) -> None:
+def _progress(axes: Drawing, result: Findings) -> None:
     if result.cost is not None:
         seconds, costs = zip(*result.history, (result.seconds, result.cost))
         axes.step(seconds, costs, where="post", marker=".")
@@ -120,8 +125,8 @@ def _progress(axes: Any, result: Result) -> None:
     axes.grid(alpha=0.3)
 
 
-def _schedule(axes: Any, result: Result, colours: list[Any]) -> None:
-    problem, routes = as_visits(result.solution)
+def _schedule(axes: Drawing, result: Findings, colours: list[Drawing]) -> None:
+    problem, routes = as_visits(plan_of(result.solution))
     shown = list(zip(routes.lists(), routes.profiles, colours))[:_SCHEDULED_ROUTES]
     for row, (stops, profile, colour) in enumerate(shown, 1):
         visits = timetable(problem, stops, profile)

@@ -4,15 +4,16 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats import column_layouts, planner, plans, street_layouts, vrplib
+from gpuvrp._formats.graphs import on_network
 from gpuvrp._formats.sheets import Sheet, column_name, is_workbook
 from gpuvrp._formats.text import Layout, Text, read_bytes
 from gpuvrp._model.checks import amount, whole
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.solution import Solution
 
 _DECIMAL_MARKS = {None: None, "comma": ",", "point": "."}
 _TITLE, _NUMBER = r"\A(?:[^\d\s].*\n){0,3}", r"-?[\d.,]+"
@@ -29,14 +30,14 @@ _LAYOUTS: tuple[tuple[str, Callable[[Text], Layout]], ...] = (
 
 
 def read(
-    path: Any,
+    path: Loose,
     rounding: str | None = None,
     *,
     vehicles: int | None = None,
     capacity: float | None = None,
-    matrix: Any = None,
-    durations: Any = None,
-    fleet: Any = None,
+    matrix: Loose = None,
+    durations: Loose = None,
+    fleet: Loose = None,
     speed: float | None = None,
     decimal: str | None = None,
     lifo: bool = False,
@@ -68,16 +69,15 @@ def read(
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
     if rounding is not None and not (rounding == "nearest" and arguments.get("rounding") == "up"):
         arguments["rounding"] = rounding
-    changes: dict[str, Any] = {} if vehicles is None else {"count": whole("vehicles", vehicles)}
+    changes: dict[str, Keywords] = {} if vehicles is None else {"count": whole("vehicles", vehicles)}
     changes |= {} if capacity is None else {"capacity": amount("capacity", capacity, infinite=True)}
     if changes:
         if len(arguments["fleet"]) > 1:
             source.fail(None, f"the fleet has {len(arguments['fleet'])} vehicle types, so one number cannot set it")
         arguments["fleet"], listed = [replace(arguments["fleet"][0], **changes)], None
     with source.locating(lines):
-        make = arguments.pop("network").problem if "network" in arguments else Problem
-        problem = make(**arguments, lifo=lifo)
-    problem._listed_vehicles, problem._has_clock = listed, has_clock
+        problem = on_network(**arguments, lifo=lifo) if "network" in arguments else Problem(**arguments, lifo=lifo)
+    data_of(problem).listed_vehicles, data_of(problem).has_clock = listed, has_clock
     return problem
 
 

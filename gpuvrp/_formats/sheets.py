@@ -10,10 +10,10 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from gpuvrp import _extras
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._formats.numerals import Numerals
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.text import MAX_BYTES, Text, read_bytes
@@ -43,7 +43,7 @@ def column_name(cell: str) -> str:
 class Sheet(Source):
     """`rows` are (line from 0, cells), without the empty ones."""
 
-    def __init__(self, source: Any, role: str, decimal: str | None = None, text: Text | None = None) -> None:
+    def __init__(self, source: Loose, role: str, decimal: str | None = None, text: Text | None = None) -> None:
         if isinstance(source, str | os.PathLike):
             self.path = str(source)
             data = b"" if text else read_bytes(source)
@@ -120,7 +120,7 @@ class Sheet(Source):
             self.fail(self.header[0], "there are no rows under the header")
 
     def name_columns(self, known: Mapping[str, Sequence[str]], lacking: str) -> None:
-        """`known` maps each column to its other spellings. Any other column keeps its own name."""
+        """`known` maps each column to its other spellings. Loose other column keeps its own name."""
         spellings = {spelling: name for name, others in known.items() for spelling in (name, *others)}
 
         def is_header(cells: list[str]) -> bool:
@@ -156,7 +156,7 @@ class Sheet(Source):
         except ValueError as error:
             self.fail(line, str(error))
 
-    def numbers(self, column: str, blank: Any = None) -> list[Any]:
+    def numbers(self, column: str, blank: Loose = None) -> list[Loose]:
         """`blank` stands for an empty cell; None refuses one."""
         return [
             blank if not cell and blank is not None else self.number(line, cell, column)
@@ -178,7 +178,7 @@ class Sheet(Source):
             self.fail(line, f"expected yes or no for {what}, but found {cell[:40]!r}")
         return True
 
-    def other_numbers(self, known: Any) -> dict[str, list[float]]:
+    def other_numbers(self, known: Loose) -> dict[str, list[float]]:
         """The columns that are not known and hold only numbers. A blank among them is 0."""
         found = {}
         for name in (name for name in self.columns if name not in known and name.isidentifier()):
@@ -198,7 +198,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Loose) -> str:
     if isinstance(value, datetime.time):
         return value.isoformat("seconds")
     if isinstance(value, datetime.timedelta) and value == value:
@@ -211,9 +211,9 @@ def _cell(value: Any) -> str:
     return str(value).strip()
 
 
-def _frame(frame: Any) -> list[Row]:
+def _frame(frame: Loose) -> list[Row]:
     """An index that is more than a row count becomes the first column."""
-    index: Any = getattr(frame, "index", None)
+    index: Loose = getattr(frame, "index", None)
     labelled = index is not None and (index.name is not None or index.dtype.kind not in "iu")
     rows = [list(frame.columns), *(frame.itertuples(index=False) if index is not None else frame.rows())]
     labels = [[index.name], *([label] for label in index)] if labelled else [[]] * len(rows)

@@ -6,12 +6,14 @@ Two more lines, in formats of our own, have an entry per route and are written o
 
 import re
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gpuvrp._foreign import Loose
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import show
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
+from gpuvrp._model.data import ProblemData
+from gpuvrp._objects.problem import data_of
+from gpuvrp._objects.solution import Solution
 
 _VERSION = "v1"
 _ROUTE = re.compile(r"\s*route\s*#?\s*(\d{1,9})\s*:(.*)", re.IGNORECASE)
@@ -22,25 +24,25 @@ class Row(NamedTuple):
     """A route as a file gives it, unchecked."""
 
     line: int | None
-    stops: list[Any]
+    stops: list[Loose]
     vehicle_type: int | None = None
-    depots: tuple[Any, Any] | None = None
+    depots: tuple[Loose, Loose] | None = None
     amounts: list[float] | None = None
 
 
 def dumps(solution: Solution, cost: float) -> str:
     """Without empty routes; or with one route per vehicle, where the problem lists its vehicles."""
-    problem, listed = solution.problem, solution.problem._listed_vehicles
-    amounts = solution.amounts or [[]] * len(solution._flat.sizes)
+    problem, listed = data_of(solution.problem), data_of(solution.problem).listed_vehicles
+    amounts = solution.amounts or [[]] * len(solution.routes)
     rows = [row for row in zip(solution.routes, solution.vehicle_types, solution.depots, amounts) if row[0]]
     if listed is not None:
         waiting = defaultdict(list)
         for row in reversed(rows):
             waiting[row[1]].append(row)
-        idle = Solution(problem, [[]] * len(problem.fleet), range(len(problem.fleet))).depots
+        idle = Solution(solution.problem, [[]] * len(problem.fleet), range(len(problem.fleet))).depots
         rows = [waiting[kind].pop() if waiting[kind] else ([], kind, idle[kind], []) for kind in listed]
     lines = [f"Route #{number}: {' '.join(map(str, row[0]))}".rstrip() for number, row in enumerate(rows, 1)]
-    if len(problem._profiles) != (1 if listed is None else len(problem.fleet)):
+    if len(problem.profiles) != (1 if listed is None else len(problem.fleet)):
         entries = [f"{kind}/{start}/{'-' if end is None else end}" for _, kind, (start, end), _ in rows]
         lines.append(f"Vehicles: {' '.join([_VERSION, *entries])}")
     if solution.amounts is not None:
@@ -54,9 +56,9 @@ def is_sol(text: Text) -> bool:
     )
 
 
-def parse(text: Text, problem: Problem) -> list[Row]:
+def parse(text: Text, problem: ProblemData) -> list[Row]:
     text.use_spaces()
-    rows, notes, listed = dict[int, Row](), dict[str, tuple[int, list[str]]](), problem._listed_vehicles
+    rows, notes, listed = dict[int, Row](), dict[str, tuple[int, list[str]]](), problem.listed_vehicles
     for line in text.filled:
         if route := _ROUTE.match(text.lines[line]):
             number = int(route[1])

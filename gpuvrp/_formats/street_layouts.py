@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any
 
+from gpuvrp._foreign import Loose
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.streets import Street, StreetNetwork
@@ -33,7 +33,7 @@ class _Header:
         self.keys: dict[str, tuple[int, str]] = {}
 
     def take(self, line: int) -> bool:
-        """Whether the line is a key. Anything before the first key is a title."""
+        """Whether the line is a key. Loosething before the first key is a title."""
         match = _KEY.match(self.text.lines[line][:500])
         name = " ".join(match[1].upper().split()) if match else ""
         if match and name in self.known and name not in self.keys:
@@ -105,7 +105,7 @@ def parse_nearp(text: Text) -> Layout:
                 junctions[header.junction(line, name[1:])] = header.amount(line, words[0])
             else:
                 cost, demand = header.amount(line, words[2]), header.amount(line, words[3]) if words[3:] else None
-                ends: Any = [header.junction(line, word) for word in words[:2]]
+                ends: Loose = [header.junction(line, word) for word in words[:2]]
                 streets.append(Street(ends[0], ends[1], cost, cost if section in ("REE.", "EDGE") else None, demand))
         elif section == "ARC" and counts["REA."] + counts["ARC"] == header.count("#ARCS"):
             break  # Free text, or a second copy, may follow.

@@ -7,11 +7,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Keywords
 from gpuvrp._formats.numerals import Numerals
 from gpuvrp._formats.source import Source
 from gpuvrp._model.checks import Floats
@@ -27,7 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What a layout's parser gives: the arguments of the Problem, and the lines that their rows came from.
-Layout = tuple[dict[str, Any], dict[str, Sequence[int]]]
+Layout = tuple[dict[str, Keywords], dict[str, Sequence[int]]]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # What another code page, or damaged UTF-8, looks like in Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3,20}|[\xc2\xc3][^\x00-\x7f]")

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from gpuvrp._foreign import Keywords
 from gpuvrp._formats.text import MAX_MATRIX_PLACES, Layout, Text
 from gpuvrp._formats.vrplib_sections import Sections
 from gpuvrp._model.checks import Floats, show
@@ -71,7 +71,7 @@ def parse(text: Text) -> Layout:
     size, kind = file.count("DIMENSION"), file.word("TYPE", _TYPES, "CVRP")
     if not size:
         text.fail(file.keys.get("DIMENSION", (None,))[0], "DIMENSION must give the number of places, at least 1")
-    arguments: dict[str, Any] = {"name": file.keys.get("NAME", (0, text.stem))[1], "backhauls": kind == "VRPB"}
+    arguments: dict[str, Keywords] = {"name": file.keys.get("NAME", (0, text.stem))[1], "backhauls": kind == "VRPB"}
     lines: dict[str, Sequence[int]] = {}
     for section, (name, widths) in _PER_STOP.items():
         if section in file.sections:
@@ -94,7 +94,7 @@ def parse(text: Text) -> Layout:
     return arguments, lines
 
 
-def _check_complete(file: Sections, kind: str, arguments: dict[str, Any]) -> None:
+def _check_complete(file: Sections, kind: str, arguments: dict[str, Keywords]) -> None:
     """What the type promises must be there. A file that was cut between two sections shows here."""
     has_capacity = "CAPACITY" in file.keys or "CAPACITY_SECTION" in file.sections
     needs = {
@@ -109,7 +109,7 @@ def _check_complete(file: Sections, kind: str, arguments: dict[str, Any]) -> Non
         file.text.fail(file.text.filled[-1], f"the file ends without the {section} that it needs; is it cut short?")
 
 
-def _legs(file: Sections, size: int, coords: Floats | None, lines: dict[str, Sequence[int]]) -> dict[str, Any]:
+def _legs(file: Sections, size: int, coords: Floats | None, lines: dict[str, Sequence[int]]) -> dict[str, Keywords]:
     text, explicit = file.text, "EDGE_WEIGHT_SECTION" in file.sections
     if not explicit and "EDGE_WEIGHT_TYPE" not in file.keys:
         text.fail(None, "EDGE_WEIGHT_TYPE is missing; for straight lines add EDGE_WEIGHT_TYPE : EUC_2D")
@@ -161,7 +161,7 @@ def _depots(file: Sections, size: int) -> list[int]:
 def _fleet(file: Sections, kind: str, size: int, depots: list[int]) -> tuple[list[VehicleType], list[int] | None]:
     """The vehicle types, and each vehicle's type where the file lists them one by one."""
     text, count = file.text, file.count("VEHICLES")
-    common: dict[str, Any] = {
+    common: dict[str, Keywords] = {
         "capacity": file.amounts("CAPACITY"),
         "max_distance": file.amount("VEHICLES_MAX_DISTANCE"),
         # DISTANCE limits travel plus service, and 0 stands for no limit.
@@ -173,7 +173,7 @@ def _fleet(file: Sections, kind: str, size: int, depots: list[int]) -> tuple[lis
         return [VehicleType(count=1 if count is None and kind in _TOURS else count, **common)], None
     if not count:
         text.fail(file.sections[listed[0]].line, f"{listed[0]} needs VEHICLES, the number of its rows")
-    columns: dict[str, list[Any]] = {}
+    columns: dict[str, list[Keywords]] = {}
     for section in listed:
         if section == _ALLOWED:
             columns["allowed"] = _allowed(file, count, size)

@@ -4,26 +4,28 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 from gpuvrp._errors import InputError
 from gpuvrp._formats import output, sol
-from gpuvrp._model.checks import show, tidy
+from gpuvrp._model.checks import Floats, show, tidy
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.geometry import has_map, places_on_map, route_lines
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.schedule import show_time, timetable
 from gpuvrp._model.visits import as_visits
-from gpuvrp._search.result import Result
+from gpuvrp._objects.findings import Findings
+from gpuvrp._objects.problem import data_of
+from gpuvrp._objects.solution import plan_of
+from gpuvrp._rules.schedule import timetable
+from gpuvrp._rules.windows import show_time
 
 # Of the .json, .csv and .geojson files, and of what --json prints.
 VERSION = 1
 
 
-def summary(result: Result) -> dict[str, Any]:
+def summary(result: Findings) -> dict[str, object]:
     """The object that --json prints."""
-    solution, problem, routes = result.solution, result.solution.problem, list[dict[str, Any]]()
+    solution, problem, routes = result.solution, data_of(result.solution.problem), list[dict[str, object]]()
     if result.cost is not None:
         rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs)
         routes = [
@@ -33,7 +35,7 @@ def summary(result: Result) -> dict[str, Any]:
         extras = {
             "names": problem.names and [[problem.names[stop] for stop in stops] for stops in solution.routes],
             "amounts": solution.amounts,
-            "walk": problem._streets
+            "walk": problem.streets
             and [
                 [{"from": step[0], **dict(list(step._asdict().items())[1:])} for step in walk]
                 for walk in solution.walks
@@ -58,16 +60,16 @@ def as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def as_csv(rows: list[list[Any]]) -> str:
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
     """With a byte-order mark if it holds more than ASCII, without which Excel would garble the names."""
     file = io.StringIO()
     csv.writer(file, lineterminator="\n").writerows(rows)
     return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()
 
 
-def _visits(result: Result) -> str:
-    solution, problem = result.solution, result.solution.problem
-    visited, routes = as_visits(solution)
+def _visits(result: Findings) -> str:
+    solution, problem = result.solution, data_of(result.solution.problem)
+    visited, routes = as_visits(plan_of(solution))
     split = solution.amounts is not None
     header = [
         "route",
@@ -82,7 +84,7 @@ def _visits(result: Result) -> str:
         "departure",
         "load",
     ]
-    rows: list[list[Any]] = [[*header, *["amount"] * split, "format"]]
+    rows: list[list[object]] = [[*header, *["amount"] * split, "format"]]
     for number, (stops, profile, kind) in enumerate(zip(routes.lists(), routes.profiles, solution.vehicle_types), 1):
         for sequence, visit in enumerate(timetable(visited, stops, profile)):
             place = int(visited.column("index")[visit.place])
@@ -108,17 +110,17 @@ def _visits(result: Result) -> str:
     return as_csv(rows)
 
 
-def _geojson(result: Result) -> str:
-    solution, problem = result.solution, result.solution.problem
+def _geojson(result: Findings) -> str:
+    solution, problem = result.solution, data_of(result.solution.problem)
 
-    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+    def feature(kind: str, coordinates: Floats, **properties: object) -> dict[str, object]:
         return {
             "type": "Feature",
             "geometry": {"type": kind, "coordinates": coordinates.tolist()},
             "properties": properties,
         }
 
-    lines = zip(route_lines(solution), solution.vehicle_types, result.route_costs, solution.routes)
+    lines = zip(route_lines(plan_of(solution)), solution.vehicle_types, result.route_costs, solution.routes)
     features = [
         feature("LineString", line, route=number, vehicle_type=kind, cost=cost, stops=stops)
         for number, (line, kind, cost, stops) in enumerate(lines, 1)
@@ -126,18 +128,18 @@ def _geojson(result: Result) -> str:
     route_of = {stop: number for number, stops in enumerate(solution.routes, 1) for stop in stops}
     points = places_on_map(problem)
     for place in sorted({*problem.depots, *route_of, *solution.unassigned}):
-        name, is_depot = problem._called(place), place in problem.depots
+        name, is_depot = problem.called(place), place in problem.depots
         features.append(
             feature("Point", points[place], stop=place, name=name, depot=is_depot, route=route_of.get(place))
         )
     return _json({"type": "FeatureCollection", "version": VERSION, "features": features})
 
 
-def _json(document: Any) -> str:
+def _json(document: object) -> str:
     return json.dumps(document, ensure_ascii=False, default=str) + "\n"
 
 
-_WRITERS: dict[str, Callable[[Result], str]] = {
+_WRITERS: dict[str, Callable[[Findings], str]] = {
     ".sol": lambda result: sol.dumps(result.solution, result.cost or 0),
     ".json": lambda result: _json(summary(result)),
     ".csv": _visits,
@@ -145,7 +147,7 @@ _WRITERS: dict[str, Callable[[Result], str]] = {
 }
 
 
-def writer_for(path: str | os.PathLike[str], problem: Problem) -> Callable[[Result], str]:
+def writer_for(path: str | os.PathLike[str], problem: ProblemData) -> Callable[[Findings], str]:
     """Raises if the problem cannot be written in this format."""
     extension = Path(path).suffix.lower() or ".sol"
     if extension not in _WRITERS and extension != ".txt":
@@ -155,7 +157,7 @@ def writer_for(path: str | os.PathLike[str], problem: Problem) -> Callable[[Resu
     return _WRITERS.get(extension, _WRITERS[".sol"])
 
 
-def write(result: Result, path: str | os.PathLike[str]) -> None:
+def write(result: Findings, path: str | os.PathLike[str]) -> None:
     if result.cost is None:
         raise InputError(f"{path}: nothing is written, because the result has no feasible solution")
-    output.write(path, writer_for(path, result.solution.problem)(result))
+    output.write(path, writer_for(path, data_of(result.solution.problem))(result))

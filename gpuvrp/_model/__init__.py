@@ -1,1 +1,1 @@
-"""Problems and solutions, held as flat arrays."""
+"""A problem and its routes, as plain data."""

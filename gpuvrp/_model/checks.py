@@ -2,15 +2,15 @@
 
 import math
 import numbers
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpuvrp._errors import InputError
 
 Floats = NDArray[np.float64]
-Integers = NDArray[np.integer[Any]]
+Integers = NDArray[np.integer]
 
 # Kernels compute in float64, which holds every integer up to here.
 EXACT = 2.0**53
@@ -31,7 +31,7 @@ def refuse(field: str, values: Floats, bad: NDArray[np.bool_], cause: str) -> No
         raise RowError(field, int(place[0]), f"{values[place]:g} {cause}")
 
 
-def as_floats(field: str, given: Any) -> Floats:
+def as_floats(field: str, given: ArrayLike) -> Floats:
     """A float64 copy of `given`."""
     try:
         if np.iscomplexobj(given):
@@ -52,14 +52,14 @@ def checked(field: str, values: Floats, *, negative: bool = False, infinite: boo
     return values
 
 
-def whole(name: str, given: Any, least: int = 0) -> int:
+def whole(name: str, given: object, least: int = 0) -> int:
     """`given` as an int of at least `least`."""
     if isinstance(given, bool) or not isinstance(given, numbers.Integral) or int(given) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {given!r}")
     return int(given)
 
 
-def amount(name: str, given: Any, *, infinite: bool = False) -> float:
+def amount(name: str, given: object, *, infinite: bool = False) -> float:
     """`given` as a float that is not negative. Where `infinite` is allowed, so is any huge number that means it."""
     if isinstance(given, numbers.Real) and float(given) >= 0:
         if float(given) < EXACT:
@@ -67,6 +67,15 @@ def amount(name: str, given: Any, *, infinite: bool = False) -> float:
         if infinite:
             return math.inf
     raise InputError(f"{name} must be a number from 0 to {'infinity' if infinite else '2^53'}, not {given!r}")
+
+
+def limit_or_none(name: str, given: object) -> float:
+    return math.inf if given is None else amount(name, given, infinite=True)
+
+
+def listed(given: object) -> list[object]:
+    """One thing or several, as a list."""
+    return list(given) if isinstance(given, Iterable) and np.ndim(np.asarray(given, dtype=object)) else [given]
 
 
 def tidy(value: float) -> float:

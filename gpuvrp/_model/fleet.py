@@ -1,14 +1,14 @@
 """Vehicle types, and the flat table of the ways in which they can be used."""
 
-import math
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Floats, Integers, amount, as_floats, checked, whole
+from gpuvrp._model.checks import Floats, Integers, amount, as_floats, checked, limit_or_none, listed, whole
 
 # The relation between profiles is stored as a square table.
 MAX_PROFILES = 4096
@@ -47,7 +47,10 @@ class Profiles:
     The end of an open route is the row after the problem's last.
     """
 
-    def __init__(self, fleet: Sequence[VehicleType], depots: Sequence[int], size: int, dimensions: int) -> None:
+    # [type, place]: 1 where the type may serve it. None if all may serve all.
+    allowed: Floats | None = None
+
+    def __init__(self, fleet: Sequence[VehicleType], depots: Sequence[int], size: int) -> None:
         rows = []
         for index, vehicle in enumerate(fleet):
             rows += [(index, *ends) for ends in _depot_pairs(f"fleet[{index}]", vehicle, depots, size)]
@@ -60,11 +63,45 @@ class Profiles:
         self.type, self.start, self.end = np.array(rows, dtype=np.int32).T.copy()
         counts = [UNLIMITED if vehicle.count is None else whole("count", vehicle.count) for vehicle in fleet]
         self.counts = np.array([min(count, UNLIMITED) for count in counts], dtype=np.int32)
-        self.columns = {name: values[self.type] for name, values in _type_columns(fleet, dimensions).items()}
-        self.allowed = _allowed(fleet, size)
+        self.columns: dict[str, Floats] = {}
+        self.set_column("type", range(len(fleet)))
+        for name in ("fixed_cost", "distance_cost"):
+            costs = [amount(f"fleet[{index}].{name}", getattr(vehicle, name)) for index, vehicle in enumerate(fleet)]
+            self.set_column(name, costs)
 
     def __len__(self) -> int:
         return len(self.type)
+
+    @property
+    def usable(self) -> Integers:
+        """The profiles of the types that have a vehicle."""
+        return np.flatnonzero(self.counts[self.type])
+
+    def set_column(self, name: str, per_type: ArrayLike) -> None:
+        self.columns[name] = np.array(per_type, dtype=np.float64)[self.type]
+
+    def set_limit(self, name: str, per_type: Sequence[float | None]) -> None:
+        self.set_column(name, [limit_or_none(f"fleet[{index}].{name}", each) for index, each in enumerate(per_type)])
+
+    def set_user_columns(self, fleet: Sequence[VehicleType]) -> None:
+        for index, vehicle in enumerate(fleet):
+            if set(vehicle.columns) != set(fleet[0].columns):
+                cause = f"has the columns {list(vehicle.columns)}, but fleet[0] {list(fleet[0].columns)}"
+                raise InputError(f"fleet[{index}] {cause}")
+            for name in (name for name, value in vehicle.columns.items() if np.ndim(value)):
+                raise InputError(f"fleet[{index}].columns[{name!r}] must be one number")
+        for name in fleet[0].columns:
+            check_column_name(name, self.columns)
+            values = as_floats(name, [vehicle.columns[name] for vehicle in fleet])
+            self.set_column(name, checked(name, values, negative=True, infinite=True))
+
+    def resized(self, size: int, new_size: int) -> "Profiles":
+        """For a problem with the same depots and another number of places."""
+        resized = copy.copy(self)
+        resized.end = np.where(self.end == size, new_size, self.end).astype(np.int32)
+        rows = zip(self.type.tolist(), self.start.tolist(), resized.end.tolist())
+        resized.number = {row: profile for profile, row in enumerate(rows)}
+        return resized
 
     def changes(self) -> Integers:
         """For each pair of profiles, the move that leads from one to the other, or 0.
@@ -88,11 +125,11 @@ class Profiles:
 
 
 def _depot_pairs(name: str, vehicle: VehicleType, depots: Sequence[int], size: int) -> list[tuple[int, int]]:
-    def choices(role: str, given: Any) -> list[int]:
-        listed = [whole(f"{name}.{role}", depot) for depot in (given if np.ndim(given) else [given])]
-        if not listed or not set(listed) <= set(depots):
+    def choices(role: str, given: object) -> list[int]:
+        chosen = [whole(f"{name}.{role}", depot) for depot in listed(given)]
+        if not chosen or not set(chosen) <= set(depots):
             raise InputError(f"{name}.{role} is {given!r}, but the depots are {list(depots)}")
-        return list(dict.fromkeys(listed))
+        return list(dict.fromkeys(chosen))
 
     if not isinstance(vehicle, VehicleType):
         raise InputError(f"{name} must be a VehicleType, not {type(vehicle).__name__}")
@@ -106,50 +143,7 @@ def _depot_pairs(name: str, vehicle: VehicleType, depots: Sequence[int], size: i
     return [(start, end) for start in starts for end in choices("end", vehicle.end)]
 
 
-def _type_columns(fleet: Sequence[VehicleType], dimensions: int) -> dict[str, Floats]:
-    def limit(name: str, given: Any) -> float:
-        return math.inf if given is None else amount(name, given, infinite=True)
-
-    rows = []
-    for index, vehicle in enumerate(fleet):
-        name = f"fleet[{index}]"
-        given: Any = [None] * dimensions if vehicle.capacity is None else vehicle.capacity
-        capacity = [limit("capacity", part) for part in (given if np.ndim(given) else [given])]
-        if len(capacity) != dimensions:
-            raise InputError(f"{name} has {len(capacity)} capacities, but demand has {dimensions} per stop")
-        row: dict[str, Any] = {
-            "type": index,
-            "capacity": capacity if dimensions > 1 else capacity[0],
-            "fixed_cost": amount(f"{name}.fixed_cost", vehicle.fixed_cost),
-            "distance_cost": amount(f"{name}.distance_cost", vehicle.distance_cost),
-            "max_distance": limit(f"{name}.max_distance", vehicle.max_distance),
-            "max_duration": limit(f"{name}.max_duration", vehicle.max_duration),
-        }
-        if set(vehicle.columns) != set(fleet[0].columns):
-            raise InputError(f"{name} has the columns {list(vehicle.columns)}, but fleet[0] {list(fleet[0].columns)}")
-        for column, value in vehicle.columns.items():
-            check_column_name(column, row)
-            if np.ndim(value):
-                raise InputError(f"{name}.columns[{column!r}] must be one number")
-            row[column] = checked(column, as_floats(column, [value]), negative=True, infinite=True)[0]
-        rows.append(row)
-    return {column: np.array([row[column] for row in rows], dtype=np.float64) for column in rows[0]}
-
-
-def _allowed(fleet: Sequence[VehicleType], size: int) -> Floats | None:
-    if all(vehicle.allowed is None for vehicle in fleet):
-        return None
-    table = np.ones((len(fleet), size))
-    for index, vehicle in enumerate(fleet):
-        if vehicle.allowed is not None:
-            stops = [whole(f"a stop in fleet[{index}].allowed", stop) for stop in vehicle.allowed]
-            if max(stops, default=0) >= size:
-                raise InputError(f"fleet[{index}].allowed names stop {max(stops)}, but the last is {size - 1}")
-            table[index] = np.isin(np.arange(size), stops)
-    return table
-
-
-def check_column_name(name: Any, taken: Any) -> None:
+def check_column_name(name: object, taken: Container[str]) -> None:
     if not (isinstance(name, str) and name.isidentifier()) or name.startswith("_"):
         raise InputError(f"the column name {name!r} must be a Python name that does not start with an underscore")
     if name in taken:

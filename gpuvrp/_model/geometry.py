@@ -3,32 +3,33 @@
 import numpy as np
 
 from gpuvrp._model.checks import Floats
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Solution
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Plan, path_of
 
 # Places whose distances to all others decide a layout.
 _LANDMARKS = 200
 
 
-def has_map(problem: Problem) -> bool:
-    network = problem._streets
+def has_map(problem: ProblemData) -> bool:
+    network = problem.streets
     return problem.coords is not None or (network is not None and set(network.junctions) <= set(network.points))
 
 
-def junctions_on_map(problem: Problem) -> dict[object, Floats]:
-    network = problem._streets
+def junctions_on_map(problem: ProblemData) -> dict[object, Floats]:
+    network = problem.streets
+    assert network is not None
     if has_map(problem):
         return {junction: np.array(network.points[junction], dtype=float) for junction in network.junctions}
     from scipy.sparse.csgraph import dijkstra
 
     landmarks = _landmarks(len(network.junctions))
-    return dict(zip(network.junctions, _scaled(dijkstra(network._graph, directed=False, indices=landmarks), landmarks)))
+    return dict(zip(network.junctions, _scaled(dijkstra(network.graph, directed=False, indices=landmarks), landmarks)))
 
 
-def places_on_map(problem: Problem) -> Floats:
-    if problem._streets is not None:
+def places_on_map(problem: ProblemData) -> Floats:
+    if problem.streets is not None:
         points = junctions_on_map(problem)
-        return np.array([(points[step.origin] + points[step.to]) / 2 for step in problem._streets.services])
+        return np.array([(points[step.origin] + points[step.to]) / 2 for step in problem.streets.services])
     if problem.coords is not None:
         return problem.coords[:, 1::-1] if problem.metric == "geo" else problem.coords[:, :2]
     landmarks, places = _landmarks(problem.size), np.arange(problem.size)
@@ -38,17 +39,14 @@ def places_on_map(problem: Problem) -> Floats:
     )
 
 
-def route_lines(solution: Solution) -> list[Floats]:
-    if solution.problem._streets is not None:
-        points = junctions_on_map(solution.problem)
+def route_lines(plan: Plan) -> list[Floats]:
+    if plan.problem.streets is not None:
+        points = junctions_on_map(plan.problem)
         return [
-            np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in solution.walks if walk
+            np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in plan.walks() if walk
         ]
-    places = places_on_map(solution.problem)
-    return [
-        places[[start, *stops, *([] if end is None else [end])]]
-        for stops, (start, end) in zip(solution.routes, solution.depots)
-    ]
+    places = places_on_map(plan.problem)
+    return [places[path_of(plan.problem, *route)] for route in zip(plan.routes.lists(), plan.routes.profiles)]
 
 
 def _landmarks(size: int) -> np.ndarray:

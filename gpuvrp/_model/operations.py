@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import whole
-
-if TYPE_CHECKING:
-    from gpuvrp._model.solution import Solution
+from gpuvrp._model.routes import Plan
 
 
 @dataclass(frozen=True)
@@ -56,30 +53,30 @@ Operation = Extract | Insert | ChangeVehicle | ChangeDepot
 class Draft:
     """The routes that a chain of operations touches, as they are after it: number -> (stops, profile)."""
 
-    def __init__(self, solution: "Solution", chain: Any) -> None:
+    def __init__(self, plan: Plan, chain: Operation | Iterable[Operation]) -> None:
         self.touched: dict[int, tuple[list[int], int]] = {}
         self.extracted: list[int] = []
         self.adopted: list[int] = []
-        self._problem, self._flat = solution.problem, solution._flat
+        self._problem, self._flat = plan.problem, plan.routes
         self._starts, self._count = self._flat.starts(), len(self._flat.sizes)
         for step, operation in enumerate(chain if isinstance(chain, Iterable) else [chain]):
             try:
                 self._perform(operation)
             except InputError as error:
                 raise InputError(f"operation {step}, {operation!r}: {error}") from None
-        before = np.maximum(self._problem._profiles.counts, self._vehicles({}))
+        before = np.maximum(self._problem.profiles.counts, self._vehicles({}))
         for kind in np.flatnonzero(self._vehicles(self.touched) > before):
             raise InputError(f"the operations need more vehicles of type {kind} than the fleet has")
 
     def _vehicles(self, changes: dict[int, tuple[list[int], int]]) -> np.ndarray:
-        table, kept = self._problem._profiles, self._flat.sizes > 0
+        table, kept = self._problem.profiles, self._flat.sizes > 0
         kept[[route for route in changes if route < len(kept)]] = False
         profiles = [*self._flat.profiles[kept], *(profile for stops, profile in changes.values() if stops)]
         return np.bincount(table.type[np.array(profiles, dtype=int)], minlength=len(table.counts))
 
     def _route(self, number: int, may_open: bool) -> tuple[list[int], int]:
         if whole("route", number) == self._count and may_open:
-            table = self._problem._profiles
+            table = self._problem.profiles
             kind = int(np.argmax(self._vehicles(self.touched) < table.counts))
             self.touched[number] = [], table.find(kind) or 0
             self._count += 1
@@ -120,10 +117,10 @@ class Draft:
         return stop
 
     def _either_way(self, stop: int) -> list[int]:
-        return [stop] if self._problem._twins is None else [stop, self._problem._twins[stop]]
+        return [stop] if self._problem.twins is None else [stop, self._problem.twins[stop]]
 
     def _new_profile(self, profile: int, operation: ChangeVehicle | ChangeDepot) -> int:
-        table = self._problem._profiles
+        table = self._problem.profiles
         kind, start, end = int(table.type[profile]), int(table.start[profile]), int(table.end[profile])
         wishes: list[tuple[int | None, int | None]]
         if isinstance(operation, ChangeVehicle):

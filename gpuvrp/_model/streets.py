@@ -5,15 +5,13 @@ street itself. A two-way street is two stops, one per direction, of which a solu
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import tidy
-from gpuvrp._model.problem import Problem
+from gpuvrp._model.checks import Floats, tidy
 
 # The matrix of legs is dense.
 _MOST_STOPS = 20_000
@@ -47,7 +45,7 @@ class StreetNetwork:
         streets: Sequence[Street],
         junctions: Mapping[Hashable, float],
         depot: Hashable,
-        points: Mapping[Hashable, Any],
+        points: Mapping[Hashable, Sequence[float]],
     ) -> None:
         from scipy import sparse
 
@@ -65,17 +63,19 @@ class StreetNetwork:
             self._cheapest[self._number[step.origin], self._number[step.to]] = step._replace(served=False)
         ends = np.array(list(self._cheapest), dtype=np.int32).reshape(-1, 2).T
         costs = np.array([step.cost for step in self._cheapest.values()], dtype=float)
-        self._graph = sparse.csr_array((costs, tuple(ends)), shape=(len(self.junctions),) * 2)
+        self.graph = sparse.csr_array((costs, tuple(ends)), shape=(len(self.junctions),) * 2)
         # What each stop serves: the depot, junctions, streets as given, and two-way streets the other way.
         self.services = [Step(junction, junction, None, 0, True) for junction in (depot, *junctions)]
         self.services += [step for step in ahead + back if streets[step.street or 0].demand is not None]
-        self.demand: list[Any] = [
-            0,
-            *junctions.values(),
-            *(streets[step.street].demand for step in self.services if step.street is not None),
-        ]
+        served = [streets[step.street].demand or 0.0 for step in self.services if step.street is not None]
+        self.demand = [0.0, *junctions.values(), *served]
 
-    def problem(self, **options: Any) -> Problem:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle of commit 94c02db has the graph under a private name."""
+        vars(self).update({"graph" if name == "_graph" else name: value for name, value in state.items()})
+
+    def legs(self) -> tuple[Floats, Floats]:
+        """The matrix of legs, and how much of each leg is the street that it serves."""
         from scipy.sparse.csgraph import dijkstra
 
         size = len(self.services)
@@ -86,26 +86,11 @@ class StreetNetwork:
         entries, exits = (np.array([self._number[step[end]] for step in self.services]) for end in (0, 1))
         sources, source_of = np.unique(exits, return_inverse=True)
         blocks = np.array_split(sources, 1 + len(sources) * len(self.junctions) // _BLOCK)
-        paths = np.concatenate([dijkstra(self._graph, indices=block)[:, entries] for block in blocks if len(block)])
+        paths = np.concatenate([dijkstra(self.graph, indices=block)[:, entries] for block in blocks if len(block)])
         costs = np.array([step.cost for step in self.services], dtype=float)
-        problem = Problem(
-            distance=paths[source_of] + costs, demand=self.demand, columns={"street_cost": costs}, **options
-        )
-        twins, first = np.arange(size, dtype=np.int32), dict[int, int]()
-        for stop, step in enumerate(self.services):
-            if step.street is not None:
-                twins[stop] = first.setdefault(step.street, stop)
-                twins[twins[stop]] = stop
-        if problem._profiles.allowed is not None:  # Either number of a street allows both directions.
-            both = [
-                replace(each, allowed=each.allowed and [*each.allowed, *twins[list(each.allowed)]])
-                for each in problem.fleet
-            ]
-            problem._profiles = type(problem._profiles)(both, problem.depots, size, 1)
-        problem._streets, problem._twins, problem.names = self, twins, tuple(map(self._name, self.services))
-        return problem
+        return paths[source_of] + costs, costs
 
-    def _name(self, step: Step) -> str:
+    def name(self, step: Step) -> str:
         if step.street is None:
             return f"junction {step.origin}"
         return f"{'arc' if self.streets[step.street].back is None else 'edge'} ({step.origin}, {step.to})"
@@ -117,11 +102,11 @@ class StreetNetwork:
         for origin, stop in pairwise([start, *stops, *([] if end is None or not stops else [end])]):
             source, junction = self._number[self.services[origin].to], self._number[self.services[stop].origin]
             path = []
-            before = dijkstra(self._graph, indices=source, return_predecessors=True)[1] if source != junction else []
+            before = dijkstra(self.graph, indices=source, return_predecessors=True)[1] if source != junction else []
             while junction != source:
                 if before[junction] < 0:
                     raise InputError(
-                        f"no path leads from {self._name(self.services[origin])} to {self._name(self.services[stop])}"
+                        f"no path leads from {self.name(self.services[origin])} to {self.name(self.services[stop])}"
                     )
                 path.append(self._cheapest[before[junction], junction])
                 junction = before[junction]

@@ -1,17 +1,17 @@
 """The nine moves. Every back end's code for them is generated from here."""
 
 from itertools import product
-from typing import Any
 
+from gpuvrp._compiler.graph import Value
 from gpuvrp._errors import InputError
 from gpuvrp._model.fleet import CHANGE_DEPOT, CHANGE_VEHICLE
-from gpuvrp._moves.segments import A, B, Declaration, Facts, Head, Run, Shapes, Tail
+from gpuvrp._moves.segments import A, B, Declaration, Facts, Head, Run, Shapes, Tail, Whole
 
 # The longest string of stops that or-opt and cross carry.
 LONGEST = 3
 
 
-def _shift(length: Any) -> Shapes:
+def _shift(length: Whole) -> Shapes:
     """Move `length` stops, starting at a, to just after b."""
     moved = Run(A, A + length - 1, at_most=length if isinstance(length, int) else LONGEST)
     return {
@@ -21,7 +21,7 @@ def _shift(length: Any) -> Shapes:
     }
 
 
-def _shift_is_new(case: str, a: Facts, b: Facts, length: Any) -> Any:
+def _shift_is_new(case: str, a: Facts, b: Facts, length: Value) -> Value | bool:
     if case == "between":  # Not a whole route to an empty one just like it.
         return b.usable & ~(b.empty & (a.position + a.remaining).equals(length) & a.profile.equals(b.profile))
     # Passing back over as many stops as are moved is the same as moving those ahead.
@@ -36,7 +36,7 @@ def _swap() -> Shapes:
     }
 
 
-def _cross(length_a: Any, length_b: Any) -> Shapes:
+def _cross(length_a: Whole, length_b: Whole) -> Shapes:
     here, there = Run(A, A + length_a - 1, at_most=LONGEST), Run(B, B + length_b - 1, at_most=LONGEST)
     return {"between": [[Head(A - 1), there, Tail(A + length_a)], [Head(B - 1), here, Tail(B + length_b)]]}
 
@@ -50,7 +50,7 @@ def _swap_tails() -> Shapes:
     return {"between": [[Head(A), Tail(B + 1)], [Head(B), Tail(A + 1)]]}
 
 
-def _tails_are_new(case: str, a: Facts, b: Facts) -> Any:
+def _tails_are_new(case: str, a: Facts, b: Facts) -> Value | bool:
     return b.usable & (a.position + b.position > 0) & (a.remaining + b.remaining > 0)
 
 
@@ -74,7 +74,7 @@ MOVES = {
 }
 
 
-def declaration(name: Any) -> Declaration:
+def declaration(name: object) -> Declaration:
     if not isinstance(name, str) or name not in MOVES:
         raise InputError(f"there is no move {name!r}; the moves are {', '.join(MOVES)}")
     return MOVES[name]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvrp._model.checks import Integers
 from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.segments import CASES, Head, Segment, Tail
+from gpuvrp._moves.segments import CASES, Head, Segment, Tail, Whole
 
 MAX_VARIANTS = max(len(move.variants) for move in MOVES.values())
 MAX_SEGMENTS = 5
@@ -16,7 +16,7 @@ SEGMENT_WIDTH = 5
 _FIRST_STOP, _LAST_STOP = 2, 4
 
 
-def _row(segment: Segment) -> tuple[int, ...]:
+def _row(segment: Segment) -> tuple[Whole, ...]:
     if isinstance(segment, Head):
         return _FIRST_STOP + segment.last.base, 0, segment.last.base, segment.last.offset, 1
     if isinstance(segment, Tail):
@@ -33,5 +33,7 @@ def plans() -> Integers:
         for variant, lengths in enumerate(move.variants):
             for case, routes in move.shapes(*lengths).items():
                 for side, segments in enumerate(routes):
-                    table[number, variant, CASES.index(case), side, : len(segments)] = list(map(_row, segments))
+                    table[number, variant, CASES.index(case), side, : len(segments)] = np.array(
+                        list(map(_row, segments))
+                    )
     return table

@@ -5,8 +5,12 @@ Routes lie end to end in slots, depots included. A move is placed by two slots, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gpuvrp._compiler.graph import Value
+
+# A number that is known as the move is declared, or one that depends on its variant.
+Whole = int | Value
 # How the two slots lie: on different routes, or on one with `b` after or before `a`.
 CASES = ("between", "ahead", "behind")
 
@@ -16,9 +20,9 @@ class Point:
     """Slot `a` (base 0) or `b` (base 1), plus an offset."""
 
     base: int
-    offset: Any = 0
+    offset: Whole = 0
 
-    def __add__(self, steps: Any) -> "Point":
+    def __add__(self, steps: Whole) -> "Point":
         return Point(self.base, self.offset + steps)
 
     def __sub__(self, steps: int) -> "Point":
@@ -58,12 +62,12 @@ Shapes = dict[str, list[list[Segment]]]
 class Facts(NamedTuple):
     """What a move's condition may ask about a slot."""
 
-    slot: Any
-    position: Any  # 0 at the start depot
-    remaining: Any  # stops after it
-    profile: Any
-    empty: Any  # whether its route has no stops
-    usable: Any  # false on an empty route whose vehicle type has run out
+    slot: Value
+    position: Value  # 0 at the start depot
+    remaining: Value  # stops after it
+    profile: Value
+    empty: Value  # whether its route has no stops
+    usable: Value  # false on an empty route whose vehicle type has run out
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Declaration:
     """
 
     shapes: Callable[..., Shapes]
-    only: Callable[..., Any] = lambda case, a, b, *variant: True
+    only: Callable[..., Value | bool] = lambda case, a, b, *variant: True
     variants: tuple[tuple[int, ...], ...] = ((),)
     near: tuple[tuple[int, int], ...] = ((0, 0),)
     symmetric: bool = False

@@ -4,14 +4,15 @@ side by side.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._backends.annealer import Improver, Outcome
-from gpuvrp._model.solution import Routes
+from gpuvrp._backends.batch import Item
+from gpuvrp._budget import Budget
+from gpuvrp._codegen.structs import Search
+from gpuvrp._model.routes import Routes
 from gpuvrp._search import regions
-from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.start import Scales
 
@@ -20,6 +21,9 @@ from gpuvrp._search.start import Scales
 _HOT, _COLD, _SEEKING = 2.0, 0.04, 0.3
 # A longer cooling than this, in iterations per stop, gains less than starting another.
 _COOLING_PER_STOP = 4000
+# With no limit given, a search ends after so many coolings in a row without a better solution, or so many while it
+# has no feasible one: fewer end sooner, and miss the optimum of a small problem more often.
+_PATIENCE, _PATIENCE_WHEN_INFEASIBLE = 3, 10
 # Stops in a region: larger ones fall out of the cache, and smaller ones are mostly border.
 _LARGEST_REGION, _SMALLEST_REGION = 3000, 200
 # Rounds in a cooling, if they are not too short or too long.
@@ -76,12 +80,18 @@ class Annealing:
 
     def anneal(self, budget: Budget, warmth: float = 1) -> None:
         """Cool from hot to cold, several times over if there is more budget than one cooling can use."""
-        while not budget.is_spent():
+        fruitless = 0
+        while not budget.is_spent() and not (budget.may_end_early and fruitless >= self._patience):
+            before = self.best_cost
             per_stop = self._iterations_left(budget) / self._stops / len(self.currents)
             # With few iterations per stop, a solution that is melted cannot be built up again.
             hot = max(1e-3, warmth * _HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
             self._cool(budget.part(1 / max(1, int(per_stop / _COOLING_PER_STOP))), hot, min(_COLD, hot / 4))
-            warmth = 1
+            warmth, fruitless = 1, 0 if self.best_cost < before else fruitless + 1
+
+    @property
+    def _patience(self) -> int:
+        return _PATIENCE_WHEN_INFEASIBLE if self.best is None else _PATIENCE
 
     def seek_feasible(self, budget: Budget, routes: Routes) -> bool:
         """Search from routes that may be far over their limits, until there is a better feasible solution."""
@@ -89,7 +99,8 @@ class Annealing:
         self.restart(routes)
         self._most_weights = _MOST_WHILE_SEEKING * self._first_weights
         count = 5 * self._stops * len(self.currents)
-        while self.best_cost >= before and not budget.is_spent():
+        end = budget.done + self._patience * _COOLING_PER_STOP * self._stops if budget.may_end_early else math.inf
+        while self.best_cost >= before and not budget.is_spent() and budget.done < end:
             count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self._iterations_left(budget) + 1)
             self._round(budget, count, _SEEKING, _SEEKING)
         self._most_weights = usual
@@ -140,20 +151,20 @@ class Annealing:
             self.report()
         self._continue_from(parts, outcomes)
 
-    def _item(self, part: Part, hot: float, cold: float, count: int) -> dict[str, Any]:
+    def _item(self, part: Part, hot: float, cold: float, count: int) -> Item:
         room = None if self.most_routes is None else len(part.routes.sizes) if self._regions > 1 else self.most_routes
         return self.packer.item(part, room) | {
-            "weights": self._weights,
-            "least_weights": _LEAST_PRICE * self._first_weights,
-            "most_weights": self._most_weights,
-            "severity": 1 / self.scales.excess,
-            "random": int(self.random.integers(2**62)),
-            "temperature": hot * self.scales.cost,
-            "cooling": (cold / hot) ** (1 / max(count, 1)),
-            "scale": self.scales.cost,
-            "distance_per_cost": self.scales.distance / self.scales.cost,
-            "detour_price": self.scales.detour_price,
-            "route_price": self.route_price,
+            Search.weights: self._weights,
+            Search.least_weights: _LEAST_PRICE * self._first_weights,
+            Search.most_weights: self._most_weights,
+            Search.severity: 1 / self.scales.excess,
+            Search.random: int(self.random.integers(2**62)),
+            Search.temperature: hot * self.scales.cost,
+            Search.cooling: (cold / hot) ** (1 / max(count, 1)),
+            Search.scale: self.scales.cost,
+            Search.distance_per_cost: self.scales.distance / self.scales.cost,
+            Search.detour_price: self.scales.detour_price,
+            Search.route_price: self.route_price,
         }
 
     def _offer(self, routes: Routes | None, cost: float) -> None:

@@ -1,22 +1,20 @@
-"""The classical constructions, as solutions to start a search from. All keep to the problem's limits where they can."""
+"""The classical constructions: savings, the split of a tour, and Fisher and Jaikumar's assignment."""
 
 import math
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
-from gpuvrp._backends.compiling import CompileClock
-from gpuvrp._compiler import builtin
-from gpuvrp._compiler.builtin import RouteFunction
-from gpuvrp._compiler.objective import Objective, resolve
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
+from gpuvrp._compiler.costing import Costing
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Floats, Integers, whole
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, Solution
+from gpuvrp._model.routes import Routes
+from gpuvrp._rules import RELAXABLE
 from gpuvrp._search import start
-from gpuvrp._search.budget import Budget
 from gpuvrp._search.heuristic import Heuristic, Settings
 from gpuvrp._search.parts import Part
 
@@ -26,55 +24,41 @@ _HOPELESS = 8
 _SEEDS_PER_STOP, _NODES, _MOST_ASSIGNED = 12, 200, 5000
 
 
-def _heuristic(problem: Problem, objective: Objective | RouteFunction | None, plain_only: str = "") -> Heuristic:
-    settings = Settings(resolve(problem, objective))
-    if plain_only and (problem._partners is not None or problem._twins is not None):
+def _heuristic(problem: ProblemData, costing: Costing, plain_only: str = "") -> Heuristic:
+    settings = Settings(costing)
+    if plain_only and (problem.partners is not None or problem.twins is not None):
         raise InputError(f"{plain_only} does not handle pairs or streets; use savings")
     return Heuristic(problem, settings, Budget(math.inf, 0, time.perf_counter(), CompileClock(announce=True)))
 
 
-def _completed(heuristic: Heuristic, routes: Routes) -> Solution:
+def _completed(heuristic: Heuristic, routes: Routes) -> Routes:
     problem = heuristic.problem
-    if not problem._profiles.counts.any():
+    if not problem.profiles.counts.any():
         raise InputError("the fleet has no vehicle")
     routes = start.with_a_route(problem, start.within_fleet(problem, routes))
-    return Solution._of(problem, start.inserted(heuristic.packer, heuristic.cpu, routes))
+    return start.inserted(heuristic.packer, heuristic.cpu, routes)
 
 
-def savings(problem: Problem, objective: Objective | RouteFunction | None = None) -> Solution:
-    """Clarke and Wright (1964): join routes end to end, greatest saving first."""
-    heuristic = _heuristic(problem, objective)
+def savings(problem: ProblemData, costing: Costing) -> Routes:
+    heuristic = _heuristic(problem, costing)
     return _completed(heuristic, heuristic.savings())
 
 
-def split_tour(
-    problem: Problem,
-    tour: Sequence[int] | None = None,
-    objective: Objective | RouteFunction | None = None,
-    *,
-    set_aside: bool = True,
-) -> Solution:
-    """Beasley (1983): the cheapest way to cut a tour of all stops into routes. The default tour is built by savings.
-
-    With `set_aside`, stops too large to share a vehicle first get their own, so they keep no others apart (Pacheco).
-    """
-    heuristic = _heuristic(problem, objective, "split_tour")
-    if tour is None:
-        order = start.savings(
-            (free := _heuristic(problem, Objective(builtin.cost, builtin.RELAXABLE))).packer, free.cpu, free.budget
-        ).stops
-    else:
-        order = Solution(problem, [tour])._flat.stops
+def split_tour(problem: ProblemData, costing: Costing, order: Integers | None, set_aside: bool) -> Routes:
+    heuristic = _heuristic(problem, costing, "split_tour")
+    if order is None:
+        free = _heuristic(problem, Costing(relax=RELAXABLE))
+        order = start.savings(free.packer, free.cpu, free.budget).stops
     demand = problem.column("demand").reshape(problem.size, -1)[order]
     lone = np.zeros(len(order), dtype=bool)
     if set_aside and len(order) > 1:
         least, second = np.sort(demand, axis=0)[:2]
         lone = (
-            demand + np.where(demand == least, second, least) > problem._profiles.columns["capacity"].max(axis=0)
+            demand + np.where(demand == least, second, least) > problem.profiles.columns["capacity"].max(axis=0)
         ).any(axis=1)
     order = np.append(order[~lone], order[lone])
     stretches = _stretches(heuristic, order)
-    cuts = _cheapest_cuts(stretches, len(order), int(min(len(order), problem._profiles.counts.sum(dtype=np.int64))))
+    cuts = _cheapest_cuts(stretches, len(order), int(min(len(order), problem.profiles.counts.sum(dtype=np.int64))))
     return _completed(
         heuristic,
         Routes.of(
@@ -86,7 +70,7 @@ def split_tour(
 
 def _stretches(heuristic: Heuristic, order: Integers) -> list[tuple[Floats, Integers]]:
     """For each length and first stop: the value of that stretch as a route, and its best profile."""
-    sweeper, table = heuristic.sweeper(math.inf), heuristic.problem._profiles
+    sweeper, table = heuristic.sweeper(math.inf), heuristic.problem.profiles
     failures, found = np.zeros(len(order), dtype=int), []
     for size in range(1, len(order) + 1):
         firsts = np.flatnonzero(failures[: len(order) - size + 1] < _HOPELESS)
@@ -124,25 +108,17 @@ def _cheapest_cuts(stretches: list[tuple[Floats, Integers]], stops: int, vehicle
     return cuts
 
 
-def fisher_jaikumar(
-    problem: Problem, objective: Objective | RouteFunction | None = None, *, vehicles: int | None = None
-) -> Solution:
-    """Fisher and Jaikumar (1981): assign the stops to one seed per vehicle by an integer program, and then route each.
-
-    `vehicles` defaults to as many as savings uses. A stop that its route has no time for is inserted elsewhere.
-    """
-    heuristic = _heuristic(problem, objective, "fisher_jaikumar")
+def fisher_jaikumar(problem: ProblemData, costing: Costing, vehicles: int | None) -> Routes:
+    heuristic = _heuristic(problem, costing, "fisher_jaikumar")
     if len(problem.stops) > _MOST_ASSIGNED:
         raise InputError(f"fisher_jaikumar takes at most {_MOST_ASSIGNED} stops; use savings")
     profiles = heuristic.savings().profiles
-    profiles = np.resize(
-        profiles, min(len(problem.stops), len(profiles) if vehicles is None else whole("vehicles", vehicles, 1))
-    )
+    profiles = np.resize(profiles, min(len(problem.stops), vehicles or len(profiles)))
     if not len(profiles):
         return _completed(heuristic, Routes.of([], []))
     seeds, routes = _seeds(problem, profiles), []
     assigned = _assignment(heuristic, seeds, profiles)
-    for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
+    for vehicle, (seed, profile) in enumerate(zip(seeds, profiles.tolist())):
         part = Part(
             problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED)
         )
@@ -152,7 +128,7 @@ def fisher_jaikumar(
     return _completed(heuristic, tidied)
 
 
-def _seeds(problem: Problem, profiles: Integers) -> list[int]:
+def _seeds(problem: ProblemData, profiles: Integers) -> list[int]:
     """Each is the stop furthest from the depots and the seeds before it."""
     apart, seeds = problem.distance(np.array(problem.depots)[:, None], problem.stops).min(axis=0), []
     for _ in profiles:
@@ -182,7 +158,7 @@ def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> I
     rows, vehicles = np.nonzero(np.isfinite(added) & (added.argsort(axis=1).argsort(axis=1) < _SEEDS_PER_STOP))
     columns, costs = np.arange(len(rows)), added[rows, vehicles]
     constraints = [(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(stops), len(rows))), 0, 1)]
-    capacities = problem._profiles.columns["capacity"].reshape(len(problem._profiles), -1)[profiles]
+    capacities = problem.profiles.columns["capacity"].reshape(len(problem.profiles), -1)[profiles]
     for demand, capacity in zip(problem.column("demand").reshape(problem.size, -1)[stops].T, capacities.T):
         constraints.append((sparse.csr_array((demand[rows], (vehicles, columns))), 0, capacity))
     # Every stop that is assigned earns a reward, so that there is a solution however tight the vehicles are.

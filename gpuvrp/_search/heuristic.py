@@ -1,45 +1,43 @@
-"""The search from start to end: savings, a descent, fewer vehicles if asked for, annealing, and an exact polish."""
+"""The search from start to end: savings, a descent where it pays, fewer vehicles if asked for, and annealing."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpuvrp._backends import choice
 from gpuvrp._backends.annealer import Improver
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._backends.sweeper import Sweeper
+from gpuvrp._budget import Budget
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._compiler import builtin
-from gpuvrp._compiler.objective import Objective
-from gpuvrp._exact import polishing
+from gpuvrp._compiler.costing import Costing
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes
+from gpuvrp._model.routes import Routes
 from gpuvrp._search import regions, start
 from gpuvrp._search.annealing import Annealing
-from gpuvrp._search.budget import Budget
 from gpuvrp._search.parts import Packer
 
 # Near stops per stop. Past _LARGE stops, fewer save memory and set-up time that the search could not use anyway.
 _NEAR, _NEAR_WHEN_LARGE, _LARGE = 48, 24, 100_000
 # The descent before the annealing: its moves and near stops, and its limits in rounds and as a share of the time.
 _DESCENT_MOVES, _DESCENT_NEAR, _DESCENT_ROUNDS, _DESCENT_SHARE = ("relocate", "swap-tails"), 8, 16, 0.03
+# With fewer stops the annealing does the same sooner than the descent's kernels load. On JAX it is all that runs there.
+_DESCENT_STOPS = 20_000
 # Stops on which the scales are measured.
 _SAMPLE = 5000
 # How hot the annealing starts from a user's solution: lower keeps more of it, and escapes less.
 _INITIAL_WARMTH = 0.3
 # The share of the budget in which routes are removed.
 _FEWER_SHARE = 0.5
-# The polish gets this share of a search of at least so many seconds, or one group per so many iterations.
-_POLISH_SHARE, _POLISH_SECONDS, _ITERATIONS_PER_GROUP = 0.01, 10, 500_000
 
 
 @dataclass(frozen=True)
 class Settings:
-    objective: Objective
+    costing: Costing
     backend: str = "cpu"
     threads: int = 1
     seed: int = 0
@@ -49,28 +47,26 @@ class Settings:
 
 
 class Heuristic:
-    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
+    def __init__(self, problem: ProblemData, settings: Settings, budget: Budget) -> None:
         self.problem, self.settings, self.budget = problem, settings, budget
-        self.program = settings.objective._program(problem)
+        self.program = settings.costing.program(problem)
         count = _NEAR if problem.size < _LARGE else _NEAR_WHEN_LARGE
-        self.packer = Packer(Links(self.program), nearest(problem, count, timed=True, threads=settings.threads))
+        separations = [rule.separation for rule in self.program.rules]
+        self.packer = Packer(
+            Links(self.program), nearest(problem, count, separations=separations, threads=settings.threads)
+        )
         # The start is built on the CPU whichever back end searches.
         self.cpu = CpuAnnealer(self.packer.links, self.packer.common, settings.threads, budget.clock)
 
     def savings(self) -> Routes:
         return start.within_fleet(self.problem, start.savings(self.packer, self.cpu, self.budget))
 
-    def sweeper(self, price: float, backend: str = "cpu") -> Any:
+    def sweeper(self, price: float, backend: str = "cpu") -> Sweeper:
         weights = np.full(len(self.program.limits), price)
         return choice.sweeper(backend, Slots(self.program), weights, self.settings.threads, self.budget.clock)
 
     def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
         problem, budget, settings = self.problem, self.budget, self.settings
-        if settings.backend != "cuda" and settings.improver is None:
-            self.cpu.compile_ahead()
-        polish = self._polish_groups()
-        if polish != 0:
-            polishing.compile_ahead()
         routes = start.with_a_route(
             problem, self.savings() if initial is None else start.within_fleet(problem, initial)
         )
@@ -81,9 +77,6 @@ class Heuristic:
         if settings.backend == "cuda" and len(routes.stops) < len(problem.stops):
             routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
         routes = self._descend(routes)
-
-        if polish != 0:
-            polishing.prepare(routes, budget)
 
         def on_progress() -> None:
             best = annealing.best
@@ -97,15 +90,8 @@ class Heuristic:
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
-        main = budget.part(1 if polish == 0 or budget.iterations is not None else 1 - _POLISH_SHARE)
-        annealing.anneal(main, 1 if initial is None else _INITIAL_WARMTH)
-        if annealing.best is None:
-            return annealing.currents[0]
-        if polish == 0 or budget.must_stop():
-            return annealing.best
-        return polishing.polished(
-            problem, annealing.best, self.packer.near, budget, not settings.fewest_vehicles, polish
-        )
+        annealing.anneal(budget, 1 if initial is None else _INITIAL_WARMTH)
+        return annealing.currents[0] if annealing.best is None else annealing.best
 
     def _improver(self) -> Improver:
         if self.settings.improver is not None:
@@ -123,39 +109,22 @@ class Heuristic:
             in_time = budget.iterations is not None or budget.elapsed() - began < _DESCENT_SHARE * budget.seconds
             return rounds < _DESCENT_ROUNDS and in_time and not budget.must_stop()
 
-        if not go_on(0):
+        if not go_on(0) or (self.problem.size < _DESCENT_STOPS and self.settings.backend != "jax"):
             return routes
         near = np.ascontiguousarray(self.packer.near[:, :_DESCENT_NEAR])
         return self.sweeper(start.FORBIDDING, self.settings.backend).descend([routes], _DESCENT_MOVES, near, go_on)[0]
 
     def _remove_routes(self, annealing: Annealing) -> None:
         """Dissolve the shortest route and make the rest feasible again, for as long as that works."""
-        problem, phase = self.problem, self.budget.part(_FEWER_SHARE)
-        loads = np.max(
-            [problem.column(name)[np.isinf(problem.column("prize"))].sum(axis=0) for name in ("demand", "pickup")],
-            axis=0,
-        )
-        room = (
-            problem._profiles.columns["capacity"].max(axis=0)
-            if "capacity" not in self.settings.objective._relax
-            else math.inf
-        )
-        fewest = max(1, math.ceil(np.max(loads / np.maximum(room, 1e-300)) / (1 + (problem._twins is not None)) - 1e-9))
+        phase = self.budget.part(_FEWER_SHARE)
+        fewest = max([1, *(math.ceil(rule.fewest_routes() - 1e-9) for rule in self.program.rules)])
         if annealing.best is None:
             annealing.seek_feasible(phase, annealing.currents[0])
         while annealing.best is not None and len(annealing.best.sizes) > fewest and not phase.is_spent():
             kept = annealing.best.take(np.argsort(annealing.best.sizes, kind="stable")[1:])
             annealing.most_routes = len(kept.sizes)
-            annealing.seek_feasible(phase, kept)
+            if not annealing.seek_feasible(phase, kept):
+                break
         if annealing.best is not None:
             annealing.most_routes = len(annealing.best.sizes)
             annealing.restart(annealing.best)
-
-    def _polish_groups(self) -> int | None:
-        """How many groups of routes the polish may try, or None for as many as its time allows."""
-        objective, budget = self.settings.objective, self.budget
-        if objective._function is not builtin.cost or objective._relax:
-            return 0
-        if budget.iterations is not None:
-            return budget.iterations // _ITERATIONS_PER_GROUP
-        return None if budget.seconds >= _POLISH_SECONDS else 0

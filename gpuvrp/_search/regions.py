@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, unassigned, vehicles_left
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._search.parts import Part
 
 
-def spatial_order(problem: Problem, stops: Integers) -> Integers:
+def spatial_order(problem: ProblemData, stops: Integers) -> Integers:
     """Stops along a Z-order curve, so that near stops get near numbers and share cache lines."""
     if problem.coords is None or len(stops) < 2:
         return stops
@@ -19,7 +19,7 @@ def spatial_order(problem: Problem, stops: Integers) -> Integers:
     return stops[np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")]
 
 
-def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
+def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
     """Up to `count` regions with about as many stops each. Every cut falls differently."""
     left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)
     groups: list[Integers] = [np.arange(len(routes.sizes))]
@@ -32,9 +32,9 @@ def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np
         region_of[part.stops] = number
     options = np.column_stack([region_of[near[left_out]], random.integers(len(parts), size=len(left_out))])
     homes = options[np.arange(len(left_out)), np.argmax(options >= 0, axis=1)]
-    if problem._partners is not None:
+    if problem.partners is not None:
         region_of[left_out] = homes
-        homes = np.where(problem._is_delivery[left_out], region_of[problem._partners[left_out]], homes)
+        homes = np.where(problem.is_delivery[left_out], region_of[problem.partners[left_out]], homes)
     turn = random.integers(len(parts), size=len(free))
     return [
         Part(
@@ -46,22 +46,22 @@ def cut(problem: Problem, routes: Routes, near: Integers, count: int, random: np
     ]
 
 
-def with_twins(problem: Problem, stops: Integers) -> Integers:
-    return stops if problem._twins is None else np.union1d(stops, problem._twins[stops])
+def with_twins(problem: ProblemData, stops: Integers) -> Integers:
+    return stops if problem.twins is None else np.union1d(stops, problem.twins[stops])
 
 
-def _marks(problem: Problem, routes: Routes, random: np.random.Generator) -> Floats:
+def _marks(problem: ProblemData, routes: Routes, random: np.random.Generator) -> Floats:
     """A point for each route: the mean of its stops, or for a matrix its distances to a few random stops."""
-    if problem.coords is not None and "distance" not in problem._leg_columns:
+    if problem.coords is not None and "distance" not in problem.leg_columns:
         points = problem.coords[routes.stops]
     else:
         points = problem.distance(routes.stops[:, None], random.choice(routes.stops, 6))
-        points = np.nan_to_num(points, posinf=problem._longest_leg)
+        points = np.nan_to_num(points, posinf=problem.longest_leg)
     return np.add.reduceat(points, routes.starts()) / routes.sizes[:, None]
 
 
 def _halve(
-    problem: Problem, marks: Floats, sizes: Integers, group: Integers, count: int, random: np.random.Generator
+    problem: ProblemData, marks: Floats, sizes: Integers, group: Integers, count: int, random: np.random.Generator
 ) -> list[Integers]:
     count = min(count, len(group))
     if count == 1:

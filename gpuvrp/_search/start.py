@@ -7,13 +7,14 @@ import numpy as np
 
 from gpuvrp._backends.cpu import run_all
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._budget import Budget
+from gpuvrp._codegen.structs import Search
 from gpuvrp._compiler import plain
-from gpuvrp._compiler.builtin import MISSING_LEGS
 from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
-from gpuvrp._model.problem import Problem
-from gpuvrp._model.solution import Routes, vehicles_left
-from gpuvrp._search.budget import Budget
+from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._rules import owner_of
 from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.regions import cut, spatial_order
 
@@ -43,34 +44,34 @@ def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
     Pairs and streets have no ends to join, and are inserted.
     """
     problem, kernels = packer.problem, annealer.kernels
-    if problem._partners is not None or problem._twins is not None:
+    if problem.partners is not None or problem.twins is not None:
         return inserted(packer, annealer, with_a_route(problem, Routes.of([], [])))
     stops = spatial_order(problem, problem.stops)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
     free = np.full(len(problem.fleet), UNLIMITED)
     weights = np.full(len(packer.links.program.limits), FORBIDDING)
-    batch = annealer.load([packer.item(Part(stops, alone, free), room=len(stops)) | {"weights": weights}])
-    kernels.get("savings", "separate")(batch.address)
+    batch = annealer.load([packer.item(Part(stops, alone, free), room=len(stops)) | {Search.weights: weights}])
+    kernels["separate"](batch.address)
     partners = min(packer.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
     gains = np.empty(len(stops) * partners)
     edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
-    calls = [(batch.address, first, last, partners, gains.ctypes.data) for first, last in pairwise(edges)]
-    run_all(annealer.width, kernels.get("savings", "rank"), calls)
+    calls = [(batch.address, first, last, partners, gains) for first, last in pairwise(edges)]
+    run_all(annealer.width, kernels["rank"], calls)
     pairs = np.flatnonzero(gains >= 0)
     pairs = pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")]
-    merge = kernels.get("savings", "merge")
+    merge = kernels["merge"]
     for first in range(0, len(pairs), _MERGES):
         if first and budget.interrupted:
             break
-        merge(batch.address, pairs.ctypes.data, first, min(first + _MERGES, len(pairs)), partners)
+        merge(batch.address, pairs, first, min(first + _MERGES, len(pairs)), partners)
     (routes,) = annealer.unload(batch, False, [0])
     routes = routes._replace(stops=stops[routes.stops])
     return routes if packer.links.program.limits else _chained(problem, routes)
 
 
-def _chained(problem: Problem, routes: Routes) -> Routes:
+def _chained(problem: ProblemData, routes: Routes) -> Routes:
     """Near pairs leave a long tour in pieces. With no limit in the way, join nearest ends until the fleet suffices."""
-    pieces, vehicles = routes.lists(), max(1, int(problem._profiles.counts.sum(dtype=np.int64)))
+    pieces, vehicles = routes.lists(), max(1, int(problem.profiles.counts.sum(dtype=np.int64)))
     while len(pieces) > vehicles:
         chain = pieces.pop()
         ends = np.array([(piece[0], piece[-1]) for piece in pieces])
@@ -83,14 +84,14 @@ def _chained(problem: Problem, routes: Routes) -> Routes:
 def inserted(packer: Packer, annealer: CpuAnnealer, routes: Routes, part: Part | None = None) -> Routes:
     """With each unassigned required stop, of the problem or of a part of it, put where it adds least."""
     part = part or cut(packer.problem, routes, packer.near, 1, np.random.default_rng(0))[0]
-    batch = annealer.load([packer.item(part) | {"weights": np.full(len(packer.links.program.limits), FORBIDDING)}])
+    batch = annealer.load([packer.item(part) | {Search.weights: np.full(len(packer.links.program.limits), FORBIDDING)}])
     (routes,) = annealer.unload(batch, False, [0])
     return routes._replace(stops=part.stops[routes.stops])
 
 
-def within_fleet(problem: Problem, routes: Routes) -> Routes:
+def within_fleet(problem: ProblemData, routes: Routes) -> Routes:
     """The longest routes keep their vehicles, others take what is left, and the rest are dissolved."""
-    routes, table = routes.used(), problem._profiles
+    routes, table = routes.used(), problem.profiles
     if (vehicles_left(problem, routes) >= 0).all():
         return routes
     left, profiles = table.counts.copy(), np.full(len(routes.sizes), -1, dtype=np.int32)
@@ -108,30 +109,28 @@ def within_fleet(problem: Problem, routes: Routes) -> Routes:
     return routes._replace(profiles=profiles).take(np.flatnonzero(profiles >= 0))
 
 
-def with_a_route(problem: Problem, routes: Routes) -> Routes:
+def with_a_route(problem: ProblemData, routes: Routes) -> Routes:
     """The kernels insert unassigned stops, provided that there is one route to fall back on."""
     required = problem.stops[np.isinf(problem.column("prize")[problem.stops])]
     if len(routes.stops) or not len(required):
         return routes
     first = [required[0]]
-    if problem._partners is not None and problem._partners[required[0]] >= 0:
-        first = sorted([required[0], problem._partners[required[0]]], key=lambda stop: problem._is_delivery[stop])
-    return Routes.of([first], [int(np.argmax(problem._profiles.counts[problem._profiles.type] > 0))])
+    if problem.partners is not None and problem.partners[required[0]] >= 0:
+        first = sorted([required[0], problem.partners[required[0]]], key=lambda stop: problem.is_delivery[stop])
+    return Routes.of([first], [int(np.argmax(problem.profiles.counts[problem.profiles.type] > 0))])
 
 
 def scales(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
     problem, program, stops = packer.problem, packer.links.program, sample.routes.stops
     count, step = min(10, packer.near.shape[1]), 1 + len(stops) // _SAMPLE
-    batch = annealer.load([packer.item(sample) | {"weights": np.zeros(len(program.limits))}])
-    found = np.zeros(2)
-    annealer.kernels.get("savings", "spread")(batch.address, step, count, found.ctypes.data)
-    cost, rate = found.tolist()
+    batch = annealer.load([packer.item(sample) | {Search.weights: np.zeros(len(program.limits))}])
+    cost, rate = annealer.kernels["spread"](batch.address, step, count)
     if not cost > 0:
-        cost = abs(float(batch.scalars()["cost"][0])) / max(len(stops), 1) / 10 or 1.0
+        cost = abs(float(batch.state()[Search.cost][0])) / max(len(stops), 1) / 10 or 1.0
     gaps = problem.distance(stops[::step, None], packer.near[stops[::step], :count])
     distance = float(gaps.mean(where=np.isfinite(gaps))) if np.isfinite(gaps).any() else 1.0
     # A matrix need not obey the triangle inequality, which would make the detour twice as long.
-    detour_price = rate * (1 if "distance" in problem._leg_columns else 2)
+    detour_price = rate * (1 if "distance" in problem.leg_columns else 2)
     return Scales(cost, distance, detour_price, _excess_per_stop(packer, sample.routes.stops))
 
 
@@ -141,10 +140,7 @@ def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:
     crammed = Routes.of([stops[: len(stops) // 2].tolist(), stops.tolist()], [0, 0])
     (_, half), (_, whole) = plain.run(program.functions, packer.problem, crammed)
     growth = np.array([(whole.get(name, 0) - half.get(name, 0)) / max(1, len(stops) / 2) for name in program.limits])
-    # A limit that cramming does not break gets the size of one stop's load, or 1.
-    loads = np.abs(
-        np.concatenate([np.ravel(packer.problem.column(name)[stops]) for name in ("demand", "pickup", "carried")])
-    )
-    usual = [loads[loads > 0].mean() if name.startswith("capacity") and loads.any() else 1.0 for name in program.limits]
-    counts_stops = np.isin(list(program.limits), ("allowed", "backhauls", MISSING_LEGS))
+    owners = [owner_of(name, program.rules) for name in program.limits]
+    usual = [1.0 if rule is None else rule.usual_excess(stops) for rule in owners]
+    counts_stops = np.array([rule is not None and rule.counts_stops for rule in owners], dtype=bool)
     return np.where(np.isfinite(growth) & (growth > 0) & ~counts_stops, growth, usual)

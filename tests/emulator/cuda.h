@@ -30,6 +30,8 @@ T shuffle(unsigned mask, T value, unsigned source) {
     return value;
 }
 template <class T>
+T __shfl_sync(unsigned mask, T value, int source) { return shuffle(mask, value, source); }
+template <class T>
 T __shfl_xor_sync(unsigned mask, T value, int distance) { return shuffle(mask, value, threadIdx.x % 32 ^ distance); }
 template <class T>
 T __shfl_up_sync(unsigned mask, T value, unsigned distance) {
@@ -46,6 +48,8 @@ T atomically(T* place, Update update) {
     *place = update(old);
     return old;
 }
+template <class T>
+T atomicAdd(T* place, T value) { return atomically(place, [&](T old) { return old + value; }); }
 template <class T>
 T atomicSub(T* place, T value) { return atomically(place, [&](T old) { return old - value; }); }
 template <class T>

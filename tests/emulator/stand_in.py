@@ -196,5 +196,5 @@ class Cupy:
 
     def forbid_gaps(self, batch):
         """A batch is one allocation, so the sanitizer must be told where its arrays end."""
-        ends = np.array([(batch.address + start + size, 128 - size % 128) for start, size in batch._places.values()])
+        ends = np.array([(batch.address + start + size, 128 - size % 128) for start, size in batch.places.values()])
         self.process.ask("forbid", ends.astype(np.uint64).tobytes())

@@ -1,0 +1,30 @@
+"""`gpuvrp.check` and `gpuvrp.polish`: judging a solution, and improving it by exact methods."""
+
+import time
+
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
+from gpuvrp._compiler.verdict import Verdict, judge
+from gpuvrp._errors import InputError
+from gpuvrp._exact.polishing import polished
+from gpuvrp._model.checks import amount
+from gpuvrp._model.route_types import RouteFunction
+from gpuvrp._objects.objective import costing_of
+from gpuvrp._objects.solution import Solution, plan_of, solution_of
+
+
+def check(solution: Solution, objective: RouteFunction | None = None) -> Verdict:
+    """Run the objective and the problem's limits on each route, as plain Python. Nothing is compiled."""
+    return judge(plan_of(solution), costing_of(objective))
+
+
+def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
+    """A solution that is no dearer by the built-in cost: its short routes and small groups of routes are optimal."""
+    plan, verdict = plan_of(solution), check(solution)
+    if not verdict.feasible:
+        raise InputError(f"polish needs a feasible solution, but {verdict.violations[0]}; pass it to solve as initial=")
+    if plan.amounts is not None:
+        raise InputError("polish does not take split deliveries; pass the solution to solve as initial=")
+    budget = Budget(amount("time_limit", time_limit), None, time.perf_counter(), CompileClock(announce=True))
+    with budget.catching_interrupts():
+        return solution_of(solution.problem, polished(plan.problem, plan.routes.used(), budget))

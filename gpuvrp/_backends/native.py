@@ -1,0 +1,111 @@
+"""Machine code for this CPU: compiling LLVM IR, loading the result, and calling it."""
+
+import ctypes
+import ctypes.util
+import struct
+import sys
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import llvmlite
+import numpy as np
+from llvmlite import binding
+
+_ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
+# Loaded code lives for as long as its engine does.
+_ENGINES: list[object] = []
+
+
+class Parameter(NamedTuple):
+    """`code` is that of the struct module. An array has an `element` type, and may bring its sizes along."""
+
+    code: str
+    element: str | None = None
+    dimensions: int = 0
+
+
+class Signature(NamedTuple):
+    symbol: str
+    parameters: Sequence[Parameter]
+    results: str
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """The name of this CPU, and its features."""
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # Some systems do not tell. The name then implies them.
+        features = ""
+    return binding.get_host_cpu_name(), features
+
+
+def vector_bytes() -> int:
+    """At least as many as the widest vector has."""
+    return 64 if "+avx512f" in processor()[1] else 32
+
+
+def identity() -> str:
+    """What compiled code depends on, besides its source."""
+    return " ".join([llvmlite.__version__, binding.get_process_triple(), *processor()])
+
+
+def _machine() -> binding.TargetMachine:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target, (name, features) = binding.Target.from_triple(binding.get_process_triple()), processor()
+    relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True)
+
+
+def compiled(text: str) -> bytes:
+    machine = _machine()
+    module = binding.parse_assembly(text, binding.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    options = binding.create_pipeline_tuning_options(speed_level=1)
+    # A higher level, like these two, lengthens compiling and makes no kernel measurably faster.
+    options.slp_vectorization = options.loop_unrolling = False
+    builder = binding.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+@cache
+def _load_math_library() -> None:
+    if not binding.address_of_symbol("expm1"):
+        binding.load_library_permanently("ucrtbase" if sys.platform == "win32" else ctypes.util.find_library("m"))
+
+
+class Kernel:
+    """A compiled function. It takes a struct by its address, and runs without the interpreter's lock."""
+
+    def __init__(self, address: int, signature: Signature) -> None:
+        self._function, self._parameters = _ENTRY(address), signature.parameters
+        codes = "".join(each.code + "q" * each.dimensions for each in signature.parameters)
+        self._words = struct.Struct("=" + codes.replace("f", "f4x"))
+        self._results = struct.Struct(signature.results)
+        self._room = ctypes.c_char * max(self._words.size, self._results.size + 8)
+
+    def __call__(self, *arguments: float | np.ndarray) -> tuple[float, ...]:
+        words, room = list[float](), self._room()
+        for parameter, given in zip(self._parameters, arguments, strict=True):
+            if parameter.element is None:
+                assert not isinstance(given, np.ndarray)
+                words.append(given)
+                continue
+            assert isinstance(given, np.ndarray) and given.dtype == parameter.element and given.flags.c_contiguous
+            assert parameter.dimensions in (0, given.ndim)
+            words += [given.ctypes.data, *given.shape[: parameter.dimensions]]
+        self._words.pack_into(room, 0, *words)
+        self._function(room)
+        return self._results.unpack_from(room)
+
+
+def loaded(code: bytes, signatures: dict[str, Signature]) -> dict[str, Kernel]:
+    engine = binding.create_mcjit_compiler(binding.parse_assembly("", binding.create_context()), _machine())
+    _load_math_library()
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _ENGINES.append(engine)
+    return {name: Kernel(engine.get_function_address(each.symbol), each) for name, each in signatures.items()}

@@ -1,0 +1,50 @@
+"""The cost and the faults of a solution, worked out on the host by plain Python."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvrp._compiler import plain
+from gpuvrp._compiler.costing import BUILT_IN, Costing
+from gpuvrp._model.checks import show, tidy
+from gpuvrp._model.routes import Plan, unassigned, vehicles_left
+from gpuvrp._model.visits import as_visits, wrong_amounts
+from gpuvrp._rules import owner_of
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A solution's cost, that of each route, and one line for each thing that makes it infeasible."""
+
+    cost: float
+    route_costs: tuple[float, ...]
+    violations: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+def judge(plan: Plan, costing: Costing = BUILT_IN) -> Verdict:
+    problem, routes = plan.problem, plan.routes
+    visited, visits = as_visits(plan)
+    costs, violations, rules, starts = [], [], costing.rules(visited), visits.starts()
+    for number, (cost, excesses) in enumerate(plain.run(costing.functions(visited), visited, visits)):
+        costs.append(tidy(float(cost)))
+        for name, excess in excesses.items():
+            rule, stops = owner_of(name, rules), visits.stops[starts[number] :][: visits.sizes[number]]
+            breach = rule and rule.breach(stops.tolist(), int(visits.profiles[number]))
+            violations.append(f"route {number + 1} {breach or f'is over its limit on {name} by {show(excess)}'}")
+    violations += [fault for rule in rules for fault in rule.faults(visits)] + wrong_amounts(plan)
+    left_out = unassigned(problem, routes)
+    prizes = problem.column("prize")[left_out]
+    if missing := left_out[np.isinf(prizes)].tolist():
+        violations.append(f"on no route: {problem.listing(missing)}")
+    for kind, left in enumerate(vehicles_left(problem, routes).tolist()):
+        if left < 0:
+            count, of_type = int(problem.profiles.counts[kind]), f" of type {kind}" * (len(problem.fleet) > 1)
+            violations.append(f"the routes need {count - left} vehicles{of_type}, but the fleet has {count}")
+    # Fourteen digits drop the noise of adding decimals.
+    total = math.fsum([*costs, *prizes[np.isfinite(prizes)]])
+    return Verdict(tidy(total if total.is_integer() else float(f"{total:.14g}")), tuple(costs), tuple(violations))

@@ -1,0 +1,186 @@
+"""A routing problem as columns of numbers."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import EXACT, Floats, Integers, amount, as_floats, checked, listed, refuse, whole
+from gpuvrp._model.fleet import Profiles, VehicleType, check_column_name
+from gpuvrp._model.metrics import METRICS, ROUNDINGS, leg_length
+from gpuvrp._model.streets import StreetNetwork
+
+AXES = ("x", "y", "z")
+_RESERVED = {*AXES, "origin", "stop", "distance", "duration", "missing"}
+
+
+class ProblemData:
+    """It is made with its places and legs. Each module of `_rules` then adds its own fields."""
+
+    fleet: tuple[VehicleType, ...]
+    profiles: Profiles
+    # Of the loads.
+    dimensions = 1
+    backhauls = lifo = False
+    # Per place, the other half of its pair, or -1.
+    partners: Integers | None = None
+    is_pickup: np.ndarray
+    is_delivery: np.ndarray
+    # On a street network: the network, and per place the stop that serves its street the other way, or itself.
+    streets: StreetNetwork | None = None
+    twins: Integers | None = None
+    # The type of each vehicle, where a file lists vehicles one by one: a .sol file follows that order.
+    listed_vehicles: list[int] | None = None
+    # Whether times are minutes after midnight, to be shown as on a clock.
+    has_clock = False
+    names: tuple[str, ...] | None = None
+    speed: float | None = None
+    name = ""
+
+    def __init__(
+        self,
+        coords: ArrayLike | None,
+        distance: ArrayLike | None,
+        duration: ArrayLike | None,
+        depots: Sequence[int],
+        metric: str,
+        rounding: str,
+    ) -> None:
+        self.metric, self.rounding = _known("metric", metric, METRICS), _known("rounding", rounding, ROUNDINGS)
+        self.stop_columns: dict[str, Floats] = {}
+        self.leg_columns: dict[str, Floats] = {}
+        self._set_legs(coords, distance, duration)
+        self.depots = tuple(whole("a depot", depot) for depot in listed(depots))
+        if not self.depots or len(set(self.depots)) < len(self.depots) or max(self.depots) >= self.size:
+            raise InputError(f"depots must be distinct rows below {self.size}, and at least one, not {depots!r}")
+        self.set_column("index", np.arange(self.size))
+        self.set_column("is_depot", np.isin(np.arange(self.size), self.depots))
+
+    @cached_property
+    def stops(self) -> Integers:
+        stops = np.flatnonzero(self.stop_columns["is_depot"] == 0).astype(np.int32)
+        stops.flags.writeable = False
+        return stops
+
+    def column(self, name: str) -> Floats:
+        known = self.stop_columns if name in self.stop_columns else self.leg_columns
+        if name not in known:
+            raise InputError(f"the problem has no column {name!r}; it has {', '.join(self.stop_columns | known)}")
+        return known[name]
+
+    def distance(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
+        here, there = np.asarray(origin), np.asarray(stop)
+        if "distance" in self.leg_columns:
+            return self.leg_columns["distance"][here, there]
+        axes = [self.stop_columns[axis] for axis in self.axes]
+        return leg_length(self.metric, self.rounding, [axis[here] for axis in axes], [axis[there] for axis in axes])
+
+    def duration(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
+        if "duration" in self.leg_columns:
+            return self.leg_columns["duration"][np.asarray(origin), np.asarray(stop)]
+        return self.distance(origin, stop) / (self.speed or 1)
+
+    def called(self, place: int) -> str:
+        """A place, for a message."""
+        if self.names is not None:
+            return self.names[place]
+        return f"{'depot' if place in self.depots else 'stop'} {place}"
+
+    def listing(self, stops: list[int], most: int = 10) -> str:
+        more = f" and {len(stops) - most} more" if len(stops) > most else ""
+        return ", ".join(map(self.called, stops[:most])) + more
+
+    @cached_property
+    def longest_leg(self) -> float:
+        """An upper bound on any finite distance or duration."""
+        lengths = [_largest(self.leg_columns[name]) for name in ("distance", "duration") if name in self.leg_columns]
+        if "distance" not in self.leg_columns:
+            assert self.coords is not None
+            spread = float(np.ptp(self.coords, axis=0).sum())
+            bounds = {"geo": 20040.0, "great-circle": 20040.0, "xray1": 100 * spread, "xray2": 100 * spread}
+            lengths.append(bounds.get(self.metric, spread) + 1)
+        return max(lengths)
+
+    @cached_property
+    def tolerance(self) -> float:
+        """An excess up to this is the noise of adding decimals, as in 0.1 + 0.2 against 0.3, and counts as none."""
+        columns = [self.stop_columns[name] for name in ("demand", "pickup", "carried", "earliest", "service")]
+        return min(1e-3, 1e-11 * max(1.0, self.longest_leg, *map(_largest, columns)))
+
+    def _set_legs(self, coords: ArrayLike | None, distance: ArrayLike | None, duration: ArrayLike | None) -> None:
+        if coords is None and distance is None:
+            raise InputError("a problem needs coords= or distance=")
+        self.coords: Floats | None = None
+        self.axes: tuple[str, ...] = ()
+        if coords is not None:
+            self.coords = as_floats("coords", coords)
+            widths = METRICS[self.metric][1]
+            if self.coords.ndim != 2 or self.coords.shape[1] not in widths:
+                raise InputError(f"coords must have shape (n, {widths[0]}), not {self.coords.shape}")
+            checked("coords", self.coords, negative=True)
+            if self.metric == "great-circle":
+                refuse("coords", self.coords, np.abs(self.coords) > [360, 90], "is no (longitude, latitude) in degrees")
+            self.axes = AXES[: self.coords.shape[1]]
+            self.stop_columns |= dict(zip(self.axes, self.coords.T))
+        given = {"distance": distance, "duration": duration}
+        matrices = {name: as_floats(name, matrix) for name, matrix in given.items() if matrix is not None}
+        self.size = len(np.atleast_1d(matrices["distance"]) if self.coords is None else self.coords)
+        for name, matrix in matrices.items():
+            if matrix.shape != (self.size, self.size):
+                raise InputError(f"{name} must have shape {(self.size, self.size)}, not {matrix.shape}")
+            np.fill_diagonal(matrix, 0)  # No route uses it, and files put anything there.
+            rounded = ROUNDINGS[self.rounding](checked(name, matrix, infinite=True))
+            self.leg_columns[name] = checked(name, rounded, infinite=True)
+        self.unrounded = matrices.get("distance")
+
+    def measure_by(self, metric: str, rounding: str) -> None:
+        if "distance" in self.leg_columns or "duration" in self.leg_columns:
+            raise InputError("a matrix is rounded as the problem is made; make a new Problem to measure otherwise")
+        self.metric, self.rounding = _known("metric", metric, METRICS), _known("rounding", rounding, ROUNDINGS)
+        self._set_legs(self.coords, None, None)
+        vars(self).pop("longest_leg", None)
+
+    def set_speed(self, speed: float | None) -> None:
+        self.speed = None if speed is None else amount("speed", speed)
+        if self.speed == 0 or (self.speed and "duration" in self.leg_columns):
+            raise InputError("speed must be above 0, and cannot be given together with durations")
+
+    def set_names(self, names: Sequence[str] | None) -> None:
+        self.names = None if names is None else tuple(map(str, names))
+        if self.names is not None and not len(set(self.names)) == len(self.names) == self.size:
+            raise InputError(f"names must be {self.size} different names, the depot's included")
+
+    def set_column(self, name: str, given: ArrayLike, **permitted: bool) -> None:
+        values = as_floats(name, given)
+        if values.shape not in ((), (self.size,)):
+            raise InputError(f"{name} must have {self.size} values, the depot's included, not shape {values.shape}")
+        self.stop_columns[name] = checked(name, np.broadcast_to(values, self.size), **permitted)
+
+    def set_user_column(self, name: str, given: ArrayLike) -> None:
+        check_column_name(name, _RESERVED | set(self.stop_columns))
+        values = as_floats(name, given)
+        if values.shape == (self.size, self.size):
+            self.leg_columns[name] = checked(name, values, negative=True)
+        else:
+            self.set_column(name, values, negative=True, infinite=True)
+
+    def check_totals(self) -> None:
+        vehicle = self.profiles.columns
+        per_stop = 2 * self.longest_leg * max(1.0, vehicle["distance_cost"].max()) + vehicle["fixed_cost"].max()
+        totals = {name: self.stop_columns[name].sum() for name in ("demand", "pickup", "service")}
+        for name, total in {"cost": per_stop * len(self.stops), **totals}.items():
+            if total >= EXACT:
+                cause = "past the exact limit of 2^53; use larger units"
+                raise InputError(f"the total {name} can reach {total:.3g}, {cause}")
+
+
+def _known(option: str, value: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{option} must be one of {', '.join(known)}, not {value!r}")
+    return value
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0, where=np.isfinite(values)))

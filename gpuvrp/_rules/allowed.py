@@ -1,0 +1,57 @@
+"""A vehicle type serves only the stops that it lists."""
+
+import numpy as np
+
+from gpuvrp._errors import InputError
+from gpuvrp._model.checks import Floats, whole
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.route_types import Route, RouteFunction
+from gpuvrp._rules.reach import Reach
+from gpuvrp._rules.rule import Rule
+
+
+def declare(problem: ProblemData) -> None:
+    if all(vehicle.allowed is None for vehicle in problem.fleet):
+        return
+    table = problem.profiles.allowed = np.ones((len(problem.fleet), problem.size))
+    for index, vehicle in enumerate(problem.fleet):
+        if vehicle.allowed is not None:
+            stops = [whole(f"a stop in fleet[{index}].allowed", stop) for stop in vehicle.allowed]
+            if max(stops, default=0) >= problem.size:
+                raise InputError(f"fleet[{index}].allowed names stop {max(stops)}, but the last is {problem.size - 1}")
+            table[index] = np.isin(np.arange(problem.size), stops)
+
+
+class Allowed(Rule):
+    name, title = "allowed", "vehicles that may serve only some stops"
+    counts_stops = True
+
+    @classmethod
+    def applies(cls, problem: ProblemData) -> bool:
+        return problem.profiles.allowed is not None
+
+    @property
+    def _table(self) -> Floats:
+        assert self.problem.profiles.allowed is not None
+        return self.problem.profiles.allowed
+
+    def route_functions(self) -> list[RouteFunction]:
+        table = self._table
+
+        def allowed(route: Route) -> float:
+            barred = 0
+            for leg in route:
+                barred += 1 - max(table[route.vehicle.type, leg.stop.index], leg.stop.is_depot)
+            route.limit(barred, 0, "allowed")
+            return 0
+
+        return [allowed]
+
+    def impossibility(self, reach: Reach) -> str | None:
+        for stop in reach.first(self._table[self.problem.profiles.counts > 0].max(axis=0) == 0):
+            return f"no vehicle is allowed to serve {self.problem.called(stop)}"
+        return None
+
+    def breach(self, stops: list[int], profile: int) -> str:
+        barred = [stop for stop in stops if not self._table[self.problem.profiles.type[profile], stop]]
+        return f"has a vehicle that is not allowed to serve {self.problem.listing(barred)}"

@@ -1,0 +1,149 @@
+"""The journal of what an iteration changes, and keeping or undoing that."""
+
+from gpuvrp._codegen.structs import COST, OVERLOAD, SCORE_WIDTH, VALUE, Search
+from gpuvrp._translator.language import inline, outlined
+from kernels import generated as code
+from kernels.generated import MANY_PROFILES, NODE_WIDTH, ROUTE_WIDTH, TABLED
+from kernels.nodes import is_stop, leg_into, score, start_of
+
+
+@inline
+def begin(search: Search) -> None:
+    search.stamp += 1
+    search.saved_nodes = search.saved_routes = search.removed_count = search.gap_count = 0
+    search.prizes_lost = 0.0
+
+
+@inline
+def save_node(search: Search, node: int) -> None:
+    if search.node_stamp[node] != search.stamp:
+        search.node_stamp[node] = search.stamp
+        entry = search.saved_nodes
+        search.saved_nodes = entry + 1
+        search.node_log[4 * entry] = node
+        search.node_log[4 * entry + 1] = search.next[node]
+        search.node_log[4 * entry + 2] = search.previous[node]
+        search.node_log[4 * entry + 3] = search.route_of[node]
+        search.distance_log[entry] = leg_into(search, node)
+
+
+@outlined
+def _log_route(search: Search, route: int) -> None:
+    search.route_stamp[route] = search.stamp
+    entry = search.saved_routes
+    search.saved_routes = entry + 1
+    search.route_log[3 * entry] = route
+    search.route_log[3 * entry + 1] = search.route_size[route]
+    search.route_log[3 * entry + 2] = search.route_profile[route]
+    for column in range(SCORE_WIDTH):
+        search.scores_log[entry * SCORE_WIDTH + column] = score(search, route, column)
+    for column in range(0 if TABLED else ROUTE_WIDTH):
+        search.totals_log[entry * ROUTE_WIDTH + column] = search.totals[route * ROUTE_WIDTH + column]
+
+
+@inline
+def save_route(search: Search, route: int) -> None:
+    if search.route_stamp[route] != search.stamp:
+        _log_route(search, route)
+
+
+@inline
+def saved_route(search: Search, entry: int) -> int:
+    return search.route_log[3 * entry]
+
+
+@inline
+def change_in(search: Search, column: int) -> float:
+    """What the iteration has added so far to a column of the routes' scores."""
+    added = 0.0
+    for entry in range(search.saved_routes):
+        added += score(search, saved_route(search, entry), column) - search.scores_log[entry * SCORE_WIDTH + column]
+    return added
+
+
+@inline
+def change(search: Search) -> float:
+    return search.prizes_lost + change_in(search, VALUE)
+
+
+@inline
+def resize(search: Search, route: int, size: int) -> None:
+    """A route holds a vehicle for as long as it has a stop."""
+    opened = (size > 0) - (search.route_size[route] > 0)
+    search.free[search.profile_type[search.route_profile[route]] if MANY_PROFILES else 0] -= opened
+    search.open_routes += opened
+    search.route_size[route] = size
+
+
+@outlined
+def assign(search: Search, route: int, profile: int) -> None:
+    """Give a route the columns of a profile's vehicle and depots."""
+    search.route_profile[route] = profile
+    code.copy_vehicle(search, route, profile)
+    for end in range(2):
+        code.copy_stop(search, start_of(search, route) + end, start_of(search, profile) + end)
+
+
+@outlined
+def refresh(search: Search, route: int) -> None:
+    """Work out a route's tables and scores from its links."""
+    code.open_route(search, route)
+    code.extend_prefixes(search, route, start_of(search, route))
+    code.extend_suffixes(search, route, start_of(search, route) + 1)
+    code.close_route(search, route)
+
+
+@outlined
+def undo(search: Search) -> None:
+    for entry in range(search.saved_nodes):
+        node = search.node_log[4 * entry]
+        search.next[node] = search.node_log[4 * entry + 1]
+        search.previous[node] = search.node_log[4 * entry + 2]
+        search.route_of[node] = search.node_log[4 * entry + 3]
+        search.cells[node * NODE_WIDTH] = search.distance_log[entry]
+    for entry in range(search.saved_routes):
+        route, profile = saved_route(search, entry), search.route_log[3 * entry + 2]
+        if MANY_PROFILES and search.route_profile[route] != profile:
+            resize(search, route, 0)
+            assign(search, route, profile)
+        resize(search, route, search.route_log[3 * entry + 1])
+        if TABLED:
+            refresh(search, route)
+        else:
+            for column in range(SCORE_WIDTH):
+                search.scores[route * SCORE_WIDTH + column] = search.scores_log[entry * SCORE_WIDTH + column]
+            for column in range(ROUTE_WIDTH):
+                search.totals[route * ROUTE_WIDTH + column] = search.totals_log[entry * ROUTE_WIDTH + column]
+
+
+@outlined
+def keep(search: Search) -> None:
+    """Accept the iteration's changes."""
+    search.cost += search.prizes_lost
+    search.overload += change_in(search, OVERLOAD)
+    for entry in range(search.saved_routes):
+        route, saved = saved_route(search, entry), entry * SCORE_WIDTH
+        search.cost += score(search, route, COST) - search.scores_log[saved + COST]
+        search.broken += (score(search, route, OVERLOAD) > 0) - (search.scores_log[saved + OVERLOAD] > 0)
+        if score(search, route, OVERLOAD) > 0:
+            search.broken_route = route
+    for entry in range(search.saved_nodes):
+        node = search.node_log[4 * entry]
+        if not search.is_dirty[node]:
+            search.is_dirty[node] = 1
+            search.dirty[search.dirty_count] = node
+            search.dirty_count += 1
+
+
+def note_best(search: Search) -> None:
+    """If the solution is the best so far, copy what has changed since the last that was."""
+    cost = search.cost + search.route_price * search.open_routes
+    if search.broken or not cost < search.best_cost - 1e-14 * abs(cost):
+        return
+    search.best_cost = cost
+    for entry in range(search.dirty_count):
+        node = search.dirty[entry]
+        search.is_dirty[node], search.best_next[node] = 0, search.next[node]
+        if not is_stop(search, node):
+            search.best_profile[search.route_of[node]] = search.route_profile[search.route_of[node]]
+    search.dirty_count = 0

@@ -1,0 +1,71 @@
+// What translated kernels call: the operations of gpuvrp/_translator/language.py that C++ lacks.
+#pragma once
+
+using Long = long long;
+using Bits = unsigned long long;
+
+constexpr int WARP = 32;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+
+template <class First, class... Rest>
+struct Several {
+    First first;
+    Several<Rest...> rest;
+    Several() = default;
+    __device__ Several(First first, Rest... rest) : first(first), rest(rest...) {}
+};
+
+template <class Only>
+struct Several<Only> {
+    Only first;
+    Several() = default;
+    __device__ Several(Only first) : first(first) {}
+};
+
+// NVRTC has no <math.h>, and so no INFINITY or NAN.
+__device__ __forceinline__ float infinity() { return __int_as_float(0x7f800000); }
+__device__ __forceinline__ float not_a_number() { return __int_as_float(0x7fc00000); }
+
+template <class T>
+__device__ __forceinline__ T choose(bool condition, T yes, T no) { return condition ? yes : no; }
+template <class T>
+__device__ __forceinline__ T larger(T first, T second) { return first > second ? first : second; }
+template <class T>
+__device__ __forceinline__ T smaller(T first, T second) { return first < second ? first : second; }
+
+__device__ __forceinline__ int bit_length(int value) { return 32 - __clz(value); }
+__device__ __forceinline__ Long float_bits(double value) { return __double_as_longlong(value); }
+
+__device__ __forceinline__ int lane() { return threadIdx.x % WARP; }
+__device__ __forceinline__ bool leads() { return lane() == 0; }
+
+template <class T>
+__device__ __forceinline__ void from_leader(T& value) { value = __shfl_sync(ALL_LANES, value, 0); }
+__device__ __forceinline__ void from_leader(bool& value) { value = __shfl_sync(ALL_LANES, int(value), 0); }
+
+template <class First, class... Rest>
+__device__ __forceinline__ void from_leader(Several<First, Rest...>& values) {
+    from_leader(values.first);
+    if constexpr (sizeof...(Rest) > 0) from_leader(values.rest);
+}
+
+// The first lane runs some code that writes to memory, and every lane gets its result.
+template <class Code>
+__device__ __forceinline__ auto by_leader(Code code) {
+    decltype(code()) result{};
+    __syncwarp();
+    if (leads()) result = code();
+    __syncwarp();
+    from_leader(result);
+    return result;
+}
+
+template <class Value, class Key>
+__device__ __forceinline__ Several<Value, Key> least_of_lanes(Value value, Key key) {
+    for (int distance = WARP / 2; distance > 0; distance /= 2) {
+        const Value other = __shfl_xor_sync(ALL_LANES, value, distance);
+        const Key other_key = __shfl_xor_sync(ALL_LANES, key, distance);
+        if (other < value || (other == value && other_key < key)) value = other, key = other_key;
+    }
+    return {value, key};
+}

@@ -1,0 +1,39 @@
+"""Arithmetic that the language lacks."""
+
+import math
+
+from gpuvrp._translator.language import Bits, Float32, Long, Real, inline, rint
+
+
+@inline
+def mix(counter: Long) -> Long:
+    """53 random bits for a counter, by SplitMix64 (Steele, Lea and Flood 2014)."""
+    value = Bits(counter) * 0x9E3779B97F4A7C15
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9
+    value = (value ^ value >> 27) * 0x94D049BB133111EB
+    return Long((value ^ value >> 31) >> 11)
+
+
+def modulo(dividend: Real, divisor: Real) -> Real:
+    """Python's `%`."""
+    rest = math.fmod(dividend, divisor)
+    return rest + divisor if rest != 0 and (rest < 0) != (divisor < 0) else rest
+
+
+def floor_divide(dividend: Real, divisor: Real) -> Real:
+    """Python's `//`. Only a quotient that comes out whole can have been rounded up to that."""
+    quotient = dividend / divisor
+    if math.floor(quotient) != quotient:
+        return math.floor(quotient)
+    return rint((dividend - modulo(dividend, divisor)) / divisor)
+
+
+@inline
+def rounded_hypot(across: Float32, along: Float32) -> Float32:
+    """For whole numbers and a result below 2^22. The float32 root can be off by one, which exact squares then show.
+
+    r is the nearest integer to the root of s when -r < s - r * r <= r.
+    """
+    x, y, root = int(across), int(along), int(math.sqrt(across * across + along * along) + 0.5)
+    beyond = int(Long(x) * x + Long(y) * y - Long(root) * root)
+    return Float32(root + (beyond > root) - ((root > 0) & (beyond <= -root)))

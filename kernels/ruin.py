@@ -1,0 +1,85 @@
+"""The ruin: strings of stops are taken from routes near a seed (Christiaens and Vanden Berghe 2020)."""
+
+import math
+
+from gpuvrp._codegen.structs import Search
+from gpuvrp._translator.language import Float32, outlined
+from kernels.chance import below, uniform
+from kernels.journal import saved_route
+from kernels.nodes import advance, is_stop, routed, start_of
+from kernels.routes import cut, rescore
+from kernels.tuning import LONGEST_STRING, MEAN_REMOVED, SPLIT_CHANCE, SPLIT_END_CHANCE
+
+
+def random_stop_of(search: Search, route: int) -> int:
+    size = search.route_size[route]
+    return advance(search, start_of(search, route), 1 + below(search, size))
+
+
+@outlined
+def remove_string(search: Search, stop: int, longest: Float32) -> None:
+    route = search.route_of[stop]
+    size = search.route_size[route]
+    count, kept = min(size, 1 + int(uniform(search) * min(longest, size))), 0
+    if 1 < count < size and uniform(search) < SPLIT_CHANCE:
+        kept = 1
+        while count + kept < size and uniform(search) > SPLIT_END_CHANCE:
+            kept += 1
+    # A window of count + kept stops that holds `stop`, pushed back where it would run past a depot.
+    first, last, inside = stop, stop, 1
+    for _ in range(below(search, count + kept)):
+        if is_stop(search, search.previous[first]):
+            first, inside = search.previous[first], inside + 1
+    for _ in range(count + kept - inside):
+        if is_stop(search, search.next[last]):
+            last = search.next[last]
+        else:
+            first = search.previous[first]
+    if kept:
+        ahead = 1 + below(search, count - 1)
+        cut(search, advance(search, first, ahead + kept), count - ahead)
+        count = ahead
+    cut(search, first, count)
+    rescore(search, route)
+
+
+def _offer_again(search: Search, stop: int) -> None:
+    """Give an optional stop that was left out another chance."""
+    is_left_out = search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp
+    if is_left_out and search.removed_count < 2 * MEAN_REMOVED:
+        search.removed[search.removed_count] = stop
+        search.removed_count += 1
+        search.prizes_lost -= search.prize[stop]
+
+
+def ruin(search: Search, seed: int) -> None:
+    longest = min(LONGEST_STRING, search.mean_size)
+    strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
+    search.mark += 1
+    for rank in range(-1, search.near_sizes[seed]):
+        stop = routed(search, seed if rank < 0 else search.near[seed * search.near_count + rank])
+        route = search.route_of[stop]
+        if route < 0:
+            _offer_again(search, stop)
+        elif search.route_marks[route] != search.mark:
+            search.route_marks[route] = search.mark
+            remove_string(search, stop, longest)
+            strings -= 1
+            if not strings:
+                return
+
+
+def empty_route(search: Search, route: int) -> None:
+    if search.route_size[route]:
+        cut(search, search.next[start_of(search, route)], search.route_size[route])
+        rescore(search, route)
+
+
+def complete_pairs(search: Search) -> None:
+    """Remove the partners of the stops that have been removed."""
+    for entry in range(search.removed_count):
+        partner = search.partner[search.removed[entry]]
+        if partner >= 0 and search.route_of[partner] >= 0:
+            cut(search, partner, 1)
+    for entry in range(search.saved_routes):
+        rescore(search, saved_route(search, entry))

@@ -1,0 +1,60 @@
+"""Laying a solution out in slots, and building its segment tables. Each function is the task of one thread."""
+
+from gpuvrp._codegen.structs import PAD, Tables
+from gpuvrp._translator.language import bit_length
+from kernels import generated as code
+from kernels.generated import HAS_SPANS
+
+
+def pad_slot(tables: Tables, slot: int) -> None:
+    code.fill_place(tables, slot, tables.profile_start[0], tables.profile_start[0], 0, 0, -1, 0)
+
+
+def place_slot(tables: Tables, route: int, slot: int) -> None:
+    start, profile = tables.route_start[route], tables.route_profile[route]
+    position, size = slot - start, tables.route_start[route + 1] - start - 2
+    entry, depot = slot - PAD - 2 * route - 1, tables.profile_start[profile]
+    stop = depot if position == 0 else tables.profile_end[profile] if position > size else tables.order[entry]
+    before = depot if position <= 1 else tables.order[entry - 1]
+    has_vehicle = tables.free[tables.profile_type[profile]] > 0 and tables.route_count < tables.route_room
+    tables.stop_at[slot], tables.route_at[slot] = stop, route
+    if 0 < position <= size:
+        tables.slot_of[stop] = slot
+    code.fill_place(tables, slot, stop, before, profile, position, size - position, size > 0 or has_vehicle)
+
+
+def fill_prefixes(tables: Tables, route: int) -> None:
+    start, end = tables.route_start[route], tables.route_start[route + 1] - 1
+    for slot in range(start, end + 1):
+        code.fill_prefix(tables, slot, max(slot - 1, start))
+    value = tables.route_values[route] = code.route_value(tables, start, end)
+    for slot in range(start, end + 1):
+        code.fill_value(tables, slot, value)
+
+
+def fill_suffixes(tables: Tables, route: int) -> None:
+    start, end = tables.route_start[route], tables.route_start[route + 1] - 1
+    for slot in range(end, start - 1, -1):
+        code.fill_suffix(tables, slot, min(slot + 1, end))
+
+
+def fill_rests(tables: Tables, route: int, layer: int) -> None:
+    start, end = tables.route_start[route], tables.route_start[route + 1] - 1
+    vehicle = tables.route_start[tables.route_count + tables.layer_profile[layer]]
+    for slot in range(end, start, -1):
+        code.fill_rest(tables, slot, min(slot + 1, end), layer, vehicle)
+
+
+def fill_block(tables: Tables, middle: int) -> None:
+    """Each position but the first is the middle of one block of the disjoint sparse table."""
+    if not HAS_SPANS:
+        return
+    route = tables.route_at[middle]
+    position = middle - tables.route_start[route]
+    half = position & -position
+    level = bit_length(half)
+    code.fill_upper_span(tables, middle, middle, 0)
+    for slot in range(middle, min(middle + half, tables.route_start[route + 1])):
+        code.fill_upper_span(tables, slot, max(slot - 1, middle), level)
+    for slot in range(middle - 1, middle - half - 1, -1):
+        code.fill_lower_span(tables, slot, min(slot + 1, middle - 1), level)

@@ -1,0 +1,78 @@
+"""Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
+
+from gpuvrp._codegen.structs import Search
+from kernels.chance import below
+from kernels.nodes import is_stop, leg_into, length, routed, start_of, turned
+from kernels.routes import gather, rewrite
+from kernels.tuning import RECONNECT_NEAR
+
+
+def _comes_before(search: Search, first: int, second: int) -> bool:
+    """Walks from both, so that the work is bounded by the stretch between them."""
+    one, other = first, second
+    while True:
+        one, other = search.next[one], search.next[other]
+        if one == second or not is_stop(search, other):
+            return True
+        if other == first or not is_stop(search, one):
+            return False
+
+
+def _reverse(search: Search, first: int, second: int) -> None:
+    """Replace the legs out of two nodes of one route by a leg between the two, and one between their successors."""
+    route = search.route_of[first]
+    start = start_of(search, route)
+    if second == start or (first != start and not _comes_before(search, first, second)):
+        first, second = second, first
+    size = gather(search, start, first, 1, 0)
+    size = gather(search, second, search.next[first], -1, size)
+    size = gather(search, search.next[second], start + 1, 1, size)
+    rewrite(search, route, 0, size)
+
+
+def _exchange(search: Search, first: int, second: int, is_turned: bool) -> None:
+    """Cut two routes after these nodes. Each head gets the other's tail; or, turned, heads and tails pair up."""
+    one, other = search.route_of[first], search.route_of[second]
+    start_one, start_other = start_of(search, one), start_of(search, other)
+    size = gather(search, start_one, first, 1, 0)
+    if is_turned:
+        size = gather(search, second, start_other, -1, size)
+        both = gather(search, start_one + 1, search.next[first], -1, size)
+        both = gather(search, search.next[second], start_other + 1, 1, both)
+    else:
+        size = gather(search, search.next[second], start_other + 1, 1, size)
+        both = gather(search, start_other, second, 1, size)
+        both = gather(search, search.next[first], start_one + 1, 1, both)
+    rewrite(search, one, 0, size)
+    rewrite(search, other, size, both)
+
+
+def reconnect(search: Search, seed: int, threshold: float) -> bool:
+    """Try making the seed and a near stop adjacent. Gives whether anything changed.
+
+    Distance only picks the candidate. The objective then judges it.
+    """
+    choices = min(search.near_sizes[seed], RECONNECT_NEAR)
+    if not choices:
+        return False
+    drawn = below(search, 4 * choices)
+    other, kind = routed(search, search.near[seed * search.near_count + drawn // 4]), drawn & 3
+    if other == seed or search.route_of[other] < 0:
+        return False
+    first = seed if kind & 1 else search.previous[seed]
+    second = other if kind & 2 else search.previous[other]
+    after_first, after_second = search.next[first], search.next[second]
+    is_turned, is_within = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]
+    if is_within and (not is_turned or after_first == second or after_second == first):
+        return False
+    added = length(search, first, turned(search, second) if is_turned else after_second)
+    added += length(
+        search, turned(search, after_first) if is_turned else second, after_second if is_turned else after_first
+    )
+    if added - leg_into(search, after_first) - leg_into(search, after_second) > threshold * search.distance_per_cost:
+        return False
+    if is_within:
+        _reverse(search, first, second)
+    else:
+        _exchange(search, first, second, is_turned)
+    return True

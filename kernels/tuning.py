@@ -1,0 +1,42 @@
+"""The constants of ruin and recreate."""
+
+from kernels.generated import LANES
+
+# The mean number of stops that a ruin removes, and its longest string: bolder changes against more iterations.
+MEAN_REMOVED = 11.0
+LONGEST_STRING = 10.0
+# The chance that a string leaves a stretch in its middle in place, and that this stretch ends at each stop.
+SPLIT_CHANCE = 0.5
+SPLIT_END_CHANCE = 0.1
+# One position in this many, plus one, is passed over, so that the greedy repair does not always choose the same.
+BLINK_MASK = 127
+# An insertion looks beside the first near stops, and then further in steps, up to a limit, for as long as this
+# share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
+# at once.
+MOST_NEAR = 20
+FIRST_NEAR = 4 if LANES == 1 else MOST_NEAR
+MORE_NEAR = 8
+REACH = 0.1
+# The chance that a repair also looks beside the depots of every route, where far routes pass near stops.
+EVERYWHERE_CHANCE = 0.1
+# Tries per iteration at cutting two legs and joining their ends anew, per stop of the mean route and at most; and
+# among how many near stops. Long routes need these, and short ones do better with the time spent on strings.
+RECONNECTS_PER_STOP = 0.025
+MOST_RECONNECTS = 3.0
+RECONNECT_NEAR = 10
+# Chances per iteration of the changes that greedy insertion would never make by itself.
+EMPTY_CHANCE = 0.003
+LONGEST_EMPTIED = 30
+OPEN_CHANCE = 0.01
+VEHICLE_CHANCE = 0.1
+# How far, in units of the cost's scale, a repair may run over its budget since a cheaper vehicle may follow it.
+VEHICLE_CHANGE_ALLOWANCE = 3.0
+# The chance that a ruin centres on a route that is over a limit.
+FOCUS_CHANCE = 0.1
+# Prices of excess are adapted every so many iterations, by about this share, so that on average this many routes
+# break each limit. Faster adaptation follows the temperature better, and overshoots more.
+ADAPT_EVERY = 128
+ADAPT_STEP = 0.008
+TOLERATED_ROUTES = 0.5
+# The most excess in all, in stops too many. Past it, whole routes get folded into others, at a loss later.
+MOST_OVERLOAD = 3.0

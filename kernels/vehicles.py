@@ -1,0 +1,44 @@
+"""Giving routes other vehicles and depots."""
+
+from gpuvrp._codegen.structs import VALUE, Search
+from kernels import generated as code
+from kernels.chance import below
+from kernels.journal import saved_route
+from kernels.nodes import has_vehicle, score
+from kernels.routes import reassign
+from kernels.ruin import random_stop_of, remove_string
+from kernels.tuning import LONGEST_STRING
+
+
+def change_vehicle(search: Search, route: int) -> None:
+    """Give a route a random profile. If that type has run out, another route of the type takes this one's."""
+    profile = below(search, search.profile_count)
+    old, kind = search.route_profile[route], search.profile_type[profile]
+    if profile == old or search.route_size[route] == 0:
+        return
+    if kind != search.profile_type[old] and not has_vehicle(search, profile):
+        rows = search.routes_used - search.profile_count
+        offset = below(search, rows)
+        for step in range(rows):
+            other = search.profile_count + (offset + step) % rows
+            if search.route_size[other] and search.profile_type[search.route_profile[other]] == kind:
+                reassign(search, other, old)
+                remove_string(search, random_stop_of(search, other), LONGEST_STRING)
+                break
+        if not has_vehicle(search, profile):
+            return
+    reassign(search, route, profile)
+
+
+def choose_vehicles(search: Search) -> None:
+    """Give each changed route the cheapest vehicle that is left and has the same depots."""
+    for entry in range(search.saved_routes):
+        route = saved_route(search, entry)
+        best, least = search.route_profile[route], score(search, route, VALUE)
+        for profile in range(search.profile_count if search.route_size[route] else 0):
+            if search.profile_depots[profile] == search.profile_depots[best] and has_vehicle(search, profile):
+                value = code.value_with_vehicle(search, route, profile)
+                if value < least:
+                    best, least = profile, value
+        if best != search.route_profile[route]:
+            reassign(search, route, best)

@@ -3,12 +3,12 @@
 import math
 
 from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
-from gpuvrp._translator.language import Array, Long
+from gpuvrp._translator.language import Array, Vector
 from kernels import generated as code
-from kernels.generated import MANY_PROFILES
+from kernels.generated import MANY_PROFILES, OPTIONAL
 from kernels.journal import begin, change, keep, undo
 from kernels.nodes import insertion_price, is_stop, score, start_of
-from kernels.routes import gather, reassign, rewrite
+from kernels.routes import cut, gather, reassign, rescore, rewrite
 
 
 def _choose_profile(search: Search, route: int) -> None:
@@ -47,11 +47,10 @@ def separate(search: Search) -> None:
         keep(search)
 
 
-def merge(search: Search, pairs: Array[Long], first: int, last: int, count: int) -> None:
-    """Join the routes of each pair end to end, where that is cheaper and breaks no limit further."""
-    for entry in range(first, last):
-        stop = pairs[entry] // count
-        other = search.near[stop * search.near_count + pairs[entry] % count]
+def merge(search: Search, stops: Vector[int], others: Vector[int]) -> None:
+    """Join the routes of each pair of stops end to end, where that is cheaper and breaks no limit further."""
+    for entry in range(len(stops)):
+        stop, other = stops[entry], others[entry]
         front, back = search.route_of[stop], search.route_of[other]
         is_last, is_first = not is_stop(search, search.next[stop]), not is_stop(search, search.previous[other])
         if front == back or (not is_last and is_stop(search, search.previous[stop])):
@@ -72,3 +71,19 @@ def merge(search: Search, pairs: Array[Long], first: int, last: int, count: int)
             keep(search)
         else:
             undo(search)
+
+
+def shed(search: Search) -> None:
+    """Take optional stops off the routes that break a limit, last first, until they no longer do."""
+    if not OPTIONAL:
+        return
+    for route in range(search.profile_count, search.routes_used):
+        stop = search.previous[start_of(search, route) + 1]
+        while is_stop(search, stop) and score(search, route, OVERLOAD) > 0:
+            before = search.previous[stop]
+            if search.prize[stop] < math.inf:
+                begin(search)
+                cut(search, stop, 1)
+                rescore(search, route)
+                keep(search)
+            stop = before

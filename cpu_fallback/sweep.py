@@ -62,6 +62,7 @@ def _fill_own_route(
     end: int,
     shift: int,
     row: Array[Cell],
+    exact: Callable[[Tables, int, int, int], float],
     level_of: Callable[[Tables, int, int, int], tuple[int, int]],
     first_leg: Callable[[Tables, int, int, int], float],
     score: Callable[[Tables, int, int, int, int, float], tuple[float, float]],
@@ -75,7 +76,7 @@ def _fill_own_route(
             _fill(tables, a, variant, level, first, last, shift, row, first_leg, score, 1)
         else:
             for b in range(first, last):
-                row[b - shift] = _exact_delta(tables, a, b, variant)
+                row[b - shift] = exact(tables, a, b, variant)
         first = last
 
 
@@ -91,13 +92,17 @@ def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift:
     start, end = tables.route_start[route], tables.route_start[route + 1]
     _fill_other_routes(tables, a, variant, low, min(high, start), shift, row)
     first, last = max(low, start), min(high, a)
-    _fill_own_route(tables, a, variant, first, last, shift, row, code.behind_level, code.behind_first, code.behind_row)
+    _fill_own_route(
+        tables, a, variant, first, last, shift, row, code.behind, code.behind_level, code.behind_first, code.behind_row
+    )
     if low <= a < high:
         row[a - shift] = math.nan
     first, last = max(low, a + 1), min(high, end)
-    _fill_own_route(tables, a, variant, first, last, shift, row, code.ahead_level, code.ahead_first, code.ahead_row)
+    _fill_own_route(
+        tables, a, variant, first, last, shift, row, code.ahead, code.ahead_level, code.ahead_first, code.ahead_row
+    )
     _fill_other_routes(tables, a, variant, max(low, end), min(high, empty), shift, row)
-    for b in range(max(low, empty), high):
+    for b in range(max(low, empty), high if HAS_BETWEEN else 0):
         row[b - shift] = _exact_delta(tables, a, b, variant)
     for b in vectorised(high, high + _STEP, 1):
         row[b - shift] = math.nan

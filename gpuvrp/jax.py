@@ -13,6 +13,7 @@ from gpuvrp._backends import arrays
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
+from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import amount, whole
 from gpuvrp._model.route_types import RouteFunction
@@ -20,7 +21,7 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import declaration
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -33,6 +34,7 @@ class PureEvaluator:
 
     def __init__(self, problem: Problem, objective: RouteFunction | None = None, *, penalty: float = 100) -> None:
         slots = Slots(costing_of(objective).program(data_of(problem)))
+        crosscheck(slots.program)
         self.problem = problem
         self._kernels = JaxKernels(slots, arrays.flat_weights(slots, amount("penalty", penalty, infinite=True)))
 
@@ -40,9 +42,7 @@ class PureEvaluator:
         """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis."""
         if isinstance(solution, Sequence):
             return Padded(*map(np.stack, zip(*(self.pad(each, max_routes) for each in solution))))
-        if not isinstance(solution, Solution) or solution.problem is not self.problem:
-            raise InputError("pad takes solutions of the evaluator's problem")
-        routes = plan_of(solution).routes.used()
+        routes = plan_for(self.problem, solution).routes.used()
         return self._kernels.pad(routes, whole("max_routes", max_routes, max(1, len(routes.sizes))))
 
     def unpad(self, solution: Padded) -> Solution:

@@ -31,7 +31,7 @@ __device__ inline void stage_all(Search& working, const Search& home, bool back,
     stage(&Search::route_of, nodes, working, home, back, used, room);
     stage(&Search::totals, home.route_room * ROUTE_WIDTH, working, home, back, used, room);
     stage(&Search::scores, home.route_room * SCORE_WIDTH, working, home, back, used, room);
-    stage(&Search::cells, nodes * NODE_WIDTH, working, home, back, used, room);
+    stage(&Search::cells, (nodes + WARP) * NODE_WIDTH, working, home, back, used, room);
     __syncthreads();
 }
 

@@ -2,21 +2,27 @@
 
 import math
 
-from gpuvrp._codegen.structs import OVERLOAD, Search
+from gpuvrp._codegen.structs import COST, OVERLOAD, Search
 from gpuvrp._translator.language import Float32, Long, outlined
 from kernels.chance import below, exponential, uniform
-from kernels.generated import MANY_PROFILES, PAIRED
-from kernels.journal import begin, change, change_in, keep, note_best, undo
+from kernels.generated import MANY_PROFILES, PAIRED, SITES
+from kernels.journal import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
 from kernels.nodes import may_open, routed, score
-from kernels.prices import adapt_prices
-from kernels.repair import recreate
-from kernels.ruin import complete_pairs, empty_route, random_stop_of, ruin
+from kernels.prices import adapt_prices, record, temperature
+from kernels.repair import recreate, sort_removed
+from kernels.ruin import complete_pairs, empty_route, random_stop_of, ruin, ruin_blocks
 from kernels.tail_swaps import reconnect
 from kernels.tuning import (
     ADAPT_EVERY,
+    BLINK_MASK,
+    DARING_EMPTY_CHANCE,
+    DARING_OPEN_CHANCE,
+    DARING_PER_STOP,
     EMPTY_CHANCE,
     FOCUS_CHANCE,
+    KICK_AFTER,
     LONGEST_EMPTIED,
+    MOST_DARING,
     MOST_OVERLOAD,
     MOST_RECONNECTS,
     OPEN_CHANCE,
@@ -36,15 +42,23 @@ def _begin_change(search: Search) -> tuple[int, float]:
     else:
         seed = routed(search, below(search, search.stop_count))
     drawn = exponential(search)
-    return seed, search.temperature * drawn
+    return seed, temperature(search) * drawn
 
 
 @outlined
 def _conclude(search: Search, is_complete: bool, threshold: float) -> None:
-    """Excess may not grow past its cap, however cheap it is, once there has been a feasible solution."""
-    if is_complete and change(search) < threshold:
-        added = change_in(search, OVERLOAD)
-        if not (added > 0 and search.overload + added > MOST_OVERLOAD and search.best_cost < math.inf):
+    """Excess may not grow past its cap, however cheap it is, once there has been a feasible solution.
+
+    A new best solution is kept even if the current one, which breaks a limit, seems better.
+    """
+    if is_complete:
+        is_accepted = change(search) < threshold
+        if is_accepted:
+            added = change_in(search, OVERLOAD)
+            is_accepted = not (added > 0 and search.overload + added > MOST_OVERLOAD and record(search) < math.inf)
+        elif search.broken and not broken_after(search):
+            is_accepted = total_cost(search) + search.prizes_lost + change_in(search, COST) < record(search)
+        if is_accepted:
             keep(search)
             note_best(search)
             return
@@ -68,24 +82,39 @@ def _take_stock(search: Search) -> None:
     adapt_prices(search)
 
 
-def _destroy(search: Search) -> tuple[float, int]:
-    """All of an iteration up to the repair. Gives the threshold, and the profile of a route to open or -1."""
-    if search.iteration % ADAPT_EVERY == 0:
+def _destroy(search: Search) -> tuple[float, int, bool]:
+    """All up to the repair. Gives the threshold, the profile of a route to open or -1, and whether to be daring."""
+    if int(search.iteration & 0xFFFFFFF) % min(ADAPT_EVERY, 8 + 2 * search.stop_count) == 0:
         _take_stock(search)
     if not PAIRED:
         _try_reconnecting(search)
     seed, threshold = _begin_change(search)
     route = search.route_of[seed]
-    ruin(search, seed)
-    draw = uniform(search)
-    if route >= 0 and draw < EMPTY_CHANCE and search.route_size[route] <= LONGEST_EMPTIED:
+    by_blocks = SITES and route >= 0 and ruin_blocks(search, seed)
+    if not by_blocks:
+        ruin(search, seed)
+    is_daring = uniform(search) < min(DARING_PER_STOP / search.stop_count, MOST_DARING)
+    search.blink_mask, search.stalled = 1 if is_daring else BLINK_MASK, search.stalled + 1
+    if is_daring and search.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
+        threshold, search.stalled = math.inf, 0
+    if (
+        route >= 0
+        and uniform(search) < (DARING_EMPTY_CHANCE if is_daring else EMPTY_CHANCE)
+        and search.route_size[route] <= LONGEST_EMPTIED
+    ):
         empty_route(search, route)
     if MANY_PROFILES and route >= 0 and uniform(search) < VEHICLE_CHANCE:
         change_vehicle(search, route)
     if PAIRED:
         complete_pairs(search)
-    opening = below(search, search.profile_count) if draw > 1 - OPEN_CHANCE else -1
-    return threshold, opening if opening >= 0 and may_open(search, opening) else -1
+    if not by_blocks:
+        sort_removed(search)
+    opening = (
+        below(search, search.profile_count)
+        if uniform(search) < (DARING_OPEN_CHANCE if is_daring else OPEN_CHANCE)
+        else -1
+    )
+    return threshold, opening if opening >= 0 and may_open(search, opening) else -1, is_daring
 
 
 def anneal(search: Search, iterations: int) -> Long:
@@ -96,8 +125,9 @@ def anneal(search: Search, iterations: int) -> Long:
             search.iterations_left = 0
         if not search.iterations_left:
             break
-        threshold, opening = _destroy(search)
-        is_complete = recreate(search, threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale, opening)
+        threshold, opening, is_daring = _destroy(search)
+        allowance = math.inf if is_daring else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
+        is_complete = recreate(search, allowance, opening, is_daring)
         if MANY_PROFILES and is_complete and is_mixed:
             choose_vehicles(search)
         _conclude(search, is_complete, threshold)

@@ -1,9 +1,11 @@
 """The journal of what an iteration changes, and keeping or undoing that."""
 
+import math
+
 from gpuvrp._codegen.structs import COST, OVERLOAD, SCORE_WIDTH, VALUE, Search
 from gpuvrp._translator.language import inline, outlined
 from kernels import generated as code
-from kernels.generated import MANY_PROFILES, NODE_WIDTH, ROUTE_WIDTH, TABLED
+from kernels.generated import MANY_PROFILES, NODE_WIDTH, OPTIONAL, ROUTE_WIDTH, TABLED
 from kernels.nodes import is_stop, leg_into, score, start_of
 
 
@@ -116,19 +118,42 @@ def undo(search: Search) -> None:
                 search.totals[route * ROUTE_WIDTH + column] = search.totals_log[entry * ROUTE_WIDTH + column]
 
 
+def add_cost(search: Search, amount: float) -> None:
+    """Without losing the small amounts when a huge one comes and goes (Neumaier 1974)."""
+    before, search.cost = search.cost, search.cost + amount
+    is_smaller = abs(amount) < abs(before)
+    search.cost_error += before - search.cost + amount if is_smaller else amount - search.cost + before
+
+
+@inline
+def total_cost(search: Search) -> float:
+    return search.cost + search.cost_error + search.route_price * search.open_routes
+
+
+def broken_after(search: Search) -> int:
+    """The routes that are over a limit if the iteration is kept."""
+    broken = search.broken
+    for entry in range(search.saved_routes):
+        broken += score(search, saved_route(search, entry), OVERLOAD) > 0
+        broken -= search.scores_log[entry * SCORE_WIDTH + OVERLOAD] > 0
+    return broken
+
+
 @outlined
 def keep(search: Search) -> None:
     """Accept the iteration's changes."""
-    search.cost += search.prizes_lost
+    search.broken = broken_after(search)
     search.overload += change_in(search, OVERLOAD)
     for entry in range(search.saved_routes):
-        route, saved = saved_route(search, entry), entry * SCORE_WIDTH
-        search.cost += score(search, route, COST) - search.scores_log[saved + COST]
-        search.broken += (score(search, route, OVERLOAD) > 0) - (search.scores_log[saved + OVERLOAD] > 0)
+        route = saved_route(search, entry)
+        add_cost(search, score(search, route, COST))
+        add_cost(search, -search.scores_log[entry * SCORE_WIDTH + COST])
         if score(search, route, OVERLOAD) > 0:
             search.broken_route = route
     for entry in range(search.saved_nodes):
         node = search.node_log[4 * entry]
+        if OPTIONAL and is_stop(search, node) and search.prize[node] < math.inf:
+            add_cost(search, ((search.route_of[node] < 0) - (search.node_log[4 * entry + 3] < 0)) * search.prize[node])
         if not search.is_dirty[node]:
             search.is_dirty[node] = 1
             search.dirty[search.dirty_count] = node
@@ -137,10 +162,10 @@ def keep(search: Search) -> None:
 
 def note_best(search: Search) -> None:
     """If the solution is the best so far, copy what has changed since the last that was."""
-    cost = search.cost + search.route_price * search.open_routes
+    cost = total_cost(search)
     if search.broken or not cost < search.best_cost - 1e-14 * abs(cost):
         return
-    search.best_cost = cost
+    search.best_cost, search.stalled = cost, 0 if cost < search.known_cost else search.stalled
     for entry in range(search.dirty_count):
         node = search.dirty[entry]
         search.is_dirty[node], search.best_next[node] = 0, search.next[node]

@@ -2,13 +2,15 @@
 
 import math
 
-from gpuvrp._codegen.structs import Search
-from gpuvrp._translator.language import Real, lanes
+from gpuvrp._codegen.structs import FAR_COUNT, Search
+from gpuvrp._translator.language import Real, lanes, outlined
 from kernels import generated as code
-from kernels.journal import begin, keep, note_best
+from kernels.generated import OPTIONAL, SITES
+from kernels.journal import add_cost, begin, keep, note_best
 from kernels.nodes import insertion_price, is_stop, length, routed, start_of
 from kernels.repair import insert_cheapest
 from kernels.routes import add_row, clear_node, place, rewrite
+from kernels.tuning import BLINK_MASK, MOST_FOR_EVERYWHERE
 
 
 def _link_routes(search: Search) -> None:
@@ -34,6 +36,9 @@ def _survey(search: Search, stop: int) -> None:
             search.near[kept] = other
             search.near_length[kept] = min(length(search, stop, other), length(search, other, stop))
             kept += 1
+    if SITES:
+        other = search.far[stop * FAR_COUNT]
+        search.far_length[stop] = min(length(search, stop, other), length(search, other, stop)) if other >= 0 else 0
     least, nearest = math.inf, Real(math.inf)
     for profile in range(search.profile_count):
         start = start_of(search, profile)
@@ -50,24 +55,40 @@ def _place_anywhere(search: Search, stop: int) -> None:
     place(search, stop, start_of(search, route), stop)
 
 
+@outlined
+def insert_missing(search: Search, first: int, end: int) -> None:
+    """The required stops of a range that are on no route."""
+    for stop in range(first, end):
+        if _is_left_out(search, stop) and search.prize[stop] == math.inf:
+            begin(search)
+            if not insert_cheapest(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, math.inf):
+                _place_anywhere(search, stop)
+            keep(search)
+
+
+def _is_left_out(search: Search, stop: int) -> bool:
+    """A pair or a street counts once."""
+    return search.route_of[routed(search, stop)] < 0 and not search.is_delivery[stop] and stop <= search.twin[stop]
+
+
+def _count_prizes(search: Search) -> None:
+    """Of all optional stops. Linking a route takes those of its own off again."""
+    for stop in range(search.stop_count if OPTIONAL else 0):
+        if search.prize[stop] < math.inf and stop <= search.twin[stop]:
+            add_cost(search, search.prize[stop])
+
+
 def load(search: Search) -> None:
     """Link the routes in `order`, and insert the required stops that are on none."""
     for stop in lanes(search.stop_count):
         clear_node(search, stop)
         code.copy_stop(search, stop, stop)
+    _count_prizes(search)
     _link_routes(search)
     for stop in lanes(search.stop_count):
         _survey(search, stop)
-    for stop in range(search.stop_count):
-        if search.route_of[routed(search, stop)] >= 0 or search.is_delivery[stop] or stop > search.twin[stop]:
-            continue
-        if search.prize[stop] < math.inf:
-            search.cost += search.prize[stop]
-            continue
-        begin(search)
-        if not insert_cheapest(search, stop, True, math.inf):
-            _place_anywhere(search, stop)
-        keep(search)
+    search.blink_mask = BLINK_MASK
+    insert_missing(search, 0, 0 if search.defers else search.stop_count)
     note_best(search)
 
 

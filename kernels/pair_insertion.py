@@ -1,78 +1,97 @@
 """Finding where a pickup and its delivery add least."""
 
-from gpuvrp._codegen.structs import Search
-from gpuvrp._translator.language import Bits, lanes, least_of_lanes, outlined
+from gpuvrp._codegen.structs import COST, VALUE, Search
+from gpuvrp._translator.language import Bits, Long, lanes, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.chance import random_bits
-from kernels.generated import LIFO, NODE_WIDTH
-from kernels.insertion import beats, is_seen
+from kernels.generated import LANES, LIFO, ON_MATRIX, SITES
+from kernels.insertion import beside_other_sites, is_seen, offer
 from kernels.journal import saved_route
-from kernels.nodes import length, may_open, start_of
-from kernels.tuning import MOST_NEAR
+from kernels.nodes import is_stop, leg_into, length, may_open, score, start_of
+from kernels.tuning import LONGEST_LISTED, LONGEST_RIDE, MOST_NEAR
 
 
 def _list_route(search: Search, route: int) -> None:
-    """Put its nodes in the buffer, and in the shortlist how many loads are on board after each."""
-    node, loads = start_of(search, route), 0
-    for at in range(search.route_size[route] + 2):
-        if LIFO and 0 < at <= search.route_size[route] and search.partner[node] >= 0:
-            loads += -1 if search.is_delivery[node] else 1
-        search.buffer[at], search.shortlist[at], node = node, loads, search.next[node]
+    """Every position of a short route, and the two ends of a long one."""
+    if search.route_size[route] and search.route_marks[route] != search.mark:
+        search.route_marks[route], node = search.mark, start_of(search, route)
+        for _ in range(search.route_size[route] if search.route_size[route] <= LONGEST_LISTED else 1):
+            offer(search, node, True)
+            node = search.next[node]
+        offer(search, search.previous[start_of(search, route) + 1], True)
 
 
-def _lead_to(search: Search, origin: int, node: int) -> None:
-    """A change for the moment, which the journal does not see."""
-    search.next[origin], search.cells[node * NODE_WIDTH] = node, length(search, origin, node)
+def _list_beside(search: Search, node: int) -> None:
+    route = search.route_of[node]
+    if route >= 0:
+        _list_route(search, route)
+        if search.route_size[route] > LONGEST_LISTED:
+            offer(search, node, True)
+            offer(search, search.previous[node], is_stop(search, node))
 
 
-def _best_delivery(search: Search, route: int, pickup: int, at: int, salt: Bits, best: float) -> tuple[float, int]:
-    """With the pickup linked in after entry `at` of the buffer."""
-    end, position = search.route_size[route] + 1, -1
-    if LIFO:  # The delivery comes before that of any load beneath it.
-        end = at + 1
-        while end <= search.route_size[route] and search.shortlist[end] >= search.shortlist[at]:
-            end += 1
-    for entry in lanes(at, end):
-        node = search.buffer[entry] if entry > at else pickup
-        if not LIFO or search.shortlist[entry] == search.shortlist[at]:
-            delta = code.insertion_delta(search, route, node, search.partner[pickup], search.buffer[entry + 1])
-            if beats(delta, node, best, position) and is_seen(node + search.buffer[at], salt):
-                best, position = delta, node
-    return least_of_lanes(best, position)
-
-
-def _mark_near_routes(search: Search, pickup: int) -> None:
+def _list_positions(search: Search, pickup: int, everywhere: bool) -> None:
+    """On the routes that the iteration has touched, on those of near stops, and on new ones."""
     search.mark += 1
-    for entry in range(search.saved_routes):
-        search.route_marks[saved_route(search, entry)] = search.mark
+    _list_beside(search, search.last_placed)
     for side in range(2):
         stop = search.partner[pickup] if side else pickup
-        for rank in range(min(search.near_sizes[stop], MOST_NEAR)):
-            search.route_marks[max(search.route_of[search.near[stop * search.near_count + rank]], 0)] = search.mark
+        for rank in range(stop * search.near_count, stop * search.near_count + min(search.near_sizes[stop], MOST_NEAR)):
+            if not side:
+                _list_beside(search, search.near[rank])
+            elif search.route_of[search.near[rank]] >= 0:
+                _list_route(search, search.route_of[search.near[rank]])
+    for gap in range(search.gap_count):
+        _list_beside(search, search.gaps[gap])
+    for entry in range(search.routes_used if everywhere else search.saved_routes):
+        _list_route(search, entry if everywhere else saved_route(search, entry))
+    for profile in range(search.profile_count):
+        offer(search, start_of(search, profile), may_open(search, profile))
+
+
+def _best_delivery(
+    search: Search, before: int, pickup: int, spare: int, ride: int, salt: Bits, best: float
+) -> tuple[float, int]:
+    """With the pickup after a node. The `spare` node holds the prefix of a walk onward, so the route stays as it is."""
+    route, delivery, position, loads = search.route_of[before], search.partner[pickup], -1, 0
+    paid = score(search, route, VALUE) - score(search, route, COST)
+    source, origin, node, after, leg = before, before, pickup, search.next[before], length(search, before, pickup)
+    for _ in range(ride):
+        if code.carry_prefix(search, route, source, origin, node, leg, spare) - paid > max(best, 0.0):
+            break
+        delta = code.delivery_delta(search, route, spare, node, delivery, after)
+        if delta < best and loads == 0 and is_seen(search, node + before, salt):
+            best, position = delta, node
+        # Last in, first out, it comes off after all that was loaded later, and before all that was loaded earlier.
+        if LIFO and is_stop(search, after) and search.partner[after] >= 0:
+            loads += -1 if search.is_delivery[after] else 1
+        if loads < 0 or not is_stop(search, after):
+            break
+        leg = length(search, pickup, after) if node == pickup else leg_into(search, after)
+        source, origin, node, after = spare, node, after, search.next[after]
+    return best, position
 
 
 @outlined
-def find_pair_positions(search: Search, pickup: int, everywhere: bool, best: float) -> tuple[int, int]:
-    """The nodes that a pickup and its delivery follow where they add least. -1 if that is not below `best`.
-
-    They are tried on the routes that the iteration has touched, on those of near stops, and on new ones.
-    """
-    salt, first, second = Bits(random_bits(search) | 1), -1, -1
-    _mark_near_routes(search, pickup)
-    for route in range(search.routes_used - 1, -1, -1):
-        is_near = search.route_size[route] > 0 and (everywhere or search.route_marks[route] == search.mark)
-        if not (may_open(search, route) if route < search.profile_count else is_near):
-            continue
-        _list_route(search, route)
-        for at in range(search.route_size[route], -1, -1):
-            before, after = search.buffer[at], search.buffer[at + 1]
-            if code.pickup_bound(search, route, before, pickup, after) < best:
-                _lead_to(search, before, pickup)
-                _lead_to(search, pickup, after)
-                code.extend_prefixes(search, route, before)
-                best, position = _best_delivery(search, route, pickup, at, salt, best)
-                if position >= 0:
-                    first, second = before, position
-                _lead_to(search, before, after)
-                code.extend_prefixes(search, route, before)
-    return first, second
+def find_pair_positions(search: Search, pickup: int, everywhere: bool, budget: float) -> tuple[int, int]:
+    """The nodes that a pickup and its delivery follow where they add least. -1 if that is not below `budget`."""
+    salt, best, both = Bits(random_bits(search) | 1), budget, Long(-1)
+    _list_positions(search, pickup, everywhere)
+    if SITES:
+        beside_other_sites(search, pickup)
+    for entry in lanes(search.listed):
+        # Several lanes cannot learn from each other's best, so none may learn from its own.
+        before, bound = search.shortlist[entry], best if LANES == 1 else budget
+        # That bound counts the leg out of the pickup. On a matrix, going straight to the delivery may cost far less.
+        may_ride = code.pickup_bound(search, search.route_of[before], before, pickup, search.next[before]) < bound
+        if may_ride or ON_MATRIX:
+            spare = start_of(search, search.route_room) + entry % LANES
+            delta, position = _best_delivery(
+                search, before, pickup, spare, LONGEST_RIDE if may_ride else 1, salt, bound
+            )
+            key = Long(before) << 32 | max(position, 0)
+            if position >= 0 and (delta < best or (delta == best and key < both)):
+                best, both = delta, key
+    search.listed = 0
+    _, both = least_of_lanes(best, both)
+    return int(both >> 32), int(both & 0x7FFFFFFF)

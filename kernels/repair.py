@@ -1,18 +1,20 @@
 """The repair: each removed stop goes back in where it adds least."""
 
+import math
+
 from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import inline
 from kernels.chance import below, uniform
-from kernels.generated import PAIRED, TWINS
+from kernels.generated import OPTIONAL, PAIRED, TWINS
 from kernels.insertion import find_position
 from kernels.journal import change
 from kernels.nodes import start_of
 from kernels.pair_insertion import find_pair_positions
 from kernels.routes import place
-from kernels.tuning import EVERYWHERE_CHANCE
+from kernels.tuning import EVERYWHERE_CHANCE, FORCING_CHANCE
 
 
-def _sort_removed(search: Search) -> None:
+def sort_removed(search: Search) -> None:
     """Into a random order, or one of: far first, close first, and those that the host has supplied."""
     draw = below(search, 7 + 4 * search.order_count)
     for count in range(search.removed_count):
@@ -47,9 +49,8 @@ def insert_cheapest(search: Search, stop: int, everywhere: bool, budget: float) 
     return before >= 0
 
 
-def recreate(search: Search, allowance: float, opening: int) -> bool:
+def recreate(search: Search, allowance: float, opening: int, is_daring: bool) -> bool:
     """Gives up as soon as the solution is too dear to be accepted. The first stop opens a route of `opening`."""
-    _sort_removed(search)
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     spent = change(search)
     for entry in range(search.removed_count):
@@ -57,9 +58,12 @@ def recreate(search: Search, allowance: float, opening: int) -> bool:
         if PAIRED and search.is_delivery[stop]:  # It goes in with its pickup.
             continue
         budget = allowance - spent + (search.removed_count - entry - 1) * search.largest_saving
-        if entry == 0 and opening >= 0:
+        is_forced = not OPTIONAL or (is_daring and uniform(search) < FORCING_CHANCE)
+        prize = math.inf if is_forced else search.prize[stop]
+        if opening >= 0:
             place(search, stop, start_of(search, opening), stop)
-        elif not insert_cheapest(search, stop, everywhere, min(budget, search.prize[stop])):
+            opening = -1
+        elif not insert_cheapest(search, stop, everywhere, min(budget, prize)):
             if not search.prize[stop] < budget:
                 return False
             search.prizes_lost += search.prize[stop]

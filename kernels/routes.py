@@ -165,5 +165,6 @@ def place(search: Search, stop: int, before: int, before_delivery: int) -> None:
         route = _new_route(search, search.route_of[before])
         before = start_of(search, route)
     insert(search, before, stop)
+    search.last_placed = stop
     if PAIRED and search.partner[stop] >= 0:
         insert(search, before_delivery, search.partner[stop])

@@ -2,13 +2,23 @@
 
 import math
 
-from gpuvrp._codegen.structs import Search
+from gpuvrp._codegen.structs import FAR_COUNT, Search
 from gpuvrp._translator.language import Float32, outlined
 from kernels.chance import below, uniform
-from kernels.journal import saved_route
-from kernels.nodes import advance, is_stop, routed, start_of
+from kernels.generated import OPTIONAL, SITES
+from kernels.journal import save_node, saved_route
+from kernels.nodes import advance, is_stop, routed, start_of, turned
 from kernels.routes import cut, rescore
-from kernels.tuning import LONGEST_STRING, MEAN_REMOVED, SPLIT_CHANCE, SPLIT_END_CHANCE
+from kernels.sites import block_size, block_start, far_stop
+from kernels.tuning import (
+    BLOCK_CHANCE,
+    BLOCK_CHANCE_PER_STOP,
+    LONGEST_STRING,
+    MEAN_REMOVED,
+    MOST_BLOCKS,
+    SPLIT_CHANCE,
+    SPLIT_END_CHANCE,
+)
 
 
 def random_stop_of(search: Search, route: int) -> int:
@@ -46,7 +56,12 @@ def remove_string(search: Search, stop: int, longest: Float32) -> None:
 def _offer_again(search: Search, stop: int) -> None:
     """Give an optional stop that was left out another chance."""
     is_left_out = search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp
-    if is_left_out and search.removed_count < 2 * MEAN_REMOVED:
+    if (
+        is_left_out
+        and search.node_stamp[turned(search, stop)] != search.stamp
+        and search.removed_count < 2 * MEAN_REMOVED
+    ):
+        save_node(search, stop)
         search.removed[search.removed_count] = stop
         search.removed_count += 1
         search.prizes_lost -= search.prize[stop]
@@ -56,17 +71,37 @@ def ruin(search: Search, seed: int) -> None:
     longest = min(LONGEST_STRING, search.mean_size)
     strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
     search.mark += 1
-    for rank in range(-1, search.near_sizes[seed]):
-        stop = routed(search, seed if rank < 0 else search.near[seed * search.near_count + rank])
+    for rank in range(-1, search.near_sizes[seed] + SITES * FAR_COUNT):
+        if SITES and rank >= search.near_sizes[seed]:
+            stop = far_stop(search, seed, rank - search.near_sizes[seed])
+        else:
+            stop = routed(search, seed if rank < 0 else search.near[seed * search.near_count + rank])
         route = search.route_of[stop]
         if route < 0:
-            _offer_again(search, stop)
+            if OPTIONAL:
+                _offer_again(search, stop)
         elif search.route_marks[route] != search.mark:
             search.route_marks[route] = search.mark
             remove_string(search, stop, longest)
             strings -= 1
             if not strings:
                 return
+
+
+def ruin_blocks(search: Search, seed: int) -> bool:
+    """Perhaps take the seed's whole block, and some of near sites. Gives whether it did."""
+    size = block_size(search, block_start(search, seed))
+    if not uniform(search) < min(BLOCK_CHANCE, BLOCK_CHANCE_PER_STOP / size):
+        return False
+    stop = seed
+    for _ in range(1 + below(search, MOST_BLOCKS)):
+        route = search.route_of[stop]
+        if route >= 0:
+            first = block_start(search, stop)
+            cut(search, first, block_size(search, first))
+            rescore(search, route)
+        stop = far_stop(search, seed, below(search, FAR_COUNT))
+    return True
 
 
 def empty_route(search: Search, route: int) -> None:

@@ -1,9 +1,11 @@
 """Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
 
-from gpuvrp._codegen.structs import Search
+from gpuvrp._codegen.structs import FAR_COUNT, Search
 from kernels.chance import below
+from kernels.generated import SITES
 from kernels.nodes import is_stop, leg_into, length, routed, start_of, turned
 from kernels.routes import gather, rewrite
+from kernels.sites import block_end, block_start, far_stop
 from kernels.tuning import RECONNECT_NEAR
 
 
@@ -57,13 +59,19 @@ def reconnect(search: Search, seed: int, threshold: float) -> bool:
         return False
     drawn = below(search, 4 * choices)
     other, kind = routed(search, search.near[seed * search.near_count + drawn // 4]), drawn & 3
+    by_blocks = SITES and below(search, 2) == 0
+    if SITES and by_blocks:
+        other = far_stop(search, seed, drawn // 4 % FAR_COUNT)
     if other == seed or search.route_of[other] < 0:
         return False
+    if SITES and by_blocks:
+        seed = block_end(search, seed) if kind & 1 else block_start(search, seed)
+        other = block_end(search, other) if kind & 2 else block_start(search, other)
     first = seed if kind & 1 else search.previous[seed]
     second = other if kind & 2 else search.previous[other]
     after_first, after_second = search.next[first], search.next[second]
     is_turned, is_within = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]
-    if is_within and (not is_turned or after_first == second or after_second == first):
+    if is_within and (not is_turned or first == second or after_first == second or after_second == first):
         return False
     added = length(search, first, turned(search, second) if is_turned else after_second)
     added += length(

@@ -10,6 +10,16 @@ SPLIT_CHANCE = 0.5
 SPLIT_END_CHANCE = 0.1
 # One position in this many, plus one, is passed over, so that the greedy repair does not always choose the same.
 BLINK_MASK = 127
+# A daring repair passes over every other position, forces most optional stops in, and never gives up early. It
+# finds what no greedy choice leads to, and mostly fails, so its chance is this number over that of the stops, at most.
+DARING_PER_STOP, MOST_DARING, FORCING_CHANCE = 2.0, 0.3, 0.7
+# After this many iterations per pair of stops without a better solution, a daring repair is accepted whatever it costs.
+KICK_AFTER = 2
+# The chance that a ruin takes whole blocks of a site, at most; and over the first one's size, as large ones are slow.
+BLOCK_CHANCE, BLOCK_CHANCE_PER_STOP = 0.3, 8.0
+MOST_BLOCKS = 4
+# A pair is tried at every position of a route up to this size, and its delivery up to so many stops after its pickup.
+LONGEST_LISTED, LONGEST_RIDE = 60, 250
 # An insertion looks beside the first near stops, and then further in steps, up to a limit, for as long as this
 # share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
 # at once.
@@ -19,6 +29,8 @@ MORE_NEAR = 8
 REACH = 0.1
 # The chance that a repair also looks beside the depots of every route, where far routes pass near stops.
 EVERYWHERE_CHANCE = 0.1
+# A first solution does so for every stop, up to this many stops. With more, that would take quadratic time.
+MOST_FOR_EVERYWHERE = 2000
 # Tries per iteration at cutting two legs and joining their ends anew, per stop of the mean route and at most; and
 # among how many near stops. Long routes need these, and short ones do better with the time spent on strings.
 RECONNECTS_PER_STOP = 0.025
@@ -28,6 +40,7 @@ RECONNECT_NEAR = 10
 EMPTY_CHANCE = 0.003
 LONGEST_EMPTIED = 30
 OPEN_CHANCE = 0.01
+DARING_EMPTY_CHANCE, DARING_OPEN_CHANCE = 0.3, 0.5
 VEHICLE_CHANCE = 0.1
 # How far, in units of the cost's scale, a repair may run over its budget since a cheaper vehicle may follow it.
 VEHICLE_CHANGE_ALLOWANCE = 3.0
@@ -38,5 +51,13 @@ FOCUS_CHANCE = 0.1
 ADAPT_EVERY = 128
 ADAPT_STEP = 0.008
 TOLERATED_ROUTES = 0.5
+# With fewer stops than this, the step is larger in proportion: so few are soon solved again at any price.
+QUICK_BELOW = 100
+# A price leaps up by the first factor while a solution that breaks its limit is cheaper than the best by this many
+# times the cost's scale, or after so many adaptations with nothing feasible. After as many without a breach, one that
+# is far above the ordinary falls by the second.
+FAST_RISE, FAST_FALL, WINDFALL, LONG_STREAK = 2.0, 0.9, 20.0, 10
+# The temperature of the excess while nothing feasible is known, in stops too many.
+EXCESS_TEMPERATURE = 0.02
 # The most excess in all, in stops too many. Past it, whole routes get folded into others, at a loss later.
 MOST_OVERLOAD = 3.0

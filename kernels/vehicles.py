@@ -1,6 +1,7 @@
 """Giving routes other vehicles and depots."""
 
-from gpuvrp._codegen.structs import VALUE, Search
+from kernels.generated import LEGS_BY_VEHICLE
+from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
 from kernels import generated as code
 from kernels.chance import below
 from kernels.journal import saved_route
@@ -35,10 +36,15 @@ def choose_vehicles(search: Search) -> None:
     for entry in range(search.saved_routes):
         route = saved_route(search, entry)
         best, least = search.route_profile[route], score(search, route, VALUE)
+        # Where legs depend on the vehicle, the quick value is a guess: it misses what another one would mend or break.
+        tries_all = LEGS_BY_VEHICLE and score(search, route, OVERLOAD) > 0
         for profile in range(search.profile_count if search.route_size[route] else 0):
             if search.profile_depots[profile] == search.profile_depots[best] and has_vehicle(search, profile):
                 value = code.value_with_vehicle(search, route, profile)
-                if value < least:
+                if LEGS_BY_VEHICLE and profile != best and (value < least or tries_all):
+                    reassign(search, route, profile)
+                    value = score(search, route, VALUE)
+                if value < least and profile != best:
                     best, least = profile, value
         if best != search.route_profile[route]:
             reassign(search, route, best)

@@ -128,13 +128,13 @@ def test_constants_and_instances_do_not_change_the_code():
     ("body", "advice"),
     [
         ("while x < 3: x += 1", "use `for leg in route`"),
-        ("break", "set a flag"),
+        ("x = sorted([x, y])[0]", "use min and max"),
         ("print(x)", "compute it beforehand"),
         ("x = [x].pop()", "running totals"),
         ("x += leg.stop.demnad", "did you mean demand"),
         ("z += 1", "before the loop"),
         ("x += sum(other.distance for other in route)", "cannot nest"),
-        ("x += route[0].distance", "cannot be indexed"),
+        ("x += leg[0]", "cannot be indexed"),
     ],
 )
 def test_refusals_give_the_line_and_a_way_out(body, advice):

@@ -10,6 +10,7 @@ import numpy as np
 from gpuvrp._backends import arrays, choice
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import Integers, amount, tidy, whole
 from gpuvrp._model.neighbours import nearest
@@ -20,7 +21,7 @@ from gpuvrp._moves.declarations import MOVES, declaration
 from gpuvrp._objects.neighbourhood import Move, Neighbourhood
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 
 Solutions = Solution | Sequence[Solution]
 Chain = Operation | Sequence[Operation]
@@ -50,6 +51,11 @@ class Evaluator:
         clock = CompileClock()
         self.backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SWEEPS, clock)
         self._sweeper = choice.sweeper(self.backend, slots, weights, self._threads, clock)
+        crosscheck(
+            slots.program,
+            weights,
+            (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None,
+        )
         self._near: dict[int, Integers] = {}
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
@@ -157,10 +163,8 @@ class Evaluator:
         self, given: Solutions, run: Callable[[list[Solution], list[Routes]], list[Answer]]
     ) -> Answer | list[Answer]:
         solutions = list(given) if isinstance(given, Sequence) else [given]
-        plans = list(map(plan_of, solutions))
-        for each, plan in zip(solutions, plans):
-            if each.problem is not self.problem:
-                raise InputError("the solution belongs to another problem than the evaluator")
+        plans = [plan_for(self.problem, each) for each in solutions]
+        for plan in plans:
             if plan.amounts is not None:
                 raise InputError("the evaluator does not take split deliveries; gpuvrp.check does")
         if not solutions:

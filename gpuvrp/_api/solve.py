@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,7 +17,7 @@ from gpuvrp._compiler.verdict import judge
 from gpuvrp._errors import InputError
 from gpuvrp._exact import methods
 from gpuvrp._foreign import DaskClient
-from gpuvrp._model.checks import amount, listed, tidy, whole
+from gpuvrp._model.checks import amount, flag, listed, tidy, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Plan, Routes
@@ -24,7 +25,7 @@ from gpuvrp._model.visits import check_splittable
 from gpuvrp._objects.findings import Progress, Status
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 from gpuvrp._rules import impossibility
 from gpuvrp._search.heuristic import Heuristic, Settings
 from gpuvrp._search.splitting import search_split
@@ -67,6 +68,13 @@ def solve(
     proof short. `cuts` names more families of inequalities for branch and cut: multistar, comb, framed, hypotour.
     """
     started, data, costing = time.perf_counter(), data_of(problem), costing_of(objective)
+    for name, given in (
+        ("fewest_vehicles", fewest_vehicles),
+        ("split", split),
+        ("exact", exact),
+        ("left_branch", left_branch),
+    ):
+        flag(name, given)
     endless = iterations is not None or exact
     limit = remaining(None, endless, 0) if time_limit is None else time_limit
     seconds = math.inf if limit is None else amount("time_limit", limit, infinite=endless)
@@ -75,8 +83,7 @@ def solve(
     budget.may_end_early = isinstance(limit, _AtMost)
     budget.reserve = _RESERVE_PER_STOP * problem.size
     threads = cores() if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
-    if initial is not None and (not isinstance(initial, Solution) or initial.problem is not problem):
-        raise InputError("initial must be a Solution of the same problem; make one with Solution(problem, routes)")
+    initial = None if initial is None else solution_of(problem, *plan_for(problem, initial)[1:])
     if initial is not None and initial.amounts is not None and not split:
         raise InputError("the initial solution has split deliveries, so the search needs the split option")
     if (amount("gap", gap) or left_branch) and not exact:
@@ -89,6 +96,14 @@ def solve(
     method = methods.method_for(data, costing) if exact else None
     if options.cuts and method != "branch-and-cut":
         logging.getLogger("gpuvrp").warning(f"The cuts are not used, because this problem is proved by {method}.")
+    if client is not None and backend in choice.NAMES:
+        if backend in ("cuda", "jax"):
+            warnings.warn(
+                f"the regions of one problem run on a cluster's CPUs, and not on {backend}",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        backend = "cpu"
     backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SEARCH, budget.clock)
     settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles))
     if reason := impossibility(data, costing.relax, split):
@@ -196,7 +211,7 @@ class _Run:
     def exact(self, method: str, initial: Solution | None, options: methods.Options) -> Result:
         problem, budget = self.problem, self.budget
         count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
-        if method in ("one-trees", "pseudo-routes"):  # One route is far easier for the heuristic.
+        if method in ("one-trees", "pseudo-routes", "subsets"):  # These are far easier, or need no good start.
             count = max(count // 10, _LEAST_BEFORE_PROOF)
         start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
         budget.iterations = None

@@ -29,9 +29,13 @@ class Outcome(NamedTuple):
 class Improver(Protocol):
     """Anneals independent items side by side: regions of one solution, or runs with different seeds."""
 
-    # How many items it works on at once, and how many it should be handed at once.
-    width: int
-    wave: int
+    @property
+    def width(self) -> int:
+        """How many items it works on at once. That may change between rounds."""
+
+    @property
+    def wave(self) -> int:
+        """How many it should be handed at once."""
 
     def improve(
         self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
@@ -79,7 +83,7 @@ class Annealer(ABC):
             return (order[:, 0] + np.arange(len(items)) * copies).tolist()
 
         is_broken, best_costs = state[Search.broken] > 0, state[Search.best_cost]
-        costs = state[Search.cost] + state[Search.route_price] * state[Search.open_routes]
+        costs = state[Search.cost] + state[Search.cost_error] + state[Search.route_price] * state[Search.open_routes]
         bests, lasts = least(best_costs), least(costs, np.where(is_broken, state[Search.overload], 0))
         feasible = [copy for copy in bests if best_costs[copy] < np.inf]
         found = dict(zip(feasible, self.unload(batch, True, feasible)))

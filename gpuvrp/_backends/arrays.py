@@ -10,7 +10,6 @@ from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.plans import plans
-from gpuvrp._rules import owner_of
 
 
 def program_arrays(builder: Builder) -> Item:
@@ -31,8 +30,7 @@ def program_arrays(builder: Builder) -> Item:
 
 def flat_weights(builder: Builder, penalty: float) -> Floats:
     """One price for every limit that can have one."""
-    owners = [owner_of(name, builder.program.rules) for name in builder.program.limits]
-    return np.array([penalty if rule is None or rule.has_price else np.inf for rule in owners])
+    return np.array([penalty if builder.program.has_price(name) else np.inf for name in builder.program.limits])
 
 
 def slot_arrays(slots: Slots) -> Item:

@@ -8,13 +8,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuvrp._codegen.structs import ALIGNMENT
+from gpuvrp._codegen.structs import ALIGNMENT, Common
+from gpuvrp._errors import BackendError
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._translator.language import Array, Field, Scalar, Struct
 
 
 class Memory(Protocol):
     real: type
+    # Of an array that kernels index by an `int`.
+    most_entries: int
 
     def allocate(self, size: int) -> DeviceArray:
         """An array of this many bytes, with any content."""
@@ -50,6 +53,7 @@ def number(item: Item, field: Field) -> float:
     return value
 
 
+@cache
 def element(field: Field, real: type) -> np.dtype:
     return np.dtype(real if field.scalar is Scalar.REAL else field.scalar.value)
 
@@ -58,6 +62,7 @@ def shared(memory: Memory, item: Item) -> Item:
     """With its arrays copied to the back end, for many batches to use."""
 
     def share(field: Field, values: np.ndarray) -> Shared:
+        _check_size(memory, field, values.size)
         data = np.ascontiguousarray(values, dtype=element(field, memory.real)).reshape(-1).view(np.uint8)
         array = memory.allocate(max(1, len(data)))
         if len(data):
@@ -92,6 +97,7 @@ class Batch:
         self.places: dict[tuple[int, Field], tuple[int, int]] = {}
         # Arrays with content come first, so that one transfer covers them.
         for number, field, room in sorted(rooms, key=lambda entry: entry[2].first is None):
+            _check_size(memory, field, room.size)
             size = room.size * element(field, memory.real).itemsize
             self.places[number, field] = end, size
             end += _aligned(size + 1)
@@ -126,14 +132,14 @@ class Batch:
         return self._largest[field]
 
     def state(self) -> State:
-        return State(self.memory.read(self.bytes[: self._head]).view(self._layout))
+        return State(np.frombuffer(self.memory.read(self.bytes[: self._head]), self._layout))
 
     def update(self, values: Mapping[Field, ArrayLike]) -> None:
         """Set members of every item. No kernel may be running."""
         state = self.state()
         for field, value in values.items():
             state[field][:] = value
-        self.memory.write(self.bytes[: self._head], state.records.view(np.uint8))
+        self.memory.write(self.bytes[: self._head], np.frombuffer(state.records, np.uint8))
 
     def array(self, number: int, field: Field) -> DeviceArray:
         """One item's array, where it is."""
@@ -142,6 +148,11 @@ class Batch:
 
     def read(self, number: int, field: Field, count: int | None = None) -> np.ndarray:
         return self.memory.read(self.array(number, field)[:count])
+
+
+def _check_size(memory: Memory, field: Field, size: int) -> None:
+    if size > memory.most_entries and field is not Common.lookups:
+        raise BackendError(f"this needs an array of {size:,} numbers, which a GPU cannot index; use the cpu back end")
 
 
 def _aligned(size: int) -> int:

@@ -31,7 +31,10 @@ def directory() -> Path:
         status = shared.lstat()
         if status.st_uid == os.getuid() and status.st_mode & 0o170777 == 0o040700:
             return shared
-    private = tempfile.mkdtemp(prefix="gpuvrp-")
+    try:
+        private = tempfile.mkdtemp(prefix="gpuvrp-")
+    except OSError:  # Every disk is full, so nothing will be kept.
+        return preferred
     atexit.register(shutil.rmtree, private, ignore_errors=True)
     return Path(private)
 

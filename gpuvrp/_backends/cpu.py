@@ -16,6 +16,7 @@ def cores() -> int:
 
 class HostMemory:
     real: type = np.float64
+    most_entries = 2**63
 
     def allocate(self, size: int) -> np.ndarray:
         block = np.empty(size + ALIGNMENT, dtype=np.uint8)

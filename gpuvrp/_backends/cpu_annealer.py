@@ -13,8 +13,19 @@ from gpuvrp._codegen.links import Links
 # The aim for one call of the kernel: how soon a stop is noticed, against the cost of coming back to Python.
 _SLICE_SECONDS = 0.004
 _ENTRIES = (
-    *("kernels.loading.load", "kernels.loading.unload", "kernels.anneal.anneal", "cpu_fallback.scales.spread"),
-    *("cpu_fallback.savings.separate", "cpu_fallback.savings.rank", "cpu_fallback.savings.merge"),
+    *(
+        "kernels.loading.load",
+        "kernels.loading.unload",
+        "kernels.anneal.anneal",
+        "kernels.loading.insert_missing",
+        "cpu_fallback.scales.probe",
+    ),
+    *(
+        "cpu_fallback.savings.separate",
+        "cpu_fallback.savings.rank",
+        "cpu_fallback.savings.merge",
+        "cpu_fallback.savings.shed",
+    ),
 )
 
 
@@ -23,8 +34,8 @@ class CpuAnnealer(Annealer):
 
     def __init__(self, links: Links, common: Item, threads: int, clock: CompileClock, lanes: int = 1) -> None:
         super().__init__(HostMemory(), common)
-        self.kernels = cpu_kernels.library(_ENTRIES, clock, links.program.signature, links.module, lanes).kernels
-        self.width, self.wave, self._slice = threads, 16 * threads, 16
+        self.kernels = cpu_kernels.library(_ENTRIES, clock, links.signature, links.module, lanes).kernels
+        self.width, self.wave, self._slice = threads, 16 * threads, 4
 
     def _load(self, batch: Batch) -> None:
         run_all(self.width, self.kernels["load"], ((address,) for address in batch.addresses))

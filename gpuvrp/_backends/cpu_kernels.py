@@ -19,6 +19,7 @@ from gpuvrp._translator.folders import FOLDERS, shipped
 
 # The modules of gpuvrp whose text shapes compiled code, besides the kernels themselves.
 _SOURCES = ("_translator/*.py", "_codegen/structs.py", "_moves/*.py", "_backends/native.py", "_backends/cpu_kernels.py")
+_UNROLLED = "cpu_fallback.near_sweep.sweep_near"
 _COMPILING = threading.Lock()
 
 
@@ -80,6 +81,8 @@ def _build(name: str, text: str, entries: Sequence[str]) -> bytes:
     translation = Translation(text, llvm.TARGET)
     functions = translation.entries(entries)
     header = json.dumps({function.name: llvm.signature(function) for function in functions})
-    stored = header.encode() + b"\n" + native.compiled(llvm.render(translation.functions, functions))
+    stored = (
+        header.encode() + b"\n" + native.compiled(llvm.render(translation.functions, functions), _UNROLLED in entries)
+    )
     files.write(name, stored, text)
     return stored

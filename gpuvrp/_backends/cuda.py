@@ -39,6 +39,8 @@ def load_cupy() -> Cupy:
 class Device:
     """CuPy's current device. `real` is the type in which kernels evaluate the objective."""
 
+    most_entries = 2**31 - 1
+
     def __init__(self, real: type, clock: CompileClock) -> None:
         self.cupy, self.real, self._clock = load_cupy(), real, clock
         self.number = self.cupy.cuda.runtime.getDevice()

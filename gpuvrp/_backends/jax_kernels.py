@@ -15,6 +15,7 @@ from gpuvrp._codegen import render_jax, structs
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
+from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Traced
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
@@ -72,6 +73,16 @@ class JaxKernels:
         common = self.fixed(self.stride(solution))
         order, given_sizes, given_profiles = (jnp.asarray(part, dtype=jnp.int32) for part in solution)
         stride, room, profile_count = self.stride(solution), len(given_sizes), common["profile_count"]
+        if (
+            stride
+            * max(
+                len(self.slots.fields),
+                32 * len(self.slots.span_fields),
+                common["layer_count"] * len(self.slots.rest_fields),
+            )
+            >= 2**31
+        ):
+            raise BackendError("this problem's tables are too large for JAX to index; use the cpu back end")
         used = jnp.argsort(given_sizes == 0, stable=True)
         count, routes = jnp.sum(given_sizes > 0), jnp.arange(room + profile_count)
         sizes = jnp.pad(given_sizes[used], (0, profile_count))

@@ -59,13 +59,13 @@ def _machine() -> binding.TargetMachine:
     return target.create_target_machine(name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
-def compiled(text: str) -> bytes:
+def compiled(text: str, unrolls: bool = False) -> bytes:
     machine = _machine()
     module = binding.parse_assembly(text, binding.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    options = binding.create_pipeline_tuning_options(speed_level=1)
-    # A higher level, like these two, lengthens compiling and makes no kernel measurably faster.
-    options.slp_vectorization = options.loop_unrolling = False
+    options = binding.create_pipeline_tuning_options(speed_level=2 if unrolls else 1)
+    # Only a near sweep gains from unrolling, and from the higher level. Both lengthen compiling.
+    options.slp_vectorization, options.loop_unrolling = False, unrolls
     builder = binding.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)

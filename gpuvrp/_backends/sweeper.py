@@ -57,7 +57,7 @@ class Sweeper(ABC):
         """Apply rounds of improving moves until there are none, or `go_on(rounds so far)` is false."""
 
     def least_gain(self, values: Floats) -> float:
-        return max(1e-9, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
+        return max(1e-300, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
 
     def candidates(self, move: str, stride: int, near: int | None) -> int:
         """The size of the array from which a neighbourhood is listed."""

@@ -47,14 +47,25 @@ def run(arguments: list[str] | None = None) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_unwritten_output()
         return 0
+    except OSError as error:
+        message = f"{error.filename or 'the output'}: {error.strerror or error}"
+        _drop_unwritten_output()
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's usage errors have no public class.
             raise
         message = error.format_message()
     print(f"gpuvrp: {' '.join(message.splitlines())}", file=sys.stderr)
     return BAD_INPUT
+
+
+def _drop_unwritten_output() -> None:
+    """Or Python would try again as it exits, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main() -> None:

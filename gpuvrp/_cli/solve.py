@@ -40,10 +40,11 @@ class _Checkpoints:
             return
         began = time.perf_counter()
         verdict = gpuvrp.check(solution, self._objective)
-        if verdict.feasible:
+        # A disk that is full now must not end the search. The last write reports it, if it still is.
+        with contextlib.suppress(InputError):
             gpuvrp.Result(
                 status="feasible",
-                cost=verdict.cost,
+                cost=verdict.cost if verdict.feasible else None,
                 solution=solution,
                 route_costs=verdict.route_costs,
                 seconds=progress.seconds,

@@ -132,8 +132,8 @@ class MoveWriter:
         if case not in self.shapes:
             return self.graph.literal(math.nan)
         delta = reduce(operator.add, [self._change(case, segments) for segments in self.shapes[case]]).named("delta")
-        if "missing" in self.slots.program.problem.leg_columns:
-            # From one route with a missing leg to another is infinity minus infinity.
+        if not all(map(self.slots.program.has_price, self.slots.program.limits)):
+            # From one route that has no finite value to another is infinity minus infinity.
             delta = self.graph.select(delta.equals(delta), delta, math.inf)
         valid = self.graph.literal(True, Type.BOOL)
         for condition in self._conditions(case, has_stops=stager is not None):

@@ -24,6 +24,10 @@ class Piece:
     summary: Summary
     direction: int = 1
     present: Value | None = None
+    # Of a first piece: the place that holds the state after it, and the last that links lead to, if these are not
+    # `last`. What must be replayed from the depot then misses a stop that is not linked in, and is only an estimate.
+    state_at: Value | None = None
+    linked_to: Value | None = None
 
 
 class Layout(Builder, ABC):
@@ -43,6 +47,9 @@ class Layout(Builder, ABC):
             if not any(program.variables[member].late for member in members)
             for number in members
         ]
+        # What steps read of the vehicle.
+        steps = [program.variables[number].step for number in program.classes.of]
+        self.layered_names: list[str] = self.graph.columns(steps, "vehicle")
 
     @abstractmethod
     def cell(self, key: Hashable, place: Value) -> Value: ...
@@ -102,11 +109,11 @@ class Layout(Builder, ABC):
         cost, *overs = self.bind(self.program.results, columns, variables=finals)
         return cost.named("cost"), [over.named(f"over_{name}") for name, over in zip(self.program.limits, overs)]
 
-    def excess(self, over: Value, weight: Value | int = 1) -> Value:
-        return self.graph.select(over > self.bind([self.program.tolerance])[0], over * weight, 0)
+    def excess(self, limit: int, over: Value, weight: Value | int = 1) -> Value:
+        return self.graph.select(over > self.bind([self.program.tolerances[limit]])[0], over * weight, 0)
 
     def penalty(self, overs: dict[int, Value]) -> Value:
-        priced = [self.excess(over, self.load(self.weights, limit)) for limit, over in overs.items()]
+        priced = [self.excess(limit, over, self.load(self.weights, limit)) for limit, over in overs.items()]
         return sum(priced, self.graph.literal(0))
 
     def value(self, vehicle: Value, pieces: Sequence[Piece]) -> Value:
@@ -125,11 +132,11 @@ class Layout(Builder, ABC):
         def through(piece: Piece, state: State) -> State:
             if not piece.direction:
                 return state
-            arguments = [vehicle, piece.first, piece.last, *state.values()]
+            arguments = [vehicle, piece.first, piece.linked_to or piece.last, *state.values()]
             return dict(zip(members, self.call(_replay_name(loop, piece.direction), arguments, len(members))))
 
         if members[0] in self.resumed:
-            state = {number: self.cell(("state", number), head.last) for number in members}
+            state = {number: self.cell(("state", number), head.state_at or head.last) for number in members}
         else:
             state = through(head, self.first_state(members, columns, finals))
         for piece, origin in zip(pieces[1:], origins):

@@ -12,6 +12,7 @@ from gpuvrp._codegen.structs import COST, FLOOR, OVERLOAD, SCORE_WIDTH, VALUE, S
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
+from gpuvrp._rules import Prizes, owner_of
 
 
 class Links(Layout):
@@ -19,8 +20,9 @@ class Links(Layout):
 
     weights = Search.weights
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, has_sites: bool = False) -> None:
         super().__init__(program)
+        self.has_sites, self.signature = has_sites, (program.signature, has_sites)
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
         self.tabled = bool(classes.matrix or classes.replays) or program.problem.partners is not None
@@ -85,6 +87,7 @@ class Links(Layout):
             self._floor(),
             self._with_vehicle(),
         ]
+        routines += [] if problem.partners is None else self._delivery()
         constants = {
             "NODE_WIDTH": len(self.fields),
             "ROUTE_WIDTH": len(self.route_fields),
@@ -93,6 +96,10 @@ class Links(Layout):
             "PAIRED": problem.partners is not None,
             "LIFO": problem.lifo,
             "TWINS": problem.twins is not None,
+            "SITES": self.has_sites,
+            "ON_MATRIX": bool({"distance", "duration"} & set(problem.leg_columns)),
+            "OPTIONAL": Prizes.applies(problem),
+            "LEGS_BY_VEHICLE": bool(self.layered_names),
             "MANY_PROFILES": len(problem.profiles) > 1,
         }
         return Module(Search, routines, constants)
@@ -201,7 +208,7 @@ class Links(Layout):
     def _close(self) -> Routine:
         used = self.load(Search.route_size, self.route) > 0
         cost, overs = self.evaluate(self.route, [self._whole()])
-        excesses = [self.excess(over) for over in overs]
+        excesses = [self.excess(limit, over) for limit, over in enumerate(overs)]
         severe = [excess * self.load(Search.severity, limit) for limit, excess in enumerate(excesses)]
         scores = {
             VALUE: cost + self.penalty(dict(enumerate(overs))),
@@ -240,6 +247,30 @@ class Links(Layout):
             Routine("insertion_delta", doc, place, [delta], precision=Precision.PRICED),
             Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PRICED),
         ]
+
+    def _delivery(self) -> list[Routine]:
+        """A spare node holds the prefix of the route as it would be with a pickup in it."""
+        source, origin, spare, before, after = map(self.argument, ("source", "origin", "spare", "before", "after"))
+        distance, vehicle = self.argument("leg", Type.REAL), self.vehicle(self.route)
+        ends = self.columns(origin), self.columns(self.node)
+        prefix = self.algebra.compose(self.prefix(source), self.algebra.step(vehicle, *ends, distance))
+        state = self.stepped({k: self.cell(("state", k), source) for k in self.resumed}, vehicle, *ends, distance)
+        stores = [Store(Search.cells, self.at(key, spare), x) for key, x in self._prefix_values(prefix, state).items()]
+        # No excess over a built-in limit shrinks as a route goes on.
+        _, overs = self.evaluate(self.route, [Piece(self.start, self.node, prefix)])
+        names = enumerate(self.program.limits)
+        so_far = self.penalty({limit: overs[limit] for limit, name in names if owner_of(name, self.program.rules)})
+        doc = "Extend a prefix by a leg into the spare node. Gives the price of the excesses that are certain by then."
+        parameters = [self.route, source, origin, self.node, distance, spare]
+        carry = Routine("carry_prefix", doc, parameters, [so_far], stores, precision=Precision.PRICED)
+        head = Piece(
+            self.start, before, self.prefix(spare), state_at=spare, linked_to=self.load(Search.previous, after)
+        )
+        delta = self.value(self.route, [head, self.single(self.node), self.tail(after)])
+        delta -= self.load(Search.scores, self.score_at(VALUE))
+        doc = "What a pickup and its delivery add, given the prefix up to the node before the delivery."
+        parameters = [self.route, spare, before, self.node, after]
+        return [carry, Routine("delivery_delta", doc, parameters, [delta], precision=Precision.PRICED)]
 
     def _order_free(self) -> list[int]:
         """The limits on sums over the stops, such as capacity, to which the order of the stops makes no difference."""

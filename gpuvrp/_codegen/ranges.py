@@ -47,9 +47,9 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
     def leaf(node: Value) -> Size | None:
         match node.operation:
             case "origin" | "stop":
-                return _largest(program.stop_column(node.name))
+                return _largest(program.columns.with_nowhere(node.name))
             case "vehicle":
-                return _largest(program.vehicle_column(node.name))
+                return _largest(program.columns.of("vehicle", node.name))
             case "constant":
                 return _largest(np.array([program.trace.constants[node.whole]]))
             case "literal":

@@ -116,11 +116,11 @@ class Builder:
 
     def stop_table(self) -> Floats:
         """[place, column], as routines read it."""
-        return np.column_stack([self.program.stop_column(name) for name in self.stop_names])
+        return np.column_stack([self.program.columns.with_nowhere(name) for name in self.stop_names])
 
     def vehicle_table(self, names: list[str]) -> Floats:
         """[profile, column]."""
-        columns = [self.program.vehicle_column(name) for name in names]
+        columns = [self.program.columns.of("vehicle", name) for name in names]
         return np.column_stack(columns) if columns else np.zeros((len(self.program.problem.profiles), 0))
 
     def argument(self, name: str, type: Type = Type.INDEX) -> Value:
@@ -133,7 +133,7 @@ class Builder:
         return self.graph.node("field", type=Type.INDEX, detail=member.name)
 
     def load(self, array: Field, at: Value | int) -> Value:
-        type = Type.INDEX if array.scalar is Scalar.INT32 else Type.REAL
+        type = Type.INDEX if array.scalar in (Scalar.INT32, Scalar.INT64) else Type.REAL
         return self.graph.node("load", self.index(at) if isinstance(at, int) else at, type=type, detail=array.name)
 
     def real(self, number: Value | int) -> Value:

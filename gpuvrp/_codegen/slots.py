@@ -50,16 +50,13 @@ class Slots(Layout):
         spans = [((way, key), f"{name}_{label(key)}") for way, name in ways.items() for key in self.matrices.varying]
         self.span_fields = Fields(program, "span", spans)
         self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
-        # What steps read of the vehicle. Profiles that agree on it share a layer of `rests`.
-        steps = [program.variables[number].step for number in program.classes.of]
-        self.layered_names: list[str] = self.graph.columns(steps, "vehicle")
         ends = program.problem.profiles.end
         # Whether a suffix holds for every vehicle, so that a tail can change routes as it is.
         self.tails_are_shared = len(ends) == 1 or (not self.layered_names and len(set(ends.tolist())) == 1)
 
     @cached_property
     def layers(self) -> tuple[Integers, Integers]:
-        """A profile of each layer that has `rests`, and the layer of each profile."""
+        """A profile of each layer of `rests`, and the layer of each profile. Those of a layer drive legs alike."""
         read = self.vehicle_table(self.layered_names)
         rows = np.column_stack([np.zeros(len(read)), read])
         _, layer_profile, profile_layer = np.unique(rows, axis=0, return_index=True, return_inverse=True)

@@ -11,12 +11,14 @@ PAD = -(-(32 + LONGEST + 1) // 16) * 16
 # The columns of `Search.scores`. A route's value is its cost plus the price of its excesses. Its overload is those
 # excesses in stops too many. Its floor is the price of the excesses that no order of its stops would change.
 VALUE, COST, OVERLOAD, FLOOR = range(SCORE_WIDTH := 4)
+# The other sites that each stop knows.
+FAR_COUNT = 8
 
 
 class Common(Struct):
     constants: Array[Real]
     lookups: Array[Real]  # every table, end to end
-    shapes: Array[int]  # per table, where it starts and its size in each dimension
+    shapes: Array[Long]  # per table, where it starts and its sizes. A matrix can have over 2^31 entries
     stop_columns: Array[Real]  # [stop, column]
     vehicle_columns: Array[Real]  # [profile, column]
     profile_count: Fixed[int]
@@ -85,6 +87,7 @@ class Search(Common):
     """
 
     stop_count: Fixed[int]
+    defers: Fixed[int]  # whether loading leaves the stops that are on no route to the host
     open_routes: Changing[int]
     most_routes: Fixed[int]
     route_price: Fixed[float]  # what a route counts for, besides its cost, in choosing the best solution
@@ -108,6 +111,11 @@ class Search(Common):
     near_sizes: Array[int]
     near_length: Array[Real]
     detour_price: Fixed[float]  # the least that it costs for a stop to lie one unit further from a leg than its length
+    site: Array[int]  # equal for the stops of one place or tight cluster
+    far: Array[int]  # [stop, rank]: stops of the nearest other sites, or -1
+    far_length: Array[Real]
+    last_placed: Changing[int]
+    blink_mask: Changing[int]  # one position in this many, plus one, is passed over
     shortlist: Array[int]  # the nodes after which it is worth scoring the stop
     listed: Changing[int]
     sort_keys: Array[Float32]  # [order, stop]
@@ -138,6 +146,8 @@ class Search(Common):
     best_next: Array[int]
     best_profile: Array[int]
     best_cost: Changing[float]
+    known_cost: Fixed[float]  # the best of earlier rounds
+    stalled: Changing[Long]  # iterations since it was found, or since the last kick
     dirty: Array[int]
     is_dirty: Array[int]
     dirty_count: Changing[int]
@@ -149,6 +159,8 @@ class Search(Common):
     weights: Array[float]
     least_weights: Array[float]
     most_weights: Array[float]
+    dear_weights: Array[float]  # more than any ordinary gain calls for
+    streaks: Array[int]  # for how many adaptations it has been broken; or, if negative, kept
     # The course of the annealing.
     random: Changing[Long]
     iteration: Changing[Long]
@@ -157,6 +169,7 @@ class Search(Common):
     temperature: Changing[float]
     cooling: Fixed[float]
     cost: Changing[float]
+    cost_error: Changing[float]  # what rounding has taken off `cost`
     scale: Fixed[float]  # of the differences in cost that matter
     distance_per_cost: Fixed[float]
     mean_size: Changing[Float32]  # stops per route

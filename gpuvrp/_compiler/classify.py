@@ -4,11 +4,13 @@ A variable is classed together with those it depends on, and apart from those th
 variable never slows another.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
 from gpuvrp._compiler import linear
+from gpuvrp._compiler.extents import Extent
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.trace import Trace
 
@@ -49,23 +51,25 @@ class Classes:
     reasons: dict[int, str] = field(default_factory=dict)
 
 
-def classify(trace: Trace, results: list[Value]) -> Classes:
+def classify(trace: Trace, results: list[Value], extents: Callable[[Value], Extent]) -> Classes:
     graph, variables = trace.graph, trace.variables
     outputs, needed = set(graph.variables(results, "final")), set[int]()
     while fresh := set(_closure(trace, outputs)) - needed:
         needed |= fresh
         outputs |= set(graph.variables([variables[number].initial for number in fresh], "final"))
 
-    classes = Classes(outputs=sorted(outputs))
-    terms = {number: term for number in sorted(needed) if (term := _term(trace, number)) is not None}
-    for number in sorted(needed):
+    in_order = sorted(needed, key=lambda number: (trace.loops.index(variables[number].loop), number))
+    classes = Classes(outputs=[number for number in in_order if number in outputs])
+    terms = {number: term for number in sorted(needed) if (term := term_of(trace, number)) is not None}
+    terms = {number: term for number, term in terms.items() if extents(variables[number].initial).is_finite}
+    for number in in_order:
         if number in terms:
             classes.of[number], rows = Class.ADDITIVE, {}
         else:
             obstacles = []
             for row in (Row(Class.AFFINE, number), Row(Class.MAX_PLUS, number), Row(Class.MAX_PLUS, number, -1)):
                 try:
-                    rows = _rows(trace, row, terms)
+                    rows = _rows(trace, row, terms, extents)
                 except _Blocked as blocked:
                     obstacles.append(blocked)
                 else:
@@ -96,7 +100,8 @@ def _closure(trace: Trace, numbers: set[int]) -> list[int]:
     return sorted(found)
 
 
-def _term(trace: Trace, number: int) -> Value | None:
+def term_of(trace: Trace, number: int) -> Value | None:
+    """What each leg adds to a variable, if that is all that its step does."""
     try:
         form = linear.affine(trace.variables[number].step)
     except linear.NotLinear:
@@ -106,7 +111,9 @@ def _term(trace: Trace, number: int) -> Value | None:
     return None
 
 
-def _rows(trace: Trace, first: Row, additive: dict[int, Value]) -> dict[Row, Entries]:
+def _rows(
+    trace: Trace, first: Row, additive: dict[int, Value], extents: Callable[[Value], Extent]
+) -> dict[Row, Entries]:
     """The matrix rows of a variable and of all it depends on, in one algebra."""
     rows, pending = dict[Row, Entries](), [first]
     while pending:
@@ -121,6 +128,10 @@ def _rows(trace: Trace, first: Row, additive: dict[int, Value]) -> dict[Row, Ent
                 rows[row] = {
                     Row(algebra, *key[0]) if key else None: x for key, x in linear.max_plus(step, row.sign).items()
                 }
+            initial = trace.variables[row.variable].initial
+            for entry in (initial if row.sign > 0 else -initial, *rows[row].values()):
+                if not (extents(entry).is_finite if algebra is Class.AFFINE else extents(entry).is_capped):
+                    raise linear.NotLinear(step, "may meet infinity or NaN")
         except linear.NotLinear as obstacle:
             raise _Blocked(row.variable, obstacle) from None
         pending += [column for column in rows[row] if column]

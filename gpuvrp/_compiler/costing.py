@@ -29,7 +29,7 @@ class Costing(NamedTuple):
     def program(self, problem: ProblemData | None) -> Program:
         if problem is None:
             return Program([self.function], None)
-        return Program(self.functions(problem), problem, self.rules(problem))
+        return Program(self.functions(problem), problem, self.rules(problem), is_built_in=self.function is cost)
 
 
 BUILT_IN = Costing()

@@ -5,6 +5,7 @@ import json
 from gpuvrp._compiler.classify import Class
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.program import Program
+from gpuvrp._compiler.source import name_of
 
 
 def report(program: Program) -> str:
@@ -22,7 +23,7 @@ def report(program: Program) -> str:
     lines = ["  " + "  ".join([*map(str.ljust, row, widths), row[3]]).rstrip() for row in rows]
     total = "O(route length)" if classes.replays else "O(1)"
     limits = [f"limits: {', '.join(program.limits)}"] if program.limits else []
-    return "\n".join([f"{program.functions[0].__name__}: {total} per move", *lines, *limits])
+    return "\n".join([f"{name_of(program.functions[0])}: {total} per move", *lines, *limits])
 
 
 def graphviz(program: Program) -> str:

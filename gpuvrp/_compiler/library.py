@@ -1,18 +1,18 @@
-"""The operators, functions and look-up tables that an objective may use."""
+"""The operators and the functions of numbers that an objective may use."""
 
 import ast
+import bisect
 import math
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
+from itertools import pairwise
 
 import numpy as np
 
 from gpuvrp._compiler.graph import Value
-from gpuvrp._compiler.trace import Refusal, Trace, describe, is_number
+from gpuvrp._compiler.trace import Refusal, Trace, is_number
 from gpuvrp._foreign import PythonValue
-from gpuvrp._model.checks import Floats
 
 OPERATORS: dict[type, tuple[str, Callable[..., PythonValue]]] = {
     ast.Add: ("add", operator.add),
@@ -22,6 +22,12 @@ OPERATORS: dict[type, tuple[str, Callable[..., PythonValue]]] = {
     ast.FloorDiv: ("floordiv", operator.floordiv),
     ast.Mod: ("mod", operator.mod),
     ast.Pow: ("pow", operator.pow),
+    ast.BitAnd: ("and", operator.and_),
+    ast.BitOr: ("or", operator.or_),
+    ast.BitXor: ("xor", operator.xor),
+    ast.LShift: ("shift", operator.lshift),
+    ast.RShift: ("shift", operator.rshift),
+    ast.MatMult: ("matmul", operator.matmul),
 }
 COMPARISONS: dict[type, Callable[..., PythonValue]] = {
     ast.Lt: operator.lt,
@@ -36,10 +42,9 @@ COMPARISONS: dict[type, Callable[..., PythonValue]] = {
     ast.NotIn: lambda item, items: item not in items,
 }
 # Graph operations on one real number, named as in C.
-UNARY = ("sqrt", "exp", "log", "log2", "log10", "log1p", "expm1", "floor", "ceil", "trunc")
-UNARY += ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")  # type: ignore[assignment]
-# Functions that are run once, while the objective is read, because they only arrange what they are given.
-STRUCTURAL = (len, range, enumerate, zip, reversed, tuple, list)
+UNARY = "sqrt exp log log2 log10 log1p expm1 floor ceil trunc sin cos tan asin acos atan sinh cosh tanh".split()  # noqa: SIM905
+# Up to this many breakpoints are compared one by one, and more are bisected.
+_FEW = 8
 
 
 def power(trace: Trace, base: PythonValue, exponent: PythonValue) -> Value:
@@ -49,30 +54,8 @@ def power(trace: Trace, base: PythonValue, exponent: PythonValue) -> Value:
     return trace.graph.apply("pow", trace.real(base), trace.real(exponent))
 
 
-def compare(trace: Trace, test: ast.cmpop, left: PythonValue, right: PythonValue) -> Value:
-    if isinstance(test, ast.In | ast.NotIn):
-        if isinstance(right, Value | str) or not hasattr(right, "__iter__"):
-            raise Refusal("`in` needs a tuple, list or set of numbers on its right")
-        found = reduce(operator.or_, [trace.real(left).equals(trace.real(item)) for item in right], trace.truth(False))
-        return found if isinstance(test, ast.In) else ~found
-    if isinstance(test, ast.Is | ast.IsNot):
-        raise Refusal("`is` cannot compare numbers; use == or !=")
-    left, right = trace.real(left), trace.real(right)
-    if isinstance(test, ast.Eq | ast.NotEq):
-        return left.equals(right) if isinstance(test, ast.Eq) else ~left.equals(right)
-    return COMPARISONS[type(test)](left, right)
-
-
 def _operation(name: str) -> Callable[..., Value]:
-    return lambda trace, number: trace.graph.apply(name, trace.real(number))
-
-
-def _fold(name: str) -> Callable[..., Value]:
-    def folded(trace: Trace, *items: PythonValue) -> Value:
-        numbers = map(trace.real, items[0] if len(items) == 1 else items)
-        return reduce(lambda left, right: trace.graph.apply(name, left, right), numbers)
-
-    return folded
+    return lambda trace, *numbers: trace.graph.apply(name, *map(trace.real, numbers))
 
 
 def _log(trace: Trace, number: PythonValue, base: PythonValue = None) -> Value:
@@ -84,67 +67,143 @@ def _hypot(trace: Trace, *sides: PythonValue) -> Value:
     return trace.graph.apply("sqrt", reduce(operator.add, [power(trace, side, 2) for side in sides]))
 
 
-def _round(trace: Trace, number: PythonValue, digits: int = 0) -> Value:
-    scale = trace.real(10**digits) if digits else 1
-    return trace.graph.apply("rint", trace.real(number) * scale) / scale
+def _product_error(first: Value, second: Value) -> Value:
+    """What rounding takes off a product, exactly (Dekker 1971)."""
+    halves = []
+    for factor in (first, second):
+        high = (spread := factor * (2**27 + 1)) - (spread - factor)
+        halves.append((high, factor - high))
+    (high, low), (other_high, other_low) = halves
+    return high * other_high - first * second + high * other_low + low * other_high + low * other_low
 
 
-FUNCTIONS: dict[PythonValue, Callable[..., PythonValue]] = {
+def _round(trace: Trace, number: PythonValue, ndigits: int | None = None, *, as_numpy: bool = False) -> Value:
+    """Python rounds the number that is stored: 2.675 lies just below the tie. NumPy rounds its product with 100."""
+    graph, digits = trace.graph, operator.index(ndigits or 0)
+    if not digits:
+        return graph.apply("rint", trace.real(number))
+    scale, number = trace.real(10 ** abs(digits)), trace.real(number)
+    scaled = number * scale if digits > 0 else number / scale
+    whole = graph.apply("rint", scaled)
+    if not as_numpy:
+        error = _product_error(number, scale) if digits > 0 else number - scaled * scale - _product_error(scaled, scale)
+        is_false_tie = graph.apply("abs", scaled - whole).equals(0.5) & ~error.equals(0)
+        whole = graph.select(is_false_tie, scaled + graph.select(error > 0, 0.5, -0.5), whole)
+    return whole / scale if digits > 0 else whole * scale
+
+
+def _clip(
+    trace: Trace, a: PythonValue, a_min: PythonValue = None, a_max: PythonValue = None, **bounds: PythonValue
+) -> Value:
+    low, high, value = bounds.pop("min", a_min), bounds.pop("max", a_max), trace.real(a)
+    if bounds:
+        raise TypeError
+    value = value if low is None else value.max(trace.real(low))
+    return value if high is None else value.min(trace.real(high))
+
+
+def _sorted_numbers(given: PythonValue) -> np.ndarray:
+    try:
+        points = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise Refusal("the breakpoints must be fixed numbers; put what varies in the other argument") from None
+    if points.ndim != 1 or any(after < before for before, after in pairwise(points)):
+        raise Refusal("the breakpoints must be in rising order; sort them first")
+    return points
+
+
+def _searchsorted(trace: Trace, a: PythonValue, v: PythonValue, side: str = "left") -> Value:
+    points, value, graph = _sorted_numbers(a), trace.real(v), trace.graph
+    is_passed = {"left": operator.lt, "right": operator.le}[side]
+    count = graph.literal(0)
+    if len(points) <= _FEW:
+        return sum((trace.real(is_passed(trace.real(point), value)) for point in points), count)
+    steps = len(points).bit_length()
+    padded = np.append(points, np.full(2**steps - len(points), points[-1]))
+    for step in (2**power for power in reversed(range(steps))):
+        count += graph.select(is_passed(trace.lookup(padded, [count + (step - 1)], trusted=True), value), step, 0)
+    return count.min(trace.real(len(points)))
+
+
+def _interp(
+    trace: Trace, x: PythonValue, xp: PythonValue, fp: PythonValue, left: PythonValue = None, right: PythonValue = None
+) -> Value:
+    points, heights, value = _sorted_numbers(xp), np.array(fp, dtype=np.float64), trace.real(x)
+    widths = np.diff(points)
+    slopes = np.append(np.divide(np.diff(heights), widths, out=np.zeros(len(widths)), where=widths > 0), 0)
+    piece = [(_searchsorted(trace, points, value, "right") - 1).max(0)]
+    slope, start, height = (trace.lookup(table, piece, trusted=True) for table in (slopes, points, heights))
+    inside = slope * (value.min(trace.real(points[-1])) - start) + height
+    inside = trace.graph.select(value < trace.real(points[0]), trace.real(heights[0] if left is None else left), inside)
+    return inside if right is None else trace.graph.select(value > trace.real(points[-1]), trace.real(right), inside)
+
+
+def _sign(trace: Trace, number: PythonValue) -> Value:
+    number = trace.real(number)
+    return trace.real(number > 0) - trace.real(number < 0)
+
+
+def _is_close(trace: Trace, a: PythonValue, b: PythonValue, *, rel_tol: float = 1e-9, abs_tol: float = 0) -> Value:
+    a, b, size = trace.real(a), trace.real(b), partial(trace.graph.apply, "abs")
+    return a.equals(b) | (size(a - b) <= (trace.real(rel_tol) * size(a).max(size(b))).max(trace.real(abs_tol)))
+
+
+def _same(*functions: object, rule: Callable[..., PythonValue]) -> dict[object, Callable[..., PythonValue]]:
+    return dict.fromkeys(functions, rule)
+
+
+# A function, and the same on the graph with the trace as a first argument.
+FUNCTIONS: dict[object, Callable[..., PythonValue]] = {
     **{getattr(module, name): _operation(name) for name in UNARY for module in (math, np)},
-    **dict.fromkeys((abs, math.fabs, np.abs), _operation("abs")),
-    **dict.fromkeys((min, np.minimum), _fold("min")),
-    **dict.fromkeys((max, np.maximum), _fold("max")),
-    **dict.fromkeys((pow, math.pow), power),
-    **dict.fromkeys((math.hypot, np.hypot), _hypot),
+    **_same(abs, math.fabs, np.abs, np.fabs, rule=_operation("abs")),
+    **_same(np.minimum, np.fmin, rule=_operation("min")),
+    **_same(np.maximum, np.fmax, rule=_operation("max")),
+    **_same(np.add, operator.add, rule=_operation("add")),
+    **_same(np.subtract, operator.sub, rule=_operation("sub")),
+    **_same(np.multiply, operator.mul, rule=_operation("mul")),
+    **_same(np.divide, operator.truediv, rule=_operation("div")),
+    **_same(math.atan2, np.arctan2, rule=_operation("atan2")),
+    **_same(int, np.int64, np.int32, np.fix, rule=_operation("trunc")),
+    **_same(float, np.float64, rule=Trace.real),
+    **_same(pow, math.pow, np.power, np.float_power, rule=power),
+    **_same(math.hypot, np.hypot, rule=_hypot),
+    **_same(math.radians, np.radians, np.deg2rad, rule=lambda trace, angle: trace.real(angle) * (math.pi / 180)),
+    **_same(math.degrees, np.degrees, np.rad2deg, rule=lambda trace, angle: trace.real(angle) * (180 / math.pi)),
+    **_same(math.isinf, np.isinf, rule=lambda trace, number: _operation("abs")(trace, number).equals(math.inf)),
+    **_same(math.isfinite, np.isfinite, rule=lambda trace, number: _operation("abs")(trace, number) < math.inf),
+    **_same(math.isnan, np.isnan, rule=lambda trace, number: ~(real := trace.real(number)).equals(real)),
+    **_same(np.round, np.around, rule=lambda trace, a, decimals=0: _round(trace, a, decimals, as_numpy=True)),
+    **_same(math.exp2, np.exp2, rule=lambda trace, exponent: power(trace, 2, exponent)),
+    **_same(bisect.bisect_right, rule=lambda trace, a, x: _searchsorted(trace, a, x, "right")),
+    **_same(bisect.bisect_left, np.searchsorted, rule=_searchsorted),
     math.log: _log,
-    math.atan2: lambda trace, rise, run: trace.graph.apply("atan2", trace.real(rise), trace.real(run)),
-    math.radians: lambda trace, angle: trace.real(angle) * (math.pi / 180),
-    math.degrees: lambda trace, angle: trace.real(angle) * (180 / math.pi),
-    math.isinf: lambda trace, number: trace.graph.apply("abs", trace.real(number)).equals(math.inf),
-    math.isfinite: lambda trace, number: trace.graph.apply("abs", trace.real(number)) < math.inf,
+    math.dist: lambda trace, p, q: _hypot(trace, *(trace.real(a) - trace.real(b) for a, b in zip(p, q, strict=True))),
+    math.isclose: _is_close,
     round: _round,
-    int: _operation("trunc"),
-    float: Trace.real,
     bool: Trace.truth,
-    sum: lambda trace, items, start=0: reduce(operator.add, map(trace.real, items), trace.real(start)),
-    any: lambda trace, items: reduce(operator.or_, map(trace.truth, items), trace.truth(False)),
-    all: lambda trace, items: reduce(operator.and_, map(trace.truth, items), trace.truth(True)),
+    divmod: lambda trace, *numbers: tuple(_operation(name)(trace, *numbers) for name in ("floordiv", "mod")),
+    np.rint: _operation("rint"),
+    np.negative: _operation("neg"),
+    np.floor_divide: _operation("floordiv"),
+    np.mod: _operation("mod"),
+    np.square: lambda trace, number: power(trace, number, 2),
+    np.sign: _sign,
+    np.heaviside: lambda trace, x, at_zero: trace.either(
+        trace.real(x).equals(0), at_zero, trace.real(trace.real(x) > 0)
+    ),
+    np.clip: _clip,
+    np.where: lambda trace, condition, yes, no: trace.either(trace.truth(condition), yes, no),
+    np.interp: _interp,
+    np.digitize: lambda trace, x, bins, right=False: _searchsorted(trace, bins, x, "left" if right else "right"),
+    np.polyval: lambda trace, p, x: reduce(lambda total, term: total * trace.real(x) + term, map(trace.real, p)),
+    np.logical_and: lambda trace, one, other: trace.truth(one) & trace.truth(other),
+    np.logical_or: lambda trace, one, other: trace.truth(one) | trace.truth(other),
+    np.logical_not: lambda trace, one: ~trace.truth(one),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class TableRow:
-    """A table with some of its indices given."""
-
-    table: Floats
-    indices: tuple[Value, ...]
-    description = "a row of a table"
-
-
-def look_up(trace: Trace, source: PythonValue, index: PythonValue) -> PythonValue:
-    """`source[index]`, where the index depends on the route."""
-    if isinstance(source, Mapping):
-        return _look_up_key(trace, source, index)
-    if isinstance(source, list | tuple) and any(isinstance(item, Value) for item in source):
-        return _look_up_key(trace, dict(enumerate(source)), index)
-    if not isinstance(source, TableRow):
-        try:
-            source = TableRow(np.asarray(source, dtype=np.float64), ())
-        except (TypeError, ValueError):
-            raise Refusal(f"{describe(source)} is not a table; use a rectangular list or array of numbers") from None
-    indices = (*source.indices, *map(trace.real, index if isinstance(index, tuple) else [index]))
-    if len(indices) > source.table.ndim or not source.table.size:
-        raise Refusal(f"a table of shape {source.table.shape} cannot take these indices")
-    if len(indices) < source.table.ndim:
-        return TableRow(source.table, indices)
-    return trace.lookup(source.table, list(indices))
-
-
-def _look_up_key(trace: Trace, source: Mapping[PythonValue, PythonValue], key: PythonValue) -> Value:
-    if not source or not all(map(is_number, source)):
-        raise Refusal("a dict that is indexed along the route needs numbers as keys")
-    (_, first), *others = source.items()
-    found = trace.real(first)
-    for candidate, value in others:
-        found = trace.graph.select(trace.real(key).equals(trace.real(candidate)), trace.real(value), found)
-    return found
+# The positions of the arguments that are whole tables, where the others go item by item over an array.
+TABLE_ARGUMENTS: dict[object, tuple[int, ...]] = {
+    np.interp: (1, 2),
+    np.searchsorted: (0,),
+    np.digitize: (1,),
+    np.polyval: (0,),
+}

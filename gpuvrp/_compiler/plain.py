@@ -4,21 +4,28 @@ import math
 import sys
 import traceback
 from collections import namedtuple
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
+from gpuvrp._compiler.infinities import FINITE_COST
+from gpuvrp._compiler.source import name_of
+from gpuvrp._compiler.trace import is_number
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._foreign import PythonValue
-from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.checks import Floats, Integers, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import Leg, RouteFunction, Stop, Vehicle
 from gpuvrp._model.routes import Routes
 
 # Stops turned into Python objects at once: memory against the overhead of NumPy calls.
 _BLOCK = 20_000
+
+
+class NoCost(ObjectiveError):
+    """An objective gave NaN, minus infinity, or something that is no number."""
 
 
 class _Route:
@@ -35,31 +42,56 @@ class _Route:
     def __len__(self) -> int:
         return len(self._legs)
 
+    def __getitem__(self, at: int | slice) -> PythonValue:
+        return self._legs[at]
+
     def limit(self, value: float, bound: float, name: str | None = None) -> None:
         name = name or f"line {sys._getframe(1).f_lineno}"  # noqa: SLF001
-        self.excess[name] = max(self.excess.get(name, 0), value - bound)
+        if value != value or bound != bound:
+            raise NoCost(f"the limit {name!r} is given NaN")
+        self.excess[name] = max(self.excess.get(name, 0), 0 if value == bound else value - bound)
 
 
 def run(
     functions: Sequence[RouteFunction], problem: ProblemData, routes: Routes
 ) -> Iterator[tuple[float, dict[str, float]]]:
     """Each route's cost, and its excess over each limit that it breaks."""
-    vehicles = _records(problem.profiles.columns, np.arange(len(problem.profiles)))
+    names = (
+        {}
+        if "name" in problem.profiles.columns
+        else {"name": [problem.fleet[kind].name for kind in problem.profiles.type]}
+    )
+    vehicles = _records(problem.profiles.columns, np.arange(len(problem.profiles)), **names)
     count, blocks = len(routes.sizes), 1 + len(routes.stops) // _BLOCK
     for numbers in np.array_split(np.arange(count), blocks):
-        for number, route in zip(numbers, _build(problem, routes.take(numbers), vehicles)):
-            if route is None:
-                yield 0, {}
-                continue
-            try:
-                cost, *_ = [function(route) for function in functions]
-            except Exception as error:
-                place = traceback.extract_tb(error.__traceback__)[-1]
-                where = f"{Path(place.filename).name}:{place.lineno}: in `{place.line}`"
-                raise ObjectiveError(f"{where}: {type(error).__name__} on route {number}: {error}") from error
-            if not isinstance(cost, int | float | np.number) or math.isnan(cost):
-                raise ObjectiveError(f"{functions[0].__name__} returned {cost!r} for route {number}, which is no cost")
-            yield float(cost), {name: excess for name, excess in route.excess.items() if excess > problem.tolerance}
+        block = routes.take(numbers)
+        for route in _build(problem, block, vehicles):
+            yield (0, {}) if route is None else _measured(functions, route, problem.tolerance_of)
+
+
+def _measured(
+    functions: Sequence[RouteFunction], route: _Route, tolerance: Callable[[str], float]
+) -> tuple[float, dict[str, float]]:
+    try:
+        cost, *_ = [function(route) for function in functions]
+    except NoCost as error:
+        raise NoCost(f"{name_of(functions[0])}: {error} on {_called(route)}") from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        place = next((each for each in reversed(frames) if "site-packages" not in each.filename), frames[-1])
+        where = f"{Path(place.filename).name}:{place.lineno}" + f": in `{place.line}`" * bool(place.line)
+        raise ObjectiveError(f"{where}: {type(error).__name__} on {_called(route)}: {error}") from error
+    if not is_number(cost) or not float(cost) > -math.inf:
+        raise NoCost(f"{name_of(functions[0])} returned {cost!r} for {_called(route)}, which is no cost")
+    excesses = {name: float(excess) for name, excess in route.excess.items() if excess and excess > tolerance(name)}
+    if math.inf in (cost, *excesses.values()) and all(math.isfinite(leg.distance + leg.duration) for leg in route):
+        excesses[FINITE_COST] = 1
+    return float(cost), excesses
+
+
+def _called(route: _Route) -> str:
+    stops = [str(leg.stop.index) for leg in route if not leg.stop.is_depot]
+    return f"the route [{', '.join([*stops[:20], *['...'] * (len(stops) > 20)])}]"
 
 
 def _build(problem: ProblemData, routes: Routes, vehicles: list[Vehicle]) -> Iterator[_Route | None]:
@@ -69,7 +101,9 @@ def _build(problem: ProblemData, routes: Routes, vehicles: list[Vehicle]) -> Ite
     last = np.where(is_open, first, table.end[routes.profiles])
     beside = np.column_stack([starts, starts + routes.sizes]).ravel()
     path = np.insert(routes.stops, beside, np.column_stack([first, last]).ravel())
-    places = _records(problem.stop_columns, path)
+    has_names = problem.names is not None and "name" not in problem.stop_columns
+    names = {"name": list(map((problem.names or ()).__getitem__, path.tolist()))} if has_names else {}
+    places = _records(problem.stop_columns, path, **names)
     here, there = path[:-1], path[1:]
     columns = {name: matrix[here, there] for name, matrix in problem.leg_columns.items()}
     columns |= {"distance": problem.distance(here, there), "duration": problem.duration(here, there)}
@@ -96,4 +130,4 @@ def _numbers(values: Floats) -> list[PythonValue]:
         return list(zip(*map(_numbers, values.T)))
     if np.isfinite(values).all() and (values == np.floor(values)).all():
         return values.astype(np.int64).tolist()
-    return values.tolist()
+    return list(map(tidy, values.tolist())) if (values == np.floor(values)).any() else values.tolist()

@@ -1,18 +1,22 @@
 """An objective and a problem's limits, read into one graph and classed."""
 
-from collections.abc import Hashable, Sequence
-
-import numpy as np
+from collections.abc import Callable, Hashable, Sequence
 
 from gpuvrp._compiler.classify import classify
+from gpuvrp._compiler.columns import ColumnStore
+from gpuvrp._compiler.extents import Extent, Extents
 from gpuvrp._compiler.graph import Value
+from gpuvrp._compiler.infinities import FINITE_COST, make_finite
+from gpuvrp._compiler.source import name_of
 from gpuvrp._compiler.statements import Reader
+from gpuvrp._compiler.tabulate import Tabulator
 from gpuvrp._compiler.trace import Trace
+from gpuvrp._compiler.views import Views
 from gpuvrp._errors import ObjectiveError
-from gpuvrp._model.checks import Floats
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.metrics import leg_length
 from gpuvrp._model.route_types import RouteFunction
+from gpuvrp._rules import Prizes, owner_of
 from gpuvrp._rules.rule import Rule
 
 
@@ -20,19 +24,27 @@ class Program:
     """The first of `functions` gives the cost; all may add limits. With no problem it can only be explained."""
 
     def __init__(
-        self, functions: Sequence[RouteFunction], problem: ProblemData | None, rules: Sequence[Rule] = ()
+        self,
+        functions: Sequence[RouteFunction],
+        problem: ProblemData | None,
+        rules: Sequence[Rule] = (),
+        is_built_in: bool = False,
     ) -> None:
-        self.functions, self.rules = functions, list(rules)
+        self.functions, self.rules, self.is_built_in = functions, list(rules), is_built_in
         self.trace = trace = Trace()
         self.graph, self.variables, self.limits = trace.graph, trace.variables, trace.limits
-        reader = Reader(trace, problem)
+        store = None if problem is None else ColumnStore(problem)
+        reader = Reader(trace, Views(trace, problem), Tabulator(trace, store))
         try:
             self.cost, *_ = [reader.read(function) for function in functions]
-            if problem is not None:
-                self._bind(problem, reader)
-            self.classes = classify(trace, self.results)
+            extents: Callable[[Value], Extent] = lambda _: Extent(0, 0)  # noqa: E731
+            if not is_built_in:
+                self.cost = make_finite(trace, self.cost, extents := Extents(trace, store))
+            if store is not None:
+                self._bind(store, reader)
+            self.classes = classify(trace, self.results, extents)
         except RecursionError:
-            raise ObjectiveError(f"{functions[0].__name__} nests too deeply; use a table for long chains") from None
+            raise ObjectiveError(f"{name_of(functions[0])} nests too deeply; use a table for long chains") from None
         self._labels = dict(self.graph.labels)
         self.signature = None if problem is None else self._signature()
 
@@ -47,10 +59,16 @@ class Program:
             problem.partners is None,
             problem.lifo,
             problem.twins is None,
-            "missing" in problem.leg_columns,
+            Prizes.applies(problem),
+            [name in problem.leg_columns for name in ("distance", "duration", "missing")],
             fleet,
         )
-        return nodes, variables, results, shape
+        return repr((nodes, variables, results, shape, self.classes.of))
+
+    def has_price(self, limit: str) -> bool:
+        """Whether a route over this limit can have a finite value in an evaluator."""
+        rule = owner_of(limit, self.rules)
+        return limit != FINITE_COST and (rule is None or rule.has_price)
 
     def forget_labels(self) -> None:
         """Before each generated module, so that its text, and so its place in the cache, depends on no earlier one."""
@@ -66,9 +84,10 @@ class Program:
         needed = [self.variables[number] for number in self.classes.of]
         return [*self.results, *(each.initial for each in needed), *(each.step for each in needed)]
 
-    def _bind(self, problem: ProblemData, reader: Reader) -> None:
-        self.problem, graph = problem, self.graph
-        self.tolerance = self.trace.real(problem.tolerance)
+    def _bind(self, store: ColumnStore, reader: Reader) -> None:
+        self.columns, graph = store, self.graph
+        self.problem = problem = store.problem
+        self.tolerances = [self.trace.real(problem.tolerance_of(name)) for name in self.limits]
         # What the leaf `distance` stands for.
         if "distance" in problem.leg_columns:
             self.distance = reader.views.matrix_entry(problem.leg_columns["distance"])
@@ -80,28 +99,3 @@ class Program:
             nowhere = graph.node("stop", detail="_nowhere") > 0
             for number, variable in enumerate(self.variables):
                 variable.step = graph.select(nowhere, graph.node("state", detail=number), variable.step)
-
-    def stop_column(self, name: str) -> Floats:
-        """A column by its name in the graph, with a last row for the end of open routes."""
-        if name == "_nowhere":
-            return np.append(np.zeros(self.problem.size), 1.0)
-        if name == "_row":
-            return np.append(np.arange(self.problem.size), 0.0)
-        if name in ("_partner", "_is_pickup"):
-            return np.append(getattr(self.problem, "partners" if name == "_partner" else "is_pickup"), -1.0)
-        return np.append(_dimension(self.problem.stop_columns, name), 0.0)
-
-    def vehicle_column(self, name: str) -> Floats:
-        """A column by its name in the graph, with a row per profile."""
-        profiles = self.problem.profiles
-        role, _, column = name.partition(".")
-        if role in ("start", "end") and column:
-            # For an open route, `route.end` stands for its start.
-            ends = np.where(profiles.end < self.problem.size, profiles.end, profiles.start)
-            return self.stop_column(column)[profiles.start if role == "start" else ends]
-        return _dimension(profiles.columns, name)
-
-
-def _dimension(columns: dict[str, Floats], name: str) -> Floats:
-    column, _, part = name.partition(".")
-    return columns[column][:, int(part)] if part else columns[column]

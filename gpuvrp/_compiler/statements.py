@@ -1,71 +1,88 @@
 """Reading the statements of a route function: both sides of each `if`, and each loop over the legs once."""
 
 import ast
+import importlib
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import operator
 from dataclasses import dataclass
-from types import FunctionType, UnionType
+from functools import reduce
+from itertools import groupby
 
-from gpuvrp._compiler.expressions import ExpressionReader, Frame, Unusable
-from gpuvrp._compiler.graph import LEG_LEAVES, Value
-from gpuvrp._compiler.source import Function, parse
-from gpuvrp._compiler.trace import Refusal, Trace, is_number
-from gpuvrp._compiler.views import LEG, ROUTE
+from gpuvrp._compiler.bags import Bag, Part
+from gpuvrp._compiler.calls import CallReader
+from gpuvrp._compiler.expressions import Frame
+from gpuvrp._compiler.graph import Value
+from gpuvrp._compiler.loops import VARYING
+from gpuvrp._compiler.source import Function, parse, unwrapped
+from gpuvrp._compiler.trace import Refusal, Unusable, is_number
+from gpuvrp._compiler.views import ROUTE
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._foreign import PythonValue
-from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
 
 # Helpers are written out where they are called, so recursion must end; and each early exit doubles what follows.
 _MAX_DEPTH, _MAX_STATEMENTS = 24, 20_000
-_VARYING = LEG_LEAVES | {"state"}
 _ADVICE = {
     ast.While: "`while` is not supported; use `for leg in route`, or a `for` over a constant range",
-    ast.Break: "`break` is not supported; set a flag and put the rest of the loop under `if not flag:`",
     ast.Try: "`try` is not supported; test the condition with `if`",
     ast.Assert: "`assert` is not supported; state a hard limit with route.limit(value, bound)",
     ast.Raise: "`raise` is not supported; state a hard limit with route.limit(value, bound)",
-    ast.Import: "`import` is not supported here; move it above the function",
-    ast.ImportFrom: "`import` is not supported here; move it above the function",
+    ast.Match: "`match` is not supported; use if and elif",
 }
+_NO_RETURN = Unusable("is not returned on every path; add a `return`")
 
 
 @dataclass(frozen=True)
-class _Item:
-    """A pseudo-statement that starts one pass of a loop over constants."""
+class _PassEnd:
+    """A pseudo-statement that ends one pass of a loop: where `continue` goes.
 
-    target: ast.expr
-    value: PythonValue
+    A loop over the legs notes here the conditions on which it is left, with what is then returned.
+    """
+
     lineno: int
+    breaks: list[Value] | None = None
+    returns: list[tuple[Value, PythonValue]] | None = None
 
 
 @dataclass(frozen=True)
 class _LoopEnd:
-    """A pseudo-statement that ends one pass of a loop: where `continue` goes."""
+    """A pseudo-statement that follows a loop over constants: where `break` goes."""
 
     lineno: int
 
 
-Statement = ast.stmt | _Item | _LoopEnd
+@dataclass(frozen=True)
+class _OverLegs:
+    loop: ast.For
+    parts: list[Part]
+    lineno: int
 
 
-class Reader(ExpressionReader):
-    def __init__(self, trace: Trace, problem: ProblemData | None) -> None:
-        super().__init__(trace, problem)
-        self._depth = self._statements = 0
-        # Inside a loop over the legs, the limits met so far: (name, the part of the bound that is the same on every
-        # leg) -> what is held against it. None outside.
-        self._loop_limits: dict[tuple[str, Value], Value] | None = None
+Statement = ast.stmt | _PassEnd | _LoopEnd | _OverLegs
+
+
+def _if(condition: Value, body: list[ast.stmt], line: int) -> ast.stmt:
+    return ast.If(ast.Constant(condition), body, [], lineno=line, col_offset=0)  # type: ignore[arg-type]
+
+
+def _pass(loop: ast.For, guard: Value, item: PythonValue) -> ast.stmt:
+    return _if(guard, [ast.Assign([loop.target], ast.Constant(item), lineno=loop.lineno), *loop.body], loop.lineno)
+
+
+class Reader(CallReader):
+    _depth = _statements = 0
 
     def read(self, function: RouteFunction) -> Value:
         """The cost that a route function returns. Its variables and limits are added to the trace."""
-        assert isinstance(function, FunctionType)
         try:
-            parsed = parse(function)
+            plain, arguments, keywords = unwrapped(function, [ROUTE], {})
+            if not hasattr(plain, "__code__"):
+                raise Refusal(f"an objective must be a Python function of one route, not {type(plain).__name__}")
+            self.trace.objects += [(arguments[:-1], keywords)] if len(arguments) + len(keywords) > 1 else []
+            parsed = parse(plain)
             try:
-                cost = self.call(parsed, [ROUTE], {})
-                if cost is None or isinstance(cost, Unusable):
+                cost = self.run_function(parsed, arguments, keywords)
+                if cost is None or cost is _NO_RETURN:
                     raise Refusal("the objective must return the route's cost on every path; add a `return`")
                 return self.trace.real(cost)
             except Refusal as refusal:
@@ -73,14 +90,26 @@ class Reader(ExpressionReader):
         except Refusal as refusal:
             raise ObjectiveError(str(refusal)) from None
 
-    def call(self, function: Function, arguments: list[PythonValue], keywords: dict[str, PythonValue]) -> PythonValue:
+    def run_function(
+        self, function: Function, arguments: list[PythonValue], keywords: dict[str, PythonValue]
+    ) -> PythonValue:
         if self._depth == _MAX_DEPTH:
             raise Refusal("helpers nest too deeply; write recursion as a formula or a loop over a constant range")
-        self._depth += 1
         self.trace.files.add(function.file)
-        result = self._run([*function.body], Frame(function, function.bind(arguments, keywords)))
-        self._depth -= 1
-        return result
+        self.trace.objects += [] if function.has_source else [ast.dump(function.node)]
+        frame, self._depth = Frame(function, function.bind(arguments, keywords)), self._depth + 1
+        try:
+            if _holds(function.node, ast.Yield):
+                frame.names["yielded."] = self.bag()
+                self._run([*function.body], frame)
+                return frame.names["yielded."]
+            result = self._run([*function.body], frame)
+            return None if result is _NO_RETURN and not _holds(function.node, ast.Return) else result
+        finally:
+            self._depth -= 1
+
+    def _yield(self, node: ast.Yield, frame: Frame) -> None:
+        self.put(frame.names["yielded."], node.value and self.evaluate(node.value, frame))
 
     def _run(self, pending: list[Statement], frame: Frame) -> PythonValue:
         """Run statements until they end or return, and give what they return."""
@@ -92,29 +121,46 @@ class Reader(ExpressionReader):
                 if self._statements > _MAX_STATEMENTS:
                     raise Refusal("the function has too many paths; use a table in place of long chains of `if`")
                 if isinstance(statement, ast.Return):
-                    return statement.value and self.evaluate(statement.value, frame)
-                if isinstance(statement, ast.If):
-                    condition = self.trace.truth(self.evaluate(statement.test, frame))
+                    result = statement.value and self.evaluate(statement.value, frame)
+                    end = next(
+                        (each for each in pending if isinstance(each, _PassEnd) and each.returns is not None), None
+                    )
+                    if end is None or end.returns is None:
+                        return result
+                    end.returns.append((self.guard, result))
+                    pending = pending[pending.index(end) :]
+                elif isinstance(statement, ast.If):
+                    condition = self.truth(self.evaluate(statement.test, frame))
                     if condition.literal is not None:
                         pending = [*(statement.body if condition.literal else statement.orelse), *pending]
-                    elif _holds(statement, ast.Return | ast.Continue):
+                    elif _holds(statement, ast.Return) or _holds(statement, ast.Continue | ast.Break, ast.For):
                         return self._branch(condition, statement, pending, frame)
                     else:
                         self._branch(condition, statement, [], frame)
-                elif isinstance(statement, ast.Continue):
-                    pending = pending[[type(each) for each in pending].index(_LoopEnd) :]
+                elif isinstance(statement, ast.Continue | ast.Break):
+                    pending = self._jump(isinstance(statement, ast.Break), pending)
                 elif isinstance(statement, ast.For):
                     pending = self._for(statement, frame) + pending
+                elif isinstance(statement, _OverLegs):
+                    pending = self._over_legs(statement, frame) + pending
                 else:
                     self._simple(statement, frame)
             except ObjectiveError:
                 raise
-            except (Refusal, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            except (Refusal, ArithmeticError, AttributeError, ImportError, LookupError, TypeError, ValueError) as error:
                 raise _located(frame.function, statement.lineno, error) from None
             finally:
                 for number in range(known, len(self.trace.graph.operations)):
                     self.trace.lines.setdefault(number, frame.function.place(statement.lineno))
-        return None
+        return _NO_RETURN
+
+    def _jump(self, breaks: bool, pending: list[Statement]) -> list[Statement]:
+        kinds = [type(each) for each in pending]
+        end = pending[kinds.index(_PassEnd)]
+        assert isinstance(end, _PassEnd)
+        if breaks and end.breaks is not None:
+            end.breaks.append(self.guard)
+        return pending[kinds.index(_LoopEnd if breaks and end.breaks is None else _PassEnd) :]
 
     def _branch(self, condition: Value, statement: ast.If, rest: list[Statement], frame: Frame) -> PythonValue:
         yes, no = frame.fork(), frame.fork()
@@ -122,29 +168,35 @@ class Reader(ExpressionReader):
             first = self._run([*statement.body, *rest], yes)
         with self.assuming(~condition):
             second = self._run([*statement.orelse, *rest], no)
-        for name in yes.names | no.names:
-            frame.names[name] = self.merge(condition, yes.names.get(name, ...), no.names.get(name, ...))
-        return self.merge(condition, first, second)
+        self.merge_names(condition, yes, no, frame)
+        return self.trace.merge(condition, first, second)
 
     def _simple(self, statement: Statement, frame: Frame) -> None:
         match statement:
-            case _Item(target, value):
-                self.assign(target, value, frame)
             case ast.Assign(targets, value):
-                result = self.evaluate(value, frame)
+                result = self.evaluate(value, frame, reads=False)
                 for target in targets:
                     self.assign(target, result, frame)
             case ast.AnnAssign(target, _, value) if value is not None:
                 self.assign(target, self.evaluate(value, frame), frame)
-            case ast.AugAssign(target, operator, value):
-                self.assign(
-                    target, self.operate(operator, self.evaluate(target, frame), self.evaluate(value, frame)), frame
-                )
+            case ast.AugAssign(target, sign, value):
+                before = self.evaluate(target, frame, reads=False)
+                if isinstance(before, Bag) and (before.kind, type(sign)) in (("list", ast.Add), ("set", ast.BitOr)):
+                    self.extend(before, self.evaluate(value, frame))
+                else:
+                    self.assign(target, self.operate(sign, before, self.evaluate(value, frame)), frame)
             case ast.Expr(value):
                 self.evaluate(value, frame)
             case ast.FunctionDef(name, decorator_list=[]):
                 frame.names[name] = self._lambda(statement, frame)
-            case ast.Pass() | ast.AnnAssign() | _LoopEnd():
+            case ast.Import(names):
+                for each in names:
+                    module = importlib.import_module(each.name) if each.asname else __import__(each.name)
+                    frame.names[each.asname or module.__name__] = module
+            case ast.ImportFrom(str(source), names, 0):
+                module = __import__(source, fromlist=[each.name for each in names])
+                frame.names.update({each.asname or each.name: getattr(module, each.name) for each in names})
+            case ast.Pass() | ast.AnnAssign() | _PassEnd() | _LoopEnd():
                 pass
             case _:
                 advice = "this statement is not supported; use assignments, if/else, `for leg in route` and return"
@@ -160,125 +212,99 @@ class Reader(ExpressionReader):
             raise Refusal("only plain variables can be assigned; keep each running total in a variable of its own")
 
     def _for(self, loop: ast.For, frame: Frame) -> list[Statement]:
-        """Read a loop over the legs, or write out a loop over constants. Gives the statements to run next."""
-        if loop.orelse:
-            raise Refusal("`else` on a loop is not supported; put its lines after the loop")
-        source, first = loop.iter, None
-        if isinstance(source, ast.Call) and source.args and self.evaluate(source.func, frame) is enumerate:
-            sequence, *options = [
-                self.evaluate(part, frame) for part in source.args + [k.value for k in source.keywords]
-            ]
-            if sequence is ROUTE:
-                source, first = source.args[0], (options or [0])[0]
-        sequence = self.evaluate(source, frame)
-        if sequence is ROUTE:
-            self._over_legs(loop, frame, first)
-            return []
-        passes = [
-            [_Item(loop.target, item, loop.lineno), *loop.body, _LoopEnd(loop.lineno)] for item in self.items(sequence)
-        ]
-        return [statement for each in passes for statement in each]  # type: ignore[misc]
+        """The statements that a loop stands for. One over constants is written out."""
+        parts, statements = self.parts(self.evaluate(loop.iter, frame)), list[Statement]()
+        if any(part.loop for part in parts):
+            if len(parts) == 1:
+                return [_OverLegs(loop, parts, loop.lineno)]
+            if _holds(loop, ast.Return) or _holds(loop, ast.Break, ast.For):
+                raise Refusal("a loop over a list that was filled in several places cannot be left early; set a flag")
+        for over_legs, group in groupby(parts, lambda part: part.loop):
+            if over_legs:
+                statements.append(
+                    _OverLegs(
+                        ast.For(loop.target, loop.iter, loop.body, [], lineno=loop.lineno), list(group), loop.lineno
+                    )
+                )
+            else:
+                statements += [each for part in group for each in (_pass(loop, *part[:2]), _PassEnd(loop.lineno))]
+        return [*statements, *loop.orelse, _LoopEnd(loop.lineno)]
 
-    def _over_legs(self, loop: ast.For, frame: Frame, first_count: PythonValue) -> None:
-        if _holds(loop, ast.Return):
-            raise Refusal(
-                "`return` inside the loop is not supported; set a flag, or use route.limit, and return after it"
+    def _over_legs(self, statement: _OverLegs, frame: Frame) -> list[Statement]:
+        """Gives what must run after the loop, for its early returns and its `else`."""
+        trace, node, line, zero = self.trace, statement.loop, statement.lineno, self.trace.graph.literal(0)
+        inside = [each for part in (node.target, *node.body) for each in ast.walk(part)]
+        stored = [each.id for each in inside if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
+        breaks, returns = list[Value](), list[tuple[Value, PythonValue]]()
+        with self.over_legs() as loop:
+            loop.adds_to_sets = any(getattr(each, "attr", "") in ("add", "append", "update") for each in inside)
+            broken, returned = (self.declare(name, zero) for name in ("broken", "returned"))
+            may_break = _holds(node, ast.Break, ast.For)
+            loop.goes_on = (broken.equals(0) if may_break else loop.goes_on) & (
+                returned.equals(0) if _holds(node, ast.Return) else loop.goes_on
             )
-        trace = self.trace
-        stored = [node for node in ast.walk(loop) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
-        assigned = dict.fromkeys(node.id for node in stored)
-        with self._loop():
-            states = {}
-            for name in assigned:
-                before = frame.names.pop(name, None)
-                if isinstance(before, Value) or is_number(before):
-                    frame.names[name] = states[name] = trace.declare(name, trace.real(before))
-                else:
-                    frame.names[name] = Unusable("has no number yet; give it one before the loop")
-            item: PythonValue = LEG
-            if first_count is not None:
-                count = trace.declare("count", trace.real(first_count))
-                trace.variables[count.whole].step, item = count + 1, (count, LEG)
-            self._run([_Item(loop.target, item, loop.lineno), *loop.body, _LoopEnd(loop.lineno)], frame)
-            for name in assigned:
+            before = {name: frame.names.get(name, ...) for name in stored}
+            states = {
+                name: self.declare(name, trace.real(math.nan if value is None else value))
+                for name, value in before.items()
+                if value is None or isinstance(value, Value) or is_number(value)
+            }
+            unset = Unusable("must be a number to go from leg to leg; give it one before the loop, or use leg.origin")
+            frame.names.update(
+                {name: states.get(name, value if isinstance(value, Bag) else unset) for name, value in before.items()}
+            )
+            for guard, item in self.adopt([part[:2] for part in statement.parts]):
+                self._run([_pass(node, guard, item), _PassEnd(line, breaks, returns)], frame)
+            is_running = broken.equals(0) if may_break else trace.truth(True)
+            for name in before:
                 after = frame.names[name]
-                if isinstance(after, Value) or is_number(after):
-                    state = states.get(name) or trace.declare(name, trace.real(0))
-                    trace.variables[state.whole].step = trace.real(after)
+                if isinstance(after, Value) or is_number(after) or (name in states and after is None):
+                    state = states.get(name) or self.declare(name, trace.real(0))
+                    trace.set_step(
+                        state, trace.graph.select(is_running, trace.real(math.nan if after is None else after), state)
+                    )
                     frame.names[name] = trace.final(state)
-                elif name in states:
-                    raise Refusal(f"`{name}` must stay a number in the loop")
-                else:
+                elif isinstance(before[name], Bag) and after is not before[name] and before[name].read_in is loop:
+                    raise Refusal(f"`{name}` cannot be replaced in the loop; use {name}.append(...)")
+                elif after is not before[name] or name in states:
+                    if name in states and name not in {
+                        each.id for each in ast.walk(node.target) if isinstance(each, ast.Name)
+                    }:
+                        raise Refusal(f"`{name}` must stay a number in the loop; for the stop before, use leg.origin")
                     frame.names[name] = Unusable("has no value after the loop; copy what you need into a number")
+            trace.set_step(broken, reduce(operator.add, map(trace.real, breaks), broken))
+            trace.set_step(
+                returned, reduce(operator.add, [trace.real(guard & is_running) for guard, _ in returns], returned)
+            )
+            result = self._first_returned(returns, loop.goes_on)
+        after_loop = (
+            [_if(trace.final(returned) > 0, [ast.Return(ast.Constant(result), lineno=line, col_offset=0)], line)]
+            if returns
+            else []
+        )
+        return [*after_loop, _if(trace.final(broken).equals(0) if may_break else trace.truth(True), node.orelse, line)]
 
-    def reduce_legs(self, reducer: PythonValue, term: Callable[[], tuple[PythonValue, Value]]) -> Value:
-        trace = self.trace
-        operation, neutral = {sum: ("add", 0), min: ("min", math.inf), max: ("max", -math.inf)}.get(reducer, ("add", 0))
-        with self._loop():
-            state = trace.declare(f"{reducer.__name__}_of_legs", trace.graph.literal(neutral))
-            value, counted = term()
-            if reducer in (any, all):
-                value = trace.truth(value) if reducer is any else ~trace.truth(value)
-            counted_value = trace.graph.select(counted, trace.real(value), neutral)
-            trace.variables[state.whole].step = trace.graph.apply(operation, state, counted_value)
-        total = trace.final(state)
-        return total > 0 if reducer is any else total.equals(0) if reducer is all else total
-
-    @contextmanager
-    def _loop(self) -> Iterator[None]:
-        if self._loop_limits is not None:
-            raise Refusal("loops over the route cannot nest; compute the inner total in a loop of its own, before this")
-        trace, outer, self.guard, self._loop_limits = self.trace, self.guard, self.trace.truth(True), {}
-        first = len(trace.variables)
-        yield
-        for (name, bound), value in self._loop_limits.items():
-            worst = trace.declare(f"worst_{name}", trace.graph.literal(-math.inf))
-            trace.variables[worst.whole].step = worst.max(value)
-            trace.limit(name, trace.graph.select(outer, trace.final(worst) - bound, -math.inf))
-        self._carry_earlier_results(first)
-        trace.loops += 1
-        self.guard, self._loop_limits = outer, None
-
-    def _carry_earlier_results(self, first: int) -> None:
-        """Turn each result of an earlier loop that this loop reads into a variable that never changes."""
-        trace, variables, carried = self.trace, self.trace.variables[first:], dict[Value, Value]()
-
-        def carry(value: Value) -> Value:
-            if "final" not in value.reads or value.reads & _VARYING:
-                return value
-            if value not in carried:
-                carried[value] = trace.declare(trace.graph.labels.get(value.number, "carried"), trace.real(value))
-            return carried[value] if value == trace.real(value) else trace.truth(carried[value])
-
-        def rule(node: Value, operands: list[Value]) -> Value | None:
-            if node.reads & _VARYING:
-                operands[:] = map(carry, operands)
-            return None
-
-        for variable, step in zip(variables, trace.graph.rewrite([each.step for each in variables], rule)):
-            variable.step = carry(step)
-
-    def limit(self, default_name: str, /, value: PythonValue, bound: PythonValue, name: PythonValue = None) -> None:
-        if not isinstance(name, str | None):
-            raise Refusal("the name of a limit must be text: route.limit(value, bound, 'name')")
-        name, trace = name or default_name, self.trace
-        value, bound = trace.real(value), trace.real(bound)
-        if self._loop_limits is None:
-            trace.limit(name, trace.graph.select(self.guard, value - bound, -math.inf))
-            return
-        # A bound that is the same on every leg is subtracted after the loop, which keeps the vehicle out of the step.
-        if bound.reads & _VARYING:
-            value, bound = value - bound, trace.graph.literal(0)
-        value = trace.graph.select(self.guard, value, -math.inf)
-        self._loop_limits[name, bound] = value.max(self._loop_limits.get((name, bound), value))
+    def _first_returned(self, returns: list[tuple[Value, PythonValue]], goes_on: Value) -> PythonValue:
+        """What is the same at every leg needs no variable, which keeps `return math.inf` O(1) per move."""
+        first = returns[0][1] if returns else None
+        if all(value is first or (is_number(value) and value == first) for _, value in returns) and (
+            first is None or is_number(first) or (isinstance(first, Value) and not first.reads & VARYING)
+        ):
+            return first
+        step = state = self.declare("result", self.trace.graph.literal(0))
+        for guard, value in returns:
+            step = self.trace.graph.select(goes_on & guard, self.trace.real(value), step)
+        self.trace.set_step(state, step)
+        return self.trace.final(state)
 
 
-def _holds(statement: ast.AST, kinds: type | UnionType) -> bool:
-    """Whether a statement contains one of these kinds, other than in a function of its own."""
-    parts = [part for part in ast.iter_child_nodes(statement) if not isinstance(part, ast.FunctionDef)]
-    return any(isinstance(part, kinds) or _holds(part, kinds) for part in parts)
+def _holds(node: ast.AST, kinds: PythonValue, beyond: type = ast.FunctionDef) -> bool:
+    """Whether something of these kinds is within a node, other than in a function of its own or in a `beyond`."""
+    parts = [part for part in ast.iter_child_nodes(node) if not isinstance(part, ast.FunctionDef | beyond)]
+    return any(isinstance(part, kinds) or _holds(part, kinds, beyond) for part in parts)
 
 
 def _located(function: Function, line: int, error: Exception) -> ObjectiveError:
     cause = str(error) if isinstance(error, Refusal) else f"{type(error).__name__}: {error}"
-    return ObjectiveError(f"{function.place(line)}: in `{function.quote(line)}`: {cause}")
+    quote = function.quote(line)
+    return ObjectiveError(f"{function.place(line)}: {f'in `{quote}`: ' if quote else ''}{cause}")

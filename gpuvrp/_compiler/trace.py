@@ -1,16 +1,48 @@
 """What reading route functions yields: state variables, limits, and the numbers they use."""
 
+import math
+import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import TypeGuard
 
 import numpy as np
 
 from gpuvrp._compiler.graph import Graph, Type, Value
+from gpuvrp._foreign import PythonValue
 from gpuvrp._model.checks import Floats
 
 
 class Refusal(Exception):
     """Something outside the objective language. The interpreter adds the source line."""
+
+
+@dataclass(frozen=True)
+class View:
+    """An object of the objective language, by the path that leads to it."""
+
+    description: str
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """Stands in a name that has no one value here, and says why."""
+
+    description: str
+
+
+# What Python gives no result for, because it raises.
+MISSING = Unusable("is missing")
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """One of several values that are not all numbers, such as a stop's name. `code` says which."""
+
+    options: list[PythonValue]
+    code: Value
+    description = "text or an object"
 
 
 @dataclass
@@ -39,7 +71,10 @@ class Trace:
     # node -> "file:line" of the statement that made it
     lines: dict[int, str] = field(default_factory=dict)
     files: set[str] = field(default_factory=set)
-    loops: int = 0
+    # What else the code was made from, other than these files, the constants and the tables.
+    objects: list[object] = field(default_factory=list)
+    # The numbers of the loops, in an order in which they can be run.
+    loops: list[int] = field(default_factory=list)
 
     def real(self, given: object) -> Value:
         """`given` as a number in the graph.
@@ -48,6 +83,12 @@ class Trace:
         """
         if isinstance(given, Value):
             return self.graph.select(given, 1, 0) if given.type is Type.BOOL else given
+        if isinstance(given, Choice) and not given.options:
+            return given.code
+        if isinstance(given, Choice) and any(map(is_number, given.options)):
+            return self._by_option(given, lambda option: float(option) if is_number(option) else math.nan)
+        if isinstance(given, Unusable):
+            raise Refusal(f"this value {given.description}")
         if not is_number(given):
             raise Refusal(f"{describe(given)} is used as a number; only numbers can be computed with")
         self.constants.append(float(given))
@@ -56,7 +97,41 @@ class Trace:
     def truth(self, given: object) -> Value:
         if isinstance(given, Value):
             return given if given.type is Type.BOOL else ~given.equals(0)
+        if isinstance(given, Choice):
+            return (self._by_option(given, bool) if given.options else given.code) > 0
         return self.graph.literal(bool(given), Type.BOOL)
+
+    def _by_option(self, choice: Choice, number: Callable[[PythonValue], float]) -> Value:
+        return self.lookup(np.array(list(map(number, choice.options)), dtype=np.float64), [choice.code], trusted=True)
+
+    def merge(self, condition: Value, yes: PythonValue, no: PythonValue) -> PythonValue:
+        """One value for the two branches of a condition, or an `Unusable`."""
+        sides = yes, no
+        if yes is no or (type(yes) is type(no) and isinstance(yes, View) and yes == no):
+            return yes
+        if unusable := [side for side in sides if isinstance(side, Unusable)]:
+            return unusable[0]
+        if isinstance(yes, tuple) and isinstance(no, tuple) and len(yes) == len(no):
+            return getattr(yes, "_make", tuple)(self.merge(condition, *pair) for pair in zip(yes, no))
+        if all(isinstance(side, bool) or getattr(side, "type", None) is Type.BOOL for side in sides):
+            return (condition & self.truth(yes)) | (~condition & self.truth(no))
+        if all(isinstance(side, Value) or is_number(side) for side in sides):
+            return self.choose(condition, self.real(yes), self.real(no))
+        if any(isinstance(side, Value) for side in sides) and all(
+            side is None or isinstance(side, Value | Choice) for side in sides
+        ):
+            return self.graph.select(condition, *(self.real(math.nan if side is None else side) for side in sides))
+        if not all(map(_is_option, sides)):
+            return Unusable("is a different kind of thing on different paths; choose between numbers instead")
+        first, second = (side if isinstance(side, Choice) else Choice([side], self.graph.literal(0)) for side in sides)
+        code = self.graph.select(condition, first.code, second.code + len(first.options))
+        return Choice([*first.options, *second.options] if first.options and second.options else [], code)
+
+    def either(self, condition: Value, yes: PythonValue, no: PythonValue) -> PythonValue:
+        merged = self.merge(condition, yes, no)
+        if isinstance(merged, Unusable):
+            raise Refusal(f"this {merged.description}")
+        return merged
 
     def lookup(self, table: Floats, indices: list[Value], *, trusted: bool = False) -> Value:
         """An entry of a table. Unless `trusted`, generated code keeps the indices within it."""
@@ -83,11 +158,14 @@ class Trace:
         alike = first.operation == second.operation and first.detail == second.detail
         return alike and bool(first.operands) and all(map(self._same, first.operands, second.operands))
 
-    def declare(self, name: str, initial: Value) -> Value:
-        """A new variable of the current loop, as the loop body sees it. It stays as it is until given a step."""
+    def declare(self, name: str, loop: int, initial: Value) -> Value:
+        """A new variable, as the body of its loop sees it. It stays as it is until given a step."""
         state = self.graph.node("state", detail=len(self.variables)).named(name)
-        self.variables.append(Variable(name, self.loops, initial, state))
+        self.variables.append(Variable(name, loop, initial, state))
         return state
+
+    def set_step(self, state: Value, step: Value) -> None:
+        self.variables[state.whole].step = step
 
     def final(self, state: Value) -> Value:
         return self.graph.node("final", detail=state.detail).named(self.variables[state.whole].name)
@@ -97,7 +175,19 @@ class Trace:
 
 
 def is_number(given: object) -> TypeGuard[float]:
-    return isinstance(given, int | float | np.integer | np.floating | np.bool_)
+    is_single = isinstance(given, np.ndarray) and not given.ndim and given.dtype.kind in "biuf"
+    return is_single or isinstance(given, numbers.Real | np.bool_ | Decimal)
+
+
+def _is_option(given: PythonValue) -> bool:
+    """Whether a `Choice` can hold it: whether it is one already, or is the same on every route."""
+    if isinstance(given, dict):
+        given = list(given.values())
+    if isinstance(given, tuple | list):
+        return not getattr(given, "later", ()) and all(
+            _is_option(item) and not isinstance(item, Choice) for item in given
+        )
+    return isinstance(given, Choice) or not type(given).__module__.startswith(__package__)
 
 
 def describe(given: object) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuvrp._compiler import plain
 from gpuvrp._compiler.costing import BUILT_IN, Costing
+from gpuvrp._compiler.infinities import FINITE_COST
 from gpuvrp._model.checks import show, tidy
 from gpuvrp._model.routes import Plan, unassigned, vehicles_left
 from gpuvrp._model.visits import as_visits, wrong_amounts
@@ -35,6 +36,7 @@ def judge(plan: Plan, costing: Costing = BUILT_IN) -> Verdict:
         for name, excess in excesses.items():
             rule, stops = owner_of(name, rules), visits.stops[starts[number] :][: visits.sizes[number]]
             breach = rule and rule.breach(stops.tolist(), int(visits.profiles[number]))
+            breach = "is given no finite cost by the objective" if name == FINITE_COST else breach
             violations.append(f"route {number + 1} {breach or f'is over its limit on {name} by {show(excess)}'}")
     violations += [fault for rule in rules for fault in rule.faults(visits)] + wrong_amounts(plan)
     left_out = unassigned(problem, routes)

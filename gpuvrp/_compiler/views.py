@@ -2,22 +2,13 @@
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpuvrp._compiler.graph import Value
-from gpuvrp._compiler.trace import Refusal, Trace
+from gpuvrp._compiler.trace import Choice, Refusal, Trace, View
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.data import ProblemData
-
-
-@dataclass(frozen=True)
-class View:
-    """An object of the objective language, by the path that leads to it."""
-
-    description: str
-
 
 ROUTE, LEG, LIMIT = View("route"), View("leg"), View("route.limit")
 # view -> the leaf that reads its columns, and the prefix of their names. Depots are a property of the vehicle.
@@ -37,7 +28,7 @@ class Views:
         self._trace, self._problem = trace, problem
         self._legs: dict[str, Value] = {}
 
-    def attribute(self, view: View, name: str) -> View | Value | tuple[Value, ...]:
+    def attribute(self, view: View, name: str) -> View | Value | Choice | tuple[Value, ...]:
         path = f"{view.description}.{name}"
         if path in _COLUMNS or path == LIMIT.description:
             return View(path)
@@ -47,12 +38,35 @@ class Views:
             raise Refusal(f"{path} does not exist; a route has vehicle, start, end and limit, and is a series of legs")
         leaf, prefix = _COLUMNS[view.description]
         graph, problem = self._trace.graph, self._problem
+        if name == "name" and (named := self._name(view, leaf, prefix)):
+            return named
         if problem is not None:
             columns = problem.profiles.columns if view.description == "route.vehicle" else problem.stop_columns
             values = _find(path, name, columns)
             if values.ndim == 2:
                 return tuple(graph.node(leaf, detail=f"{prefix}{name}.{part}") for part in range(values.shape[1]))
         return graph.node(leaf, detail=prefix + name)
+
+    def _name(self, view: View, leaf: str, prefix: str) -> Choice | None:
+        """None where a column of numbers is called so."""
+        problem, is_vehicle = self._problem, view.description == "route.vehicle"
+        code = self._trace.graph.node(leaf, detail="type" if is_vehicle else f"{prefix}_row")
+        if problem is None:
+            return Choice([], code)
+        if "name" in (problem.profiles.columns if is_vehicle else problem.stop_columns):
+            return None
+        if not is_vehicle and problem.names is None:
+            raise Refusal("the places of this problem have no names; give it names=, or use .index")
+        return Choice([each.name for each in problem.fleet] if is_vehicle else list(problem.names or ()), code)
+
+    def is_first_leg(self) -> Value:
+        return self._trace.graph.node("origin", detail="is_depot") > 0
+
+    def is_last_leg(self) -> Value | None:
+        """None where a route may end at a stop, so that only counting can tell."""
+        if self._problem is not None and (self._problem.profiles.end == self._problem.size).any():
+            return None
+        return self._trace.graph.node("stop", detail="is_depot") > 0
 
     def dimension(self, column: Value, part: object) -> Value:
         """`demand[part]`, where no problem says how wide the column is."""

@@ -1,7 +1,9 @@
 """The capacitated problem by branch and cut on SCIP: our cuts and our branching on sets, SCIP's tree and LP."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pyscipopt as scip
@@ -26,7 +28,9 @@ def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str]
     usable = table.usable
     arcs: ArcModel
     if len(usable) > 1:
-        network.capacity = float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem.tolerance
+        network.capacity = (
+            float(table.columns["capacity"].reshape(len(table), -1)[usable, 0].max()) + problem.load_tolerances[0]
+        )
         if network.has_windows:
             network.tighten()
         counts = np.minimum(table.counts[table.type[usable]], min(vehicles, len(network.stops)))
@@ -47,13 +51,16 @@ def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str]
     cutoff = proof.cutoff
     if cutoff < math.inf:
         model.setObjlimit(cutoff)
-    rules = _RouteRules(arcs, separator, proof, families)
+    mishap = _Mishap(model)
+    rules, branching = _RouteRules(arcs, separator, proof, families), _SetBranching(arcs, separator, proof)
+    mishap.guard(
+        rules, conscheck=SCIP_RESULT.INFEASIBLE, consenfolp=SCIP_RESULT.CUTOFF, conssepalp=SCIP_RESULT.DIDNOTRUN
+    )
+    mishap.guard(branching, branchexeclp=SCIP_RESULT.DIDNOTRUN)
     model.includeConshdlr(
         rules, "routes", "", sepapriority=1, enfopriority=-(10**7), chckpriority=-(10**7), sepafreq=1, needscons=False
     )
-    model.includeBranchrule(
-        _SetBranching(arcs, separator, proof), "sets", "", priority=10**6, maxdepth=-1, maxbounddist=1
-    )
+    model.includeBranchrule(branching, "sets", "", priority=10**6, maxdepth=-1, maxbounddist=1)
     model.optimize()
 
     for solution in model.getSols()[:1]:
@@ -61,6 +68,30 @@ def solve(network: Network, proof: Proof, vehicles: int, families: Sequence[str]
     finished = model.getStatus() in ("optimal", "infeasible")
     proof.leave(min(cutoff, math.inf if finished else model.getDualbound()))
     model.free()
+    if mishap.error is not None:
+        raise mishap.error
+
+
+class _Mishap:
+    """Keeps an exception until SCIP has ended. One that passed through SCIP would leave it with nothing to give."""
+
+    def __init__(self, model: Scip) -> None:
+        self._model = model
+        self.error: BaseException | None = None
+
+    def guard(self, plugin: Scip, **answers: int) -> None:
+        """`answers` are what each callback gives from then on. None of them lets a solution through."""
+        for name, answer in answers.items():
+            setattr(plugin, name, partial(self._call, getattr(plugin, name), answer))
+
+    def _call(self, callback: Callable[..., object], answer: int, *arguments: object) -> object:
+        try:
+            return callback(*arguments)
+        except BaseException as error:
+            self.error = self.error or error
+            with suppress(Exception):
+                self._model.interruptSolve()
+            return {"result": answer}
 
 
 class _RouteRules(scip.Conshdlr):

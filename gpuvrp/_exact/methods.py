@@ -1,6 +1,7 @@
 """Picking the exact method from a problem's shape, and running it from a heuristic solution."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from gpuvrp._budget import Budget
 from gpuvrp._compiler.costing import BUILT_IN, Costing
 from gpuvrp._compiler.verdict import judge
 from gpuvrp._errors import InputError
-from gpuvrp._exact import one_tree, tour
+from gpuvrp._exact import one_tree, subsets, tour
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
 from gpuvrp._model.data import ProblemData
@@ -18,7 +19,7 @@ from gpuvrp._model.routes import Plan, Routes
 from gpuvrp._rules import rules_of
 
 # Past these, the dense matrices and models alone take too long to set up.
-_MOST_STOPS = {"one-trees": 2000, "pseudo-routes": 250, "branch-and-price": 250, "branch-and-cut": 300}
+_MOST_STOPS = {"subsets": 12, "one-trees": 2000, "pseudo-routes": 250, "branch-and-price": 250, "branch-and-cut": 300}
 # The rules that some method covers. Branch and cut tests each solution that it finds against their route functions.
 _UNDERSTOOD = {"capacity", "backhauls", "allowed", "missing_legs", "max_distance", "max_duration", "windows"}
 _UNDERSTOOD |= {"pairs", "streets"}
@@ -71,7 +72,8 @@ def method_for(problem: ProblemData, costing: Costing) -> str:
     elif len(usable) > 1 and problem.twins is not None:
         raise refuse("streets with more than one vehicle type")
     else:
-        method = "branch-and-cut"
+        is_few = stops <= _MOST_STOPS["subsets"] and len(usable) > 1
+        method = "subsets" if is_few and subsets.covers(network) else "branch-and-cut"
     if stops > _MOST_STOPS[method]:
         raise refuse(f"more than {_MOST_STOPS[method]} stops of this kind ({method})")
     if method == "branch-and-cut":
@@ -96,9 +98,13 @@ def prove(
         if found is None:
             fewest_proved = proof.bound() == math.inf
             break
-        routes, cost = found, proof.upper
+        routes, cost = found, judge(Plan(problem, found)).cost
     found, proof = _run(problem, method, routes, cost, most, budget, options)
-    return routes if found is None else found, proof.bound(), fewest_proved and proof.bound() == proof.upper
+    return (
+        routes if found is None else found,
+        proof.bound() * whole_network(problem).unit,
+        fewest_proved and proof.bound() == proof.upper,
+    )
 
 
 def _run(
@@ -111,17 +117,27 @@ def _run(
     options: Options,
 ) -> tuple[Routes | None, Proof]:
     network = whole_network(problem)
-    proof = Proof(budget, cost, network.step, options.gap, options.left_branch)
-    if method == "one-trees":
+    proof = Proof(budget, cost / network.unit, network.step, options.gap, options.left_branch)
+    try:
+        _solve(network, proof, method, routes if cost < math.inf else None, vehicles, options)
+    except Exception as error:  # What a solver has found so far is worth more than its traceback.
+        warnings.warn(f"the proof was given up after {type(error).__name__}: {error}", RuntimeWarning, stacklevel=2)
+        proof.leave(0)
+    return network.routes(proof.routes) if proof.routes else None, proof
+
+
+def _solve(network: Network, proof: Proof, method: str, routes: Routes | None, vehicles: int, options: Options) -> None:
+    if method == "subsets":
+        subsets.solve(network, proof, vehicles)
+    elif method == "one-trees":
         one_tree.solve(network, proof)
     elif method == "pseudo-routes":
         tour.solve(network, proof)
     elif method == "branch-and-price":
         from gpuvrp._exact import branch_and_price
 
-        branch_and_price.solve(network, proof, vehicles, network.nodes(routes) if routes and cost < math.inf else [])
+        branch_and_price.solve(network, proof, vehicles, network.nodes(routes) if routes else [])
     else:
         from gpuvrp._exact import branch_and_cut
 
         branch_and_cut.solve(network, proof, vehicles, ("capacity", *options.cuts))
-    return network.routes(proof.routes) if proof.routes else None, proof

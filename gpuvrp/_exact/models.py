@@ -51,7 +51,9 @@ class ArcModel:
 
     def reach(self) -> Floats:
         """The most that 0, 1, 2, ... vehicles carry."""
-        return min(self.network.capacity, self.demand.sum() + 1) * np.arange(len(self.demand) + 1, dtype=np.float64)
+        return min(self.network.capacity, 2 * self.demand.sum() or 1.0) * np.arange(
+            len(self.demand) + 1, dtype=np.float64
+        )
 
     def values(self, solution: Scip) -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
@@ -117,22 +119,24 @@ class LabelModel(ArcModel):
         self.fleet, self.capacities = (
             fleet,
             np.minimum(columns["capacity"].reshape(len(problem.profiles), -1)[fleet, 0], self.demand.sum())
-            + problem.tolerance,
+            + problem.load_tolerances[0],
         )
         self.label = [{node: model.addVar(vtype="B") for node in nodes} for _ in fleet]
         self.first = [
-            {node: model.addVar(vtype="B", obj=columns["fixed_cost"][profile]) for node in nodes} for profile in fleet
+            {node: model.addVar(vtype="B", obj=network.fixed_costs[profile]) for node in nodes} for profile in fleet
         ]
         for node in nodes:
             model.addCons(total(label[node] for label in self.label) == 1)
             model.addCons(
                 total(first[node] for first in self.first) == self.total((self.origins == 0) & (self.stops == node))
             )
+        largest = self.capacities.max() or 1.0
+        shares = network.demand / largest
         for vehicle, (label, first) in enumerate(zip(self.label, self.first)):
             used = total(first.values())
             model.addCons(used <= 1)
             model.addCons(
-                total(network.demand[node] * label[node] for node in nodes) <= self.capacities[vehicle] * used
+                total(shares[node] * label[node] for node in nodes) <= self.capacities[vehicle] / largest * used
             )
             for node in nodes:
                 model.addCons(first[node] <= label[node])
@@ -149,15 +153,19 @@ class LabelModel(ArcModel):
     def _add_times(self) -> None:
         network = self.network
         horizon = network.earliest.max() + np.where(np.isfinite(network.travel), network.travel, 0).max(axis=1).sum()
-        latest = np.minimum(network.latest, horizon)
+        # In shares of the horizon, so that the solver's tolerance means the same in any unit.
+        earliest, latest, travel = (
+            each / (abs(horizon) or 1)
+            for each in (network.earliest, np.minimum(network.latest, horizon), network.travel)
+        )
         start = {
-            node: self.model.addVar(lb=network.earliest[node], ub=max(latest[node], network.earliest[node]))
+            node: self.model.addVar(lb=earliest[node], ub=max(latest[node], earliest[node]))
             for node in range(1, self.size)
         }
         for (origin, stop), arc in self.arc.items():
-            slack = latest[origin] + network.travel[origin, stop] - network.earliest[stop]
+            slack = latest[origin] + travel[origin, stop] - earliest[stop]
             if origin and stop and 0 < slack < math.inf:
-                self.model.addCons(start[origin] + network.travel[origin, stop] <= start[stop] + slack * (1 - arc))
+                self.model.addCons(start[origin] + travel[origin, stop] <= start[stop] + slack * (1 - arc))
 
     def label_cuts(self, flow: Floats, sets: list[np.ndarray]) -> list[Cut]:
         """A set that is crossed only twice is on one vehicle, so each of its stops has the label of one that

@@ -1,5 +1,6 @@
 """Part of a problem as dense matrices over a start (node 0), some stops, and an end (the last node)."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,10 @@ from gpuvrp._rules import Capacity, MaxDuration, MissingLegs, Pairs, Prizes, Win
 
 
 class Network:
-    """For one profile. An arc that no feasible route has costs infinity; `travel` includes the service before it."""
+    """For one profile. An arc that no feasible route has costs infinity; `travel` includes the service before it.
+
+    Costs count in `unit`s, chosen so that a usual arc costs from 10 to 10,000. No tolerance then depends on the money.
+    """
 
     def __init__(self, problem: ProblemData, stops: Integers, profile: int) -> None:
         table, column = problem.profiles, problem.column
@@ -27,13 +31,19 @@ class Network:
             distance[:, -1], duration[:, -1], self.latest[-1] = 0, 0, np.inf
         missing = np.isinf(distance + duration) | np.eye(self.size, dtype=bool)
         missing[:, 0] = missing[-1] = missing[0, -1] = True
-        self.cost = np.where(missing, np.inf, np.where(missing, 0, distance) * vehicle["distance_cost"])
-        self.fixed_cost = float(vehicle["fixed_cost"])
+        lengths = np.sort(distance[~missing & (distance > 0)])
+        usual = lengths[len(lengths) // 2] if len(lengths) else 100
+        shift = 1 if 10 <= usual < 10_000 else 10.0 ** math.floor(math.log10(usual) - 2)
+        rate = float(vehicle["distance_cost"])
+        self.unit = rate * shift or float(table.columns["fixed_cost"].max()) / 1000 or 1.0
+        self.cost = np.where(missing, np.inf, np.where(missing, 0, distance) / shift * bool(rate))
+        self.fixed_costs = table.columns["fixed_cost"] / self.unit
+        self.fixed_cost = float(self.fixed_costs[profile])
         self.travel = np.where(missing, np.inf, duration + column("service")[places, None])
         self.demand, self.pickup, self.carried = (
             column(name).reshape(problem.size, -1)[places, 0] for name in ("demand", "pickup", "carried")
         )
-        self.capacity = float(np.ravel(vehicle["capacity"])[0]) + problem.tolerance
+        self.capacity = float(np.ravel(vehicle["capacity"])[0]) + problem.load_tolerances[0]
 
         # Without windows, a limit on duration is a window at the end.
         self.has_windows = Windows.applies(problem)
@@ -57,9 +67,10 @@ class Network:
     @cached_property
     def step(self) -> float:
         """What all costs are whole multiples of, or 0."""
-        costs = np.append(self.cost[np.isfinite(self.cost)], self.problem.profiles.columns["fixed_cost"])
+        costs = np.append(self.cost[np.isfinite(self.cost)], self.fixed_costs)
+        counts = {step: costs / step for step in (100.0, 10.0, 1.0, 0.1, 0.01, 0.001)}
         return next(
-            (step for step in (1.0, 0.1, 0.01) if np.abs(costs / step - np.round(costs / step)).max() < 1e-9), 0.0
+            (step for step, each in counts.items() if (np.abs(each - np.round(each)) <= 1e-9 + 1e-15 * each).all()), 0.0
         )
 
     def tighten(self) -> None:

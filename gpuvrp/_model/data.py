@@ -1,5 +1,6 @@
 """A routing problem as columns of numbers."""
 
+import re
 from collections.abc import Collection, Sequence
 from functools import cached_property
 
@@ -105,9 +106,24 @@ class ProblemData:
 
     @cached_property
     def tolerance(self) -> float:
-        """An excess up to this is the noise of adding decimals, as in 0.1 + 0.2 against 0.3, and counts as none."""
-        columns = [self.stop_columns[name] for name in ("demand", "pickup", "carried", "earliest", "service")]
-        return min(1e-3, 1e-11 * max(1.0, self.longest_leg, *map(_largest, columns)))
+        """Of a time or a distance."""
+        return _noise(max(self.longest_leg, *(_largest(self.stop_columns[name]) for name in ("earliest", "service"))))
+
+    @cached_property
+    def load_tolerances(self) -> list[float]:
+        """Per dimension."""
+        loads = np.abs([self.stop_columns[name].reshape(self.size, -1) for name in ("demand", "pickup", "carried")])
+        return list(map(_noise, loads.max(axis=(0, 1)).tolist()))
+
+    def tolerance_of(self, limit: str) -> float:
+        """An excess up to this is the noise of adding decimals, as in 0.1 + 0.2 against 0.3, and counts as none.
+
+        A user's limit may be on anything that the problem has.
+        """
+        if load := re.fullmatch(r"capacity(?:\[(\d+)\])?", limit):
+            return self.load_tolerances[min(int(load[1] or 0), self.dimensions - 1)]
+        is_built_in = limit in ("windows", "max_distance", "max_duration")
+        return self.tolerance if is_built_in else max(self.tolerance, *self.load_tolerances, _noise(1))
 
     def _set_legs(self, coords: ArrayLike | None, distance: ArrayLike | None, duration: ArrayLike | None) -> None:
         if coords is None and distance is None:
@@ -140,7 +156,29 @@ class ProblemData:
             raise InputError("a matrix is rounded as the problem is made; make a new Problem to measure otherwise")
         self.metric, self.rounding = _known("metric", metric, METRICS), _known("rounding", rounding, ROUNDINGS)
         self._set_legs(self.coords, None, None)
-        vars(self).pop("longest_leg", None)
+        for name in ("longest_leg", "tolerance"):
+            vars(self).pop(name, None)
+
+    def is_like(self, other: "ProblemData") -> bool:
+        """Whether the two hold the same, as a problem and its copy from a pickle do."""
+
+        def contents(each: ProblemData) -> dict[str, ArrayLike | None]:
+            table = each.profiles
+            settings = repr((each.metric, each.rounding, each.speed, each.lifo, each.backhauls))
+            arrays = {"": np.array(settings), "pairs": each.partners, "twins": each.twins, "allowed": table.allowed}
+            arrays |= {"profiles": np.array([table.type, table.start, table.end]), "counts": table.counts}
+            return {
+                **arrays,
+                **each.stop_columns,
+                **each.leg_columns,
+                **{f".{name}": x for name, x in table.columns.items()},
+            }
+
+        ours, theirs = contents(self), contents(other)
+        return self is other or (
+            ours.keys() == theirs.keys()
+            and all(np.array_equal(np.asarray(ours[name]), np.asarray(theirs[name])) for name in ours)
+        )
 
     def set_speed(self, speed: float | None) -> None:
         self.speed = None if speed is None else amount("speed", speed)
@@ -174,6 +212,10 @@ class ProblemData:
             if total >= EXACT:
                 cause = "past the exact limit of 2^53; use larger units"
                 raise InputError(f"the total {name} can reach {total:.3g}, {cause}")
+
+
+def _noise(largest: float) -> float:
+    return min(1e-3, 1e-11 * largest)
 
 
 def _known(option: str, value: str, known: Collection[str]) -> str:

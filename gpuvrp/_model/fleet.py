@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Floats, Integers, amount, as_floats, checked, limit_or_none, listed, whole
+from gpuvrp._model.checks import Floats, Integers, amount, as_floats, checked, flag, limit_or_none, listed, whole
 
 # The relation between profiles is stored as a square table.
 MAX_PROFILES = 4096
@@ -134,7 +134,7 @@ def _depot_pairs(name: str, vehicle: VehicleType, depots: Sequence[int], size: i
     if not isinstance(vehicle, VehicleType):
         raise InputError(f"{name} must be a VehicleType, not {type(vehicle).__name__}")
     starts = list(depots) if vehicle.start is None else choices("start", vehicle.start)
-    if vehicle.open:
+    if flag(f"{name}.open", vehicle.open):
         if vehicle.end is not None:
             raise InputError(f"{name} is open, so it cannot have an end depot")
         return [(start, size) for start in starts]

@@ -1,7 +1,7 @@
 """What an objective receives, for editors and type checkers. A problem's own columns are attributes too."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Protocol, overload
 
 
 class Load(float):
@@ -15,6 +15,7 @@ class Stop(Protocol):
     """A stop or a depot. `index` is its row in the problem, and `carried` what a paired stop loads or unloads."""
 
     index: int
+    name: str
     is_depot: int
     demand: Load
     pickup: Load
@@ -31,6 +32,7 @@ class Vehicle(Protocol):
     """`type` is the number of its VehicleType in the fleet. A limit that it does not have is infinite."""
 
     type: int
+    name: str
     capacity: Load
     fixed_cost: float
     distance_cost: float
@@ -59,6 +61,11 @@ class Route(Protocol):
     end: Stop
 
     def __iter__(self) -> Iterator[Leg]: ...
+
+    @overload
+    def __getitem__(self, at: int) -> Leg: ...
+    @overload
+    def __getitem__(self, at: slice) -> list[Leg]: ...
 
     def __len__(self) -> int:
         """The number of legs."""

@@ -57,5 +57,7 @@ def wrong_amounts(plan: Plan) -> list[str]:
     delivered, demand = np.bincount(stops, plan.amounts, problem.size), problem.column("demand")
     return [
         f"{problem.called(stop)} receives {show(delivered[stop])}, but its demand is {show(demand[stop])}"
-        for stop in np.intersect1d(np.flatnonzero(np.abs(delivered - demand) > problem.tolerance), stops).tolist()
+        for stop in np.intersect1d(
+            np.flatnonzero(np.abs(delivered - demand) > problem.load_tolerances[0]), stops
+        ).tolist()
     ]

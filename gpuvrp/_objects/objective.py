@@ -1,9 +1,8 @@
 """The `@gpuvrp.objective` decorator."""
 
 import functools
-from collections.abc import Iterable
-from types import FunctionType
-from typing import overload
+from collections.abc import Callable, Iterable
+from typing import SupportsIndex, overload
 
 from gpuvrp._compiler import explain
 from gpuvrp._compiler.costing import BUILT_IN, Costing
@@ -21,12 +20,18 @@ class Objective(Wrapper):
     """
 
     def __init__(self, function: RouteFunction, relax: Iterable[str] = ()) -> None:
-        if not isinstance(function, FunctionType):
+        if not callable(function):
             raise ObjectiveError(f"an objective must be a Python function of one route, not {type(function).__name__}")
         self._costing = Costing(function, frozenset([relax] if isinstance(relax, str) else relax))
         for name in self._costing.relax - RELAXABLE:
             raise ObjectiveError(f"relax names {name!r}, but the limits are {', '.join(sorted(RELAXABLE))}")
         functools.update_wrapper(self, function, updated=())
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Callable[[bytes], "Objective"], tuple[bytes]]:
+        """By value, with its source: its name now stands for this object, and no longer for the function."""
+        from gpuvrp._compiler import shipping
+
+        return _unpickled, (shipping.pack(self._costing),)
 
     def __call__(self, route: Route) -> float:
         return self._costing.function(route)
@@ -38,6 +43,12 @@ class Objective(Wrapper):
     def graphviz(self, problem: Problem | None = None) -> str:
         """The evaluation graph in the DOT language."""
         return explain.graphviz(self._costing.program(None if problem is None else data_of(problem)))
+
+
+def _unpickled(packed: bytes) -> Objective:
+    from gpuvrp._compiler import shipping
+
+    return Objective(*shipping.unpack(packed))
 
 
 @overload

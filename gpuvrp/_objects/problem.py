@@ -11,6 +11,7 @@ from gpuvrp._errors import InputError
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import VehicleType
+from gpuvrp._model.labels import Aligner
 from gpuvrp._rules import backhauls as backhaul_rule
 from gpuvrp._rules import pairs as pair_rule
 
@@ -45,6 +46,8 @@ class Problem:
     `demand` and `pickup` may have several dimensions; with `backhauls=True` a route starts with a delivery and makes
     all deliveries first. Each of `pairs` is (pickup stop, delivery stop, amount), on one route and in that order; with
     `lifo` only the last load in can come out. A stop with a finite `prize` may be left out at that cost.
+
+    A pandas Series or DataFrame goes by its labels, where they are the `names` or those of the first argument.
 
     `columns` hold the user's numbers: one per stop, or a matrix per leg. `capacity`, `vehicles`, `max_distance` and
     `max_duration` are short for a `fleet` of one type.
@@ -91,7 +94,9 @@ class Problem:
         rounding: str = "none",
         name: str = "",
     ) -> None:
-        self._data = data = ProblemData(coords, distance, duration, depots, metric, rounding)
+        aligner = Aligner(distance if coords is None else coords, names)
+        matrices = aligner.legs("distance", distance), aligner.legs("duration", duration)
+        self._data = data = ProblemData(aligner.rows("coords", coords), *matrices, depots, metric, rounding)
         shorthand = (capacity, vehicles, max_distance, max_duration)
         if fleet is None:
             fleet = [
@@ -107,17 +112,17 @@ class Problem:
         _rules.declare(
             data,
             fleet,
-            demand=demand,
-            pickup=pickup,
+            demand=aligner.rows("demand", demand),
+            pickup=aligner.rows("pickup", pickup),
             paired=pairs,
             lifo=lifo,
             deliveries_first=backhauls,
-            times=windows,
-            service=service,
-            prize=prize,
+            times=aligner.rows("windows", windows),
+            service=aligner.rows("service", service),
+            prize=aligner.rows("prize", prize),
         )
-        for column, values in (columns or {}).items():
-            data.set_user_column(column, values)
+        for column, values in ({} if columns is None else columns).items():
+            data.set_user_column(column, aligner.legs(column, values))
         data.profiles.set_user_columns(fleet)
         data.check_totals()
 

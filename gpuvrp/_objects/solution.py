@@ -111,6 +111,14 @@ def plan_of(solution: Solution) -> Plan:
     return Plan(data_of(solution.problem), solution._flat, solution._amounts)
 
 
+def plan_for(problem: Problem, solution: Solution) -> Plan:
+    """For a solution that must be one of this problem, or of an equal one."""
+    plan, data = plan_of(solution), data_of(problem)
+    if plan.problem is not data and not data.is_like(plan.problem):
+        raise InputError("the solution belongs to another problem; make one with Solution(problem, solution.routes)")
+    return plan._replace(problem=data)
+
+
 def solution_of(problem: Problem, routes: Routes, amounts: Floats | None = None) -> Solution:
     """For routes that need no checking."""
     solution = Solution.__new__(Solution)

@@ -1,5 +1,7 @@
 """A vehicle type serves only the stops that it lists."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from gpuvrp._errors import InputError
@@ -16,10 +18,18 @@ def declare(problem: ProblemData) -> None:
     table = problem.profiles.allowed = np.ones((len(problem.fleet), problem.size))
     for index, vehicle in enumerate(problem.fleet):
         if vehicle.allowed is not None:
-            stops = [whole(f"a stop in fleet[{index}].allowed", stop) for stop in vehicle.allowed]
+            stops = [
+                whole(f"a stop in fleet[{index}].allowed", stop) for stop in _numbers(vehicle.allowed, problem.size)
+            ]
             if max(stops, default=0) >= problem.size:
                 raise InputError(f"fleet[{index}].allowed names stop {max(stops)}, but the last is {problem.size - 1}")
             table[index] = np.isin(np.arange(problem.size), stops)
+
+
+def _numbers(stops: Sequence[int], size: int) -> Iterable[object]:
+    """A mask has a bool for each place."""
+    marks = np.asarray(stops)
+    return np.flatnonzero(marks).tolist() if marks.dtype == bool and marks.shape == (size,) else stops
 
 
 class Allowed(Rule):

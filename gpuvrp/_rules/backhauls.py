@@ -1,13 +1,14 @@
 """A route starts with a delivery, and makes all its deliveries before any pickup."""
 
 from gpuvrp._errors import InputError
+from gpuvrp._model.checks import flag
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import Route, RouteFunction
 from gpuvrp._rules.rule import Rule
 
 
 def declare(problem: ProblemData, backhauls: bool) -> None:
-    problem.backhauls = bool(backhauls)
+    problem.backhauls = flag("backhauls", backhauls)
     if backhauls and problem.dimensions > 1:
         raise InputError("backhauls need demand and pickup in one dimension")
     if backhauls and problem.partners is not None:

@@ -90,13 +90,13 @@ class Capacity(VehicleLimit):
         return [_capacity(f"capacity[{part}]", part, pickups, pairs) for part in range(problem.dimensions)]
 
     def impossibility(self, reach: Reach) -> str | None:
-        problem, table, slack = self.problem, self.problem.profiles, self.problem.tolerance
+        problem, table = self.problem, self.problem.profiles
         first = np.unique(table.type, return_index=True)[1][table.counts > 0]
         capacity, counts = table.columns["capacity"].reshape(len(table), -1)[first], table.counts[table.counts > 0]
         counted = reach.required & (problem.twins is None or problem.twins >= np.arange(problem.size))
         for name in _LOADS:
             amounts = problem.column(name).reshape(problem.size, -1) * counted[:, None]
-            for dimension, (loads, room) in enumerate(zip(amounts.T, capacity.T)):
+            for dimension, (loads, room, slack) in enumerate(zip(amounts.T, capacity.T, problem.load_tolerances)):
                 what = name.replace("carried", "a load of") + f"[{dimension}]" * (problem.dimensions > 1)
                 stop = int(np.argmax(loads))
                 if loads[stop] > room.max() + slack and not (reach.may_split and room.max() > 0):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import amount, checked, whole
+from gpuvrp._model.checks import amount, checked, flag, listed, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules.rule import Rule
@@ -27,7 +27,7 @@ def declare(problem: ProblemData, pairs: Sequence[Pair] | None, lifo: bool) -> N
         if is_taken or ends[0] == ends[1]:
             cause = f"must name two stops that are in no other pair, not {ends[0]} and {ends[1]}"
             raise InputError(f"pairs[{number}] {cause}")
-        load = np.array([amount(f"the amount of pairs[{number}]", part) for part in np.ravel(pair[2])])
+        load = np.array([amount(f"the amount of pairs[{number}]", part) for part in listed(pair[2])])
         partners[ends], carried[ends], problem.partners = ends[::-1], [load, -load], partners
         problem.is_pickup[ends[0]] = problem.is_delivery[ends[1]] = True
     carried = carried if problem.dimensions > 1 else carried[:, 0]
@@ -36,7 +36,7 @@ def declare(problem: ProblemData, pairs: Sequence[Pair] | None, lifo: bool) -> N
 
 
 def declare_lifo(problem: ProblemData, lifo: bool) -> None:
-    problem.lifo = bool(lifo)
+    problem.lifo = flag("lifo", lifo)
     if lifo and problem.partners is None:
         raise InputError("last in, first out needs paired pickups and deliveries, and the problem has none")
 

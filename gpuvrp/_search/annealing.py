@@ -14,7 +14,7 @@ from gpuvrp._codegen.structs import Search
 from gpuvrp._model.routes import Routes
 from gpuvrp._search import regions
 from gpuvrp._search.parts import Packer, Part
-from gpuvrp._search.start import Scales
+from gpuvrp._search.scales import Scales
 
 # Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
 # while routes that are far over their limits are being made feasible.
@@ -28,9 +28,9 @@ _PATIENCE, _PATIENCE_WHEN_INFEASIBLE = 3, 10
 _LARGEST_REGION, _SMALLEST_REGION = 3000, 200
 # Rounds in a cooling, if they are not too short or too long.
 _ROUNDS = 50
-# The first price of one stop too many, in units of the cost's scale. Then, as multiples of that, the least and the
-# most; and the most while seeking a feasible solution, when too high a price would freeze the search.
-_FIRST_PRICE, _LEAST_PRICE, _MOST_PRICE, _MOST_WHILE_SEEKING = 10, 0.01, 1e6, 30
+# The first price of one stop too many, in units of the cost's scale. Then, as multiples of that, the least; the most
+# that ordinary gains call for, which is the limit while routes are being removed; and the most.
+_FIRST_PRICE, _LEAST_PRICE, _DEAR_PRICE, _MOST_PRICE = 10, 0.01, 30, 1e24
 # A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
 # at most this long otherwise, for the sake of callbacks and checkpoints.
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
@@ -60,12 +60,21 @@ class Annealing:
         # The most routes that a solution may have, if that is fewer than the fleet allows.
         self.most_routes: int | None = None
         self._first_weights = self._weights = _FIRST_PRICE * scales.cost / scales.excess
-        self._most_weights = _MOST_PRICE * self._weights
-        self._stops, self._rate = len(self.problem.stops), 0.0
-        # Regions are for using several threads on one solution, and for keeping its rows in cache.
-        wanted = -(-self._stops // (_LARGEST_REGION * improver.width)) * improver.width
-        self._regions = max(1, min(wanted, self._stops // _SMALLEST_REGION, len(routes.sizes) // 3))
-        self.currents = [routes] * (1 if self._regions > 1 or not timed else min(improver.width, _LINEAGES))
+        self._stops, self._rate, self._is_seeking = len(self.problem.stops), 0.0, False
+        self._timed, self._most_regions, self.currents = (
+            timed,
+            min(self._stops // _SMALLEST_REGION, len(routes.sizes) // 3),
+            [routes],
+        )
+        self._spread_out()
+
+    def _spread_out(self) -> int:
+        """Regions are for using several threads on one solution, and for keeping its rows in cache. Gives the width."""
+        width = self.improver.width
+        self._regions = max(1, min(-(-self._stops // (_LARGEST_REGION * width)) * width, self._most_regions))
+        lineages = 1 if self._regions > 1 or not self._timed else min(width, _LINEAGES)
+        self.currents = (self.currents * lineages)[:lineages]
+        return width
 
     def restart(self, routes: Routes) -> None:
         self.currents, self._current_cost, self._weights = [routes] * len(self.currents), math.inf, self._first_weights
@@ -86,7 +95,11 @@ class Annealing:
             per_stop = self._iterations_left(budget) / self._stops / len(self.currents)
             # With few iterations per stop, a solution that is melted cannot be built up again.
             hot = max(1e-3, warmth * _HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
-            self._cool(budget.part(1 / max(1, int(per_stop / _COOLING_PER_STOP))), hot, min(_COLD, hot / 4))
+            self._cool(
+                budget.part(1 / max(1, int(per_stop / _COOLING_PER_STOP))),
+                hot,
+                min(_COLD, hot / 4) * self.scales.fineness,
+            )
             warmth, fruitless = 1, 0 if self.best_cost < before else fruitless + 1
 
     @property
@@ -95,15 +108,14 @@ class Annealing:
 
     def seek_feasible(self, budget: Budget, routes: Routes) -> bool:
         """Search from routes that may be far over their limits, until there is a better feasible solution."""
-        before, usual = self.best_cost, self._most_weights
+        before, self._is_seeking = self.best_cost, True
         self.restart(routes)
-        self._most_weights = _MOST_WHILE_SEEKING * self._first_weights
         count = 5 * self._stops * len(self.currents)
         end = budget.done + self._patience * _COOLING_PER_STOP * self._stops if budget.may_end_early else math.inf
         while self.best_cost >= before and not budget.is_spent() and budget.done < end:
             count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self._iterations_left(budget) + 1)
             self._round(budget, count, _SEEKING, _SEEKING)
-        self._most_weights = usual
+        self._is_seeking = False
         return self.best_cost < before
 
     def _iterations_left(self, budget: Budget) -> int:
@@ -126,11 +138,12 @@ class Annealing:
 
     def _round(self, budget: Budget, count: int, hot: float, cold: float, first_wave_only: bool = False) -> None:
         """Temperatures are in units of the cost's scale."""
+        width = self._spread_out()
         cuts = [
             regions.cut(self.problem, routes, self.packer.near, self._regions, self.random) for routes in self.currents
         ]
         parts = [part for cut in cuts for part in cut]
-        copies, wave = max(1, self.improver.width // len(parts)), self.improver.wave
+        copies, wave = max(1, width // len(parts)), self.improver.wave
         edges = np.cumsum([0, *(len(part.stops) for part in parts[: wave if first_wave_only else None])])
         shares = np.diff(edges * count // max(1, edges[-1])).tolist()
         outcomes: list[Outcome] = []
@@ -156,7 +169,10 @@ class Annealing:
         return self.packer.item(part, room) | {
             Search.weights: self._weights,
             Search.least_weights: _LEAST_PRICE * self._first_weights,
-            Search.most_weights: self._most_weights,
+            Search.most_weights: (_DEAR_PRICE if self._is_seeking and self.best is not None else _MOST_PRICE)
+            * self._first_weights,
+            Search.dear_weights: _DEAR_PRICE * self._first_weights,
+            Search.known_cost: self.best_cost if self._regions == 1 and not self._is_seeking else math.inf,
             Search.severity: 1 / self.scales.excess,
             Search.random: int(self.random.integers(2**62)),
             Search.temperature: hot * self.scales.cost,

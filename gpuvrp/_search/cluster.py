@@ -50,8 +50,8 @@ def _improve(token: str, setting: bytes, work: bytes) -> tuple[list[Outcome], fl
     """Gives the seconds spent compiling as well."""
     clock = CompileClock()
     if token not in _ANNEALERS:
-        problem, costing, common = pickle.loads(setting)
-        _ANNEALERS[token] = CpuAnnealer(Links(shipping.unpack(costing).program(problem)), common, 1, clock)
+        problem, costing, has_sites, common = pickle.loads(setting)
+        _ANNEALERS[token] = CpuAnnealer(Links(shipping.unpack(costing).program(problem), has_sites), common, 1, clock)
         for old in list(_ANNEALERS)[:-_KEPT]:
             del _ANNEALERS[old]
     annealer = _ANNEALERS[token]
@@ -68,12 +68,21 @@ class ClusterImprover:
         except TimeoutError:
             raise BackendError(f"the Dask cluster has had no worker for {_WAIT_FOR_WORKERS} s") from None
         self._client, self._token = client, uuid.uuid4().hex
-        self.width = sum(client.nthreads().values())
-        self.wave = 4 * self.width
         # As a task and not as scattered data, so that the scheduler can make it again if its worker dies.
         self._setting = client.submit(
-            bytes, pickle.dumps((packer.problem, shipping.pack(costing), packer.common)), pure=False
+            bytes,
+            pickle.dumps((packer.problem, shipping.pack(costing), packer.links.has_sites, packer.common)),
+            pure=False,
         )
+
+    @property
+    def width(self) -> int:
+        """Workers may join and leave while a search runs."""
+        return max(1, sum(self._client.nthreads().values()))
+
+    @property
+    def wave(self) -> int:
+        return 4 * self.width
 
     def improve(
         self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget

@@ -35,13 +35,12 @@ def _completed(heuristic: Heuristic, routes: Routes) -> Routes:
     problem = heuristic.problem
     if not problem.profiles.counts.any():
         raise InputError("the fleet has no vehicle")
-    routes = start.with_a_route(problem, start.within_fleet(problem, routes))
-    return start.inserted(heuristic.packer, heuristic.cpu, routes)
+    return heuristic.completed(routes)
 
 
 def savings(problem: ProblemData, costing: Costing) -> Routes:
     heuristic = _heuristic(problem, costing)
-    return _completed(heuristic, heuristic.savings())
+    return _completed(heuristic, start.savings(heuristic.packer, heuristic.cpu, heuristic.budget))
 
 
 def split_tour(problem: ProblemData, costing: Costing, order: Integers | None, set_aside: bool) -> Routes:
@@ -112,7 +111,7 @@ def fisher_jaikumar(problem: ProblemData, costing: Costing, vehicles: int | None
     heuristic = _heuristic(problem, costing, "fisher_jaikumar")
     if len(problem.stops) > _MOST_ASSIGNED:
         raise InputError(f"fisher_jaikumar takes at most {_MOST_ASSIGNED} stops; use savings")
-    profiles = heuristic.savings().profiles
+    profiles = start.within_fleet(problem, start.savings(heuristic.packer, heuristic.cpu, heuristic.budget)).profiles
     profiles = np.resize(profiles, min(len(problem.stops), vehicles or len(profiles)))
     if not len(profiles):
         return _completed(heuristic, Routes.of([], []))
@@ -122,7 +121,7 @@ def fisher_jaikumar(problem: ProblemData, costing: Costing, vehicles: int | None
         part = Part(
             problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED)
         )
-        routes.append(start.inserted(heuristic.packer, heuristic.cpu, part.routes, part).take(np.array([0])))
+        routes.append(start.inserted(heuristic.packer, heuristic.cpu, part, heuristic.budget).take(np.array([0])))
     near = np.ascontiguousarray(heuristic.packer.near[:, :20])
     (tidied,) = heuristic.sweeper(start.FORBIDDING).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
     return _completed(heuristic, tidied)

@@ -14,12 +14,15 @@ from gpuvrp._budget import Budget
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.costing import Costing
+from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
 from gpuvrp._search import regions, start
 from gpuvrp._search.annealing import Annealing
 from gpuvrp._search.parts import Packer
+from gpuvrp._search.scales import measured, scales_on
+from gpuvrp._search.sites import find_sites
 
 # Near stops per stop. Past _LARGE stops, fewer save memory and set-up time that the search could not use anyway.
 _NEAR, _NEAR_WHEN_LARGE, _LARGE = 48, 24, 100_000
@@ -51,15 +54,23 @@ class Heuristic:
         self.problem, self.settings, self.budget = problem, settings, budget
         self.program = settings.costing.program(problem)
         count = _NEAR if problem.size < _LARGE else _NEAR_WHEN_LARGE
+        ranks = np.zeros(problem.size, dtype=np.int64)
+        ranks[regions.alike_together(problem)] = np.arange(len(problem.stops))
         separations = [rule.separation for rule in self.program.rules]
-        self.packer = Packer(
-            Links(self.program), nearest(problem, count, separations=separations, threads=settings.threads)
-        )
+        near = nearest(problem, count, separations=separations, ranks=ranks, threads=settings.threads)
+        sites = find_sites(problem, near, settings.threads, budget.clock)
+        self.packer = Packer(Links(self.program, sites is not None), near, sites)
         # The start is built on the CPU whichever back end searches.
         self.cpu = CpuAnnealer(self.packer.links, self.packer.common, settings.threads, budget.clock)
+        crosscheck(
+            self.program, np.zeros(len(self.program.limits)), lambda routes: measured(self.packer, self.cpu, routes)[0]
+        )
 
     def savings(self) -> Routes:
-        return start.within_fleet(self.problem, start.savings(self.packer, self.cpu, self.budget))
+        return self.completed(start.savings(self.packer, self.cpu, self.budget))
+
+    def completed(self, routes: Routes) -> Routes:
+        return start.completed(self.packer, self.cpu, routes, self.budget)
 
     def sweeper(self, price: float, backend: str = "cpu") -> Sweeper:
         weights = np.full(len(self.program.limits), price)
@@ -67,15 +78,17 @@ class Heuristic:
 
     def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
         problem, budget, settings = self.problem, self.budget, self.settings
-        routes = start.with_a_route(
-            problem, self.savings() if initial is None else start.within_fleet(problem, initial)
+        routes = self.savings() if initial is None else self.completed(initial)
+        # Where most stops are left out, the start has too few legs to measure on.
+        measurable = (
+            routes
+            if 2 * len(routes.stops) > min(len(problem.stops), _SAMPLE) or problem.partners is not None
+            else _one_route(problem)
         )
-        (sample, *_) = regions.cut(
-            problem, routes, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0)
+        sample, *_ = regions.cut(
+            problem, measurable, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0)
         )
-        scales = start.scales(self.packer, self.cpu, sample)
-        if settings.backend == "cuda" and len(routes.stops) < len(problem.stops):
-            routes = start.inserted(self.packer, self.cpu, routes)  # Many insertions would make one launch too long.
+        scales = scales_on(self.packer, self.cpu, sample)
         routes = self._descend(routes)
 
         def on_progress() -> None:
@@ -128,3 +141,8 @@ class Heuristic:
         if annealing.best is not None:
             annealing.most_routes = len(annealing.best.sizes)
             annealing.restart(annealing.best)
+
+
+def _one_route(problem: ProblemData) -> Routes:
+    stops = regions.alike_together(problem)
+    return Routes.of([stops if problem.twins is None else stops[stops <= problem.twins[stops]]], [0])

@@ -8,9 +8,13 @@ import numpy as np
 from gpuvrp._backends import arrays
 from gpuvrp._backends.batch import Item, Room
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.structs import SCORE_WIDTH, Search
+from gpuvrp._codegen.structs import FAR_COUNT, SCORE_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
+from gpuvrp._search.sites import Sites
+
+# One for each lane of a warp, in which it works out a prefix.
+_SPARE_NODES = 32
 
 
 class Part(NamedTuple):
@@ -24,12 +28,12 @@ class Part(NamedTuple):
 class Packer:
     """Turns parts of one problem into items of a batch."""
 
-    def __init__(self, links: Links, near: Integers) -> None:
-        self.links, self.near, self.problem = links, near, links.program.problem
+    def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
+        self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
         profiles = self.problem.profiles
         self._columns = links.stop_table()
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
-        self._local = np.full(self.problem.size, -1, dtype=np.int32)
+        self._local = np.full(self.problem.size + 1, -1, dtype=np.int32)
         self.common: Item = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
@@ -52,9 +56,14 @@ class Packer:
         near = self._local[self.near[stops]]
         problem = self.problem
         twin = np.arange(count) if problem.twins is None else self._local[problem.twins[stops]]
-        partner = (
-            np.full(count, -1) if problem.partners is None else np.append(self._local, -1)[problem.partners[stops]]
-        )
+        partner = np.full(count, -1) if problem.partners is None else self._local[problem.partners[stops]]
+        sites: Item = {}
+        if self.sites is not None:
+            sites = {
+                Search.site: self.sites.site[stops],
+                Search.far: self._local[self.sites.far[stops]],
+                Search.far_length: Room(count),
+            }
         self._local[stops] = -1
         if room is None:
             room = min(count + 1, 2 * len(routes.sizes) + 16 + count - len(routes.stops))
@@ -63,7 +72,10 @@ class Packer:
         held = np.bincount(self.problem.profiles.type[routes.profiles], minlength=len(part.free))
         return {
             **arrays.solution_arrays(local, count, rows),
+            **sites,
             Search.stop_count: count,
+            Search.known_cost: np.inf,
+            Search.streaks: np.zeros(len(self.links.program.limits)),
             Search.stop_columns: self._columns[np.append(stops, self._depot_rows)],
             Search.near: near,
             Search.free: part.free + held,
@@ -75,9 +87,9 @@ class Packer:
             Search.twin: twin,
             Search.partner: partner,
             Search.is_delivery: np.zeros(count) if problem.partners is None else problem.is_delivery[stops],
-            Search.cells: Room(nodes * len(self.links.fields)),
+            Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
             Search.near_length: Room(near.size),
-            Search.shortlist: Room(2 * near.shape[1] + count + 3 * rows + 1),
+            Search.shortlist: Room(2 * near.shape[1] + 3 * count + 4 * rows + 2 * FAR_COUNT + 8),
             Search.node_log: Room(4 * nodes),
             Search.route_log: Room(3 * rows),
             **dict.fromkeys((Search.totals, Search.totals_log), Room(rows * width)),

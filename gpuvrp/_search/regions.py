@@ -19,6 +19,16 @@ def spatial_order(problem: ProblemData, stops: Integers) -> Integers:
     return stops[np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")]
 
 
+def alike_together(problem: ProblemData) -> Integers:
+    """The stops in an order that keeps those together that are alike: in place, in their partner's place, in time."""
+    stops, keys = problem.stops, [problem.column("earliest")[problem.stops]]
+    if problem.partners is not None:
+        where = np.append(problem.distance(problem.depots[0], np.arange(problem.size)), -1)
+        keys += [where[problem.partners[stops]], problem.is_delivery[stops]]
+    where = problem.distance(problem.depots[0], stops)
+    return spatial_order(problem, stops[np.lexsort([*keys, where])])
+
+
 def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
     """Up to `count` regions with about as many stops each. Every cut falls differently."""
     left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)

@@ -64,14 +64,14 @@ def _filled(problem: ProblemData) -> Plan:
     routes, amounts, profiles, room = list[list[int]](), [], [], 0.0
     for stop in spatial_order(problem, problem.stops).tolist():
         wanted = demand[stop]
-        while not routes or routes[-1][-1:] != [stop] or wanted > problem.tolerance:
-            if not routes or (room <= problem.tolerance and wanted > 0):
+        while not routes or routes[-1][-1:] != [stop] or wanted > problem.load_tolerances[0]:
+            if not routes or (room <= problem.load_tolerances[0] and wanted > 0):
                 profiles.append(int(np.argmax(np.where(left[table.type] > 0, capacities, -1))))
                 left[table.type[profiles[-1]]] -= 1
                 routes.append([])
                 room = capacities[profiles[-1]] or np.inf
             routes[-1].append(stop)
-            amounts.append(min(wanted, room) if wanted - room > problem.tolerance else wanted)
+            amounts.append(min(wanted, room) if wanted - room > problem.load_tolerances[0] else wanted)
             wanted, room = wanted - amounts[-1], room - amounts[-1]
     return Plan(problem, Routes.of(routes, profiles), np.array(amounts))
 

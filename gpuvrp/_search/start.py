@@ -1,78 +1,98 @@
-"""A first solution, and the scales on which the search then works."""
+"""A first solution. When time runs out, what is left is done in the quickest way."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
+from gpuvrp._backends.batch import Batch
 from gpuvrp._backends.cpu import run_all
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._budget import Budget
 from gpuvrp._codegen.structs import Search
-from gpuvrp._compiler import plain
-from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
-from gpuvrp._model.routes import Routes, vehicles_left
-from gpuvrp._rules import owner_of
+from gpuvrp._model.neighbours import nearest
+from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._search.parts import Packer, Part
-from gpuvrp._search.regions import cut, spatial_order
+from gpuvrp._search.regions import alike_together, spatial_order
 
 # Near stops per stop that savings considers: more gives fuller routes, and takes time and memory in proportion.
 _PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
-# Pairs merged between looks at the clock.
-_MERGES = 20_000
-# A price of excess that nothing in a cost outweighs.
-FORBIDDING = 1e9
-# Stops sampled to find a scale.
-_SAMPLE = 2000
+# Pairs merged, and stops inserted, between looks at the clock.
+_MERGES, _INSERTIONS = 4000, 128
+# However short the limit, a start may take so many seconds: what a hurried one loses takes long to make up.
+_GRACE = 0.3
+# A price of excess that nothing in a cost outweighs, whatever its unit.
+FORBIDDING = 1e30
 
 
-class Scales(NamedTuple):
-    # How much the cost differs between good places for a stop, and how much the distance does.
-    cost: float
-    distance: float
-    # The least that it costs for a stop to lie one unit further from a leg than the leg is long.
-    detour_price: float
-    # Per limit, the excess that one stop too many brings.
-    excess: Floats
+def _is_late(budget: Budget) -> bool:
+    return budget.must_stop() and (budget.elapsed() > _GRACE or budget.root.interrupted)
+
+
+def _loaded(packer: Packer, annealer: CpuAnnealer, part: Part, room: int | None = None) -> Batch:
+    weights = np.full(len(packer.links.program.limits), FORBIDDING)
+    return annealer.load([packer.item(part, room) | {Search.weights: weights, Search.defers: 1}])
+
+
+def _unloaded(annealer: CpuAnnealer, batch: Batch, stops: Integers) -> Routes:
+    (routes,) = annealer.unload(batch, False, [0])
+    return routes._replace(stops=stops[routes.stops])
 
 
 def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
-    """Routes for all stops, however many vehicles that takes.
-
-    Pairs and streets have no ends to join, and are inserted.
-    """
+    """Routes for all stops, however many vehicles that takes. Pairs and streets have no ends to join, and get none."""
     problem, kernels = packer.problem, annealer.kernels
     if problem.partners is not None or problem.twins is not None:
-        return inserted(packer, annealer, with_a_route(problem, Routes.of([], [])))
+        return Routes.of([], [])
     stops = spatial_order(problem, problem.stops)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
-    free = np.full(len(problem.fleet), UNLIMITED)
-    weights = np.full(len(packer.links.program.limits), FORBIDDING)
-    batch = annealer.load([packer.item(Part(stops, alone, free), room=len(stops)) | {Search.weights: weights}])
+    batch = _loaded(packer, annealer, Part(stops, alone, np.full(len(problem.fleet), UNLIMITED)), len(stops))
     kernels["separate"](batch.address)
+
+    def merged(firsts: Integers, seconds: Integers) -> Routes:
+        for at in range(0, len(firsts), _MERGES):
+            if not _is_late(budget):
+                kernels["merge"](
+                    batch.address, *(each[at : at + _MERGES].astype(np.int32) for each in (firsts, seconds))
+                )
+        return _unloaded(annealer, batch, stops)
+
     partners = min(packer.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
     gains = np.empty(len(stops) * partners)
     edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
-    calls = [(batch.address, first, last, partners, gains) for first, last in pairwise(edges)]
-    run_all(annealer.width, kernels["rank"], calls)
+    run_all(annealer.width, kernels["rank"], [(batch.address, *share, partners, gains) for share in pairwise(edges)])
     pairs = np.flatnonzero(gains >= 0)
-    pairs = pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")]
-    merge = kernels["merge"]
-    for first in range(0, len(pairs), _MERGES):
-        if first and budget.interrupted:
+    rows, ranks = np.divmod(pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")], max(1, partners))
+    routes = merged(rows, batch.array(0, Search.near)[rows * packer.near.shape[1] + ranks])
+
+    # Near pairs leave a long route in pieces, and so do near lists that hold one site alone.
+    local, before = np.zeros(problem.size, dtype=np.int32), len(stops) + 1
+    local[stops] = np.arange(len(stops))
+    while 1 < len(routes.sizes) < 0.95 * before and not _is_late(budget):
+        if packer.sites is None and packer.links.program.limits and (vehicles_left(problem, routes) >= 0).all():
             break
-        merge(batch.address, pairs, first, min(first + _MERGES, len(pairs)), partners)
-    (routes,) = annealer.unload(batch, False, [0])
-    routes = routes._replace(stops=stops[routes.stops])
-    return routes if packer.links.program.limits else _chained(problem, routes)
+        before, routes = len(routes.sizes), merged(*local[_pairs_of_ends(problem, routes)])
+    return routes if packer.links.program.limits else _chained(problem, routes, budget)
 
 
-def _chained(problem: ProblemData, routes: Routes) -> Routes:
-    """Near pairs leave a long tour in pieces. With no limit in the way, join nearest ends until the fleet suffices."""
+def _pairs_of_ends(problem: ProblemData, routes: Routes) -> Integers:
+    """Near ends of routes, by the distance that joining them saves."""
+    places = np.append(routes.starts(), routes.starts() + routes.sizes - 1)
+    ends, first = np.unique(routes.stops[places], return_index=True)
+    others = nearest(problem, _PARTNERS_WHEN_LARGE, among=ends, ranks=np.arange(problem.size))[ends]
+    here, depots = ends[:, None], problem.profiles.start[np.tile(routes.profiles, 2)][first, None]
+    with np.errstate(invalid="ignore"):
+        saved = problem.distance(here, depots) + problem.distance(depots, others) - problem.distance(here, others)
+    order = np.argsort(-saved, axis=None, kind="stable")
+    return np.array([np.broadcast_to(here, others.shape).ravel()[order], others.ravel()[order]])
+
+
+def _chained(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
+    """With no limit in the way, join nearest ends until the fleet suffices."""
     pieces, vehicles = routes.lists(), max(1, int(problem.profiles.counts.sum(dtype=np.int64)))
-    while len(pieces) > vehicles:
+    while len(pieces) > vehicles and not _is_late(budget):
         chain = pieces.pop()
         ends = np.array([(piece[0], piece[-1]) for piece in pieces])
         nearest, is_last = divmod(int(problem.distance(chain[-1], ends).argmin()), 2)
@@ -81,12 +101,42 @@ def _chained(problem: ProblemData, routes: Routes) -> Routes:
     return Routes.of(pieces, routes.profiles[: len(pieces)])
 
 
-def inserted(packer: Packer, annealer: CpuAnnealer, routes: Routes, part: Part | None = None) -> Routes:
-    """With each unassigned required stop, of the problem or of a part of it, put where it adds least."""
-    part = part or cut(packer.problem, routes, packer.near, 1, np.random.default_rng(0))[0]
-    batch = annealer.load([packer.item(part) | {Search.weights: np.full(len(packer.links.program.limits), FORBIDDING)}])
-    (routes,) = annealer.unload(batch, False, [0])
-    return routes._replace(stops=part.stops[routes.stops])
+def completed(packer: Packer, annealer: CpuAnnealer, routes: Routes, budget: Budget) -> Routes:
+    """Within the fleet, with every required stop, and with no optional stop that makes its route break a limit."""
+    problem = packer.problem
+    routes = with_a_route(problem, within_fleet(problem, routes))
+    if len(routes.stops) == len(problem.stops) and np.isinf(problem.column("prize")[problem.stops]).all():
+        return routes
+    return inserted(packer, annealer, Part(alike_together(problem), routes, vehicles_left(problem, routes)), budget)
+
+
+def inserted(packer: Packer, annealer: CpuAnnealer, part: Part, budget: Budget) -> Routes:
+    """With each required stop of a part that is on no route put where it adds least."""
+    batch = _loaded(packer, annealer, part)
+    annealer.kernels["shed"](batch.address)
+    has_route = batch.state()[Search.open_routes][0] > 0
+    for first in range(0, len(part.stops) if has_route else 0, _INSERTIONS):
+        if _is_late(budget):
+            return _appended(packer.problem, _unloaded(annealer, batch, part.stops), part.stops)
+        annealer.kernels["insert_missing"](batch.address, first, min(first + _INSERTIONS, len(part.stops)))
+    routes = _unloaded(annealer, batch, part.stops)
+    if has_route or not len((routes := with_a_route(packer.problem, routes)).sizes):
+        return routes
+    return inserted(packer, annealer, part._replace(routes=routes, free=vehicles_left(packer.problem, routes)), budget)
+
+
+def _appended(problem: ProblemData, routes: Routes, order: Integers) -> Routes:
+    """Each required stop or pair that is on no route gets a vehicle of its own; once those run out, they share."""
+    missing = order[np.isin(order, unassigned(problem, routes)) & np.isinf(problem.column("prize")[order])]
+    jobs = [[stop] for stop in missing[~problem.is_delivery[missing]].tolist()]
+    for job in jobs if problem.partners is not None else []:
+        job += [int(problem.partners[job[0]])] if problem.partners is not None and problem.is_pickup[job[0]] else []
+    left = np.minimum(vehicles_left(problem, routes), len(jobs))
+    spare = np.repeat([problem.profiles.find(kind) or 0 for kind in range(len(left))], left)[: len(jobs)]
+    lists, profiles = [*([] for _ in spare), *routes.lists()], [*spare, *routes.profiles]
+    for number, job in enumerate(jobs):
+        lists[number * (len(spare) or len(lists)) // len(jobs)] += job
+    return Routes.of(lists, profiles).used()
 
 
 def within_fleet(problem: ProblemData, routes: Routes) -> Routes:
@@ -118,29 +168,3 @@ def with_a_route(problem: ProblemData, routes: Routes) -> Routes:
     if problem.partners is not None and problem.partners[required[0]] >= 0:
         first = sorted([required[0], problem.partners[required[0]]], key=lambda stop: problem.is_delivery[stop])
     return Routes.of([first], [int(np.argmax(problem.profiles.counts[problem.profiles.type] > 0))])
-
-
-def scales(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
-    problem, program, stops = packer.problem, packer.links.program, sample.routes.stops
-    count, step = min(10, packer.near.shape[1]), 1 + len(stops) // _SAMPLE
-    batch = annealer.load([packer.item(sample) | {Search.weights: np.zeros(len(program.limits))}])
-    cost, rate = annealer.kernels["spread"](batch.address, step, count)
-    if not cost > 0:
-        cost = abs(float(batch.state()[Search.cost][0])) / max(len(stops), 1) / 10 or 1.0
-    gaps = problem.distance(stops[::step, None], packer.near[stops[::step], :count])
-    distance = float(gaps.mean(where=np.isfinite(gaps))) if np.isfinite(gaps).any() else 1.0
-    # A matrix need not obey the triangle inequality, which would make the detour twice as long.
-    detour_price = rate * (1 if "distance" in problem.leg_columns else 2)
-    return Scales(cost, distance, detour_price, _excess_per_stop(packer, sample.routes.stops))
-
-
-def _excess_per_stop(packer: Packer, stops: Integers) -> Floats:
-    """How fast each excess grows when ever more stops are crammed onto one route."""
-    program, stops = packer.links.program, stops[:600]
-    crammed = Routes.of([stops[: len(stops) // 2].tolist(), stops.tolist()], [0, 0])
-    (_, half), (_, whole) = plain.run(program.functions, packer.problem, crammed)
-    growth = np.array([(whole.get(name, 0) - half.get(name, 0)) / max(1, len(stops) / 2) for name in program.limits])
-    owners = [owner_of(name, program.rules) for name in program.limits]
-    usual = [1.0 if rule is None else rule.usual_excess(stops) for rule in owners]
-    counts_stops = np.array([rule is not None and rule.counts_stops for rule in owners], dtype=bool)
-    return np.where(np.isfinite(growth) & (growth > 0) & ~counts_stops, growth, usual)

@@ -1,0 +1,108 @@
+"""The scales on which the search works, measured on the objective itself, so that no unit matters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._backends.batch import Item
+from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._codegen.structs import COST, SCORE_WIDTH, Search
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.fleet import UNLIMITED
+from gpuvrp._model.routes import Routes
+from gpuvrp._rules import owner_of
+from gpuvrp._search.parts import Packer, Part
+from gpuvrp._search.regions import with_twins
+
+# Stops that are sampled, and the near stops after which each is tried.
+_SAMPLE, _TRIED = 2000, 10
+# A difference this many times the median is no ordinary one: it is a huge price put on a leg to forbid it.
+_OUTLIER = 50
+# Sites set the scale when the differences within them add up to less than this share of those between them.
+_SLIGHT = 0.3
+# The most stops that are crammed onto one route.
+_CRAMMED = 600
+
+
+class Scales(NamedTuple):
+    # How much the cost differs between good places for a stop, and how much the distance does.
+    cost: float
+    distance: float
+    # The least that it costs for a stop to lie one unit further from a leg than the leg is long.
+    detour_price: float
+    # Per limit, the excess that one stop too many brings.
+    excess: Floats
+    # The smallest differences that still matter, as a share of `cost`.
+    fineness: float
+
+
+def measured(packer: Packer, annealer: CpuAnnealer, routes: Routes) -> tuple[Floats, Floats]:
+    """The cost of each route by the kernels, and its excess over each limit. The routes may share stops."""
+    problem, limits, items = packer.problem, len(packer.links.program.limits), list[Item]()
+    for number in range(len(routes.sizes)):
+        route = routes.take(np.array([number]))
+        part = Part(with_twins(problem, route.stops), route, np.full(len(problem.fleet), UNLIMITED))
+        items.append(packer.item(part, room=1) | {Search.weights: np.zeros(limits), Search.defers: 1})
+    batch, row = annealer.load(items), len(problem.profiles)
+    costs = [batch.array(item, Search.scores)[row * SCORE_WIDTH + COST] for item in range(len(items))]
+    start = row * len(packer.links.route_fields)
+    return np.array(costs), np.array([batch.array(item, Search.totals)[start:][:limits] for item in range(len(items))])
+
+
+def scales_on(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
+    problem, count = packer.problem, len(sample.routes.stops)
+    batch = annealer.load(
+        [packer.item(sample) | {Search.weights: np.zeros(len(packer.links.program.limits)), Search.defers: 1}]
+    )
+    rows = np.arange(0, len(sample.stops), 1 + len(sample.stops) // _SAMPLE, dtype=np.int32)
+
+    def probed(lists: Integers) -> tuple[float, float, float]:
+        others = np.ascontiguousarray(lists.reshape(len(sample.stops), -1)[rows, :_TRIED])
+        deltas, detours = np.empty((2, *others.shape))
+        annealer.kernels["probe"](batch.address, rows, others, deltas, detours)
+        gaps = problem.distance(sample.stops[rows, None], sample.stops[others])
+        is_detour = (detours > gaps / 2) & np.isfinite(deltas)
+        rate = np.min(deltas[is_detour] / detours[is_detour], initial=np.inf)
+        return _spread(deltas), _typical(gaps[others >= 0]), rate if 0 < rate < np.inf else 0.0
+
+    cost, distance, rate = fine = probed(batch.array(0, Search.near))
+    if packer.sites is not None:
+        coarse, share = (
+            probed(batch.array(0, Search.far)),
+            len(np.unique(packer.sites.site[sample.stops])) / len(sample.stops),
+        )
+        cost, distance, rate = coarse if fine[0] < _SLIGHT * coarse[0] * share or not fine[0] else fine
+    cost = cost or abs(float(batch.state()[Search.cost][0])) / max(count, 1) / 10 or 1.0
+    # A matrix need not obey the triangle inequality, which would make the detour twice as long.
+    detour_price = rate * (1 if "distance" in problem.leg_columns else 2)
+    fineness = max(fine[0] / cost, 0.01) if fine[0] else 1.0
+    return Scales(
+        cost, distance or 1.0, detour_price, _excess_per_stop(packer, annealer, sample.routes.stops), fineness
+    )
+
+
+def _typical(values: Floats) -> float:
+    """The mean, less outliers."""
+    positive = np.sort(values[np.isfinite(values) & (values > 0)])
+    return float(values[values <= _OUTLIER * positive[len(positive) // 2]].mean()) if len(positive) else 0.0
+
+
+def _spread(deltas: Floats) -> float:
+    """By how much a stop's places exceed its best one."""
+    deltas = deltas[np.isfinite(deltas).sum(axis=1) > 1]
+    return _typical(deltas - np.fmin.reduce(deltas, axis=1, keepdims=True, initial=np.inf))
+
+
+def _excess_per_stop(packer: Packer, annealer: CpuAnnealer, stops: Integers) -> Floats:
+    """How fast each excess grows when ever more stops are crammed onto one route."""
+    program, stops = packer.links.program, stops[:_CRAMMED]
+    growth = np.zeros(len(program.limits))
+    if len(stops) > 1:
+        _, (half, whole) = measured(packer, annealer, Routes.of([stops[: len(stops) // 2], stops], [0, 0]))
+        growth = (whole - half) / (len(stops) / 2)
+    owners = [owner_of(name, program.rules) for name in program.limits]
+    usual = [1.0 if rule is None else rule.usual_excess(stops) for rule in owners]
+    counts_stops = [
+        not program.has_price(name) or bool(rule and rule.counts_stops) for name, rule in zip(program.limits, owners)
+    ]
+    return np.where(np.isfinite(growth) & (growth > 0) & ~np.array(counts_stops, dtype=bool), growth, usual)

@@ -1,9 +1,9 @@
 """Giving routes other vehicles and depots."""
 
-from kernels.generated import LEGS_BY_VEHICLE
 from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
 from kernels import generated as code
 from kernels.chance import below
+from kernels.generated import LEGS_BY_VEHICLE
 from kernels.journal import saved_route
 from kernels.nodes import has_vehicle, score
 from kernels.routes import reassign

@@ -69,15 +69,18 @@ KINDS = {
     "tsptw": "pseudo-routes",
     "vrptw": "branch-and-price",
     "cvrp": "branch-and-cut",
-    "mixed": "branch-and-cut",
+    "mixed": "subsets",
+    "mixed, on SCIP": "branch-and-cut",
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_against_brute_force(kind):
+def test_against_brute_force(kind, monkeypatch, thorough):
+    if "SCIP" in kind:
+        monkeypatch.setitem(methods._MOST_STOPS, "subsets", 0)
     optima = []
-    for seed in range(200):
-        data = instance(seed, kind)
+    for seed in range(200 if thorough else 60):
+        data = instance(seed, kind.split(",")[0])
         problem, model = gpuvrp.Problem(**data), Model(data)
         optima.append(optimum := model.optimum())
         assert prove(problem) == (KINDS[kind], pytest.approx(optimum), pytest.approx(optimum), True), seed
@@ -87,14 +90,15 @@ def test_against_brute_force(kind):
             assert seed % 8 == 0 or cost <= 1.2 * optimum + 1e-9, seed
         if seed % 4 == 1 and optimum < math.inf:
             assert prove(problem, fewest=True)[1] == pytest.approx(model.by_count[model.fewest]), seed
-    assert 0 < optima.count(math.inf) < 120
+    assert (kind == "tsp" or math.inf in optima) and optima.count(math.inf) < 0.6 * len(optima)
 
 
 def test_penalised_pseudo_routes_bound_the_optimum_and_memory_is_capped():
     for seed in range(100):
         data = instance(seed, "tsptw")
         optimum, problem = Model(data).optimum(), gpuvrp.Problem(**data)
-        search = tour._Tour(methods.whole_network(data_of(problem)), proof := Proof(unlimited(), memory=0))
+        network = methods.whole_network(data_of(problem))
+        search, optimum = tour._Tour(network, proof := Proof(unlimited(), memory=0)), optimum / network.unit
         assert search.relax() == math.inf or search.ascend(100) <= optimum + 1e-9, seed
         assert search.search(0, left_only=False) <= optimum + 1e-9 <= proof.upper + 2e-9, seed
 

@@ -16,6 +16,7 @@ import pytest
 import gpuvrp
 from gpuvrp._backends import cache
 from gpuvrp._cli.main import run
+from gpuvrp._search.cluster import ClusterImprover
 from tests.conftest import ROOT
 from tests.test_search import plain_problem
 
@@ -176,6 +177,22 @@ def test_a_cluster_with_a_killed_worker_and_a_killed_client(tmp_path):
             gpuvrp.solve_many([large], iterations=99, client=client)[0].solution
             == gpuvrp.solve(large, iterations=99, threads=1).solution
         )
+        with pytest.warns(RuntimeWarning, match="on a cluster's CPUs"):
+            assert gpuvrp.solve(large, iterations=9, client=client, backend="cuda").backend == "cpu"
+
+
+def test_a_search_widens_when_workers_join(monkeypatch):
+    widths, improve = [], ClusterImprover.improve
+    monkeypatch.setattr(ClusterImprover, "improve", lambda *given: widths.append(len(given[1])) or improve(*given))
+    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster, cluster.get_client() as client:
+
+        def grow(progress):
+            cluster.scale(2)
+            client.wait_for_workers(2)
+
+        gpuvrp.solve(plain_problem(900), iterations=30_000, client=client, callback=grow)
+    assert (widths[0], widths[-1]) == (1, 2)
 
 
 def test_the_wheel_solves_outside_the_checkout(tmp_path):

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
+from types import FunctionType
 
 import numpy as np
 
@@ -47,6 +48,8 @@ _ADVICE = (
 
 
 def _module_of(function: PythonValue) -> str:
+    if isinstance(function, FunctionType):  # One that `exec` has made may have no module.
+        return function.__module__ or "__main__"
     return getattr(function, "__module__", None) or type(getattr(function, "__self__", function)).__module__
 
 

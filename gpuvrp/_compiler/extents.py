@@ -158,8 +158,9 @@ def _computed(name: str, parts: list[Extent], is_square: bool) -> Extent:
 
 def _widened(extent: Extent) -> Extent:
     """To one of a few, so that widening ends."""
-    low = min(extent.low, 1 if extent.low >= 1 else 0 if extent.low >= 0 else -_LARGE)
-    return Extent(low, max(extent.high, _LARGE), extent.nan)
+    low = next(bound for bound in (1, 0, -_LARGE) if extent.low >= bound or bound < 0)
+    high = math.inf if extent.high == math.inf else _LARGE
+    return Extent(-math.inf if extent.low == -math.inf else low, high, extent.nan)
 
 
 def _regrouped(step: Value) -> Value:

@@ -80,7 +80,7 @@ def unwrapped(
             function = function.__wrapped__
         elif isinstance(function, MethodType) and str(function.__module__).partition(".")[0] not in libraries:
             function, arguments = function.__func__, [function.__self__, *arguments]
-        elif isinstance(call, FunctionType) and call.__module__.partition(".")[0] not in libraries:
+        elif isinstance(call, FunctionType) and str(call.__module__).partition(".")[0] not in libraries:
             function, arguments = call, [function, *arguments]
         else:
             break

@@ -1,0 +1,45 @@
+"""Huge matrices, full disks, and solvers that fail on the way."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gpuvrp
+from gpuvrp._backends.batch import Shared
+from gpuvrp._codegen.structs import Common
+from gpuvrp._exact import cuts
+from tests.conftest import CASES
+from tests.test_search import plain_problem
+
+
+def test_a_matrix_of_over_2_to_the_31_entries_is_indexed_whole(tmp_path):
+    """The kernels get a sparse file of 50,000 rows in place of their small matrix, with its last rows filled."""
+    size, problem = 50_000, gpuvrp.Problem(distance=[[0, 1], [1, 0]])
+    evaluator = gpuvrp.Evaluator(problem)
+    huge = np.memmap(tmp_path / "legs", np.float64, "w+", shape=(size, size))
+    huge[0, -1], huge[-1, 0] = 3, 40
+    common = evaluator._sweeper._common
+    common[Common.lookups] = Shared(huge)
+    common[Common.shapes].array.view(np.int64)[1:] = size
+    columns = common[Common.stop_columns].array.view(np.float64).reshape(3, -1)
+    columns[1, evaluator._sweeper.slots.stop_names.index("_row")] = size - 1
+    assert evaluator.cost(gpuvrp.Solution(problem, [[1]])) == 43
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("output", [["--json"], ["-o", "/dev/full"]])
+def test_a_full_disk_gets_one_line(output):
+    command = [sys.executable, "-m", "gpuvrp", "solve", CASES / "three-stops.vrp", "--iterations", "9", *output]
+    with open("/dev/full", "w") as full:
+        ended = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert ended.returncode == 2 and "No space left" in ended.stderr.splitlines()[-1]
+    assert "Traceback" not in ended.stderr
+
+
+def test_an_exception_inside_scip_keeps_the_best_solution(monkeypatch):
+    monkeypatch.setattr(cuts.Separator, "broken", lambda *given: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="given up after ZeroDivisionError"):
+        result = gpuvrp.solve(plain_problem(16, 3, capacity=45), exact=True)
+    assert result.status == "feasible" and result.bound <= result.cost == gpuvrp.check(result.solution).cost

@@ -1,12 +1,21 @@
-"""A sweep of one move over near pairs."""
+"""A sweep of one move, stop by stop."""
+
+import math
 
 from gpuvrp._codegen.structs import PAD, Tables
-from gpuvrp._translator.language import Array, Long, Real
-from kernels.sweep import sweep_slot
+from gpuvrp._translator.language import Long, Real
+from kernels.generated import BY_WARP
+from kernels.rows import keep_best, sweep_row
 
 
-def sweep_near(
-    tables: Tables, first: int, end: int, deltas: Array[Real], keys: Array[Long], lists: bool, descends: bool
-) -> None:
-    for here in range(PAD + first, PAD + end):
-        sweep_slot(tables, here, deltas, keys, lists, descends)
+def sweep_near(tables: Tables, part: int, parts: int, lists: bool, descends: bool) -> tuple[Real, Long]:
+    """One of several parts of the rows. Gives its best move."""
+    rows = tables.place_count if BY_WARP else tables.route_start[tables.route_count] - PAD
+    best, key = Real(math.inf), Long(-1)
+    for row in range(PAD + rows * part // parts, PAD + rows * (part + 1) // parts):
+        if descends and not tables.awake[tables.stop_at[row]]:
+            continue
+        best, key = sweep_row(tables, row, lists, tables.best_delta[row] if descends else best, -1 if descends else key)
+        if descends:
+            keep_best(tables, row, best, key, True)
+    return best, key

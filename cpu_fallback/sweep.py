@@ -121,11 +121,13 @@ def stage(tables: Tables) -> None:
             code.stage(tables, b, variant)
 
 
-def sweep_all(tables: Tables, first: int, step: int, row: Array[Cell], lists: bool, magnitude: float) -> None:
+def sweep_all(
+    tables: Tables, first: int, step: int, row: Array[Cell], lists: bool, magnitude: float
+) -> tuple[float, int]:
     """Sweep from every `step`-th slot.
 
-    If it `lists`, each delta goes to `row`, at its key. Otherwise `row` is room for one chunk, and each slot notes the
-    best move so far. An equal delta loses to a lower key.
+    If it `lists`, each delta goes to `row`, at its key. Otherwise `row` is room for one chunk, and it gives the best
+    move. An equal delta loses to a lower key.
 
     A NARROW sweep lists nothing. If its deltas are not exact, `magnitude` bounds the values that they are differences
     of, and each that could be the best is scored again in float64.
@@ -147,4 +149,4 @@ def sweep_all(tables: Tables, first: int, step: int, row: Array[Cell], lists: bo
                     if delta < best or (best_key < 0 and delta == best):
                         best, best_key = delta, key + start + b
                         bound = best + _STRAY * (magnitude + abs(best)) if magnitude else best
-        tables.best_delta[a], tables.best_key[a] = best, best_key
+    return best, best_key

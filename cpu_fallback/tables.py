@@ -13,12 +13,15 @@ def _number_slots(tables: Tables) -> int:
         profile = tables.profiles[route] if is_used else route - tables.route_count
         tables.route_start[route], tables.route_profile[route] = slot, profile
         tables.free[tables.profile_type[profile]] -= is_used
-        slot += tables.sizes[route] + 2 if is_used else 2
+        size = tables.route_size[route] = tables.sizes[route] if is_used else 0
+        slot += size + 2
     tables.route_start[tables.route_count + tables.profile_count] = slot
     return slot
 
 
 def build(tables: Tables) -> None:
+    for place in range(tables.place_count + 1):
+        tables.slot_of[place] = -1
     end, routes = _number_slots(tables), tables.route_count + tables.profile_count
     for step in range(2 * PAD):
         pad_slot(tables, step if step < PAD else end + step - PAD)

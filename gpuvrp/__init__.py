@@ -6,6 +6,7 @@ from gpuvrp._api.constructions import fisher_jaikumar, savings, split_tour
 from gpuvrp._api.evaluator import Evaluator
 from gpuvrp._api.result import Result
 from gpuvrp._api.solve import solve
+from gpuvrp._api.tracker import Tracker
 from gpuvrp._batch.many import solve_many
 from gpuvrp._compiler.verdict import Verdict
 from gpuvrp._errors import BackendError, InputError, ObjectiveError
@@ -41,6 +42,7 @@ __all__ = [
     "Solution",
     "Step",
     "Stop",
+    "Tracker",
     "Vehicle",
     "VehicleType",
     "Verdict",

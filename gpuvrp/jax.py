@@ -11,6 +11,7 @@ _jax = _extras.load("jax", "jax", "gpuvrp.jax")
 
 from gpuvrp._backends import arrays
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded
+from gpuvrp._backends.jax_placements import Placements
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
 from gpuvrp._compiler.crosscheck import crosscheck
@@ -18,7 +19,7 @@ from gpuvrp._errors import InputError
 from gpuvrp._model.checks import amount, whole
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import declaration
+from gpuvrp._moves.declarations import MOVES, checked_move
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
@@ -61,11 +62,18 @@ class PureEvaluator:
             return tables["route_values"].sum() + (left_out * prizes).sum()
 
     def deltas(self, solution: Padded, move: str) -> Traced:
-        """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move."""
-        declaration(move)
+        """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move.
+
+        For insert, extract and swap-star, the first axis is the number of the stop. Extract has no slot b.
+        """
         with _jax.enable_x64(True):
             tables = self._kernels.tables(solution)
-            deltas = self._kernels.row(tables, move, _jax.numpy.arange(PAD, tables["stride"] - PAD))[..., PAD:-PAD]
+            if checked_move(move) in MOVES:
+                deltas = self._kernels.row(tables, move, _jax.numpy.arange(PAD, tables["stride"] - PAD))
+            else:
+                moves = Placements(self._kernels, tables, move, len(solution.order) + 1)
+                deltas = _jax.vmap(moves.row)(_jax.numpy.arange(self.problem.size))[0]
+            deltas = deltas if move == "extract" else deltas[..., PAD:-PAD]
             return _jax.numpy.where(_jax.numpy.isnan(deltas), np.inf, deltas)
 
     def places(self, solution: Padded) -> Traced:
@@ -80,12 +88,20 @@ class PureEvaluator:
 
         Where there is no move, it is as before.
         """
-        variants, jnp = len(declaration(move).variants), _jax.numpy
+        jnp = _jax.numpy
         with _jax.enable_x64(True):
-            tables = self._kernels.tables(solution)
+            tables, index = self._kernels.tables(solution), jnp.asarray(index, dtype=np.int64)
             inner = tables["stride"] - 2 * PAD
-            a, variant, b = jnp.unravel_index(jnp.asarray(index, dtype=np.int64), (inner, variants, inner))
-            key = ((a + PAD) * variants + variant) * tables["stride"] + b + PAD
-            is_move = ~jnp.isnan(self._kernels.score(tables, move, a + PAD, b + PAD, variant))
-            after = self._kernels.apply(solution, tables, move, key)
-            return Padded(*(jnp.where(is_move, new, old).astype(np.int32) for new, old in zip(after, solution)))
+            if checked_move(move) in MOVES:
+                variants = len(MOVES[move].variants)
+                a, variant, b = jnp.unravel_index(index, (inner, variants, inner))
+                key = ((a + PAD) * variants + variant) * tables["stride"] + b + PAD
+                delta = self._kernels.score(tables, move, a + PAD, b + PAD, variant)
+                after = self._kernels.apply(solution, tables, move, key)
+            else:
+                moves = Placements(self._kernels, tables, move, len(solution.order) + 1)
+                rides = moves.longest if move == "insert" and data_of(self.problem).partners is not None else 1
+                stop, ride, b = jnp.unravel_index(index, (self.problem.size, rides, 1 if move == "extract" else inner))
+                delta, key = (each[ride, 0 if move == "extract" else b + PAD] for each in moves.row(stop))
+                after = moves.apply(solution, key)
+            return Padded(*(jnp.where(jnp.isnan(delta), *both).astype(np.int32) for both in zip(solution, after)))

@@ -4,10 +4,11 @@
 #include "block.cuh"
 
 // One block per item.
-extern "C" __global__ void reduce_best(Tables* items) {
+extern "C" __global__ void reduce_best(Tables* items, int by_place) {
     Tables& tables = items[blockIdx.x];
     Best best = Best::none();
-    for (int slot = PAD + threadIdx.x; slot < used_slots(tables); slot += blockDim.x) {
+    const int end = by_place ? PAD + tables.place_count : used_slots(tables);
+    for (int slot = PAD + threadIdx.x; slot < end; slot += blockDim.x) {
         if (tables.best_key[slot] >= 0) best.offer(tables.best_delta[slot], tables.best_key[slot]);
     }
     best = block_best(best);

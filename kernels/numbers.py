@@ -2,7 +2,7 @@
 
 import math
 
-from gpuvrp._translator.language import Bits, Float32, Long, Real, inline, rint
+from gpuvrp._translator.language import Bits, Float32, Int32, Long, Real, inline, rint, select
 
 
 @inline
@@ -37,3 +37,10 @@ def rounded_hypot(across: Float32, along: Float32) -> Float32:
     x, y, root = int(across), int(along), int(math.sqrt(across * across + along * along) + 0.5)
     beyond = int(Long(x) * x + Long(y) * y - Long(root) * root)
     return Float32(root + (beyond > root) - ((root > 0) & (beyond <= -root)))
+
+
+@inline
+def floored_hypot(across: Float32, along: Float32) -> Float32:
+    """For whole numbers and a result below 2^15, whose square fits 32 bits."""
+    x, y, root = Int32(across), Int32(along), math.floor(math.sqrt(across * across + along * along) + 0.5)
+    return select(Int32(root) * Int32(root) > x * x + y * y, root - 1, root)

@@ -1,4 +1,4 @@
-// How threads share a sweep of one move, over all pairs of slots or over near pairs.
+// How threads share a sweep of one move, over all pairs of slots.
 // The 1 in the launch bounds stops the compiler from spilling registers to fit one more block on a multiprocessor.
 #include "block.cuh"
 
@@ -26,16 +26,5 @@ sweep_all(const Tables* items, int first, int last, real* deltas, long long widt
             tables.best_delta[a] = best.delta;
             tables.best_key[a] = best.found() ? best.key : -1;
         }
-    }
-}
-
-// One thread per slot. A warp reads its own side coalesced, and the other side mostly from cache, because stops that
-// follow each other have the same near stops.
-extern "C" __global__ void __launch_bounds__(128, 1)
-sweep_near(const Tables* items, int first, int last, real* deltas, long long* keys, long long width, int descends) {
-    const Tables tables = items[blockIdx.x];
-    const int anchors = smaller(last, used_slots(tables));
-    for (int here = larger(first, PAD) + first_task(); here < anchors; here += task_stride()) {
-        code::sweep_slot(tables, here, deltas + blockIdx.x * width, keys + blockIdx.x * width, width > 0, descends);
     }
 }

@@ -1,11 +1,15 @@
-"""Scoring one move for two slots, and for the near pairs of one slot."""
+"""Scoring one move for two slots, and for the near pairs of one stop."""
 
 import math
 
 from gpuvrp._codegen.structs import PAD, Tables
-from gpuvrp._translator.language import Array, Long, Real, inline
+from gpuvrp._translator.language import Array, Long, Real, bit_length, inline
 from kernels import generated as code
-from kernels.generated import CHOICES, HAS_BETWEEN, MOVE, ONLY_EMPTY_ROUTES, SYMMETRIC, VARIANTS, WHOLE_ROUTES
+from kernels.generated import CHOICES, HAS_BETWEEN, ONLY_EMPTY_ROUTES, SYMMETRIC, VARIANTS, WHOLE_ROUTES
+from kernels.offers import is_fleet_fresh, is_fresh, offer
+
+# Near stops that one word has a bit for.
+_CHUNK = 30
 
 
 @inline
@@ -31,30 +35,60 @@ def targets_of(tables: Tables, a: int) -> tuple[int, int]:
 
 
 @inline
-def sweep_slot(tables: Tables, here: int, deltas: Array[Real], keys: Array[Long], lists: bool, descends: bool) -> None:
-    """Sweep from the stop in a slot to its near stops and to the empty routes.
-
-    If it `lists`, `deltas` and `keys` receive every candidate, as [slot, target, choice, variant]. If it `descends`,
-    only a stop that is awake is swept, and the slot's best move so far is kept unless this move beats it.
-    """
-    stop, route, targets = tables.stop_at[here], tables.route_at[here], tables.near_count + tables.profile_count
-    is_depot = here == tables.route_start[route] or here + 1 == tables.route_start[route + 1]
-    is_swept = not is_depot and (not descends or tables.awake[stop] != 0)
-    best, best_key = Real(math.inf), Long(-1)
-    for target in range(tables.near_count if ONLY_EMPTY_ROUTES else 0, targets if is_swept else 0):
-        if target < tables.near_count:
-            there = tables.slot_of[tables.near[stop * tables.near_count + target]]
-        elif WHOLE_ROUTES and here > tables.route_start[route] + 1:
-            break
+def _score_pair(
+    tables: Tables, here: int, there: int, are_apart: bool, heeds: bool, lists: bool, best: Real, best_key: Long
+) -> tuple[Real, Long]:
+    for option in range(CHOICES * VARIANTS):
+        a, b = code.near_pair(tables, here, there, option // VARIANTS)
+        variant = option % VARIANTS
+        if are_apart:
+            delta = code.between(tables, a, b, variant)
+        elif a == b or (SYMMETRIC and b < a):
+            continue
         else:
-            there = tables.route_start[tables.route_count + target - tables.near_count]
-        for option in range(CHOICES * VARIANTS if there >= 0 else 0):
-            a, b = code.near_pair(tables, here, there, option // VARIANTS)
-            delta, key = delta_of(tables, a, b, option % VARIANTS), key_of(tables, a, b, option % VARIANTS)
-            if lists:
-                at = (here * targets + target) * (CHOICES * VARIANTS) + option
-                deltas[at], keys[at] = delta, key
-            if delta < best or (delta == best and (best_key < 0 or key < best_key)):
-                best, best_key = delta, key
-    if not descends or best < tables.best_delta[here]:
-        tables.best_delta[here], tables.best_key[here], tables.best_move[here] = best, best_key, MOVE
+            delta = code.ahead(tables, a, b, variant) if b > a else code.behind(tables, a, b, variant)
+        if delta <= best and not (heeds and code.carries_frozen(tables, a, b, variant)):
+            best, best_key = offer(tables, delta, key_of(tables, a, b, variant), lists, best, best_key)
+    return best, best_key
+
+
+@inline
+def sweep_pairs(
+    tables: Tables,
+    stop: int,
+    others: Array[int],
+    first: int,
+    end: int,
+    reach: int,
+    since: int,
+    lists: bool,
+    best: Real,
+    best_key: Long,
+) -> tuple[Real, Long]:
+    """From a stop to a range of `others`, and to the empty routes. See `rows.sweep_stop`."""
+    here = tables.slot_of[stop]
+    if here < 0:
+        return best, best_key
+    route, empty = tables.route_at[here], tables.route_count
+    # The routes are told apart first, so that the loops that score them have no branch to mispredict.
+    for chunk in range(first, first if ONLY_EMPTY_ROUTES else end, _CHUNK):
+        apart = within = 0
+        for rank in range(min(_CHUNK, end - chunk)):
+            there = tables.slot_of[others[chunk + rank]]
+            is_wanted = (there >= 0) & is_fresh(tables, others[chunk + rank], reach, since)
+            is_own = tables.route_at[max(there, PAD)] == route
+            apart |= int(is_wanted & (not is_own)) << rank
+            within |= int(is_wanted & is_own) << rank
+        while HAS_BETWEEN and apart:
+            bit = bit_length(apart) - 1
+            apart, there = apart ^ 1 << bit, tables.slot_of[others[chunk + bit]]
+            best, best_key = _score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
+        while not WHOLE_ROUTES and within:
+            bit = bit_length(within) - 1
+            within, there = within ^ 1 << bit, tables.slot_of[others[chunk + bit]]
+            best, best_key = _score_pair(tables, here, there, False, reach > 0, lists, best, best_key)
+    if HAS_BETWEEN and is_fleet_fresh(tables, since) and not (WHOLE_ROUTES and here > tables.route_start[route] + 1):
+        for profile in range(tables.profile_count):
+            there = tables.route_start[empty + profile]
+            best, best_key = _score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
+    return best, best_key

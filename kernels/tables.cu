@@ -5,6 +5,7 @@
 extern "C" __global__ void number_slots(const Tables* items) {
     const Tables& tables = items[blockIdx.x];
     for (int type = threadIdx.x; type < tables.type_count; type += blockDim.x) tables.free[type] = tables.fleet[type];
+    for (int place = threadIdx.x; place <= tables.place_count; place += blockDim.x) tables.slot_of[place] = -1;
     __syncthreads();
     int slots = PAD;
     for (int first = 0; first <= all_routes(tables); first += blockDim.x) {
@@ -13,6 +14,7 @@ extern "C" __global__ void number_slots(const Tables* items) {
         const int start = block_scan(used ? tables.sizes[route] + 2 : 2, slots);
         if (route > all_routes(tables)) continue;
         tables.route_start[route] = start;
+        tables.route_size[route] = used ? tables.sizes[route] : 0;
         tables.route_profile[route] = used ? tables.profiles[route] : route - tables.route_count;
         if (used) atomicSub(&tables.free[tables.profile_type[tables.profiles[route]]], 1);
     }

@@ -8,8 +8,8 @@ from cuda.bindings import nvrtc
 import gpuvrp
 from gpuvrp._backends import cuda, cuda_annealer
 from gpuvrp._backends.cuda_source import source
-from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.links import Links
+from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import Tables
@@ -29,7 +29,11 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     slots = Slots(program)
     modules = {"tables": slots.module(), "descent": Module(Tables), "anneal": Links(program).module()}
     texts = {name: source(f"{name}.cu", module, real, cuda.WARP) for name, module in modules.items()}
-    return texts | {move: source("sweep.cu", MoveWriter(slots, move).module(), real, cuda.WARP) for move in moves}
+    texts["tracking"] = source("tracking.cu", slots.module(), real, cuda.WARP)
+    for move in moves:
+        for file in ("sweep", "rows", "renewal")[move not in MOVES :]:
+            texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real, cuda.WARP)
+    return texts
 
 
 def resources(text, architecture):

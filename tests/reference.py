@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from itertools import combinations, pairwise, permutations, product
+from itertools import combinations, combinations_with_replacement, pairwise, permutations, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -82,7 +82,9 @@ class Model:
         if vehicle.capacity is not None:
             loads = [sum(np.array(leg.stop.demand) for leg in route)]
             for leg in route:
-                loads.append(loads[-1] - leg.stop.demand + leg.stop.pickup)
+                pairs = self.data.get("pairs", ())
+                carried = sum(load * ((leg.stop.index == up) - (leg.stop.index == down)) for up, down, load in pairs)
+                loads.append(loads[-1] - leg.stop.demand + leg.stop.pickup + carried)
             excesses += np.ravel(np.max(loads, axis=0) - vehicle.capacity).tolist()
         if vehicle.max_distance is not None:
             excesses.append(distance - vehicle.max_distance)
@@ -136,6 +138,30 @@ class Model:
                 add({one: (new_first, *first[1:]), two: (new_second, *second[1:])})
         return found - {canonical(routes)}
 
+    def placements(self, routes, move, pairs=(), lifo=False):
+        """The same for the moves that add stops, take them out, or seek their best places."""
+        everything = [*routes, *(((), *profile) for profile in self.profiles() if self.has_room(routes, profile[0]))]
+        units = [*pairs, *((stop,) for stop in self.stops if not any(stop in pair for pair in pairs))]
+        served, found = {stop for route in routes for stop in route[0]}, []
+        for (at, (stops, *profile)), unit in product(enumerate(everything), units):
+            news = []
+            if move == "extract" and unit[0] in stops:
+                news = [tuple(stop for stop in stops if stop not in unit)]
+            elif move == "insert" and unit[0] not in served:
+                places = combinations_with_replacement(range(len(stops) + 1), len(unit))
+                news = [stops[: b[0]] + unit[:1] + stops[b[0] : b[-1]] + unit[1:] + stops[b[-1] :] for b in places]
+            found += [{at: (new, *profile)} for new in news if not lifo or _is_nested(new, pairs)]
+        for (one, first), (two, second) in combinations(enumerate(routes), 2) if move == "swap-star" else ():
+            for x, y in product(first[0], second[0]):
+                if (x,) in units and (y,) in units:
+                    found.append({one: self._best_with(first, x, y), two: self._best_with(second, y, x)})
+        return {canonical(changes.get(at, route) for at, route in enumerate(everything)) for changes in found}
+
+    def _best_with(self, route, old, new):
+        rest = tuple(stop for stop in route[0] if stop != old)
+        options = [((*rest[:at], new, *rest[at:]), *route[1:]) for at in range(len(rest) + 1)]
+        return min(options, key=lambda option: self.value([option]))
+
     def _profiles_after(self, routes, move, kind, *depots):
         for other, *ends in self.profiles():
             keeps = tuple(ends) == depots or (other, *depots) not in self.profiles()
@@ -179,6 +205,11 @@ class Model:
 
 
 _LENGTHS = {"relocate": [1], "or-opt": [2, 3]}
+
+
+def _is_nested(stops, pairs):
+    spans = [sorted(map(stops.index, pair)) for pair in pairs if pair[0] in stops]
+    return not any(one[0] < other[0] < one[1] < other[1] for one, other in permutations(spans, 2))
 
 
 def _strings(stops, lengths):

@@ -2,29 +2,32 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar, cast, overload
 
 import numpy as np
 
-from gpuvrp._backends import arrays, choice
-from gpuvrp._clock import CompileClock
-from gpuvrp._codegen.slots import Slots
+from gpuvrp._api.scoring import Chain, Scoring
+from gpuvrp._api.tracker import Tracker
+from gpuvrp._backends import choice
+from gpuvrp._backends.decoding import Layout
+from gpuvrp._backends.sweeper import Scored
+from gpuvrp._backends.tenths import InTenths, in_tenths
 from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import InputError
-from gpuvrp._model.checks import Integers, amount, tidy, whole
-from gpuvrp._model.neighbours import nearest
-from gpuvrp._model.operations import Draft, Operation
+from gpuvrp._model.board import Board, Tour, routes_of, tours_of
+from gpuvrp._model.checks import Floats, Integers, amount, tidy, whole
+from gpuvrp._model.operations import Draft
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Routes, unassigned
-from gpuvrp._moves.declarations import MOVES, declaration
-from gpuvrp._objects.neighbourhood import Move, Neighbourhood
+from gpuvrp._moves.declarations import MOVES, checked_move
+from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin
 from gpuvrp._objects.objective import costing_of
-from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 
 Solutions = Solution | Sequence[Solution]
-Chain = Operation | Sequence[Operation]
 Answer = TypeVar("Answer")
 
 
@@ -43,20 +46,14 @@ class Evaluator:
         threads: int = 1,
         penalty: float = 100,
     ) -> None:
-        self._data = data_of(problem)
-        slots = Slots(costing_of(objective).program(self._data))
-        self._rules = slots.program.rules
-        weights = arrays.flat_weights(slots, amount("penalty", penalty, infinite=True))
-        self.problem, self._threads = problem, whole("threads", threads, 1)
-        clock = CompileClock()
-        self.backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SWEEPS, clock)
-        self._sweeper = choice.sweeper(self.backend, slots, weights, self._threads, clock)
-        crosscheck(
-            slots.program,
-            weights,
-            (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None,
-        )
-        self._near: dict[int, Integers] = {}
+        price, threads = amount("penalty", penalty, infinite=True), whole("threads", threads, 1)
+        self._scoring = scoring = Scoring(problem, costing_of(objective), backend, threads, price)
+        self.problem, self.backend, self._data = problem, scoring.backend, scoring.data
+        make = partial(choice.sweeper, self.backend, threads=threads, clock=scoring.clock)
+        scaled = None if self.backend == "jax" else in_tenths(scoring.slots.program)
+        self._sweeper = InTenths(scaled, scoring.weights, make) if scaled else make(scoring.slots, scoring.weights)
+        compiled = (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None
+        crosscheck(scoring.slots.program, scoring.weights, compiled)
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
 
@@ -71,9 +68,10 @@ class Evaluator:
         """
 
         def costs(solutions: list[Solution], flats: list[Routes]) -> list[float]:
-            prizes = [self._prizes(unassigned(self._data, flat)) for flat in flats]
+            prizes = [self._scoring.prizes(unassigned(self._data, flat)) for flat in flats]
             totals = [float(values.sum()) + lost for values, lost in zip(self._sweeper.values(flats), prizes)]
-            return [math.inf if self._has_faults(flat) else tidy(total) for flat, total in zip(flats, totals)]
+            broken = [self._data.partners is not None and self._scoring.has_faults(tours_of(flat)) for flat in flats]
+            return [math.inf if is_broken else tidy(total) for is_broken, total in zip(broken, totals)]
 
         return self._batch(solution, costs)
 
@@ -85,19 +83,55 @@ class Evaluator:
         """The change in cost that a chain of operations makes. A batch takes one chain for all, or one for each."""
 
         def deltas(solutions: list[Solution], flats: list[Routes]) -> list[float]:
-            drafts = list(map(Draft, map(plan_of, solutions), _chains(operations, solution)))
-            pairs = [_touched_routes(each, draft) for each, draft in zip(solutions, drafts)]
-            values = self._sweeper.values([Routes.join(pair) for pair in pairs])
-            changes = []
-            for draft, (before, after), value in zip(drafts, pairs, values):
-                old, new = float(value[: len(before.sizes)].sum()), float(value[len(before.sizes) :].sum())
-                new = math.inf if self._has_faults(after) else new
-                old = math.inf if self._has_faults(before) else old
-                prizes = self._prizes(draft.extracted) - self._prizes(draft.adopted)
-                changes.append(tidy(new if new == math.inf else new - old + prizes))
-            return changes
+            found = self._deltas(solutions, [[chain] for chain in _chains(operations, solution)])
+            return [tidy(float(delta)) for (delta,) in found]
 
         return self._batch(solution, deltas)
+
+    @overload
+    def deltas(self, solution: Solution, chains: Iterable[Chain]) -> Floats: ...
+    @overload
+    def deltas(self, solution: Sequence[Solution], chains: Iterable[Iterable[Chain]]) -> list[Floats]: ...
+    def deltas(self, solution: Solutions, chains: Iterable[Chain] | Iterable[Iterable[Chain]]) -> Floats | list[Floats]:
+        """The `delta` of each of many chains, as a NumPy array, from one launch. A batch takes a list for each."""
+
+        def deltas(solutions: list[Solution], flats: list[Routes]) -> list[Floats]:
+            lists = [chains] if isinstance(solution, Solution) else _listed(chains)
+            if len(lists) != len(solutions):
+                raise InputError(f"{len(lists)} lists of chains were given for {len(solutions)} solutions")
+            return self._deltas(solutions, list(map(_listed, lists)))
+
+        return self._batch(solution, deltas)
+
+    def _deltas(self, solutions: list[Solution], chains: list[list[Chain]]) -> list[Floats]:
+        """The routes that the chains touch are scored as they were and as they become, each once."""
+        scoring, tours, made = self._scoring, list[dict[Tour, int]](), []
+        for solution, own in zip(solutions, chains):
+            board, numbers, entries = Board(self._data, plan_of(solution).routes), dict[Tour, int](), []
+            for at, chain in enumerate(own):
+                try:
+                    draft = Draft(board, chain)
+                except InputError as error:
+                    raise InputError(f"chain {at}, {error}" if len(own) > 1 else str(error)) from None
+                changes = draft.changes()
+                sides = [board.tours[route] for route in changes if route < len(board.tours)], changes.values()
+                old, new = ([numbers.setdefault(tour, len(numbers)) for tour in side if tour[0]] for side in sides)
+                entries.append((old, new, scoring.prizes(draft.extracted) - scoring.prizes(draft.adopted)))
+            tours.append(numbers)
+            made.append(entries)
+        deltas = []
+        for own_tours, entries, found in zip(tours, made, self._sweeper.values([routes_of([*each]) for each in tours])):
+            values = [math.inf if scoring.has_faults([tour]) else x for tour, x in zip(own_tours, found.tolist())]
+            sums = [(sum([values[at] for at in old]), sum([values[at] for at in new]), x) for old, new, x in entries]
+            deltas.append(np.array([new if new == math.inf else new - old + lost for old, new, lost in sums], float))
+        return deltas
+
+    def track(self, solution: Solutions) -> Tracker:
+        """A `Tracker` that starts from a solution, or from each of a list."""
+        if isinstance(solution, Sequence) and not solution:
+            raise InputError("there is no solution to track")
+        routes = self._batch(solution, lambda solutions, flats: [plan_of(each).routes for each in solutions])
+        return Tracker(self._scoring, routes if isinstance(routes, list) else [routes], isinstance(routes, list))
 
     @overload
     def neighbourhood(self, solution: Solution, move: str, neighbours: int | None = None) -> Neighbourhood: ...
@@ -116,7 +150,8 @@ class Evaluator:
 
         def listed(solutions: list[Solution], flats: list[Routes]) -> list[Neighbourhood]:
             scored = self._sweeper.neighbourhood(flats, move, near)
-            return [Neighbourhood(each, move, *moves) for each, moves in zip(solutions, scored)]
+            origins, columns = map(self._origin, solutions, scored), self._sweeper.columns
+            return [Neighbourhood(origin, move, *moves[:2], columns) for origin, moves in zip(origins, scored)]
 
         return self._batch(solution, listed)
 
@@ -130,7 +165,10 @@ class Evaluator:
 
         def bests(solutions: list[Solution], flats: list[Routes]) -> list[Move | None]:
             scored = self._sweeper.best(flats, move, near)
-            return [None if best is None else Move(each, move, *best) for each, best in zip(solutions, scored)]
+            return [
+                None if best is None else Move(self._origin(each, best), move, *best[:2])
+                for each, best in zip(solutions, scored)
+            ]
 
         return self._batch(solution, bests)
 
@@ -148,9 +186,10 @@ class Evaluator:
         Each round applies many improving moves that share no route, and sweeps again only where something changed.
         """
         names = [moves] if isinstance(moves, str) else list(moves)
-        has_choice = len(self._data.profiles) > 1
-        names = [name for name in names if not declaration(name).whole_routes or has_choice]
-        near = self._nearest(whole("neighbours", neighbours, 1))
+        for name in (name for name in map(checked_move, names) if name not in MOVES):
+            raise InputError(f"descend does not take {name}; apply the best moves of a tracker instead")
+        names = [name for name in names if not MOVES[name].whole_routes or len(self._data.profiles) > 1]
+        near = self._scoring.partners("relocate", whole("neighbours", neighbours, 1))
 
         def descended(solutions: list[Solution], flats: list[Routes]) -> list[Solution]:
             return [
@@ -174,22 +213,18 @@ class Evaluator:
         return results[0] if isinstance(given, Solution) else results
 
     def _pairs(self, move: str, neighbours: int | None) -> Integers | None:
-        count = None if neighbours is None else whole("neighbours", neighbours, 1)
-        if declaration(move).change:  # These pair a route with the empty routes only.
-            count = 0
-        return None if count is None else self._nearest(count)
+        near = self._scoring.partners(checked_move(move), neighbours)
+        return None if near.ndim == 1 and move in MOVES else near
 
-    def _nearest(self, count: int) -> Integers:
-        if count not in self._near:
-            self._near[count] = nearest(self._data, count, threads=self._threads)
-        return self._near[count]
+    def _origin(self, solution: Solution, scored: Scored) -> Origin:
+        routes = plan_of(solution).routes
+        return Origin(partial(Layout.end_to_end, self._data, routes, scored.stride, scored.longest), routes)
 
-    def _has_faults(self, routes: Routes) -> bool:
-        return any(rule.faults(routes) for rule in self._rules)
 
-    def _prizes(self, stops: Integers | list[int]) -> float:
-        prizes = self.problem.column("prize")[stops]
-        return float(prizes.sum(where=prizes < math.inf))
+def _listed(chains: object) -> list:
+    if not isinstance(chains, Iterable):
+        raise InputError(f"expected a list of chains of operations, not {type(chains).__name__}")
+    return list(chains)
 
 
 def _chains(operations: Chain | Sequence[Chain], given: Solutions) -> list[Chain]:
@@ -203,13 +238,3 @@ def _chains(operations: Chain | Sequence[Chain], given: Solutions) -> list[Chain
     if len(listed) != count:
         raise InputError(f"{len(listed)} chains of operations were given for {count} solutions")
     return list(listed)
-
-
-def _touched_routes(solution: Solution, draft: Draft) -> tuple[Routes, Routes]:
-    """The routes that a draft touches, before and after."""
-    routes = plan_of(solution).routes
-    existing = np.array([route for route in draft.touched if route < len(routes.sizes)], dtype=int)
-    after = Routes.of(
-        [stops for stops, _ in draft.touched.values()], [profile for _, profile in draft.touched.values()]
-    )
-    return routes.take(existing).used(), after.used()

@@ -5,7 +5,7 @@ import numpy as np
 from gpuvrp._backends.batch import Item, Room
 from gpuvrp._codegen.routine import Builder
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD, Common, Tables
+from gpuvrp._codegen.structs import DELIVERY, DEPOT, PAD, PICKUP, SINGLE, Common, Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
@@ -35,7 +35,9 @@ def flat_weights(builder: Builder, penalty: float) -> Floats:
 
 def slot_arrays(slots: Slots) -> Item:
     """What the tables of all solutions of a problem share."""
-    profiles = slots.program.problem.profiles
+    problem, profiles = slots.program.problem, slots.program.problem.profiles
+    places, mates = np.arange(problem.size), problem.twins if problem.partners is None else problem.partners
+    kinds = [problem.column("is_depot") > 0, problem.is_pickup, problem.is_delivery]
     layer_profile, profile_layer = slots.layers
     return program_arrays(slots) | {
         Tables.stop_columns: slots.stop_table(),
@@ -46,6 +48,10 @@ def slot_arrays(slots: Slots) -> Item:
         Tables.layer_count: len(layer_profile),
         Tables.layer_profile: layer_profile,
         Tables.profile_layer: profile_layer,
+        Tables.place_count: problem.size,
+        Tables.role: np.select(kinds, [DEPOT, PICKUP, DELIVERY], SINGLE),
+        Tables.mate: places if mates is None else np.where(mates < 0, places, mates),
+        Tables.prize: np.nan_to_num(problem.column("prize"), posinf=0),
         Tables.plans: plans(),
         Tables.variant_counts: np.array([len(move.variants) for move in MOVES.values()]),
     }
@@ -61,31 +67,32 @@ def solution_arrays(routes: Routes, stops: int, room: int) -> Item:
     }
 
 
+def slot_rooms(slots: Slots, stride: int, longest: int, rows: int) -> Item:
+    """The tables of routes that have up to `longest` legs."""
+    return {
+        Tables.stride: stride,
+        Tables.longest: longest,
+        Tables.cells: Room(len(slots.fields) * stride),
+        Tables.spans: Room((1 + longest.bit_length()) * len(slots.span_fields) * stride),
+        Tables.rests: Room(len(slots.layers[0]) * len(slots.rest_fields) * stride),
+        **dict.fromkeys((Tables.route_start, Tables.route_size, Tables.route_profile, Tables.route_values), Room(rows)),
+        **dict.fromkeys((Tables.stop_at, Tables.route_at), Room(stride)),
+    }
+
+
 def table_arrays(slots: Slots, routes: Routes, descending: bool) -> Item:
-    """One solution's tables. A descent needs room for routes to multiply and to grow."""
+    """One solution's tables, with room for one that is a little different. A descent needs far more."""
     problem, stops, count = slots.program.problem, len(routes.stops), len(routes.sizes)
     profiles, types = len(problem.profiles), len(problem.profiles.counts)
-    room = min(stops + 1, 2 * count + 64) if descending else count + 1
+    room = min(stops + 1, 2 * count + 64) if descending else count + 4
     rows = room + types + profiles + 1
     # A multiple of 32 slots keeps every field aligned; an odd multiple keeps the fields in different cache sets.
     stride = (-(-(stops + 2 * rows + 2 * PAD) // 32) | 1) * 32
-    longest = 1 + (stops if descending else int(routes.sizes.max(initial=0)))
-    levels = 1 + longest.bit_length()
+    longest = 1 + (stops if descending else int(routes.sizes.max(initial=0)) * 9 // 8 + 1)
     places = problem.size + 1
-    arrays: Item = solution_arrays(routes, stops, rows) | {
-        Tables.route_room: room,
-        Tables.stride: stride,
-        Tables.longest: longest,
-        Tables.free: Room(types),
-        Tables.slot_of: np.full(places, -1, dtype=np.int32),
-        Tables.cells: Room(len(slots.fields) * stride),
-        Tables.spans: Room(levels * len(slots.span_fields) * stride),
-        Tables.rests: Room(len(slots.layers[0]) * len(slots.rest_fields) * stride),
-        **dict.fromkeys((Tables.route_start, Tables.route_profile, Tables.route_values), Room(rows)),
-        **dict.fromkeys(
-            (Tables.stop_at, Tables.route_at, Tables.best_delta, Tables.best_key, Tables.best_move), Room(stride)
-        ),
-    }
+    arrays: Item = solution_arrays(routes, stops, rows) | slot_rooms(slots, stride, longest, rows)
+    arrays |= {Tables.route_room: room, Tables.free: Room(types), Tables.slot_of: Room(places)}
+    arrays |= dict.fromkeys((Tables.best_delta, Tables.best_key, Tables.best_move), Room(max(stride, PAD + places)))
     if descending:
         arrays |= {Tables.awake: np.ones(places, dtype=np.int32), Tables.changed: np.zeros(places, dtype=np.int32)}
         arrays |= dict.fromkeys((Tables.claim, Tables.claimed_gain, Tables.new_start), Room(2 * rows))

@@ -85,7 +85,7 @@ class State:
 class Batch:
     def __init__(self, memory: Memory, struct: type[Struct], items: Sequence[Item]) -> None:
         self.memory, self._items, self._layout = memory, items, _layout(struct.members, memory.real)
-        self._largest = dict[Field, int]()
+        self._largest, self._arrays = dict[Field, int](), dict[tuple[int, Field], DeviceArray]()
         rooms = [
             (number, field, value if isinstance(value, Room) else Room(value.size, value))
             for number, item in enumerate(items)
@@ -143,8 +143,15 @@ class Batch:
 
     def array(self, number: int, field: Field) -> DeviceArray:
         """One item's array, where it is."""
-        start, size = self.places[number, field]
-        return self.bytes[start : start + size].view(element(field, self.memory.real))
+        if (number, field) not in self._arrays:
+            start, size = self.places[number, field]
+            self._arrays[number, field] = self.bytes[start : start + size].view(element(field, self.memory.real))
+        return self._arrays[number, field]
+
+    def write(self, number: int, field: Field, values: np.ndarray | list[int]) -> None:
+        """To the start of one item's array."""
+        array = self.array(number, field)
+        self.memory.write(array[: len(values)], np.asarray(values, dtype=array.dtype))
 
     def read(self, number: int, field: Field, count: int | None = None) -> np.ndarray:
         return self.memory.read(self.array(number, field)[:count])

@@ -7,8 +7,12 @@ import warnings
 from gpuvrp import _extras
 from gpuvrp._backends import cuda
 from gpuvrp._backends.cpu_sweeper import CpuSweeper
+from gpuvrp._backends.cpu_tracked import CpuTracked
 from gpuvrp._backends.cuda_lanes import NarrowestSweeper
+from gpuvrp._backends.cuda_tracked import CudaTracked
+from gpuvrp._backends.ledger import Ledger
 from gpuvrp._backends.sweeper import Sweeper
+from gpuvrp._backends.tracked import Tracked
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._errors import BackendError, InputError
@@ -66,3 +70,13 @@ def sweeper(backend: str, slots: Slots, weights: Floats, threads: int, clock: Co
 
         return JaxSweeper(slots, weights, clock)
     return NarrowestSweeper(slots, weights, clock) if backend == "cuda" else CpuSweeper(slots, weights, threads, clock)
+
+
+def tracked(
+    backend: str, slots: Slots, ledgers: list[Ledger], weights: Floats, threads: int, clock: CompileClock
+) -> Tracked:
+    if backend == "jax":
+        raise BackendError("the jax back end has no tracker; use the cpu or cuda back end, or gpuvrp.jax.PureEvaluator")
+    if backend == "cuda":
+        return CudaTracked(slots, ledgers, weights, clock)
+    return CpuTracked(slots, ledgers, weights, threads, clock)

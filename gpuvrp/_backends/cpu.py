@@ -1,13 +1,16 @@
 """The CPU: host memory, and a pool of threads."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from gpuvrp._codegen.structs import ALIGNMENT
+
+Result = TypeVar("Result")
 
 
 def cores() -> int:
@@ -38,17 +41,15 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="gpuvrp")
 
 
-def run_all(threads: int, function: Callable[..., object], calls: Iterable[tuple[object, ...]]) -> None:
+def run_all(threads: int, function: Callable[..., Result], calls: Sequence[tuple[object, ...]]) -> list[Result]:
     """Kernels release the interpreter's lock, so plain threads run them side by side."""
-    calls = list(calls)
-    if threads == 1 or len(calls) == 1:
-        for arguments in calls:
-            function(*arguments)
-        return
+    if len(calls) == 1:
+        return [function(*calls[0])]
+    if threads == 1:
+        return [function(*arguments) for arguments in calls]
     futures = [_pool(threads, os.getpid()).submit(function, *arguments) for arguments in calls]
     try:
-        for future in futures:
-            future.result()
+        return [future.result() for future in futures]
     finally:
         # Kernels hold raw pointers: even after Ctrl-C, none may outlive the arrays of its caller.
         for future in futures:

@@ -38,7 +38,7 @@ class CpuAnnealer(Annealer):
         self.width, self.wave, self._slice = threads, 16 * threads, 4
 
     def _load(self, batch: Batch) -> None:
-        run_all(self.width, self.kernels["load"], ((address,) for address in batch.addresses))
+        run_all(self.width, self.kernels["load"], [(address,) for address in batch.addresses])
 
     def _unload(self, batch: Batch, best: bool, items: Sequence[int]) -> None:
         for item in items:
@@ -56,4 +56,4 @@ class CpuAnnealer(Annealer):
                 self._slice = min(count + count // 4 + 1, 8192) if is_quick else max(1, count * 3 // 4)
             ended.append(address)
 
-        run_all(self.width, work, ((address,) for address in batch.addresses))
+        run_all(self.width, work, [(address,) for address in batch.addresses])

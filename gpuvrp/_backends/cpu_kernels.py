@@ -19,7 +19,7 @@ from gpuvrp._translator.folders import FOLDERS, shipped
 
 # The modules of gpuvrp whose text shapes compiled code, besides the kernels themselves.
 _SOURCES = ("_translator/*.py", "_codegen/structs.py", "_moves/*.py", "_backends/native.py", "_backends/cpu_kernels.py")
-_UNROLLED = "cpu_fallback.near_sweep.sweep_near"
+_UNROLLED = ("cpu_fallback.near_sweep.sweep_near", "cpu_fallback.renewal.renew")
 _COMPILING = threading.Lock()
 
 
@@ -82,7 +82,9 @@ def _build(name: str, text: str, entries: Sequence[str]) -> bytes:
     functions = translation.entries(entries)
     header = json.dumps({function.name: llvm.signature(function) for function in functions})
     stored = (
-        header.encode() + b"\n" + native.compiled(llvm.render(translation.functions, functions), _UNROLLED in entries)
+        header.encode()
+        + b"\n"
+        + native.compiled(llvm.render(translation.functions, functions), entries[0] in _UNROLLED)
     )
     files.write(name, stored, text)
     return stored

@@ -28,9 +28,8 @@ class Screen:
         """Whether the sweep is of a kind that gains, whatever the data."""
         problem = self._problem
         is_plain = not (self._slots.replays or "distance" in problem.leg_columns or problem.partners is not None)
-        return (
-            is_plain and (problem.metric, problem.rounding) == ("euclidean", "nearest") and not MOVES[move].whole_routes
-        )
+        is_whole = problem.metric == "euclidean" and problem.rounding in ("nearest", "down")
+        return is_plain and is_whole and not MOVES[move].whole_routes
 
     def magnitude(self, batch: Batch) -> float | None:
         """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do.
@@ -52,7 +51,9 @@ class Screen:
     def _bounds_for(self, legs: int) -> tuple[float | None, float | None]:
         if legs not in self._bounds:
             assert self._problem.coords is not None
-            is_near = math.hypot(*np.ptp(self._problem.coords, axis=0)) < _LONGEST_LEG
+            is_near = (
+                math.hypot(*np.ptp(self._problem.coords, axis=0)) < _LONGEST_LEG or self._problem.rounding == "down"
+            )
             cost = largest_in_float32(self._slots, legs, None) if is_near and all(self._weights < _LARGEST) else None
             self._bounds[legs] = cost, None if cost is None else largest_in_float32(self._slots, legs, self._weights)
         return self._bounds[legs]

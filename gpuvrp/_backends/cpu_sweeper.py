@@ -1,7 +1,6 @@
 """Sweeps and descent on the CPU."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from gpuvrp._backends.native import Kernel
 from gpuvrp._backends.sweeper import KernelSweeper
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.deltas import MoveWriter
+from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._model.checks import Floats
@@ -23,7 +23,6 @@ _WORTH_A_THREAD = 50_000
 _ROW = 2048 + PAD
 _ALL_PAIRS = "cpu_fallback.sweep.stage", "cpu_fallback.sweep.sweep_all"
 _DESCENT = "cpu_fallback.descent.prepare", "cpu_fallback.descent.apply"
-_NO_LIST = np.empty(0), np.empty(0, dtype=np.int64)
 
 
 class CpuSweeper(KernelSweeper):
@@ -39,7 +38,7 @@ class CpuSweeper(KernelSweeper):
         return library(_ALL_PAIRS, self._clock, key, lambda: MoveWriter(self.slots, move).staged_module(narrow))
 
     def _each(self, batch: Batch, kernel: Kernel) -> None:
-        run_all(self._threads, kernel, ((address,) for address in batch.addresses))
+        run_all(self._threads, kernel, [(address,) for address in batch.addresses])
 
     def _build(self, batch: Batch) -> None:
         tables = library(("cpu_fallback.tables.build",), self._clock, self._signature, self.slots.module)
@@ -49,7 +48,7 @@ class CpuSweeper(KernelSweeper):
         """Into how many tasks each item is split."""
         return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
 
-    def _sweep_all(self, batch: Batch, move: str, deltas: Floats | None = None) -> None:
+    def _sweep_all(self, batch: Batch, move: str, deltas: Floats | None = None) -> list[tuple[float, ...]]:
         magnitude = self.screen.magnitude(batch) if deltas is None and self.screen.covers(move) else None
         (kernels, constants), stride = self._all_pairs(move, magnitude is not None), batch.largest(Tables.stride)
         size = 8 * constants["STAGED"] * constants["VARIANTS"] * stride
@@ -71,43 +70,27 @@ class CpuSweeper(KernelSweeper):
             for item, address in enumerate(batch.addresses)
             for part in range(parts)
         ]
-        run_all(self._threads, kernels["sweep_all"], calls)
+        return _least(run_all(self._threads, kernels["sweep_all"], calls), parts)
 
     def _sweep_near(
-        self,
-        batch: Batch,
-        move: str,
-        deltas: Floats | None = None,
-        keys: np.ndarray | None = None,
-        descending: bool = False,
-    ) -> None:
+        self, batch: Batch, move: str, near: int, lists: bool = False, descends: bool = False
+    ) -> list[tuple[float, ...]]:
         entries, key = ("cpu_fallback.near_sweep.sweep_near",), (self._signature, move)
-        kernels = library(entries, self._clock, key, lambda: MoveWriter(self.slots, move).module()).kernels
-        calls = []
-        for item, slots in enumerate(self._slots_used(batch)):
-            parts = self._parts(batch, 4 * slots * batch.largest(Tables.near_count))
-            lists = _NO_LIST if deltas is None or keys is None else (deltas[item], keys[item])
-            shares = pairwise(slots * part // parts for part in range(parts + 1))
-            calls += [(batch.addresses[item], *share, *lists, deltas is not None, descending) for share in shares]
-        run_all(self._threads, kernels["sweep_near"], calls)
+        kernels = library(entries, self._clock, key, lambda: move_module(self.slots, move)).kernels
+        parts = 1 if lists else self._parts(batch, 4 * batch.largest(Tables.stride) * near)
+        calls = [(address, part, parts, lists, descends) for address in batch.addresses for part in range(parts)]
+        return _least(run_all(self._threads, kernels["sweep_near"], calls), parts)
 
-    def _slots_used(self, batch: Batch) -> list[int]:
-        counts = batch.state()[Tables.route_count]
-        return [int(batch.array(item, Tables.route_start)[count]) - PAD for item, count in enumerate(counts)]
-
-    def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
-        bests = []
-        for item, slots in enumerate(self._slots_used(batch)):
-            deltas, keys = (batch.array(item, each)[PAD : PAD + slots] for each in (Tables.best_delta, Tables.best_key))
-            least = deltas.min(initial=np.inf)
-            tied = keys[(deltas == least) & (keys >= 0)]
-            bests.append((float(least), int(tied.min()) if len(tied) else -1))
-        return bests
-
-    def _round(self, batch: Batch, moves: Sequence[str]) -> None:
+    def _round(self, batch: Batch, moves: Sequence[str], near: int) -> None:
         kernels = library(_DESCENT, self._clock).kernels
         self._each(batch, kernels["prepare"])
         for move in moves:
-            self._sweep_near(batch, move, descending=True)
+            self._sweep_near(batch, move, near, descends=True)
         self._each(batch, kernels["apply"])
         self._build(batch)
+
+
+def _least(found: list[tuple[float, ...]], parts: int) -> list[tuple[float, ...]]:
+    """Of the parts of each item."""
+    groups = (found[first : first + parts] for first in range(0, len(found), parts))
+    return [min([best for best in group if best[1] >= 0], default=group[0]) for group in groups]

@@ -12,6 +12,8 @@ from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
+from gpuvrp._moves.declarations import PLACEMENTS
+from gpuvrp._rules import Prizes
 
 
 class NarrowestSweeper(Sweeper):
@@ -19,30 +21,31 @@ class NarrowestSweeper(Sweeper):
 
     def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
         super().__init__(slots, weights)
-        load_cupy()
+        self.xp = load_cupy()
         self._clock, self._sweepers, self._fits = clock, dict[type, CudaSweeper](), dict[int, bool]()
 
-    def _for(self, stops: int) -> CudaSweeper:
+    def _for(self, stops: int, move: str = "") -> CudaSweeper:
         """For routes of up to this many stops."""
         legs = 1 << stops.bit_length()
+        counts_prizes = move in PLACEMENTS and Prizes.applies(self.slots.program.problem)
         if legs not in self._fits:
             self._fits[legs] = fits_float32(self.slots, legs, self.weights)
-        real = np.float32 if self._fits[legs] else np.float64
+        real = np.float32 if self._fits[legs] and not counts_prizes else np.float64
         if real not in self._sweepers:
             self._sweepers[real] = CudaSweeper(self.slots, self.weights, real, self._clock)
         return self._sweepers[real]
 
-    def _after_one_move(self, solutions: Sequence[Routes]) -> CudaSweeper:
-        return self._for(2 * max(int(each.sizes.max(initial=0)) for each in solutions))
+    def _after_one_move(self, solutions: Sequence[Routes], move: str = "") -> CudaSweeper:
+        return self._for(2 * max(int(each.sizes.max(initial=1)) for each in solutions), move)
 
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
         return self._after_one_move(solutions).values(solutions)
 
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
-        return self._after_one_move(solutions).neighbourhood(solutions, move, near)
+        return self._after_one_move(solutions, move).neighbourhood(solutions, move, near)
 
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
-        return self._after_one_move(solutions).best(solutions, move, near)
+        return self._after_one_move(solutions, move).best(solutions, move, near)
 
     def descend(
         self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]

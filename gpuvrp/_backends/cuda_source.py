@@ -20,6 +20,9 @@ _CALLED = {
     "anneal.cu": ("kernels.anneal", "kernels.loading"),
     "tables.cu": ("kernels.tables",),
     "descent.cu": ("kernels.descent",),
+    "tracking.cu": ("kernels.tracking",),
+    "rows.cu": ("kernels.rows",),
+    "renewal.cu": ("kernels.renewal",),
     "sweep.cu": ("kernels.sweep", GENERATED),
 }
 

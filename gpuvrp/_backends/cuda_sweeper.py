@@ -9,12 +9,13 @@ from gpuvrp._backends.batch import Batch
 from gpuvrp._backends.cuda import WARP, Device
 from gpuvrp._backends.sweeper import KernelSweeper
 from gpuvrp._clock import CompileClock
-from gpuvrp._codegen.deltas import MoveWriter
+from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
+from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._model.checks import Floats
+from gpuvrp._moves.declarations import MOVES
 
 # Moves scored in one launch, and slots stepped through in one where an objective is replayed. It keeps a launch far
 # below the two seconds of a desktop's watchdog even at float64 speed, and lets Ctrl-C through between launches.
@@ -30,8 +31,8 @@ class CudaSweeper(KernelSweeper):
         self.xp = self._device.cupy
         self._tables_module = self._device.compile("tables.cu", slots.module())
         self._descent_module = self._device.compile("descent.cu", Module(Tables))
-        self._moves: dict[str, Cupy] = {}
-        self._unused = self.xp.empty(1, dtype=real), self.xp.empty(1, dtype=np.int64)
+        self._moves: dict[tuple[str, str], Cupy] = {}
+        self._unused = self.xp.empty(1, dtype=real)
 
     def _launch(self, module: Cupy, kernel: str, batch: Batch, tasks: int, *arguments: DeviceArray) -> None:
         self._device.launch(module, kernel, len(batch), tasks, batch.bytes, *arguments)
@@ -47,39 +48,43 @@ class CudaSweeper(KernelSweeper):
     def _sweep(
         self, batch: Batch, move: str, kernel: str, per_slot: int, threads_per_slot: int, *arguments: DeviceArray
     ) -> None:
-        if move not in self._moves:
-            self._moves[move] = self._device.compile("sweep.cu", MoveWriter(self.slots, move).module())
-        stride = batch.largest(Tables.stride)
-        per_move = batch.largest(Tables.longest) if self.slots.replays else 1
+        file = "sweep.cu" if kernel == "sweep_all" else "rows.cu"
+        if (move, file) not in self._moves:
+            self._moves[move, file] = self._device.compile(file, move_module(self.slots, move))
+        stride = batch.largest(Tables.stride) if move in MOVES else PAD + self.slots.program.problem.size
+        per_move = batch.largest(Tables.longest) ** (bool(self.slots.replays) + (move not in MOVES))
         step = max(1, _MOVES_PER_LAUNCH // (len(batch) * per_slot * per_move))
         for first in range(0, stride, step):
             bounds = np.int32(first), np.int32(min(first + step, stride))
-            self._launch(self._moves[move], kernel, batch, min(step, stride) * threads_per_slot, *bounds, *arguments)
+            self._launch(
+                self._moves[move, file], kernel, batch, min(step, stride) * threads_per_slot, *bounds, *arguments
+            )
             if step < stride:
                 self._device.wait()
 
-    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> None:
-        output = (self._unused[0], np.int64(0)) if deltas is None else (deltas, np.int64(deltas.shape[1]))
+    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> list[tuple[float, ...]]:
+        output = (self._unused, np.int64(0)) if deltas is None else (deltas, np.int64(deltas.shape[1]))
         stride = batch.largest(Tables.stride)
         self._sweep(batch, move, "sweep_all", self.candidates(move, stride, None) // stride, WARP, *output)
+        return self._reduce(batch, move) if deltas is None else []
 
     def _sweep_near(
-        self, batch: Batch, move: str, deltas: DeviceArray = None, keys: DeviceArray = None, descending: bool = False
-    ) -> None:
-        output = (*self._unused, np.int64(0)) if deltas is None else (deltas, keys, np.int64(deltas.shape[1]))
-        per_slot = self.candidates(move, 1, batch.largest(Tables.near_count))
-        self._sweep(batch, move, "sweep_near", per_slot, 1, *output, np.int32(descending))
+        self, batch: Batch, move: str, near: int, lists: bool = False, descends: bool = False
+    ) -> list[tuple[float, ...]]:
+        per_slot, sharers = self.candidates(move, 1, near), 1 if move in MOVES else WARP
+        self._sweep(batch, move, "sweep_near", per_slot, sharers, np.int32(lists), np.int32(descends))
+        return [] if lists or descends else self._reduce(batch, move)
 
-    def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
-        self._launch(self._descent_module, "reduce_best", batch, 1)
+    def _reduce(self, batch: Batch, move: str) -> list[tuple[float, ...]]:
+        self._launch(self._descent_module, "reduce_best", batch, 1, np.int32(move not in MOVES))
         state = batch.state()
         return list(zip(state[Tables.least_delta].tolist(), state[Tables.least_key].tolist()))
 
-    def _round(self, batch: Batch, moves: Sequence[str]) -> None:
+    def _round(self, batch: Batch, moves: Sequence[str], near: int) -> None:
         slots = batch.largest(Tables.stride)
         self._launch(self._descent_module, "prepare", batch, slots)
         for move in moves:
-            self._sweep_near(batch, move, descending=True)
+            self._sweep_near(batch, move, near, descends=True)
         for kernel, tasks in (
             ("claim_gains", slots),
             ("claim_slots", slots),

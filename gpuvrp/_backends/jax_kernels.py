@@ -12,7 +12,7 @@ from gpuvrp._backends import arrays, jax_formula
 from gpuvrp._backends.batch import element
 from gpuvrp._backends.jax_formula import Struct
 from gpuvrp._codegen import render_jax, structs
-from gpuvrp._codegen.deltas import MoveWriter
+from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
 from gpuvrp._errors import BackendError
@@ -163,12 +163,12 @@ class JaxKernels:
 
         self._repeat(tables, jnp.max(half), step)
 
-    def _move(self, move: str) -> Traced:
-        return _run(render_jax.render(MoveWriter(self.slots, move).module()))
+    def code(self, move: str) -> Traced:
+        return _run(render_jax.render(move_module(self.slots, move)))
 
     def score(self, tables: Tables, move: str, a: Traced, b: Traced, variant: Traced) -> Traced:
         """Deltas for arrays of slots and variants that broadcast. NaN marks those that are no move."""
-        code, view = self._move(move), Struct(tables)
+        code, view = self.code(move), Struct(tables)
         within = jnp.where(b > a, code.ahead(view, a, b, variant), code.behind(view, a, b, variant))
         delta = jnp.where(view.route_at[a] == view.route_at[b], within, code.between(view, a, b, variant))
         valid = (
@@ -186,7 +186,7 @@ class JaxKernels:
 
     def near(self, tables: Tables, move: str, near: Traced) -> tuple[Traced, Traced]:
         """Deltas and keys, as [slot, candidate]."""
-        code, view, stride = self._move(move), Struct(tables), tables["stride"]
+        code, view, stride = self.code(move), Struct(tables), tables["stride"]
         here = jnp.arange(stride)
         empty = jnp.broadcast_to(
             view.route_start[view.route_count + jnp.arange(view.profile_count)], (stride, view.profile_count)

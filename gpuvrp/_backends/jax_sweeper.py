@@ -6,13 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpuvrp._backends.decoding import rewritten
+from gpuvrp._backends.decoding import Layout, effect
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded, Tables
+from gpuvrp._backends.jax_placements import Placements
+from gpuvrp._backends.listing import check_size
 from gpuvrp._backends.sweeper import Scored, Sweeper
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD
 from gpuvrp._foreign import Traced
+from gpuvrp._model.board import Changes
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes, replaced
 from gpuvrp._moves.declarations import MOVES
@@ -28,7 +30,14 @@ def _least(delta: Traced, keys: Traced) -> tuple[Traced, Traced]:
     return least, jnp.min(jnp.where(delta == least[..., None], keys, _NO_KEY), axis=-1, initial=_NO_KEY)
 
 
+def _longest(solutions: Sequence[Routes]) -> int:
+    """A bound on the legs of a route. It is a power of two, so that few shapes are compiled."""
+    return 1 << max(int(each.sizes.max(initial=0)) for each in solutions).bit_length()
+
+
 class JaxSweeper(Sweeper):
+    xp = jnp
+
     def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
         super().__init__(slots, weights)
         self._kernels, self._clock = JaxKernels(slots, weights), clock
@@ -39,7 +48,7 @@ class JaxSweeper(Sweeper):
         room = 1 << max(3, max(len(each.sizes) for each in solutions).bit_length())
         # The routes before and after a chain of operations come together, and can hold a stop twice.
         size = max(1, len(self._kernels.problem.stops))
-        stops = size * max(1, -(-max(len(each.stops) for each in solutions) // size))
+        stops = size << max(0, (max(len(each.stops) for each in solutions) - 1) // size).bit_length()
         return Padded(*map(np.stack, zip(*(self._kernels.pad(each, room, stops) for each in solutions))))
 
     def _call(self, name: Hashable, function: Callable[..., Traced], batched: Traced, *shared: Traced) -> Traced:
@@ -69,11 +78,13 @@ class JaxSweeper(Sweeper):
 
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
         kernels, padded = self._kernels, self._pad(solutions)
-        stride = kernels.stride(padded)
-        self.check_size(
-            move, len(solutions) * self.candidates(move, stride, None if near is None else near.shape[1]), near
-        )
-        if near is None:
+        stride, longest = kernels.stride(padded), _longest(solutions)
+        size = self.candidates(move, stride, None if near is None or near.ndim == 1 else near.shape[1])
+        rides = longest if move == "insert" and kernels.problem.partners is not None else 1
+        check_size(move, len(solutions) * size * rides, near is None or near.ndim == 1)
+        if move not in MOVES:
+            deltas, keys = self._placements(padded, move, near, longest, lambda delta, keys: (delta, keys))
+        elif near is None:
             deltas = self._on_tables(
                 ("all", move), lambda tables: kernels.row(tables, move, jnp.arange(stride)), padded
             )
@@ -88,8 +99,24 @@ class JaxSweeper(Sweeper):
                 listed, first = np.unique(np.asarray(keys)[item].ravel()[found], return_index=True)
                 found = found[first]
             with jax.enable_x64(True):
-                scored.append(Scored(jax.device_put(delta[found]), listed, stride))
+                scored.append(Scored(jax.device_put(delta[found]), listed, stride, longest))
         return scored
+
+    def columns(self, layout: Layout, move: str, keys: Traced) -> list[Traced]:
+        with jax.enable_x64(True):
+            return [each.astype(jnp.int32) for each in super().columns(layout, move, jnp.asarray(keys))]
+
+    def _placements(
+        self, padded: Padded, move: str, near: Integers | None, longest: int, kept: Callable[..., Traced]
+    ) -> Traced:
+        """What is `kept` of the deltas and keys of each place."""
+        lists = () if near is None or near.ndim == 1 or not near.size else (near,)
+
+        def rows(tables: Tables, *given: Traced) -> Traced:
+            moves, places = Placements(self._kernels, tables, move, longest), jnp.arange(tables["place_count"])
+            return jax.lax.map(lambda stop: kept(*map(jnp.ravel, moves.row(stop, *given))), places, batch_size=_ROWS)
+
+        return self._on_tables((move, longest, kept is _least), rows, padded, *lists)
 
     def _best_per_slot(self, padded: Padded, move: str, near: Integers | None) -> tuple[np.ndarray, np.ndarray]:
         kernels, stride = self._kernels, self._kernels.stride(padded)
@@ -112,9 +139,14 @@ class JaxSweeper(Sweeper):
 
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
         padded, bests = self._pad(solutions), list[Scored | None]()
-        for deltas, keys in zip(*self._best_per_slot(padded, move, near)):
+        stride, longest = self._kernels.stride(padded), _longest(solutions)
+        if move in MOVES:
+            rows = self._best_per_slot(padded, move, near)
+        else:
+            rows = self._placements(padded, move, near, longest, _least)
+        for deltas, keys in zip(*map(np.asarray, rows)):
             key = int(keys[deltas == deltas.min()].min())
-            bests.append(None if key == _NO_KEY else Scored(float(deltas.min()), key, self._kernels.stride(padded)))
+            bests.append(None if key == _NO_KEY else Scored(float(deltas.min()), key, stride, longest))
         return bests
 
     def descend(
@@ -141,19 +173,20 @@ class JaxSweeper(Sweeper):
         self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int
     ) -> Routes:
         table, count = self.slots.program.problem.profiles, len(routes.sizes)
-        sizes = np.append(routes.sizes, np.zeros(len(table), dtype=int))
-        starts, profiles = PAD + np.cumsum(sizes + 2) - sizes - 2, np.append(routes.profiles, np.arange(len(table)))
+        layout = Layout.end_to_end(self.slots.program.problem, routes, stride, 0)
         claims = np.append(np.arange(count), count + table.type)
         kinds, least = deltas.argmin(axis=0), deltas.min(axis=0)
-        taken, changes = set[int](), dict[int, tuple[list[int], int]]()
+        taken, changes = set[int](), Changes()
         for slot in np.argsort(least, kind="stable")[: np.sum(least < threshold)]:
             move, key = moves[kinds[slot]], int(keys[kinds[slot], slot])
             slots = key // stride // len(MOVES[move].variants), key % stride
-            wanted = set(claims[np.searchsorted(starts, slots, side="right") - 1].tolist())
+            rows = (np.searchsorted(layout.starts, slots, side="right") - 1).tolist()
+            wanted = set(claims[rows].tolist())
             if not wanted & taken:
-                changes |= {
-                    route: (stops, profiles[route])
-                    for route, (stops, _) in rewritten(routes, move, key, stride).items()
-                }
+                made = list(effect(layout, move, key)[0].values())
+                if MOVES[move].whole_routes:  # Here it is the stops that move, as in the kernels.
+                    made = made[::-1] if len(made) > 1 else [((), 0), *made]
+                changes |= dict(zip(rows, made))
             taken |= wanted
-        return replaced(Routes(routes.stops, sizes, profiles), changes).used() if changes else routes
+        padded = Routes(routes.stops, np.pad(routes.sizes, (0, len(table))), np.pad(routes.profiles, (0, len(table))))
+        return replaced(padded, changes).used() if changes else routes

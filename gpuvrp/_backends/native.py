@@ -86,9 +86,16 @@ class Kernel:
         self._words = struct.Struct("=" + codes.replace("f", "f4x"))
         self._results = struct.Struct(signature.results)
         self._room = ctypes.c_char * max(self._words.size, self._results.size + 8)
+        self._takes_arrays = any(each.element for each in signature.parameters)
 
     def __call__(self, *arguments: float | np.ndarray) -> tuple[float, ...]:
-        words, room = list[float](), self._room()
+        room = self._room()
+        self._words.pack_into(room, 0, *(self._with_arrays(arguments) if self._takes_arrays else arguments))
+        self._function(room)
+        return self._results.unpack_from(room)
+
+    def _with_arrays(self, arguments: Sequence[float | np.ndarray]) -> list[float]:
+        words = list[float]()
         for parameter, given in zip(self._parameters, arguments, strict=True):
             if parameter.element is None:
                 assert not isinstance(given, np.ndarray)
@@ -97,9 +104,7 @@ class Kernel:
             assert isinstance(given, np.ndarray) and given.dtype == parameter.element and given.flags.c_contiguous
             assert parameter.dimensions in (0, given.ndim)
             words += [given.ctypes.data, *given.shape[: parameter.dimensions]]
-        self._words.pack_into(room, 0, *words)
-        self._function(room)
-        return self._results.unpack_from(room)
+        return words
 
 
 def loaded(code: bytes, signatures: dict[str, Signature]) -> dict[str, Kernel]:

@@ -3,23 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._backends import arrays
-from gpuvrp._backends.batch import Batch, Item, Memory, shared
+from gpuvrp._backends import arrays, decoding
+from gpuvrp._backends.batch import Batch, Item, Memory, Shared, shared
+from gpuvrp._backends.listing import Listing, check_keys, check_size
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import Common, Tables
-from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
 
-# The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
-MAX_STORED = 2**27
 # A gain below this share of the solution's value may be rounding noise, on which a descent could cycle.
 _NOISE = 1e-14
 
@@ -30,10 +29,19 @@ class Scored(NamedTuple):
     delta: DeviceArray
     keys: DeviceArray
     stride: int
+    longest: int
+
+
+Columns = Callable[[decoding.Layout, str, DeviceArray], list[DeviceArray]]
 
 
 class Sweeper(ABC):
-    """Evaluates batches of solutions, which have no empty routes. `near` lists near stops; None means all pairs."""
+    """Evaluates batches of solutions, which have no empty routes.
+
+    `near` has a row of near stops per place. One list of all stops, or None, means all pairs.
+    """
+
+    xp: ModuleType
 
     def __init__(self, slots: Slots, weights: Floats) -> None:
         self.slots, self.weights = slots, weights
@@ -56,28 +64,22 @@ class Sweeper(ABC):
     ) -> list[Routes]:
         """Apply rounds of improving moves until there are none, or `go_on(rounds so far)` is false."""
 
+    def columns(self, layout: decoding.Layout, move: str, keys: DeviceArray) -> list[DeviceArray]:
+        return decoding.columns(layout, move, keys, self.xp)
+
     def least_gain(self, values: Floats) -> float:
         return max(1e-300, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
 
     def candidates(self, move: str, stride: int, near: int | None) -> int:
         """The size of the array from which a neighbourhood is listed."""
-        declared, profiles = MOVES[move], len(self.slots.program.problem.profiles)
+        declared, profiles = MOVES.get(move, MOVES["relocate"]), len(self.slots.program.problem.profiles)
         per_slot = stride if near is None else (near + profiles) * len(declared.near)
         return stride * per_slot * len(declared.variants)
-
-    def check_size(self, move: str, count: int, near: Integers | None) -> None:
-        if count > MAX_STORED:
-            fewer = "pass neighbours=20 for near pairs only" if near is None else "pass fewer neighbours or solutions"
-            raise InputError(
-                f"the {move} neighbourhood has up to {count:,} moves and needs {count * 16 / 2**30:.1f} GiB, over the "
-                f"limit of {MAX_STORED:,} moves; {fewer}, or call best(), which stores nothing"
-            )
 
 
 class KernelSweeper(Sweeper):
     """A sweeper whose kernels work on a `Batch` of tables."""
 
-    xp: ModuleType
     # Rounds of a descent between looks at whether it has ended.
     rounds_per_look = 1
 
@@ -85,51 +87,53 @@ class KernelSweeper(Sweeper):
         super().__init__(slots, weights)
         self.memory = memory
         self._common = shared(memory, arrays.slot_arrays(slots) | {Tables.weights: weights})
-        self._near: tuple[Integers, Item] | None = None
-        self._recent: tuple[Sequence[Routes], Integers | None, Batch] | None = None
+        self._near: dict[int, tuple[Integers, Item]] = {}
+        self._recent: _Recent | None = None
 
     @abstractmethod
     def _build(self, batch: Batch) -> None: ...
 
     @abstractmethod
-    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> None:
-        """`deltas`, if given, has a row per item."""
+    def _sweep_all(self, batch: Batch, move: str, deltas: DeviceArray = None) -> list[tuple[float, ...]]:
+        """Gives the best delta and key of each item; or, with `deltas`, fills a row of them for each."""
 
     @abstractmethod
-    def _sweep_near(
-        self, batch: Batch, move: str, deltas: DeviceArray = None, keys: DeviceArray = None, descending: bool = False
-    ) -> None: ...
+    def _sweep_near(self, batch: Batch, move: str, near: int, lists: bool = False) -> list[tuple[float, ...]]:
+        """The same with so many near stops. If it `lists`, the moves go to the items' lists."""
 
     @abstractmethod
-    def _reduce(self, batch: Batch) -> list[tuple[float, int]]:
-        """The best delta and key of each item, from the best of each slot."""
-
-    @abstractmethod
-    def _round(self, batch: Batch, moves: Sequence[str]) -> None:
+    def _round(self, batch: Batch, moves: Sequence[str], near: int) -> None:
         """One round of the descent, with the tables rebuilt after it."""
 
-    def _batch(self, solutions: Sequence[Routes], near: Integers | None, descending: bool = False) -> Batch:
-        common = self._common
-        if near is not None:
-            if self._near is None or self._near[0] is not near:
-                self._near = near, shared(self.memory, {Tables.near: near, Tables.near_count: near.shape[1]})
-            common = common | self._near[1]
-        items = [common | arrays.table_arrays(self.slots, each, descending) for each in solutions]
+    def _batch(self, solutions: Sequence[Routes], descending: bool = False) -> Batch:
+        items = [self._common | arrays.table_arrays(self.slots, each, descending) for each in solutions]
         batch = Batch(self.memory, Tables, items)
         self._build(batch)
         return batch
 
-    def _tables(self, solutions: Sequence[Routes], near: Integers | None) -> Batch:
-        """A search often asks for several moves of one solution, so the latest tables are kept."""
-        if self._recent is not None:
-            known, known_near, batch = self._recent
-            if list(map(id, known)) == list(map(id, solutions)) and (near is None or near is known_near):
-                return batch
-        self._recent = solutions, near, self._batch(solutions, near)
-        return self._recent[2]
+    def _point(self, batch: Batch, near: Integers) -> None:
+        if id(near) not in self._near:
+            self._near[id(near)] = near, shared(self.memory, {Tables.near: near})
+        on_device = self._near[id(near)][1][Tables.near]
+        assert isinstance(on_device, Shared)
+        width, address = near.shape[-1], self.memory.address(on_device.array)
+        batch.update({Tables.near: address, Tables.near_count: width, Tables.near_step: width * (near.ndim > 1)})
+
+    def _tables(self, solutions: Sequence[Routes], near: Integers | None = None) -> "_Recent":
+        """A search often asks for several moves of one solution, and then for those of one that is much like it."""
+        recent = self._recent
+        if recent is None or list(map(id, recent.solutions)) != list(map(id, solutions)):
+            if recent is not None and recent.refill(solutions):
+                self._build(recent.batch)
+            else:
+                self._recent = recent = _Recent(solutions, self._batch(solutions), self.xp)
+        if near is not None and near is not recent.near:
+            self._point(recent.batch, near)
+            recent.near = near
+        return recent
 
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
-        return self._values(self._tables(solutions, None), solutions)
+        return self._values(self._tables(solutions).batch, solutions)
 
     def _values(self, batch: Batch, solutions: Sequence[Routes]) -> list[Floats]:
         return [
@@ -137,60 +141,84 @@ class KernelSweeper(Sweeper):
         ]
 
     def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
-        batch = self._tables(solutions, near)
-        strides = batch.state()[Tables.stride].tolist()
-        width = self.candidates(move, max(strides), None if near is None else near.shape[1])
-        self.check_size(move, width * len(batch), near)
+        recent = self._tables(solutions, near)
+        check_keys(move, recent.batch)
+        batch, xp = recent.batch, self.xp
+        width = self.candidates(move, batch.largest(Tables.stride), None if near is None else near.shape[-1])
+        if move in MOVES:
+            check_size(move, width * len(batch), near is None)
         with self._listing(25 * width * len(batch)):
-            return self._list(batch, move, near, width, strides)
+            if near is None:
+                deltas = xp.full((len(batch), width), np.nan, dtype=self.memory.real)
+                self._sweep_all(batch, move, deltas)
+                found = [xp.flatnonzero(~xp.isnan(deltas[item])) for item in range(len(batch))]
+                lists = [(deltas[item][keys].astype(np.float64, copy=False), keys) for item, keys in enumerate(found)]
+            else:
+                recent.listing.reserve(width if move in MOVES else 0)
+                lists = recent.listing.of(move, partial(self._count, batch, move, near.shape[-1]))
+        return [Scored(*both, *shape) for both, shape in zip(lists, recent.shapes)]
+
+    def _count(self, batch: Batch, move: str, near: int) -> list[int]:
+        batch.update({Tables.listed: 0})
+        self._sweep_near(batch, move, near, lists=True)
+        return batch.state()[Tables.listed].tolist()
 
     def _listing(self, size: int) -> AbstractContextManager[None]:
         """Surrounds the making of a list that takes about this many bytes."""
         return nullcontext()
 
-    def _list(self, batch: Batch, move: str, near: Integers | None, width: int, strides: list[int]) -> list[Scored]:
-        xp = self.xp
-        deltas = xp.full((len(batch), width), np.nan, dtype=self.memory.real)
-        if near is None:
-            self._sweep_all(batch, move, deltas)
-        else:
-            keys = xp.empty(deltas.shape, dtype=np.int64)
-            self._sweep_near(batch, move, deltas, keys)
-        scored = []
-        for item, stride in enumerate(strides):
-            found = listed = xp.flatnonzero(~xp.isnan(deltas[item]))
-            if near is not None:  # Two near pairs can lead to one move.
-                listed, first = xp.unique(keys[item][found], return_index=True)
-                found = found[first]
-            scored.append(Scored(deltas[item][found].astype(np.float64, copy=False), listed, stride))
-        return scored
-
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
-        batch = self._tables(solutions, near)
-        if near is None:
-            self._sweep_all(batch, move)
-        else:
-            self._sweep_near(batch, move)
-        strides = batch.state()[Tables.stride].tolist()
-        return [Scored(*best, stride) if best[1] >= 0 else None for best, stride in zip(self._reduce(batch), strides)]
+        recent = self._tables(solutions, near)
+        check_keys(move, recent.batch)
+        bests = (
+            self._sweep_all(recent.batch, move)
+            if near is None
+            else self._sweep_near(recent.batch, move, near.shape[-1])
+        )
+        return [Scored(delta, key, *shape) if key >= 0 else None for (delta, key), shape in zip(bests, recent.shapes)]
 
     def descend(
         self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
         rounds = 0
         while True:
-            batch = self._batch(solutions, near, descending=True)
+            batch = self._batch(solutions, descending=True)
+            self._point(batch, near)
             batch.update({Tables.least_gain: list(map(self.least_gain, self._values(batch, solutions)))})
             improving = True
             while improving and go_on(rounds):
                 for _ in range(self.rounds_per_look):
-                    self._round(batch, moves)
+                    self._round(batch, moves, near.shape[1])
                 rounds += self.rounds_per_look
                 improving = bool(batch.state()[Tables.applied].any())
             state = batch.state()
             solutions = [read_routes(batch, item, count) for item, count in enumerate(state[Tables.route_count])]
             if improving or (state[Tables.route_count] < state[Tables.route_room]).all():
                 return solutions
+
+
+class _Recent:
+    """The latest tables."""
+
+    def __init__(self, solutions: Sequence[Routes], batch: Batch, xp: ModuleType) -> None:
+        self.solutions, self.batch, self.listing, state = solutions, batch, Listing(batch, xp), batch.state()
+        self.shapes = list(zip(state[Tables.stride].tolist(), state[Tables.longest].tolist()))
+        self._room = len(solutions[0].stops), int(state[Tables.route_room][0]), self.shapes[0][1]
+        self.near: Integers | None = None
+
+    def refill(self, solutions: Sequence[Routes]) -> bool:
+        """Hand the batch another solution, if that fits it. Gives whether it did."""
+        (routes, *_), (stops, room, longest) = solutions, self._room
+        count, size = len(routes.sizes), int(routes.sizes.max(initial=0))
+        fits = stops // 2 <= len(routes.stops) <= stops and count < room and longest * 3 // 4 - 3 < size < longest
+        if len(solutions) > 1 or len(self.batch) > 1 or not fits:
+            return False
+        for field, values in zip((Tables.order, Tables.sizes, Tables.profiles), routes):
+            self.batch.write(0, field, values)
+        if count != len(self.solutions[0].sizes):
+            self.batch.update({Tables.route_count: count})
+        self.solutions = solutions
+        return True
 
 
 def read_routes(batch: Batch, item: int, count: int) -> Routes:

@@ -12,7 +12,7 @@ from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
+from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail, is_carried
 
 _LIES = {"between": "between two routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
 # A level whose blocks are longer than any route.
@@ -40,7 +40,7 @@ class MoveWriter:
         scores = [
             Routine(case, f"The delta of {self.name} {_LIES[case]}.", place, [self._score(case)]) for case in CASES
         ]
-        return [*scores, self._anchors(), self._pair()]
+        return [*scores, self._anchors(), self._pair(), self._frozen()]
 
     def staged_module(self, narrow: bool = False) -> Module:
         """Adds routines for rows of consecutive b on routes that are not empty, which `stage` has prepared.
@@ -92,6 +92,7 @@ class MoveWriter:
             "SYMMETRIC": move.symmetric,
             "WHOLE_ROUTES": move.whole_routes,
             "ONLY_EMPTY_ROUTES": bool(move.change),
+            "BY_WARP": False,
             "HAS_BETWEEN": "between" in self.shapes,
         }
         called = [*self.slots.replay_routines([1, -1]), *(self._pairs.routines() if self._pairs else [])]
@@ -226,6 +227,22 @@ class MoveWriter:
 
         possible = reduce(operator.or_, map(of_a_alone, self.shapes))
         return Routine("is_anchor", "Whether any move starts at slot a.", [self.bases[0], self.variant], [possible])
+
+    def _frozen(self) -> Routine:
+        slots, (a, b), counts = self.slots, self.bases, dict.fromkeys(CASES, self.slots.index(0))
+        for case, routes in self.shapes.items():
+            for side, segments in enumerate(routes):
+                for segment in (each for each in segments if is_carried(each, side if case == "between" else -1)):
+                    assert not isinstance(segment, Head)
+                    source = self.bases[segment.first.base]
+                    last = self._slot(segment.last) if isinstance(segment, Run) else slots.last_stop_of(source)
+                    counts[case] += slots.load(Tables.frozen_count, last)
+                    counts[case] -= slots.load(Tables.frozen_count, self._slot(segment.first) - 1)
+        is_within = slots.load(Tables.route_at, a).equals(slots.load(Tables.route_at, b))
+        count = self.graph.select(
+            is_within, self.graph.select(b > a, counts["ahead"], counts["behind"]), counts["between"]
+        )
+        return Routine("carries_frozen", "Whether a move carries a frozen stop.", [a, b, self.variant], [count > 0])
 
     def _pair(self) -> Routine:
         here, there, choice = map(self.slots.argument, ("here", "there", "choice"))

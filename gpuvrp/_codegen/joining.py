@@ -28,6 +28,8 @@ class Piece:
     # `last`. What must be replayed from the depot then misses a stop that is not linked in, and is only an estimate.
     state_at: Value | None = None
     linked_to: Value | None = None
+    # Of a single stop that is at no place.
+    columns: Columns | None = None
 
 
 class Layout(Builder, ABC):
@@ -91,10 +93,12 @@ class Layout(Builder, ABC):
         origins = []
         for piece in others:
             origins.append(behind)
-            longer = self.algebra.compose(whole, self.algebra.step(columns, behind, self.columns(piece.first)))
+            longer = self.algebra.compose(
+                whole, self.algebra.step(columns, behind, piece.columns or self.columns(piece.first))
+            )
             longer = self.algebra.compose(longer, piece.summary)
             if piece.present is None:
-                whole, behind = longer, self.columns(piece.last)
+                whole, behind = longer, piece.columns or self.columns(piece.last)
             else:
                 whole = self.algebra.choose(piece.present, longer, whole)
                 behind = partial(self._either, piece.present, self.columns(piece.last), behind)
@@ -140,7 +144,9 @@ class Layout(Builder, ABC):
         else:
             state = through(head, self.first_state(members, columns, finals))
         for piece, origin in zip(pieces[1:], origins):
-            after = through(piece, self.stepped(state, columns, origin, self.columns(piece.first), None))
+            after = through(
+                piece, self.stepped(state, columns, origin, piece.columns or self.columns(piece.first), None)
+            )
             keep: Callable[..., Value] = partial(
                 self.graph.select, piece.present or self.graph.literal(True, Type.BOOL)
             )

@@ -10,6 +10,8 @@ from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._model.checks import Floats
 
 _EXACT_IN_FLOAT32 = 2.0**24
+# By rounding, what kernels/numbers.py gets exactly right.
+_LONGEST_LEG = {"nearest": 2**22, "down": 2**15}
 # Operations that keep integers whole, by what they do to a bound on the magnitude.
 _SUMS, _CHOICES = ("add", "sub"), ("min", "max", "select", "neg", "abs", "floor", "ceil", "trunc", "rint")
 
@@ -88,10 +90,10 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
     try:
         if "distance" in problem.leg_columns:
             longest = size(program.distance)
-        elif (problem.metric, problem.rounding, len(problem.axes)) == ("euclidean", "nearest", 2):
+        elif (problem.metric, len(problem.axes)) == ("euclidean", 2) and problem.rounding in _LONGEST_LEG:
             assert problem.coords is not None
             longest = Size(math.hypot(*np.ptp(problem.coords, axis=0)) + 1)
-            if max(_largest(problem.coords).fixed, 4 * longest.fixed) >= _EXACT_IN_FLOAT32:
+            if _largest(problem.coords).fixed >= _EXACT_IN_FLOAT32 or longest.fixed >= _LONGEST_LEG[problem.rounding]:
                 return None
         else:
             return None

@@ -12,7 +12,7 @@ _FUNCTIONS |= {"floordiv": "floor_divide", "mod": "modulo", "to_index": "Int32"}
 _IMPORTS = """
 from gpuvrp._codegen.structs import {}
 from gpuvrp._translator.language import Float32, Int32, Real, bit_length, inline, rint, select
-from kernels.numbers import floor_divide, modulo, rounded_hypot
+from kernels.numbers import floor_divide, floored_hypot, modulo, rounded_hypot
 """
 
 
@@ -30,11 +30,18 @@ class _KernelRenderer(Renderer):
         return {Type.INDEX: "int", Type.BOOL: "bool"}.get(value.type, self._precision.value)
 
     def inputs(self, node: Value) -> list[Value]:
-        return (self._in_float32 and _rounded_gaps(node)) or node.operands
+        return (self._in_float32 and _rounded_gaps(node)) or self._floored_gaps(node) or node.operands
+
+    def _floored_gaps(self, node: Value) -> list[Value]:
+        """dx and dy if the node is floor(sqrt(dx * dx + dy * dy)) in float32."""
+        is_narrow = self._in_float32 or self._precision is Precision.NARROW
+        return _gaps(node.operands[0]) if is_narrow and node.operation == "floor" else []
 
     def operation(self, node: Value, operands: list[str]) -> str:
         if self._in_float32 and _rounded_gaps(node):
             return f"rounded_hypot({', '.join(map(bare, operands))})"
+        if self._floored_gaps(node):
+            return f"floored_hypot({', '.join(map(bare, operands))})"
         if node.operation == "not":
             return f"(not {operands[0]})"
         text = super().operation(node, operands)
@@ -70,12 +77,13 @@ class _KernelRenderer(Renderer):
 
 def _rounded_gaps(node: Value) -> list[Value]:
     """dx and dy if the node is floor(sqrt(dx * dx + dy * dy) + 0.5), which float32 alone would round wrongly."""
-    for operation in ("floor", "add", "sqrt", "add"):
-        if node.operation != operation:
-            return []
-        squares, node = node.operands, node.operands[0]
-        if operation == "add" and node.operation == "sqrt" and squares[1].literal != 0.5:
-            return []
+    total = node.operands[0] if node.operation == "floor" else node
+    is_rounded = total is not node and total.operation == "add" and total.operands[1].literal == 0.5
+    return _gaps(total.operands[0]) if is_rounded else []
+
+
+def _gaps(root: Value) -> list[Value]:
+    squares = root.operands[0].operands if root.operation == "sqrt" and root.operands[0].operation == "add" else []
     are_squares = all(square.operation == "mul" and len(set(square.operands)) == 1 for square in squares)
     return [square.operands[0] for square in squares] if are_squares else []
 

@@ -115,8 +115,10 @@ class Slots(Layout):
     def module(self) -> Module:
         self.program.forget_labels()
         routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
+        routines += [self._excesses()]
         routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
-        return Module(Tables, [*self.replay_routines([1]), *routines], {"HAS_SPANS": bool(self.span_fields)})
+        constants = {"HAS_SPANS": bool(self.span_fields), "LIMITS": len(self.program.limits)}
+        return Module(Tables, [*self.replay_routines([1]), *routines], constants)
 
     def _store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
         return [Store(Tables.cells, self.at(key, slot), value) for key, value in values.items()]
@@ -166,6 +168,15 @@ class Slots(Layout):
         start, end = self.argument("start"), self.argument("end")
         value = self.graph.select(end > start + 1, self.value(start, [Piece(start, end, self.prefix(end))]), 0)
         return Routine("route_value", "A route's cost with its excesses priced in.", [start, end], [value])
+
+    def _excesses(self) -> Routine:
+        start, end, first = map(self.argument, ("start", "end", "first"))
+        _, overs = self.evaluate(start, [Piece(start, end, self.prefix(end))])
+        stores = [
+            Store(Tables.excesses, first + limit, self.graph.select(end > start + 1, self.excess(limit, over), 0))
+            for limit, over in enumerate(overs)
+        ]
+        return Routine("fill_excesses", "Note a route's excess over each limit.", [start, end, first], stores=stores)
 
     def _share(self) -> Routine:
         slot, value = self.argument("slot"), self.argument("value", Type.REAL)

@@ -1,7 +1,7 @@
 """The data that kernels work on, declared once for NumPy, the CPU and CUDA. A struct describes one item of a batch."""
 
 from gpuvrp._moves.declarations import LONGEST
-from gpuvrp._translator.language import Array, Changing, Fixed, Float32, Long, Real, Struct
+from gpuvrp._translator.language import Array, Byte, Changing, Fixed, Float32, Long, Real, Struct
 
 # Structs and arrays start on multiples of this: a whole transaction on a GPU, and no cache line shared by two threads.
 ALIGNMENT = 128
@@ -13,6 +13,11 @@ PAD = -(-(32 + LONGEST + 1) // 16) * 16
 VALUE, COST, OVERLOAD, FLOOR = range(SCORE_WIDTH := 4)
 # The other sites that each stop knows.
 FAR_COUNT = 8
+# The entries of `Tables.role`.
+DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
+# How far along its route a frozen stop bars moves: not at all, those from just before it, or any.
+UNHEEDED, LOCAL, ROUTE_WIDE = range(REACHES := 3)
+EDIT_WIDTH = 5
 
 
 class Common(Struct):
@@ -49,6 +54,7 @@ class Tables(Common):
     stride: Fixed[int]  # room for slots
     longest: Fixed[int]  # the most legs that a route may come to have
     route_start: Array[int]
+    route_size: Array[int]
     route_profile: Array[int]
     stop_at: Array[int]
     route_at: Array[int]
@@ -59,6 +65,17 @@ class Tables(Common):
     staged: Array[Real]  # [variant, field, slot]: what a sweep of the CPU computes once per slot
     narrow_staged: Array[Float32]  # the same, for a sweep in float32
     route_values: Array[Real]
+    # Per place.
+    place_count: Fixed[int]
+    role: Array[Byte]
+    mate: Array[int]  # the other half of its pair, its twin, or itself
+    prize: Array[Real]  # 0 for a stop that is required
+    near_step: Fixed[int]  # from one stop's list in `near` to the next. With 0, they share one list of all stops
+    # The moves that a sweep lists, in any order. `listed` counts on past the room.
+    listed: Changing[int]
+    list_room: Fixed[int]
+    list_delta: Array[Real]
+    list_key: Array[Long]
     # Per slot, the best move anchored there. A key is (a * variants + variant) * stride + b.
     best_delta: Array[Real]
     best_key: Array[Long]
@@ -77,6 +94,33 @@ class Tables(Common):
     new_route_count: Changing[int]
     applied: Changing[int]  # routes rewritten in the last round
     vehicle_freed: Changing[int]  # whether it emptied a route of a type that had run out
+    # Tracking. Each route has a row of slots with room to grow, and times are counts of changes.
+    edits: Array[int]  # their number; per edit (row, profile, size, usable, where its stops are here); the stops
+    touched: Array[int]  # [reach, place]: when the moves of that reach last changed for it
+    row_touched: Array[int]
+    frozen: Array[Byte]  # per place
+    to_freeze: Array[Byte]
+    frozen_count: Array[int]  # per slot, the frozen stops of its route up to it
+    excesses: Array[Real]  # [row, limit]
+    sums: Array[Real]  # of the rows' values, and then of each limit's excesses
+
+
+class Bests(Struct):
+    """The best move of one kind from each stop of a tracked solution, as of the time `seen`."""
+
+    near: Array[int]  # with a `near_step` of 0, all stops, and then room for those that were touched
+    near_count: Fixed[int]
+    near_step: Fixed[int]
+    touched_count: Changing[int]
+    back_start: Array[int]  # per place, where the stops start in `back` that have it in their lists
+    back: Array[int]
+    reach: Fixed[int]
+    seen: Changing[int]
+    awake: Array[int]
+    delta: Array[Real]
+    key: Array[Long]
+    least_delta: Changing[float]
+    least_key: Changing[Long]
 
 
 class Search(Common):

@@ -69,6 +69,7 @@ ROUNDINGS: dict[str, Callable[[Operand], Operand]] = {
     "nearest": lambda length: np.floor(length + 0.5),
     "dimacs": lambda length: np.floor(length * 10.0) / 10.0,
     "up": np.ceil,
+    "down": np.floor,
     "none": lambda length: length,
 }
 

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpuvrp._errors import InputError
+from gpuvrp._model.board import Board, Changes
 from gpuvrp._model.checks import whole
-from gpuvrp._model.routes import Plan
 
 
 @dataclass(frozen=True)
@@ -51,48 +49,44 @@ Operation = Extract | Insert | ChangeVehicle | ChangeDepot
 
 
 class Draft:
-    """The routes that a chain of operations touches, as they are after it: number -> (stops, profile)."""
+    """The routes that a chain of operations touches."""
 
-    def __init__(self, plan: Plan, chain: Operation | Iterable[Operation]) -> None:
-        self.touched: dict[int, tuple[list[int], int]] = {}
+    def __init__(self, board: Board, chain: Operation | Iterable[Operation]) -> None:
+        self._touched: dict[int, tuple[list[int], int]] = {}
         self.extracted: list[int] = []
         self.adopted: list[int] = []
-        self._problem, self._flat = plan.problem, plan.routes
-        self._starts, self._count = self._flat.starts(), len(self._flat.sizes)
+        self._board, self._problem, self._count = board, board.problem, len(board.tours)
         for step, operation in enumerate(chain if isinstance(chain, Iterable) else [chain]):
             try:
                 self._perform(operation)
             except InputError as error:
                 raise InputError(f"operation {step}, {operation!r}: {error}") from None
-        before = np.maximum(self._problem.profiles.counts, self._vehicles({}))
-        for kind in np.flatnonzero(self._vehicles(self.touched) > before):
-            raise InputError(f"the operations need more vehicles of type {kind} than the fleet has")
+        for kind, (before, after) in enumerate(zip(board.free, board.free_after(self.changes()))):
+            if after < min(before, 0):
+                raise InputError(f"the operations need more vehicles of type {kind} than the fleet has")
 
-    def _vehicles(self, changes: dict[int, tuple[list[int], int]]) -> np.ndarray:
-        table, kept = self._problem.profiles, self._flat.sizes > 0
-        kept[[route for route in changes if route < len(kept)]] = False
-        profiles = [*self._flat.profiles[kept], *(profile for stops, profile in changes.values() if stops)]
-        return np.bincount(table.type[np.array(profiles, dtype=int)], minlength=len(table.counts))
+    def changes(self) -> Changes:
+        return {number: (tuple(stops), profile) for number, (stops, profile) in self._touched.items()}
 
     def _route(self, number: int, may_open: bool) -> tuple[list[int], int]:
-        if whole("route", number) == self._count and may_open:
-            table = self._problem.profiles
-            kind = int(np.argmax(self._vehicles(self.touched) < table.counts))
-            self.touched[number] = [], table.find(kind) or 0
+        if number == self._count and may_open:
+            kind = next((kind for kind, free in enumerate(self._board.free_after(self.changes())) if free > 0), 0)
+            self._touched[number] = [], self._problem.profiles.find(kind) or 0
             self._count += 1
         if number >= self._count:
             raise InputError(f"the solution has {self._count} routes")
-        if number not in self.touched:
-            stops = self._flat.stops[self._starts[number] :][: self._flat.sizes[number]]
-            self.touched[number] = stops.tolist(), int(self._flat.profiles[number])
-        return self.touched[number]
+        if number not in self._touched:
+            stops, profile = self._board.tours[number]
+            self._touched[number] = list(stops), profile
+        return self._touched[number]
 
     def _perform(self, operation: Operation) -> None:
         if not isinstance(operation, Operation):
             raise InputError("expected Extract, Insert, ChangeVehicle or ChangeDepot")
-        stops, profile = self._route(operation.route, may_open=isinstance(operation, Insert))
+        number = whole("route", operation.route)
+        stops, profile = self._route(number, may_open=isinstance(operation, Insert))
         if isinstance(operation, ChangeVehicle | ChangeDepot):
-            self.touched[operation.route] = stops, self._new_profile(profile, operation)
+            self._touched[number] = stops, self._new_profile(profile, operation)
         elif whole("position", operation.position) >= len(stops) + isinstance(operation, Insert):
             raise InputError(f"the route has {len(stops)} stops")
         elif isinstance(operation, Extract):
@@ -105,19 +99,14 @@ class Draft:
             if not self.extracted:
                 raise InputError("no stop is out; extract one first, or name an unassigned one with stop=")
             return self.extracted.pop()
-        if whole("stop", stop) in self.extracted:
+        stop, twins = whole("stop", stop), self._problem.twins
+        if stop in self.extracted:
             self.extracted.remove(stop)
-        elif (
-            stop in self._problem.stops
-            and not np.isin(self._either_way(stop), [*self._flat.stops, *self.adopted]).any()
-        ):
+        elif self._board.is_unassigned(stop) and not {stop, stop if twins is None else twins[stop]} & {*self.adopted}:
             self.adopted.append(stop)
         else:
             raise InputError(f"{stop} is not an unassigned stop")
         return stop
-
-    def _either_way(self, stop: int) -> list[int]:
-        return [stop] if self._problem.twins is None else [stop, self._problem.twins[stop]]
 
     def _new_profile(self, profile: int, operation: ChangeVehicle | ChangeDepot) -> int:
         table = self._problem.profiles

@@ -1,6 +1,6 @@
 """Routes in one flat array."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple, Self
 
@@ -84,7 +84,7 @@ def vehicles_left(problem: ProblemData, routes: Routes) -> Integers:
     return (table.counts - used).astype(np.int32)
 
 
-def replaced(routes: Routes, changes: dict[int, tuple[list[int], int]]) -> Routes:
+def replaced(routes: Routes, changes: Mapping[int, tuple[Sequence[int], int]]) -> Routes:
     """`routes` with some given new stops and a new profile. Numbers past the last route add routes."""
     count = len(routes.sizes)
     order = np.arange(max([count - 1, *changes]) + 1)

@@ -1,5 +1,6 @@
-"""The nine moves. Every back end's code for them is generated from here."""
+"""The moves. Every back end's code for them is generated from here."""
 
+from functools import partial
 from itertools import product
 
 from gpuvrp._compiler.graph import Value
@@ -26,6 +27,10 @@ def _shift_is_new(case: str, a: Facts, b: Facts, length: Value) -> Value | bool:
         return b.usable & ~(b.empty & (a.position + a.remaining).equals(length) & a.profile.equals(b.profile))
     # Passing back over as many stops as are moved is the same as moving those ahead.
     return case == "ahead" or ~(a.position - b.position - 1).equals(length)
+
+
+def _shift_lands(case: str, length: int) -> int:
+    return -length if case == "ahead" else 0
 
 
 def _swap() -> Shapes:
@@ -57,24 +62,34 @@ def _tails_are_new(case: str, a: Facts, b: Facts) -> Value | bool:
 _LENGTHS = range(1, LONGEST + 1)
 _BESIDE = ((0, 0), (0, -1))
 
+_SHIFT = partial(Declaration, _shift, _shift_is_new, near=_BESIDE, lands=_shift_lands)
+_TAILS = partial(Declaration, _swap_tails, leads=1, lands=lambda case: 0)
+
 MOVES = {
-    "relocate": Declaration(_shift, _shift_is_new, variants=((1,),), near=_BESIDE),
+    "relocate": _SHIFT(variants=((1,),)),
     "swap": Declaration(_swap, symmetric=True),
-    "or-opt": Declaration(_shift, _shift_is_new, variants=tuple(product(_LENGTHS[1:])), near=_BESIDE),
+    "or-opt": _SHIFT(variants=tuple(product(_LENGTHS[1:]))),
     "two-opt": Declaration(_two_opt, near=((1, 0), (0, -1), (0, 0)), symmetric=True),
-    "swap-tails": Declaration(_swap_tails, _tails_are_new, near=((0, -1), (-1, 0), (0, 0)), symmetric=True),
+    "swap-tails": _TAILS(_tails_are_new, near=((0, -1), (-1, 0), (0, 0)), symmetric=True),
     "cross": Declaration(_cross, variants=tuple(product(_LENGTHS, _LENGTHS))[1:], symmetric=True),
-    "change-vehicle": Declaration(
-        _swap_tails, lambda case, a, b: b.usable & b.empty, whole_routes=True, change=CHANGE_VEHICLE
+    "change-vehicle": _TAILS(lambda case, a, b: b.usable & b.empty, whole_routes=True, change=CHANGE_VEHICLE),
+    "swap-vehicles": _TAILS(
+        lambda case, a, b: ~b.empty & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
     ),
-    "swap-vehicles": Declaration(
-        _swap_tails, lambda case, a, b: ~b.empty & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
-    ),
-    "change-depot": Declaration(_swap_tails, lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT),
+    "change-depot": _TAILS(lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT),
 }
+# Moves that two slots do not describe, because a stop comes from no route, goes to none, or seeks its best place.
+# In the key of an insertion, a is the stop and the variant the stops between it and its delivery. In that of an
+# extraction, b is a or its delivery. The variant of swap-star holds how many stops come before each in its new route.
+INSERT, EXTRACT, SWAP_STAR = range(len(PLACEMENTS := ("insert", "extract", "swap-star")))
 
 
-def declaration(name: object) -> Declaration:
-    if not isinstance(name, str) or name not in MOVES:
-        raise InputError(f"there is no move {name!r}; the moves are {', '.join(MOVES)}")
-    return MOVES[name]
+def checked_move(name: object) -> str:
+    if not isinstance(name, str) or not (name in MOVES or name in PLACEMENTS):
+        raise InputError(f"there is no move {name!r}; the moves are {', '.join([*MOVES, *PLACEMENTS])}")
+    return name
+
+
+def variant_count(name: str, longest: int) -> int:
+    """Where no route has more than `longest` legs."""
+    return len(MOVES[name].variants) if name in MOVES else longest ** (1, 0, 2)[PLACEMENTS.index(name)]

@@ -59,6 +59,13 @@ Segment = Head | Run | Tail
 Shapes = dict[str, list[list[Segment]]]
 
 
+def is_carried(segment: Segment, owner: int) -> bool:
+    """Whether its stops count as moved, in the new route of the route at base `owner`, or of the one route for -1."""
+    if isinstance(segment, Run):
+        return segment.reversed or segment.first.base == segment.last.base
+    return isinstance(segment, Tail) and owner not in (-1, segment.first.base)
+
+
 class Facts(NamedTuple):
     """What a move's condition may ask about a slot."""
 
@@ -77,6 +84,8 @@ class Declaration:
     `shapes` and `only` receive the numbers of one of the `variants`. For a near pair of stops, (a, b) is their slots
     plus each offset in `near`. A `symmetric` move is the same for (a, b) and (b, a), so only a < b is offered.
     A move of `whole_routes` has its slots at the start depots, and `change` is then the change of profile it makes.
+
+    The stop that stands for a move is at a + `leads`. It ends up after as many stops as b's position plus `lands`.
     """
 
     shapes: Callable[..., Shapes]
@@ -86,3 +95,5 @@ class Declaration:
     symmetric: bool = False
     whole_routes: bool = False
     change: int = 0
+    leads: int = 0
+    lands: Callable[..., int] = lambda case, *variant: -1

@@ -1,74 +1,113 @@
 """Scored moves, as users receive them."""
 
 import operator
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from typing import SupportsIndex
 
 import numpy as np
 
-from gpuvrp._backends.decoding import rewritten
+from gpuvrp._backends import decoding
+from gpuvrp._backends.decoding import Layout, Stops
+from gpuvrp._backends.sweeper import Columns
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
+from gpuvrp._model.board import Changes, Tour, tours_of
 from gpuvrp._model.checks import tidy
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, replaced
-from gpuvrp._moves.declarations import MOVES
 from gpuvrp._objects.solution import Change, Solution, plan_of
+
+_FOREIGN = "this move belongs to another solution; take moves from the solution they are applied to"
+
+
+class Origin:
+    """The solution that some moves were scored on. Its layout is worked out when a move is first looked at."""
+
+    def __init__(self, layout: Layout | Callable[[], Layout], routes: Routes | None = None) -> None:
+        self._layout, self._routes = layout, routes
+
+    @property
+    def layout(self) -> Layout:
+        if not isinstance(self._layout, Layout):
+            self._layout = self._layout()
+        return self._layout
+
+    def check(self, routes: Routes) -> None:
+        if routes is not self._routes and tours_of(routes) != self.layout.tours:
+            raise InputError(_FOREIGN)
 
 
 class Move(Change):
     """One move of one solution: its `name`, its `delta`, the `stops` it carries and the `routes` it changes."""
 
-    def __init__(self, solution: Solution, name: str, delta: float, key: int, stride: int) -> None:
+    def __init__(self, origin: Origin, name: str, delta: float, key: int) -> None:
         self.name, self.delta = name, tidy(delta)
-        self._solution, self._key, self._stride = solution, key, stride
+        self._origin, self._key = origin, key
+        self._decoded: tuple[Changes, Stops] | None = None
 
     def __repr__(self) -> str:
         return f"Move({self.name!r}, delta={self.delta}, stops={self.stops}, routes={self.routes})"
 
     @property
     def stops(self) -> tuple[int, ...]:
-        return self._effect[1]
+        return self._effect()[1]
 
     @property
     def routes(self) -> tuple[int, ...]:
-        return tuple(self._effect[0])
+        return tuple(self._effect()[0])
 
-    @cached_property
-    def _effect(self) -> tuple[dict[int, tuple[list[int], int]], tuple[int, ...]]:
-        flat = plan_of(self._solution).routes
-        numbers = np.flatnonzero(flat.sizes).tolist()
-        effect = rewritten(flat.used(), self.name, self._key, self._stride)
-        changes = {}
-        for route, (stops, _) in effect.items():
-            if route < len(numbers):
-                changes[numbers[route]] = stops, int(flat.profiles[numbers[route]])
-            else:
-                profile = route - len(numbers)
-                waiting = np.flatnonzero((flat.sizes == 0) & (flat.profiles == profile)).tolist()
-                changes[(waiting or [len(flat.sizes)])[0]] = stops, profile
-        if MOVES[self.name].whole_routes:  # The stops keep their route number, and it is the vehicles that move.
-            changes = {route: change for route, change in zip(changes, reversed(changes.values())) if change[0]}
-        return changes, tuple(stop for _, carried in effect.values() for stop in carried)
+    def _effect(self) -> tuple[Changes, Stops]:
+        if self._decoded is None:
+            self._decoded = decoding.effect(self._origin.layout, self.name, self._key)
+        return self._decoded
 
     def _applied_to(self, solution: Solution) -> Routes:
-        if solution is not self._solution and solution != self._solution:
-            raise InputError("this move belongs to another solution; take moves from the solution they are applied to")
-        changes = self._effect[0]
-        after = replaced(plan_of(solution).routes, changes)
-        emptied = [route for route, (stops, _) in changes.items() if not stops]
+        problem, routes, _ = plan_of(solution)
+        if problem is not self._origin.layout.problem and not problem.is_like(self._origin.layout.problem):
+            raise InputError(_FOREIGN)
+        self._origin.check(routes)
+        changes = self._effect()[0]
+        after, emptied = replaced(routes, changes), [route for route, (stops, _) in changes.items() if not stops]
         return Routes(after.stops, np.delete(after.sizes, emptied), np.delete(after.profiles, emptied))
 
 
-class Neighbourhood:
-    """The moves of one kind from one solution.
+def changes_of(move: Move, problem: ProblemData, tours: list[Tour]) -> Changes:
+    """What a move makes of routes that must be those it was scored on."""
+    layout = move._origin.layout
+    if layout.tours != tours or (problem is not layout.problem and not problem.is_like(layout.problem)):
+        raise InputError(_FOREIGN)
+    return move._effect()[0]
 
-    `delta` is one array, on the back end's device; indexing gives a Move.
+
+class Neighbourhood:
+    """The moves of one kind from one solution. Indexing gives a `Move`.
+
+    `delta`, `stops`, `routes` and `positions` are arrays with an entry per move, on the back end's device. The move
+    takes the stop to that position of that route, numbered as in `Move.routes`. Where a move carries several stops,
+    the stop is the first of those from its first route, or -1 if there is none. For an extraction, the route and
+    position are those that the stop leaves.
     """
 
-    def __init__(self, solution: Solution, name: str, delta: DeviceArray, keys: DeviceArray, stride: int) -> None:
+    def __init__(self, origin: Origin, name: str, delta: DeviceArray, keys: DeviceArray, columns: Columns) -> None:
         self.name, self.delta = name, delta
-        self._solution, self._keys, self._stride = solution, keys, stride
+        self._origin, self._keys, self._columns = origin, keys, columns
+        self._arrays: list[DeviceArray] = []
+
+    def _array(self, number: int) -> DeviceArray:
+        self._arrays = self._arrays or self._columns(self._origin.layout, self.name, self._keys)
+        return self._arrays[number]
+
+    @property
+    def stops(self) -> DeviceArray:
+        return self._array(0)
+
+    @property
+    def routes(self) -> DeviceArray:
+        return self._array(1)
+
+    @property
+    def positions(self) -> DeviceArray:
+        return self._array(2)
 
     def __len__(self) -> int:
         return len(self.delta)
@@ -77,11 +116,11 @@ class Neighbourhood:
         number = operator.index(index.item() if hasattr(index, "item") else index)
         if not -len(self) <= number < len(self):
             raise IndexError(f"the neighbourhood has {len(self)} moves, so there is no move {number}")
-        return Move(self._solution, self.name, float(self.delta[number]), int(self._keys[number]), self._stride)
+        return Move(self._origin, self.name, float(self.delta[number]), int(self._keys[number]))
 
     def __iter__(self) -> Iterator[Move]:
         for delta, key in zip(self.delta.tolist(), self._keys.tolist()):
-            yield Move(self._solution, self.name, delta, key, self._stride)
+            yield Move(self._origin, self.name, delta, key)
 
     def __repr__(self) -> str:
         return f"Neighbourhood({self.name!r}, {len(self)} moves)"

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gpuvrp._errors import InputError
+from gpuvrp._model.board import Board
 from gpuvrp._model.checks import Floats, amount, tidy, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.operations import Draft, Operation
@@ -86,7 +87,8 @@ class Solution:
             raise InputError("moves and operations do not apply to a solution with split deliveries")
         if isinstance(change, Change):
             return solution_of(self.problem, change._applied_to(self))
-        return solution_of(self.problem, replaced(self._flat, Draft(plan_of(self), change).touched))
+        draft = Draft(Board(data_of(self.problem), self._flat), change)
+        return solution_of(self.problem, replaced(self._flat, draft.changes()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Solution):

@@ -1,6 +1,7 @@
 """The few CuPy calls that gpuvrp makes, on the emulated device. Where CuPy would go on silently, this raises."""
 
 import math
+import operator
 import re
 import struct
 from types import SimpleNamespace
@@ -46,6 +47,8 @@ class Array:
 
     def get(self):
         assert self.contiguous
+        if not self.nbytes:
+            return np.empty(self.shape, self.dtype)
         data = self._allocation.cupy.process.ask("read", self.data.ptr, self.nbytes)
         self._allocation.cupy.bytes_read += self.nbytes
         return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
@@ -68,6 +71,9 @@ class Array:
     def __invert__(self):
         return self._allocation.cupy.asarray(~self.get())
 
+    def __iter__(self):
+        return (self[at] for at in range(len(self)))
+
     def __len__(self):
         return self.shape[0]
 
@@ -79,6 +85,17 @@ class Array:
 
     def tolist(self):
         return self.get().tolist()
+
+
+def _elementwise(name):
+    def method(self, other):
+        return self._allocation.cupy.on_device(getattr(operator, name))(self, other)
+
+    return method
+
+
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "eq", "lt"):
+    setattr(Array, f"__{_name}__", _elementwise(_name))
 
 
 class Kernel:
@@ -168,6 +185,7 @@ class Cupy:
             get_current_stream=lambda: stream,
         )
         self.isnan, self.flatnonzero, self.unique = map(self.on_device, (np.isnan, np.flatnonzero, np.unique))
+        self.searchsorted = self.on_device(np.searchsorted)
 
     def RawModule(self, *, code, options):
         return RawModule(self, code, options)
@@ -188,7 +206,7 @@ class Cupy:
     def on_device(self, function):
         def call(*arrays, **options):
             before = self.bytes_read
-            made = function(*(array.get() for array in arrays), **options)
+            made = function(*(each.get() if isinstance(each, Array) else each for each in arrays), **options)
             self.bytes_read = before
             return tuple(map(self.asarray, made)) if isinstance(made, tuple) else self.asarray(made)
 

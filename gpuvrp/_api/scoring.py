@@ -1,0 +1,85 @@
+"""What an evaluator and its trackers share: the compiled objective, near lists, and what no kernel counts."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gpuvrp._backends import arrays, choice
+from gpuvrp._backends.ledger import Ledger
+from gpuvrp._backends.tracked import Tracked
+from gpuvrp._clock import CompileClock
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.costing import Costing
+from gpuvrp._model.board import Board, Tour, routes_of
+from gpuvrp._model.checks import Integers, whole
+from gpuvrp._model.neighbours import nearest
+from gpuvrp._model.operations import Operation
+from gpuvrp._moves.declarations import MOVES
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._rules import Prizes
+from gpuvrp._rules.rule import Rule
+
+Chain = Operation | Sequence[Operation]
+# Routes whose faults are remembered.
+_JUDGED = 2**16
+
+
+class Scoring:
+    def __init__(self, problem: Problem, costing: Costing, backend: str, threads: int, penalty: float) -> None:
+        self.problem, self.data, self.threads, self.clock = problem, data_of(problem), threads, CompileClock()
+        self.slots = Slots(costing.program(self.data))
+        self.limits, self.weights = list(self.slots.program.limits), arrays.flat_weights(self.slots, penalty)
+        self.backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SWEEPS, self.clock)
+        self._judges = [rule for rule in self.slots.program.rules if type(rule).faults is not Rule.faults]
+        self._has_prizes, self._near, self._faults = (
+            Prizes.applies(self.data),
+            dict[int, Integers](),
+            dict[Tour, bool](),
+        )
+
+    def tracked(self, ledgers: list[Ledger]) -> Tracked:
+        weights = np.tile(self.weights, (len(ledgers), 1))
+        return choice.tracked(self.backend, self.slots, ledgers, weights, self.threads, self.clock)
+
+    def partners(self, move: str, neighbours: int | None) -> Integers:
+        """The stops that a move pairs each stop with: a row per place, or one list of all."""
+        count = None if neighbours is None else whole("neighbours", neighbours, 1)
+        if move == "extract" or (move in MOVES and MOVES[move].change):  # These need no second stop.
+            count = 0
+        if count is not None and count not in self._near:
+            self._near[count] = nearest(self.data, count, threads=self.threads)
+        return self.data.stops if count is None else self._near[count]
+
+    def has_faults(self, tours: Iterable[Tour]) -> bool:
+        """Whether a pair is broken."""
+        if len(self._faults) > _JUDGED:
+            self._faults.clear()
+        for tour in tours if self._judges else ():
+            if tour not in self._faults:
+                self._faults[tour] = any(rule.faults(routes_of([tour])) for rule in self._judges)
+            if self._faults[tour]:
+                return True
+        return False
+
+    def prizes(self, stops: Sequence[int] | Integers) -> float:
+        if not self._has_prizes:
+            return 0.0
+        prizes = self.data.column("prize")[np.array(stops, dtype=int)]
+        return float(prizes.sum(where=prizes < math.inf))
+
+    def _unassigned(self, board: Board) -> list[int]:
+        twins = self.data.twins
+        if twins is None:
+            return list(board.off_route)
+        return [stop for stop in board.off_route if stop <= twins[stop] and board.is_unassigned(stop)]
+
+    def total(self, board: Board, of_routes: float) -> float:
+        lost = self.prizes(sorted(self._unassigned(board))) if self._has_prizes else 0
+        return math.inf if self.has_faults(board.tours) else of_routes + lost
+
+    def is_whole(self, board: Board) -> bool:
+        """Whether it has none of the faults that are no excess over a limit."""
+        left_out = self._unassigned(board)
+        lacks_stops = bool(left_out) and bool(np.isinf(self.data.column("prize")[left_out]).any())
+        return not lacks_stops and min(board.free) >= 0 and not self.has_faults(board.tours)

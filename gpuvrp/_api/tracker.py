@@ -1,0 +1,199 @@
+"""`gpuvrp.Tracker`: a solution that changes in place, with its tables and best moves kept alive."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
+from functools import partial
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuvrp._api.scoring import Chain, Scoring
+from gpuvrp._backends import decoding
+from gpuvrp._backends.ledger import Ledger
+from gpuvrp._errors import InputError
+from gpuvrp._foreign import DeviceArray
+from gpuvrp._model.board import Board, Changes, routes_of
+from gpuvrp._model.checks import Floats, amount, tidy, whole
+from gpuvrp._model.operations import Draft
+from gpuvrp._model.routes import Routes
+from gpuvrp._moves.declarations import checked_move
+from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin, changes_of
+from gpuvrp._objects.solution import Solution, solution_of
+
+Answer = TypeVar("Answer")
+Step = Move | Chain
+
+
+class Tracker:
+    """Made by `Evaluator.track`. Only what a step has touched is scored again.
+
+    A tracker of a list of solutions answers with lists. It is for one thread at a time.
+    """
+
+    def __init__(self, scoring: Scoring, solutions: list[Routes], is_batch: bool) -> None:
+        self._scoring, self._is_batch = scoring, is_batch
+        self._ledgers = [Ledger(Board(scoring.data, routes)) for routes in solutions]
+        self._tracked = scoring.tracked(self._ledgers)
+        self._penalties = _Penalties(scoring, len(solutions), self._tracked.reprice)
+        self._origins: list[Origin] = []
+
+    def _answer(self, answers: list[Answer]) -> Answer:
+        return cast(Answer, answers if self._is_batch else answers[0])
+
+    @property
+    def solution(self) -> Solution:
+        """The current solution, which later steps leave as it is."""
+        return self._answer([solution_of(self._scoring.problem, routes_of(each.board.tours)) for each in self._ledgers])
+
+    @property
+    def cost(self) -> float:
+        """As `Evaluator.cost`, with the tracker's own penalties."""
+        totals = zip(self._ledgers, self._tracked.sums())
+        return self._answer([tidy(self._scoring.total(ledger.board, sums[0])) for ledger, sums in totals])
+
+    @property
+    def excess(self) -> dict[str, float]:
+        """By how much each limit is broken, summed over the routes."""
+        return self._answer([dict(zip(self._scoring.limits, map(tidy, sums[1:]))) for sums in self._tracked.sums()])
+
+    @property
+    def feasible(self) -> bool:
+        """Whether no limit is broken, every required stop is served, all pairs are whole and the fleet suffices."""
+        totals = zip(self._ledgers, self._tracked.sums())
+        return self._answer([not any(sums[1:]) and self._scoring.is_whole(ledger.board) for ledger, sums in totals])
+
+    @property
+    def penalties(self) -> MutableMapping[str, float]:
+        """The price of a unit of excess, per limit. A change makes the next call score all moves again.
+
+        A batch takes one price for all, or a list.
+        """
+        return self._penalties
+
+    @penalties.setter
+    def penalties(self, prices: Mapping[str, float]) -> None:
+        self._penalties.update(prices)
+
+    def best(
+        self, moves: str | Sequence[str], neighbours: int | None = None, frozen: ArrayLike | None = None
+    ) -> Move | None:
+        """A move of least delta among these kinds, or None if there is no move.
+
+        With `neighbours`, each stop is paired with only that many near ones. `frozen` has a bool per place, and rules
+        out the moves that carry such a stop. A batch takes one mask for all, or a row for each.
+        """
+        origins, bests = self._prepare(frozen), [(math.inf, -1.0, "")] * len(self._ledgers)
+        for name in _names(moves):
+            found = self._tracked.best(name, self._scoring.partners(name, neighbours), frozen is not None)
+            for item, (delta, key) in enumerate(found):
+                if key >= 0 and (delta < bests[item][0] or bests[item][1] < 0):
+                    bests[item] = delta, key, name
+        made = [Move(at, name, delta, int(key)) if name else None for at, (delta, key, name) in zip(origins, bests)]
+        return self._answer(made)
+
+    def top(
+        self, moves: str | Sequence[str], count: int, neighbours: int | None = None, frozen: ArrayLike | None = None
+    ) -> list[Move]:
+        """The `count` best moves, or all if there are fewer, in order. The other arguments are those of `best`."""
+        origins, tops = self._prepare(frozen), [list[Move]() for _ in self._ledgers]
+        for name in dict.fromkeys(_names(moves)) if whole("count", count) else ():
+            lists = self._tracked.listed(name, self._scoring.partners(name, neighbours), frozen is not None, count)
+            for top, origin, both in zip(tops, origins, lists):
+                deltas, keys = map(self._tracked.memory.read, both)
+                first = np.argsort(deltas, kind="stable")[:count]
+                top += map(partial(Move, origin, name), deltas[first].tolist(), keys[first].tolist())
+        return self._answer([sorted(top, key=lambda move: move.delta)[:count] for top in tops])
+
+    def neighbourhood(self, move: str, neighbours: int | None = None, frozen: ArrayLike | None = None) -> Neighbourhood:
+        """Every move of one kind, as `Evaluator.neighbourhood` gives them. The other arguments are those of `best`."""
+        origins, columns = self._prepare(frozen), partial(decoding.columns, xp=self._tracked.xp)
+        lists = self._tracked.listed(move, self._scoring.partners(checked_move(move), neighbours), frozen is not None)
+        return self._answer([Neighbourhood(origin, move, *both, columns) for origin, both in zip(origins, lists)])
+
+    def apply(self, step: Step | Sequence[Step | None]) -> None:
+        """Make a move of the current solution, or a chain of operations, as `Solution.apply` would.
+
+        A batch takes a list with an entry for each solution, where None leaves it alone. After an InputError, nothing
+        has changed.
+        """
+        steps = [step] if not self._is_batch else step
+        if not isinstance(steps, Sequence) or len(steps) != len(self._ledgers):
+            raise InputError(f"a batch of {len(self._ledgers)} solutions takes a list of as many moves, chains or None")
+        planned = list(map(self._planned, self._ledgers, steps))
+        for ledger, each in zip(self._ledgers, planned):
+            ledger.step(*each)
+        self._origins = []
+
+    def undo(self, steps: int = 1) -> None:
+        """Take back the latest calls of `apply`. The tracker remembers some 50,000, or fewer if routes are long."""
+        known = min(len(ledger.history) for ledger in self._ledgers)
+        if whole("steps", steps) > known:
+            raise InputError(f"{steps} steps cannot be undone; the tracker has {known} to take back")
+        for ledger in self._ledgers:
+            for _ in range(steps):
+                ledger.undo()
+        self._origins = []
+
+    def _planned(self, ledger: Ledger, step: object) -> tuple[Changes, bool, bool]:
+        board = ledger.board
+        if isinstance(step, Move):
+            return changes_of(step, board.problem, board.tours), True, step.name not in ("insert", "extract")
+        draft = Draft(board, cast(Chain, () if step is None and self._is_batch else step))
+        return draft.changes(), False, not (draft.extracted or draft.adopted)
+
+    def _prepare(self, frozen: ArrayLike | None) -> list[Origin]:
+        tracked, size = self._tracked, self._scoring.data.size
+        tracked.catch_up()
+        if frozen is not None:
+            masks = frozen if type(frozen) is np.ndarray else _on_host(frozen)
+            if masks.dtype != bool or masks.shape not in ((size,), (len(self._ledgers), size)):
+                raise InputError(f"frozen must have a bool for each of the {size} places, depots included")
+            tracked.freeze([masks] * len(self._ledgers) if masks.ndim == 1 else list(masks))
+        if not self._origins or self._origins[0].layout.starts is not self._ledgers[0].starts:
+            self._origins = [Origin(ledger.layout()) for ledger in self._ledgers]
+        return self._origins
+
+
+def _on_host(given: DeviceArray) -> np.ndarray:
+    return given.get() if hasattr(given, "__cuda_array_interface__") and hasattr(given, "get") else np.asarray(given)
+
+
+def _names(moves: str | Sequence[str]) -> list[str]:
+    return list(map(checked_move, [moves] if isinstance(moves, str) or not hasattr(moves, "__iter__") else moves))
+
+
+class _Penalties(MutableMapping[str, float]):
+    def __init__(self, scoring: Scoring, count: int, reprice: Callable[[Floats], None]) -> None:
+        self._limits, self._reprice, self._weights = scoring.limits, reprice, np.tile(scoring.weights, (count, 1))
+        self._prices = {name: tidy(price) for name, price in zip(scoring.limits, scoring.weights.tolist())}
+        self._has_price = scoring.slots.program.has_price
+
+    def __getitem__(self, name: str) -> float:
+        return self._prices[name]
+
+    def __setitem__(self, name: str, price: float) -> None:
+        if name not in self._prices:
+            raise InputError(f"there is no limit {name!r}; the limits are {', '.join(self._prices) or 'none'}")
+        prices = [amount(f"the penalty of {name}", each, infinite=True) for each in np.ravel(price).tolist()]
+        if len(prices) not in (1, len(self._weights)):
+            raise InputError(f"{len(prices)} penalties were given for {len(self._weights)} solutions")
+        if not self._has_price(name) and min(prices) < math.inf:
+            raise InputError(f"a route that breaks {name!r} has no finite cost, so that limit takes no penalty")
+        self._prices[name], weights = price, self._weights.copy()
+        weights[:, self._limits.index(name)] = prices
+        if not np.array_equal(weights, self._weights):
+            self._weights = weights
+            self._reprice(weights)
+
+    def __delitem__(self, name: str) -> None:
+        raise InputError(f"a penalty cannot be removed; set that of {name!r} to 0")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._prices)
+
+    def __len__(self) -> int:
+        return len(self._prices)
+
+    def __repr__(self) -> str:
+        return repr(self._prices)

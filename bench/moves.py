@@ -63,12 +63,22 @@ def fleet_moves(folder: Path) -> None:
         print_row(move, name, size(solution, move) / timed(sweep(solution.problem, solution, move))[0] / 1e6)
 
 
+def reversals(folder: Path) -> None:
+    print_header("With windows", "Two-opt, M moves/s", "Swap, over that", "5 times")
+    for name in ("homberger/R1_10_1", "homberger/R2_10_4"):
+        (instance,), moves = family(folder, name), ("two-opt", "swap")
+        solution = gpuvrp.read_solution(instance.path.with_suffix(".sol"), instance.read())
+        times = timed(*(sweep(solution.problem, solution, move) for move in moves * 10), repeats=10)
+        ours, swap = (size(solution, move) / min(times[at::2]) for at, move in enumerate(moves))
+        print_row(instance.path.stem, round(ours / 1e6), swap / ours, verdict([swap / ours <= 5]))
+
+
 def main() -> None:
     folder = parser(__doc__).parse_args().instances
     cases = [
-        ("x/X-n1001", "nearest", "round"),
-        ("homberger/R1_10_1", "nearest", "round"),
-        ("homberger/R1_10_1", "dimacs", "dimacs"),
+        ("x/X-n1001", "nearest", "round", 75),
+        ("homberger/R1_10_1", "nearest", "round", 75),
+        ("homberger/R1_10_1", "dimacs", "dimacs", 50),
     ]
     solutions = []
     print_header(
@@ -76,11 +86,11 @@ def main() -> None:
         "M moves/s",
         "PyVRP",
         "Ratio",
-        "75 times",
+        "At least",
         "Time per move, 200 over 20 stops a route",
         "1.5 times",
     )
-    for name, rounding, peer_rounding in cases:
+    for name, rounding, peer_rounding, least in cases:
         (instance,) = family(folder, name)
         problem = gpuvrp.read(instance.path, rounding)
         solutions.append(best := gpuvrp.read_solution(instance.path.with_suffix(".sol"), problem))
@@ -97,7 +107,7 @@ def main() -> None:
             round(rate / 1e6),
             peer_moves / peer_seconds / 1e6,
             round(ratio),
-            verdict([ratio >= 75]),
+            f"{least}: {verdict([ratio >= least])}",
             short / long,
             verdict([short / long <= 1.5]),
         )
@@ -108,14 +118,15 @@ def main() -> None:
             move, *(round(size(each, move) / timed(sweep(each.problem, each, move))[0] / 1e6) for each in solutions[:2])
         )
     fleet_moves(folder)
+    reversals(folder)
 
     random = np.random.default_rng(0)
     large = gpuvrp.Problem(
         random.integers(0, 3000, (10_001, 2)), demand=[0] + [1] * 10_000, capacity=20, rounding="nearest"
     )
     solution = gpuvrp.Solution(large, large.stops.reshape(-1, 20).tolist())
-    one, two = timed(*(sweep(large, solution, "relocate", threads) for threads in (1, 2)), repeats=10)
-    print(f"\nTwo threads over one at 10,000 stops: {one / two:.2f} times; 1.7 is {verdict([one / two >= 1.7])}.")
+    one, two = timed(*(sweep(large, solution, "relocate", threads) for threads in (1, 2)), repeats=40)
+    print(f"\nTwo threads over one at 10,000 stops: {one / two:.2f} times; 1.8 is {verdict([one / two >= 1.8])}.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Array, Constant, Float32, Real, inline, outlined, vectorised
 from kernels import generated as code
-from kernels.generated import HAS_BETWEEN, NARROW, VARIANTS, VECTOR_BYTES, VECTORISES
+from kernels.generated import HAS_BETWEEN, HAS_SPANS, NARROW, VARIANTS, VECTOR_BYTES, VECTORISES
 from kernels.sweep import delta_of, key_of, targets_of
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def _exact_delta(tables: Tables, a: int, b: int, variant: int) -> Real:
     return delta_of(tables, a, b, variant)
 
 
-def _fill(
+def fill(
     tables: Tables,
     a: int,
     variant: int,
@@ -54,7 +54,7 @@ def _fill(
 
 
 @inline
-def _fill_own_route(
+def _fill_side(
     tables: Tables,
     a: int,
     variant: int,
@@ -72,18 +72,32 @@ def _fill_own_route(
         level, position = level_of(tables, a, first, variant)
         block = 1 << max(level - 1, 0)
         last = min(end, first + block - (position & (block - 1)))
-        if last - first > _FEW:
-            _fill(tables, a, variant, level, first, last, shift, row, first_leg, score, 1)
+        if last - first > (_FEW if HAS_SPANS else 1):
+            fill(tables, a, variant, level, first, last, shift, row, first_leg, score, 1)
         else:
             for b in range(first, last):
                 row[b - shift] = exact(tables, a, b, variant)
         first = last
 
 
+@inline
+def fill_own_route(tables: Tables, a: int, variant: int, low: int, high: int, shift: int, row: Array[Cell]) -> None:
+    last = min(high, a)
+    _fill_side(
+        tables, a, variant, low, last, shift, row, code.behind, code.behind_level, code.behind_first, code.behind_row
+    )
+    if low <= a < high:
+        row[a - shift] = math.nan
+    first = max(low, a + 1)
+    _fill_side(
+        tables, a, variant, first, high, shift, row, code.ahead, code.ahead_level, code.ahead_first, code.ahead_row
+    )
+
+
 @outlined
 def _fill_other_routes(tables: Tables, a: int, variant: int, low: int, high: int, shift: int, row: Array[Cell]) -> None:
     if HAS_BETWEEN:
-        _fill(tables, a, variant, 0, low, high, shift, row, code.between_first, code.between_row, _AT_ONCE)
+        fill(tables, a, variant, 0, low, high, shift, row, code.between_first, code.between_row, _AT_ONCE)
 
 
 def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift: int, row: Array[Cell]) -> None:
@@ -91,16 +105,7 @@ def _score_row(tables: Tables, a: int, variant: int, low: int, high: int, shift:
     route, empty = tables.route_at[a], tables.route_start[tables.route_count]
     start, end = tables.route_start[route], tables.route_start[route + 1]
     _fill_other_routes(tables, a, variant, low, min(high, start), shift, row)
-    first, last = max(low, start), min(high, a)
-    _fill_own_route(
-        tables, a, variant, first, last, shift, row, code.behind, code.behind_level, code.behind_first, code.behind_row
-    )
-    if low <= a < high:
-        row[a - shift] = math.nan
-    first, last = max(low, a + 1), min(high, end)
-    _fill_own_route(
-        tables, a, variant, first, last, shift, row, code.ahead, code.ahead_level, code.ahead_first, code.ahead_row
-    )
+    fill_own_route(tables, a, variant, max(low, start), min(high, end), shift, row)
     _fill_other_routes(tables, a, variant, max(low, end), min(high, empty), shift, row)
     for b in range(max(low, empty), high if HAS_BETWEEN else 0):
         row[b - shift] = _exact_delta(tables, a, b, variant)
@@ -113,6 +118,12 @@ def _goes_below(row: Array[Cell], count: int, bound: Cell) -> bool:
     for b in vectorised(0, count + (_STEP - 1) & -_STEP, _AT_ONCE):
         found |= row[b] < bound
     return found
+
+
+@inline
+def bound_for(best: float, magnitude: float) -> float:
+    """A delta of a row that is not below this cannot beat `best`."""
+    return best + _STRAY * (magnitude + abs(best)) if magnitude else best
 
 
 def stage(tables: Tables) -> None:
@@ -148,5 +159,5 @@ def sweep_all(
                         delta = _exact_delta(tables, a, start + b, variant)
                     if delta < best or (best_key < 0 and delta == best):
                         best, best_key = delta, key + start + b
-                        bound = best + _STRAY * (magnitude + abs(best)) if magnitude else best
+                        bound = bound_for(best, magnitude)
     return best, best_key

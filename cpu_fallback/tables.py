@@ -19,7 +19,9 @@ def _number_slots(tables: Tables) -> int:
     return slot
 
 
-def build(tables: Tables) -> None:
+def build(tables: Tables) -> float:
+    """Gives the largest value of a route, in size."""
+    largest = 0.0
     for place in range(tables.place_count + 1):
         tables.slot_of[place] = -1
     end, routes = _number_slots(tables), tables.route_count + tables.profile_count
@@ -30,8 +32,10 @@ def build(tables: Tables) -> None:
             place_slot(tables, route, slot)
     for route in range(routes):
         fill_prefixes(tables, route)
+        largest = max(largest, abs(tables.route_values[route]))
         fill_suffixes(tables, route)
         for layer in range(tables.layer_count):
             fill_rests(tables, route, layer)
     for slot in range(PAD, end):
         fill_block(tables, slot)
+    return largest

@@ -107,8 +107,24 @@ def test_the_best_move_is_exact_in_and_beyond_float32(penalty, scale, lanes):
         moves, best = evaluator.neighbourhood(solution, "relocate"), evaluator.best(solution, "relocate")
         assert best.delta == pytest.approx(moves.delta.min(), rel=1e-12, abs=1e-4)
         solution = solution.apply(best)
-    magnitude = evaluator._sweeper.screen.magnitude(evaluator._sweeper._recent[2])
+    magnitude = evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, "relocate")
     assert {None: "wide", 0: "exact"}.get(magnitude, "rounded") == lanes
+
+
+@pytest.mark.parametrize(("penalty", "route_size"), [(7, 4), (1e7 / 3, 15), (7, 100)])
+def test_screening_near_pairs_finds_their_first_best_move(penalty, route_size):
+    problem = gpuvrp.Problem(**samples.arguments(8, ("fleet",), 303))
+    stops = np.random.default_rng(0).permutation(problem.stops)[3:]
+    evaluator, solution = (
+        gpuvrp.Evaluator(problem, penalty=penalty),
+        gpuvrp.Solution(problem, stops.reshape(-1, route_size).tolist()),
+    )
+    for step in range(400):
+        name, near = ("relocate", "or-opt")[step % 2], (3, 20, 45)[step % 3]
+        moves, best = evaluator.neighbourhood(solution, name, near), evaluator.best(solution, name, near)
+        assert (best.delta, best._key) == (moves.delta.min(), moves[moves.delta.argmin()]._key)
+        solution = solution.apply(best)
+    assert evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, "relocate") is not None
 
 
 def test_all_near_pairs_are_all_pairs():

@@ -2,6 +2,7 @@ import runpy
 
 import jax
 import numpy as np
+import pytest
 
 import gpuvrp
 from gpuvrp.jax import PureEvaluator
@@ -34,3 +35,18 @@ def test_pure_functions_are_exact_under_jit_and_vmap_without_x64():
 def test_the_example_improves():
     names = runpy.run_path(str(ROOT / "examples" / "jax_policy.py"))
     assert gpuvrp.check(names["best"]).cost < min(gpuvrp.check(start).cost for start in names["starts"])
+
+
+@pytest.mark.parametrize("move", ["insert", "extract", "swap-star"])
+def test_pure_placements_have_the_true_delta(move):
+    data = samples.arguments(0)
+    problem, model = gpuvrp.Problem(**data), Model(data)
+    evaluator, solution = PureEvaluator(problem), samples.solution(problem, data, 1)
+
+    def best_move(padded):
+        deltas = evaluator.deltas(padded, move)
+        return deltas, evaluator.apply(padded, move, deltas.astype("float32").argmin())
+
+    deltas, after = jax.jit(best_move)(evaluator.pad(solution, max_routes=5))
+    gain = model.value(routes_of(evaluator.unpad(after))) - model.value(routes_of(solution))
+    assert np.asarray(deltas).min() == gain == gpuvrp.Evaluator(problem).best(solution, move).delta

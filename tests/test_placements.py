@@ -50,9 +50,11 @@ def assert_arrays(solution, moves):
 
 
 def test_placements_with_any_objective(backend, thorough):
+    if backend != "cpu" and not thorough:
+        pytest.skip("it compiles for long; pass --thorough")
     evaluator, model, solutions = setting(1, EVERYTHING, samples.every_class, backend)
     solutions[1] = solutions[1].apply([gpuvrp.Extract(0, 1)])
-    assert_placements(evaluator, model, solutions, PLACEMENTS[: 0 if backend != "cpu" and not thorough else 3])
+    assert_placements(evaluator, model, solutions, PLACEMENTS)
     assert evaluator.backend == backend
 
 
@@ -98,4 +100,4 @@ def test_tenths_give_the_deltas_of_decimals_and_the_same_best_move():
         assert best.delta == moves.delta.min() == pytest.approx(total(model, after) - total(model, solution), abs=1e-6)
         solution = after
     inner = evaluator._sweeper._inner
-    assert inner.screen.magnitude(inner._recent.batch) is not None
+    assert inner._magnitude(inner._recent.batch, "relocate") is not None

@@ -27,23 +27,19 @@ class Screen:
     def covers(self, move: str) -> bool:
         """Whether the sweep is of a kind that gains, whatever the data."""
         problem = self._problem
-        is_plain = not (self._slots.replays or "distance" in problem.leg_columns or problem.partners is not None)
+        is_plain = self._slots.vectorises and "distance" not in problem.leg_columns
         is_whole = problem.metric == "euclidean" and problem.rounding in ("nearest", "down")
         return is_plain and is_whole and not MOVES[move].whole_routes
 
-    def magnitude(self, batch: Batch) -> float | None:
+    def magnitude(self, batch: Batch, value: float) -> float | None:
         """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do.
 
-        Only for a move that is covered.
+        Only for a move that is covered. `value` is the largest in size that a route of the batch has.
         """
         # A move can join two routes, and a regrouped sum can be twice as large as any in the order of a route.
         cost, priced = self._bounds_for(4 * batch.largest(Tables.longest))
         if cost is None:
             return None
-        counts = batch.state()[Tables.route_count]
-        value = max(
-            np.abs(batch.array(item, Tables.route_values)[:count]).max(initial=0) for item, count in enumerate(counts)
-        )
         if not value < _LARGEST:
             return None
         return 0.0 if priced is not None else 4 * float(cost + value)

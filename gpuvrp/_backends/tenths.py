@@ -21,7 +21,7 @@ _SCALED, _KEPT = ("windows", "max_distance", "max_duration"), ("capacity", "back
 def in_tenths(program: Program) -> Slots | None:
     """The same program with every length, time and cost ten times as large, if that makes lengths whole."""
     problem = program.problem
-    is_plain = program.is_built_in and not problem.leg_columns and problem.speed is None
+    is_plain = program.is_built_in and not {"distance", "duration"} & {*problem.leg_columns} and problem.speed is None
     is_known = all(rule.name in (*_SCALED, *_KEPT) for rule in program.rules)
     if not (is_plain and is_known and (problem.metric, problem.rounding) == ("euclidean", "dimacs")):
         return None

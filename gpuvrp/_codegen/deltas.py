@@ -10,6 +10,7 @@ from gpuvrp._codegen.routine import Module, Precision, Routine, Store
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.structs import Tables
+from gpuvrp._codegen.summaries import Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail, is_carried
@@ -17,6 +18,8 @@ from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
 _LIES = {"between": "between two routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
 # A level whose blocks are longer than any route.
 _NO_SPAN = 31
+# First slots whose reversals are swept together. More would keep the lanes of short routes waiting for long ones.
+_BLOCK = 16
 
 
 class MoveWriter:
@@ -30,6 +33,7 @@ class MoveWriter:
         self.lengths = [self._pick(self.variant, column) for column in zip(*self.move.variants)]
         self.shapes = self.move.shapes(*self.lengths)
         self._pairs = None if slots.program.problem.partners is None else PairCheck(slots, self.shapes, self._slot)
+        self._reversal: Summary | None = None
 
     def module(self) -> Module:
         """For sweeps that score each pair of slots by itself."""
@@ -80,8 +84,26 @@ class MoveWriter:
             rows.append(Routine(f"{case}_row", doc, [*place, level, carried], results, precision=precision))
         stores = [Store(array, at(value), value) for value in staged]
         rows.append(Routine("stage", "Store what depends on slot b alone.", [b, self.variant], stores=stores))
-        constants = {"STAGED": len(staged), "VECTORISES": not (slots.replays or self._pairs), "NARROW": narrow}
+        constants = {"STAGED": len(staged), "VECTORISES": slots.vectorises, "NARROW": narrow}
         return self._module([*self._plain_routines(), *rows], constants)
+
+    def reversal_module(self) -> Module:
+        """For a move that `reverses`. `at` is where a lane's numbers start in `staged`."""
+        slots, (a, b), at, algebra = self.slots, self.bases, self.slots.argument("at"), self.slots.algebra
+        plain, places = self._plain_routines(), {key: at + _BLOCK * n for n, key in enumerate(algebra.run.varying, 1)}
+
+        def keep(run: Summary) -> list[Store]:
+            return [Store(Tables.staged, place, algebra.entry(run, key)) for key, place in places.items()]
+
+        shorter = algebra.run.read(lambda key: slots.load(Tables.staged, places[key]))
+        self._reversal = algebra.compose(slots.leg_into(b, a, -1), shorter)
+        delta = self.graph.select(slots.real(b - a) <= slots.cell("remaining", a), self._score("ahead"), math.nan)
+        stores = [*keep(self._reversal), Store(Tables.staged, at, delta)]
+        routines = [
+            Routine("begin_reversal", "A run of one stop.", [at], stores=keep(algebra.identity())),
+            Routine("extend_reversal", "Take slot b into the run from slot a.", [a, b, at], [delta], stores=stores),
+        ]
+        return self._module([*plain, *routines], {"STAGED": 1 + len(places), "BLOCK": _BLOCK})
 
     def _module(self, routines: list[Routine], constants: dict[str, int]) -> Module:
         move = self.move
@@ -93,6 +115,7 @@ class MoveWriter:
             "WHOLE_ROUTES": move.whole_routes,
             "ONLY_EMPTY_ROUTES": bool(move.change),
             "BY_WARP": False,
+            "HAS_SPANS": bool(self.slots.span_fields),
             "HAS_BETWEEN": "between" in self.shapes,
         }
         called = [*self.slots.replay_routines([1, -1]), *(self._pairs.routines() if self._pairs else [])]
@@ -185,7 +208,7 @@ class MoveWriter:
             return Piece(first, last, summary)
         direction = -1 if run.reversed else 1
         entry, leaving = (first, last)[::direction]
-        piece = Piece(entry, leaving, slots.run(first, last, direction), direction)
+        piece = Piece(entry, leaving, self._reversal or slots.run(first, last, direction), direction)
         piece.present = first <= last if run.may_be_empty else None
         return piece
 

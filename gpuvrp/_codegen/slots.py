@@ -51,6 +51,8 @@ class Slots(Layout):
         self.span_fields = Fields(program, "span", spans)
         self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
         ends = program.problem.profiles.end
+        # Whether scoring a move takes no loop.
+        self.vectorises = not self.replays and program.problem.partners is None
         # Whether a suffix holds for every vehicle, so that a tail can change routes as it is.
         self.tails_are_shared = len(ends) == 1 or (not self.layered_names and len(set(ends.tolist())) == 1)
 

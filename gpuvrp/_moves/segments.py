@@ -5,6 +5,7 @@ Routes lie end to end in slots, depots included. A move is placed by two slots, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from gpuvrp._compiler.graph import Value
@@ -97,3 +98,13 @@ class Declaration:
     change: int = 0
     leads: int = 0
     lands: Callable[..., int] = lambda case, *variant: -1
+
+    @cached_property
+    def reverses(self) -> bool:
+        """Whether all it does is reverse the stops from a to b."""
+        return self.shapes(*self.variants[0]) == {"ahead": [[Head(A - 1), Run(A, B, reversed=True), Tail(B + 1)]]}
+
+    @cached_property
+    def goes_beside(self) -> bool:
+        """Whether, for a near pair, a is the slot of the one and b that of the other, or the slot before."""
+        return not self.symmetric and set(self.near) == {(0, 0), (0, -1)}

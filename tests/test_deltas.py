@@ -55,7 +55,9 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
-    names = list(MOVES) if thorough else QUICK_MOVES[scenario][:: 3 if backend == "jax" else 1]
+    names = list(MOVES) if thorough else QUICK_MOVES[scenario]
+    if backend == "jax" and not thorough:
+        names = names[::3] if scenario == "windows" else names[:1]
     assert_all_moves(evaluator, model, solutions, names)
     # JAX compiles each of the calls below apart.
     for name in names[: 1 if scenario == "windows" else 0] if backend == "jax" and not thorough else names:

@@ -21,7 +21,9 @@ def moves(architecture, thorough):
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-def test_an_objective_with_every_class_compiles(architecture, moves):
+def test_an_objective_with_every_class_compiles(architecture, moves, thorough):
+    if architecture != min(nvrtc.ARCHITECTURES) and not thorough:
+        pytest.skip("it compiles for long; pass --thorough")
     for text in nvrtc.files(("depots", "fleet"), samples.every_class, moves=moves).values():
         assert all(shared <= RawModule.static_shared for _, shared, _ in nvrtc.resources(text, architecture).values())
 

@@ -60,6 +60,8 @@ def test_placements_with_any_objective(backend, thorough):
 
 @pytest.mark.parametrize("lifo", [True, False])
 def test_a_pair_goes_in_and_out_as_one_move(backend, lifo, thorough):
+    if backend == "jax" and not (lifo or thorough):
+        pytest.skip("it compiles for long; pass --thorough")
     data = with_pairs(lifo)
     problem = gpuvrp.Problem(**data)
     solutions = [gpuvrp.Solution(problem, routes) for routes in ([[1, 7, 3, 4, 2], [8, 9]], [[3, 4], [10]], [])]

@@ -18,19 +18,15 @@ def most_regretted(inserts, required):
     stops, routes, delta = inserts.stops[order], inserts.routes[order], inserts.delta[order]
     firsts = np.flatnonzero(np.diff(stops, prepend=-1))
     elsewhere = np.where(routes != routes[np.searchsorted(stops, stops)], delta, math.inf)
-    return (
-        inserts[order[firsts[np.argmax(np.minimum.reduceat(elsewhere, firsts) - delta[firsts])]]]
-        if len(order)
-        else None
-    )
+    regrets = np.minimum.reduceat(elsewhere, firsts) - delta[firsts]
+    return inserts[order[firsts[regrets.argmax()]]] if len(order) else None
 
 
 def ruin_and_recreate(problem, objective=None, seconds=20.0, seed=0):
     """The best feasible solution found, or None."""
     rng, start = np.random.default_rng(seed), gpuvrp.savings(problem, objective)
-    tracker = gpuvrp.Evaluator(
-        problem, objective, penalty=abs(gpuvrp.check(start, objective).cost) / problem.size / 4
-    ).track(start)
+    penalty = abs(gpuvrp.check(start, objective).cost) / problem.size / 4
+    tracker = gpuvrp.Evaluator(problem, objective, penalty=penalty).track(start)
     tracker.best([*MOVES, "insert", "extract"], neighbours=12)  # Compiles, before the clock starts.
     best, best_cost = (start, tracker.cost) if tracker.feasible else (None, math.inf)
     required, began, rounds = np.isinf(problem.column("prize")), time.monotonic(), 0

@@ -16,9 +16,8 @@ PERIOD, PATIENCE = 25, 1500
 def tabu_search(problem, objective=None, seconds=20.0, seed=0):
     """The best feasible solution found, or None."""
     rng, start = np.random.default_rng(seed), gpuvrp.savings(problem, objective)
-    tracker = gpuvrp.Evaluator(
-        problem, objective, penalty=abs(gpuvrp.check(start, objective).cost) / problem.size / 4
-    ).track(start)
+    penalty = abs(gpuvrp.check(start, objective).cost) / problem.size / 4
+    tracker = gpuvrp.Evaluator(problem, objective, penalty=penalty).track(start)
     moves = MOVES + ["insert", "extract"] * bool(np.isfinite(problem.column("prize")[problem.stops]).any())
     tracker.best(moves, neighbours=15)  # Compiles, before the clock starts.
     best, best_cost = (start, tracker.cost) if tracker.feasible else (None, math.inf)

@@ -23,6 +23,7 @@ from gpuvrp._moves.declarations import MOVES
 
 # Pairs of slots below which waking another thread costs more than it saves.
 _WORTH_A_THREAD = 50_000
+_TASKS_PER_THREAD, _WORTH_A_TASK = 16, 5_000_000
 # The chunk of cpu_fallback/sweep.py, and what a row may run over by.
 _ROW = 2048 + PAD
 _ALL_PAIRS = "cpu_fallback.sweep.stage", "cpu_fallback.sweep.sweep_all"
@@ -50,8 +51,10 @@ class CpuSweeper(KernelSweeper):
         (self._largest[batch],) = max(run_all(self._threads, tables.kernels["build"], calls))
 
     def _parts(self, batch: Batch, pairs: int) -> int:
-        """Into how many tasks each item is split."""
-        return max(1, min(-(-self._threads // len(batch)), pairs // _WORTH_A_THREAD))
+        """Into how many tasks each item is split. With several per thread, a slow core holds up no other."""
+        each = -(-self._threads // len(batch))
+        most = each * max(1, min(_TASKS_PER_THREAD, pairs // _WORTH_A_TASK)) if self._threads > 1 else 1
+        return max(1, min(most, pairs // _WORTH_A_THREAD))
 
     def _magnitude(self, batch: Batch, move: str) -> float | None:
         return self.screen.magnitude(batch, self._largest[batch]) if self.screen.covers(move) else None

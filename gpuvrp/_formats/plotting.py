@@ -42,7 +42,7 @@ def plot(result: Findings, path: str | os.PathLike[str] | None) -> Drawing:
         width_ratios=[8, 5],
         height_ratios=[1, 2 if timed else 1],
     )
-    palette = [*colormaps["tab10"].colors[:7], *colormaps["tab10"].colors[8:], *colormaps["Dark2"].colors[:7]]  # type: ignore[attr-defined]
+    palette = [*colormaps["tab10"].colors[:7], *colormaps["tab10"].colors[8:], *colormaps["Dark2"].colors[:7]]
     colours = [palette[route % len(palette)] for route in range(len(result.solution.routes))]
     _routes(axes["routes"], result, colours)
     _progress(axes["progress"], result)

@@ -1,57 +1,85 @@
-// The entry points of ruin and recreate, with one block of one warp per item.
+// The entry points of teamwork.py, with blocks of one warp. A step launches anneal, commit and conclude.
 //
-// They take a list of addresses, so that items of different problems can share a launch.
+// They take a list of addresses, so that the teams of many problems can share a launch.
 #include "generated.cuh"
 
 extern __shared__ char dynamic_shared[];
 
-// Moves one array to shared memory, or back, if there is room left for it.
+// A row of the list. A kernel that runs once per team gets that of its first block.
+struct Member {
+    Search* whole;
+    Team* team;
+    Search* search;
+    Loan* loan;
+};
+
+__device__ inline Member member_in(const long long* list) { return reinterpret_cast<const Member*>(list)[blockIdx.x]; }
+
+// Points an array at shared memory if there is room left for it; or back. Nothing in it outlives the step.
 template <class T>
-__device__ inline void stage(T* Search::*array, int count, Search& working, const Search& home, bool back, int& used, int room) {
-    const int bytes = (count * int(sizeof(T)) + 7) / 8 * 8;
-    if (count > room || used + bytes > room) return;
-    T* staged = reinterpret_cast<T*>(dynamic_shared + used);
-    used += bytes;
-    for (int at = threadIdx.x; at < count; at += WARP) {
-        if (back) {
-            (home.*array)[at] = staged[at];
-        } else {
-            staged[at] = (home.*array)[at];
-        }
-    }
-    if (leads()) working.*array = back ? home.*array : staged;
+__device__ inline void stage(T* Search::*array, int count, Search& working, const Search& home, int& room) {
+    const int bytes = (smaller(count, room) * int(sizeof(T)) + 7) / 8 * 8;
+    const bool fits = count < room && bytes <= room;
+    room -= fits ? bytes : 0;
+    working.*array = fits ? reinterpret_cast<T*>(dynamic_shared + room) : home.*array;
 }
 
-// The arrays that are read most come first. What does not fit is used where it is, in global memory.
-__device__ inline void stage_all(Search& working, const Search& home, bool back, int room) {
-    const int nodes = home.stop_count + 2 * home.route_room;
-    int used = 0;
-    stage(&Search::next, nodes, working, home, back, used, room);
-    stage(&Search::previous, nodes, working, home, back, used, room);
-    stage(&Search::route_of, nodes, working, home, back, used, room);
-    stage(&Search::totals, home.route_room * ROUTE_WIDTH, working, home, back, used, room);
-    stage(&Search::scores, home.route_room * SCORE_WIDTH, working, home, back, used, room);
-    stage(&Search::cells, (nodes + WARP) * NODE_WIDTH, working, home, back, used, room);
-    __syncthreads();
+// The arrays that are read most come first.
+__device__ inline void stage_all(Search& working, const Search& home, int room) {
+    const int nodes = working.stop_count + 2 * working.route_room;
+    stage(&Search::next, nodes, working, home, room);
+    stage(&Search::previous, nodes, working, home, room);
+    stage(&Search::route_of, nodes, working, home, room);
+    stage(&Search::totals, working.route_room * ROUTE_WIDTH, working, home, room);
+    stage(&Search::scores, working.route_room * SCORE_WIDTH, working, home, room);
+    stage(&Search::cells, (nodes + WARP) * NODE_WIDTH, working, home, room);
 }
 
-// Runs up to `iterations` of those that each item has left, with `room` bytes of dynamic shared memory.
-extern "C" __global__ void __launch_bounds__(32) anneal(const long long* addresses, int iterations, int room) {
+// With `room` bytes of dynamic shared memory.
+extern "C" __global__ void __launch_bounds__(32) anneal(const long long* list, int room) {
     __shared__ Search search;
-    Search& home = *reinterpret_cast<Search*>(addresses[blockIdx.x]);
-    if (leads()) search = home;
-    __syncthreads();
-    stage_all(search, home, false, room);
-    code::anneal(search, iterations);
-    __syncthreads();
-    stage_all(search, home, true, room);
-    if (leads()) home = search;
+    const auto [whole, team, home, loan] = member_in(list);
+    if (team->steps_left <= 0) return;
+    if (leads()) search = *home;
+    __syncwarp();
+    code::choose_loan(*whole, *team, search, *loan);
+    if (leads()) stage_all(search, *home, room);
+    __syncwarp();
+    code::borrow(*whole, search, *loan);
+    code::propose(*whole, *team, search, *loan);
+    __syncwarp();
+    if (leads()) {
+        stage_all(search, *home, 0);
+        *home = search;
+    }
 }
 
-extern "C" __global__ void __launch_bounds__(32) load(const long long* addresses) {
-    code::load(*reinterpret_cast<Search*>(addresses[blockIdx.x]));
+extern "C" __global__ void __launch_bounds__(32) commit(const long long* list) {
+    const Member member = member_in(list);
+    if (member.team->steps_left > 0) code::commit(*member.whole, *member.team, *member.loan);
 }
 
-extern "C" __global__ void __launch_bounds__(32) unload(const long long* addresses, int best) {
-    if (leads()) code::unload(*reinterpret_cast<Search*>(addresses[blockIdx.x]), best);
+extern "C" __global__ void __launch_bounds__(32) conclude(const long long* list) {
+    const Member member = member_in(list);
+    if (member.team->steps_left > 0) code::conclude(*member.whole, *member.team);
+}
+
+extern "C" __global__ void __launch_bounds__(32) enlist(const long long* list) {
+    const Member member = member_in(list);
+    code::enlist(*member.whole, *member.loan);
+}
+
+extern "C" __global__ void __launch_bounds__(32) brief(const long long* list, const double* orders, int width) {
+    const Member member = member_in(list);
+    if (leads()) code::brief(*member.whole, *member.team, const_cast<double*>(orders), blockIdx.x * width);
+}
+
+// Any number of blocks per team. `starts` says where the places of each team go.
+extern "C" __global__ void report(const long long* list, const long long* starts, double* numbers, int* places) {
+    const Member member = member_in(list);
+    const int first = blockIdx.y * blockDim.x + threadIdx.x;
+    if (first == 0) code::report(*member.whole, *member.team, numbers, 2 * blockIdx.x);
+    for (int stop = first; stop < member.whole->stop_count; stop += gridDim.y * blockDim.x) {
+        code::report_stop(*member.team, stop, places + starts[blockIdx.x]);
+    }
 }

@@ -3,9 +3,9 @@
 import math
 
 from gpuvrp._codegen.structs import COST, OVERLOAD, Search
-from gpuvrp._translator.language import Float32, Long, outlined
+from gpuvrp._translator.language import Float32, Long, inline, outlined
 from kernels.chance import below, exponential, uniform
-from kernels.generated import MANY_PROFILES, PAIRED, SITES
+from kernels.generated import LANES, MANY_PROFILES, PAIRED, SITES
 from kernels.journal import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
 from kernels.nodes import may_open, routed, score
 from kernels.prices import adapt_prices, record, temperature
@@ -39,6 +39,9 @@ def _begin_change(search: Search) -> tuple[int, float]:
     begin(search)
     if search.broken and score(search, search.broken_route, OVERLOAD) > 0 and uniform(search) < FOCUS_CHANCE:
         seed = random_stop_of(search, search.broken_route)
+    elif LANES > 1 and search.focus and search.centre >= 0:
+        rank = below(search, 1 + min(search.focus, search.near_sizes[search.centre]))
+        seed = routed(search, search.near[search.centre * search.near_count + rank - 1] if rank else search.centre)
     else:
         seed = routed(search, below(search, search.stop_count))
     drawn = exponential(search)
@@ -84,8 +87,6 @@ def _take_stock(search: Search) -> None:
 
 def _destroy(search: Search) -> tuple[float, int, bool]:
     """All up to the repair. Gives the threshold, the profile of a route to open or -1, and whether to be daring."""
-    if int(search.iteration & 0xFFFFFFF) % min(ADAPT_EVERY, 8 + 2 * search.stop_count) == 0:
-        _take_stock(search)
     if not PAIRED:
         _try_reconnecting(search)
     seed, threshold = _begin_change(search)
@@ -93,7 +94,8 @@ def _destroy(search: Search) -> tuple[float, int, bool]:
     by_blocks = SITES and route >= 0 and ruin_blocks(search, seed)
     if not by_blocks:
         ruin(search, seed)
-    is_daring = uniform(search) < min(DARING_PER_STOP / search.stop_count, MOST_DARING)
+    daring_chance = min(DARING_PER_STOP / search.stop_count, MOST_DARING)
+    is_daring = uniform(search) < daring_chance
     search.blink_mask, search.stalled = 1 if is_daring else BLINK_MASK, search.stalled + 1
     if is_daring and search.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
         threshold, search.stalled = math.inf, 0
@@ -117,20 +119,27 @@ def _destroy(search: Search) -> tuple[float, int, bool]:
     return threshold, opening if opening >= 0 and may_open(search, opening) else -1, is_daring
 
 
+@inline
+def iterate(search: Search) -> None:
+    is_mixed = MANY_PROFILES and search.type_count > 1
+    threshold, opening, is_daring = _destroy(search)
+    allowance = math.inf if is_daring else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
+    is_complete = recreate(search, allowance, opening, is_daring)
+    if MANY_PROFILES and is_complete and is_mixed:
+        choose_vehicles(search)
+    _conclude(search, is_complete, threshold)
+
+
 def anneal(search: Search, iterations: int) -> Long:
     """Run up to so many of the iterations that are left, and give how many are left then."""
-    is_mixed = MANY_PROFILES and search.type_count > 1
     for _ in range(iterations):
         if not search.stop_count or (search.settling and not search.broken):
             search.iterations_left = 0
         if not search.iterations_left:
             break
-        threshold, opening, is_daring = _destroy(search)
-        allowance = math.inf if is_daring else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
-        is_complete = recreate(search, allowance, opening, is_daring)
-        if MANY_PROFILES and is_complete and is_mixed:
-            choose_vehicles(search)
-        _conclude(search, is_complete, threshold)
+        if int(search.iteration & 0xFFFFFFF) % min(ADAPT_EVERY, 8 + 2 * search.stop_count) == 0:
+            _take_stock(search)
+        iterate(search)
         search.iteration += 1
         search.iterations_left -= 1
         search.temperature *= search.cooling

@@ -83,7 +83,7 @@ def assign(search: Search, route: int, profile: int) -> None:
     search.route_profile[route] = profile
     code.copy_vehicle(search, route, profile)
     for end in range(2):
-        code.copy_stop(search, start_of(search, route) + end, start_of(search, profile) + end)
+        code.copy_stop(search, start_of(search, route) + end, 2 * profile + end)
 
 
 @outlined

@@ -82,7 +82,7 @@ def load(search: Search) -> None:
     """Link the routes in `order`, and insert the required stops that are on none."""
     for stop in lanes(search.stop_count):
         clear_node(search, stop)
-        code.copy_stop(search, stop, stop)
+        code.copy_stop(search, stop, 2 * search.profile_count + stop)
     _count_prizes(search)
     _link_routes(search)
     for stop in lanes(search.stop_count):

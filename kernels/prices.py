@@ -35,13 +35,24 @@ def temperature(search: Search) -> float:
     return max(search.temperature, EXCESS_TEMPERATURE * per_stop)
 
 
-def adapt_prices(search: Search) -> None:
-    """Raise the price of each limit that too many routes break, and lower the others.
+def adapt_price(search: Search, limit: int, breaking: int, pace: float, is_windfall: bool) -> None:
+    """Raise the price of a limit that too many routes break, and else lower it.
 
     Breaking a limit may save a vehicle or win a prize that dwarfs all else. Its price then doubles until it matches.
     """
-    share = 0.0 if search.settling else TOLERATED_ROUTES
-    step, paid = ADAPT_STEP * max(8 if search.settling else 1, QUICK_BELOW / search.stop_count), 0.0
+    share, step = 0.0 if search.settling else TOLERATED_ROUTES, ADAPT_STEP * pace
+    streak = max(search.streaks[limit], 0) + 1 if breaking else min(search.streaks[limit], 0) - 1
+    factor = 1 + step * min((breaking - share) / (1 + share), 4.0)
+    if breaking and (is_windfall or (streak > LONG_STREAK and record(search) == math.inf)):
+        factor = FAST_RISE
+    elif streak < -LONG_STREAK and search.weights[limit] > search.dear_weights[limit]:
+        factor = FAST_FALL
+    weight = min(max(search.weights[limit] * factor, search.least_weights[limit]), search.most_weights[limit])
+    search.weights[limit], search.streaks[limit] = weight, streak
+
+
+def adapt_prices(search: Search) -> None:
+    pace, paid = max(8 if search.settling else 1, QUICK_BELOW / search.stop_count), 0.0
     for route in range(search.profile_count, search.routes_used if search.broken else 0):
         paid += score(search, route, VALUE) - score(search, route, COST)
     is_windfall = total_cost(search) + paid + WINDFALL * search.scale < record(search) < math.inf
@@ -52,14 +63,7 @@ def adapt_prices(search: Search) -> None:
                 breaking += 1
                 if below(search, breaking) == 0:
                     search.broken_route = route
-        streak = max(search.streaks[limit], 0) + 1 if breaking else min(search.streaks[limit], 0) - 1
-        factor = 1 + step * min((breaking - share) / (1 + share), 4.0)
-        if breaking and (is_windfall or (streak > LONG_STREAK and record(search) == math.inf)):
-            factor = FAST_RISE
-        elif streak < -LONG_STREAK and search.weights[limit] > search.dear_weights[limit]:
-            factor = FAST_FALL
-        weight = min(max(search.weights[limit] * factor, search.least_weights[limit]), search.most_weights[limit])
-        search.weights[limit], search.streaks[limit] = weight, streak
+        adapt_price(search, limit, breaking, pace, is_windfall)
     for route in range(search.profile_count, search.routes_used):
         if score(search, route, OVERLOAD) > 0:
             refresh(search, route)

@@ -22,8 +22,8 @@ from kernels.tuning import (
 
 
 def random_stop_of(search: Search, route: int) -> int:
-    size = search.route_size[route]
-    return advance(search, start_of(search, route), 1 + below(search, size))
+    steps = 1 + below(search, search.route_size[route])
+    return advance(search, start_of(search, route), steps)
 
 
 @outlined

@@ -61,3 +61,11 @@ FAST_RISE, FAST_FALL, WINDFALL, LONG_STREAK = 2.0, 0.9, 20.0, 10
 EXCESS_TEMPERATURE = 0.02
 # The most excess in all, in stops too many. Past it, whole routes get folded into others, at a loss later.
 MOST_OVERLOAD = 3.0
+# A block of a team borrows the routes of its centre's near stops, of so many of their near stops, and of some far ones.
+NEAR_OF_NEAR, FAR_ROUTES = 8, 2
+# The chance that it goes back to a route that was over a limit.
+REVISIT_CHANCE = 0.5
+# How much a gain, in units of the temperature, counts in a bid beside a random number of about 1.
+import os
+
+GREED = float(os.environ.get("GREED", 0.7))

@@ -6,8 +6,7 @@ import numpy as np
 from cuda.bindings import nvrtc
 
 import gpuvrp
-from gpuvrp._backends import cuda, cuda_annealer
-from gpuvrp._backends.cuda_source import source
+from gpuvrp._backends import cuda, cuda_source, cuda_venue
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
@@ -23,16 +22,20 @@ CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
 ARCHITECTURES = {75: (32, 16, 64), 86: (48, 16, 100), 90: (64, 32, 228), 120: (48, 24, 100)}
 
 
+def source(file, module, real):
+    return cuda_source.source(file, cuda_source.generate(module, real, cuda.WARP))
+
+
 def files(features, objective=None, real=np.float64, moves=MOVES):
     problem = gpuvrp.Problem(**samples.arguments(0, features))
     program = costing_of(objective).program(data_of(problem))
     slots = Slots(program)
     modules = {"tables": slots.module(), "descent": Module(Tables), "anneal": Links(program).module()}
-    texts = {name: source(f"{name}.cu", module, real, cuda.WARP) for name, module in modules.items()}
-    texts["tracking"] = source("tracking.cu", slots.module(), real, cuda.WARP)
+    texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
+    texts["tracking"] = source("tracking.cu", slots.module(), real)
     for move in moves:
         for file in ("sweep", "rows", "renewal")[move not in MOVES :]:
-            texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real, cuda.WARP)
+            texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real)
     return texts
 
 
@@ -58,8 +61,8 @@ def resources(text, architecture):
 
 def occupancy(kernel, registers, shared, architecture):
     warps, blocks, memory = ARCHITECTURES[architecture]
-    per_block = 1 if kernel in ("anneal", "load", "unload") else 4
-    shared += cuda_annealer.SHARED_BYTES * (kernel == "anneal") + 1024 * (architecture > 75)
+    per_block = 1 if kernel in ("anneal", "commit", "conclude") else 4
+    shared += cuda_venue.SHARED_BYTES * (kernel == "anneal") + 1024 * (architecture > 75)
     by_registers = 16384 // (-(-registers // 8) * 256) * 4 // per_block
     return min(blocks, warps // per_block, by_registers, memory * 1024 // max(shared, 1)) * per_block / warps
 

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import TypeVar, cast, overload
 
@@ -10,12 +11,11 @@ import numpy as np
 
 from gpuvrp._api.scoring import Chain, Scoring
 from gpuvrp._api.tracker import Tracker
-from gpuvrp._backends import choice
+from gpuvrp._backends import cuda
 from gpuvrp._backends.decoding import Layout
 from gpuvrp._backends.sweeper import Scored
-from gpuvrp._backends.tenths import InTenths, in_tenths
 from gpuvrp._compiler.crosscheck import crosscheck
-from gpuvrp._errors import InputError
+from gpuvrp._errors import BackendError, InputError
 from gpuvrp._model.board import Board, Tour, routes_of, tours_of
 from gpuvrp._model.checks import Floats, Integers, amount, tidy, whole
 from gpuvrp._model.operations import Draft
@@ -26,6 +26,7 @@ from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
+from gpuvrp._search.fallback import warn_of
 
 Solutions = Solution | Sequence[Solution]
 Answer = TypeVar("Answer")
@@ -48,14 +49,25 @@ class Evaluator:
     ) -> None:
         price, threads = amount("penalty", penalty, infinite=True), whole("threads", threads, 1)
         self._scoring = scoring = Scoring(problem, costing_of(objective), backend, threads, price)
-        self.problem, self.backend, self._data = problem, scoring.backend, scoring.data
-        make = partial(choice.sweeper, self.backend, threads=threads, clock=scoring.clock)
-        scaled = None if self.backend == "jax" else in_tenths(scoring.slots.program)
-        self._sweeper = InTenths(scaled, scoring.weights, make) if scaled else make(scoring.slots, scoring.weights)
+        self.problem, self._data = problem, scoring.data
+        try:
+            self._use(scoring.backend)
+        except BackendError as error:
+            self._fall_back(error)
         compiled = (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None
         crosscheck(scoring.slots.program, scoring.weights, compiled)
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
+
+    def _use(self, backend: str) -> None:
+        self.backend = backend.partition(":")[0]
+        self._sweeper = self._scoring.sweeper(backend)
+
+    def _fall_back(self, error: BackendError) -> None:
+        if not (self._scoring.is_auto and self.backend == "cuda"):
+            raise error
+        warn_of(error)
+        self._use("cpu")
 
     @overload
     def cost(self, solution: Solution) -> float: ...
@@ -208,8 +220,14 @@ class Evaluator:
                 raise InputError("the evaluator does not take split deliveries; gpuvrp.check does")
         if not solutions:
             return []
+        flats = [plan.routes if plan.routes.sizes.all() else plan.routes.used() for plan in plans]
         with self._lock:
-            results = run(solutions, [plan.routes if plan.routes.sizes.all() else plan.routes.used() for plan in plans])
+            try:
+                with cuda.guarded() if self.backend == "cuda" else nullcontext():
+                    results = run(solutions, flats)
+            except BackendError as error:
+                self._fall_back(error)
+                results = run(solutions, flats)
         return results[0] if isinstance(given, Solution) else results
 
     def _pairs(self, move: str, neighbours: int | None) -> Integers | None:

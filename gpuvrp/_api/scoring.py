@@ -1,12 +1,16 @@
 """What an evaluator and its trackers share: the compiled objective, near lists, and what no kernel counts."""
 
 import math
+import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from gpuvrp._backends import arrays, choice
 from gpuvrp._backends.ledger import Ledger
+from gpuvrp._backends.sweeper import Sweeper
+from gpuvrp._backends.tenths import InTenths, in_tenths
 from gpuvrp._backends.tracked import Tracked
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
@@ -15,14 +19,18 @@ from gpuvrp._model.board import Board, Tour, routes_of
 from gpuvrp._model.checks import Integers, whole
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.operations import Operation
+from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._rules import Prizes
 from gpuvrp._rules.rule import Rule
+from gpuvrp._search import devices, self_check
 
 Chain = Operation | Sequence[Operation]
 # Routes whose faults are remembered.
 _JUDGED = 2**16
+# The most stops on which `auto` times a sweep.
+_TIMED_STOPS = 8000
 
 
 class Scoring:
@@ -30,7 +38,12 @@ class Scoring:
         self.problem, self.data, self.threads, self.clock = problem, data_of(problem), threads, CompileClock()
         self.slots = Slots(costing.program(self.data))
         self.limits, self.weights = list(self.slots.program.limits), arrays.flat_weights(self.slots, penalty)
-        self.backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SWEEPS, self.clock)
+        self.is_auto, self.backend = backend == "auto", devices.checked_name(backend)
+        if self.is_auto and problem.size >= devices.LEAST_STOPS:
+            work = "sweeps", devices.kind_of(self.slots.program), threads
+            self.backend = devices.measured(work, self_check.of_sweeps, self._card_wins, self.clock)
+        else:
+            self.backend = "cpu" if self.is_auto else devices.resolve(backend, self_check.of_sweeps, self.clock)
         self._judges = [rule for rule in self.slots.program.rules if type(rule).faults is not Rule.faults]
         self._has_prizes, self._near, self._faults = (
             Prizes.applies(self.data),
@@ -38,9 +51,29 @@ class Scoring:
             dict[Tour, bool](),
         )
 
+    def sweeper(self, backend: str) -> Sweeper:
+        make = partial(choice.sweeper, backend, threads=self.threads, clock=self.clock)
+        scaled = None if backend == "jax" else in_tenths(self.slots.program)
+        return InTenths(scaled, self.weights, make) if scaled else make(self.slots, self.weights)
+
+    def _card_wins(self, card: str) -> bool:
+        """At the best relocation among some stops, with its tables built anew, as in a step of a search."""
+        stops, seconds = self.data.stops[:_TIMED_STOPS], []
+        for sweeper in (self.sweeper(card), self.sweeper("cpu")):
+            seconds.append(math.inf)
+            for turn in range(3):
+                lists = np.array_split(np.roll(stops, turn), 1 + len(stops) // 20)
+                routes, began = Routes.of([each.tolist() for each in lists], [0] * len(lists)), time.perf_counter()
+                sweeper.best([routes], "relocate", None)
+                seconds[-1] = min(seconds[-1], time.perf_counter() - began)
+        return seconds[0] < seconds[1]
+
     def tracked(self, ledgers: list[Ledger]) -> Tracked:
         weights = np.tile(self.weights, (len(ledgers), 1))
-        return choice.tracked(self.backend, self.slots, ledgers, weights, self.threads, self.clock)
+        # A step of a tracker is a few microseconds of work, which no launch can match.
+        return choice.tracked(
+            "cpu" if self.is_auto else self.backend, self.slots, ledgers, weights, self.threads, self.clock
+        )
 
     def partners(self, move: str, neighbours: int | None) -> Integers:
         """The stops that a move pairs each stop with: a row per place, or one list of all."""

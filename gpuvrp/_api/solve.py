@@ -9,7 +9,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from gpuvrp._api.result import Result
-from gpuvrp._backends import choice
 from gpuvrp._backends.cpu import cores
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
@@ -27,6 +26,7 @@ from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 from gpuvrp._rules import impossibility
+from gpuvrp._search import devices, self_check
 from gpuvrp._search.heuristic import Heuristic, Settings
 from gpuvrp._search.splitting import search_split
 
@@ -62,7 +62,8 @@ def solve(
     With neither, it ends when more time has stopped paying, and after 10 seconds at the latest. The same seed, threads
     and iterations give the same routes. `threads` defaults to every core. `callback` is called between rounds, and
     ends the search by returning True. Ctrl-C ends it too, and the best solution is returned. With `split`, a stop's
-    demand may be shared among vehicles. A Dask `client` runs the rounds on its workers.
+    demand may be shared among vehicles. A Dask `client` runs the rounds on its workers. `backend` is auto, cpu,
+    jax, cuda, or one card, as cuda:1.
 
     `exact` goes on to prove the solution optimal, with no time limit by default; `gap` and `left_branch` cut that
     proof short. `cuts` names more families of inequalities for branch and cut: multistar, comb, framed, hypotour.
@@ -96,15 +97,17 @@ def solve(
     method = methods.method_for(data, costing) if exact else None
     if options.cuts and method != "branch-and-cut":
         logging.getLogger("gpuvrp").warning(f"The cuts are not used, because this problem is proved by {method}.")
-    if client is not None and backend in choice.NAMES:
-        if backend in ("cuda", "jax"):
+    backend = devices.checked_name(backend)
+    if client is not None:
+        if backend not in ("auto", "cpu"):
             warnings.warn(
                 f"the regions of one problem run on a cluster's CPUs, and not on {backend}",
                 RuntimeWarning,
                 stacklevel=2,
             )
         backend = "cpu"
-    backend = choice.resolve(backend, problem.size >= choice.STOPS_FOR_SEARCH, budget.clock)
+    if devices.HOSTING.venue is None:
+        backend = devices.resolve(backend, self_check.of_search, budget.clock)
     settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles))
     if reason := impossibility(data, costing.relax, split):
         costing.program(data)  # An objective that cannot be used is the more basic fault.
@@ -160,6 +163,7 @@ class _Run:
         self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
         self.history: list[tuple[float, float]] = []
         self.best: Solution | None = None
+        self.backend = "cpu" if settings.backend == "auto" else settings.backend
 
     def _report(self, solution: Solution | None, cost: float) -> None:
         budget = self.budget
@@ -181,19 +185,19 @@ class _Run:
         def report(routes: Routes | None, cost: float) -> None:
             self._report(routes and solution_of(self.problem, routes), cost)
 
-        return solution_of(
-            self.problem,
-            Heuristic(data_of(self.problem), self.settings, budget).run(
-                None if initial is None else plan_of(initial).routes, report
-            ),
-        )
+        heuristic = Heuristic(data_of(self.problem), self.settings, budget)
+        routes = heuristic.run(None if initial is None else plan_of(initial).routes, report)
+        self.backend = heuristic.backend
+        return solution_of(self.problem, routes)
 
     def split(self, initial: Solution | None) -> Solution:
         least: list[tuple[int, int, float]] = []
 
         def search(pieces: ProblemData, routes: Routes | None, budget: Budget) -> Routes:
             settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
-            return Heuristic(pieces, settings, budget).run(routes, lambda *_: self._report(None, math.inf))
+            heuristic = Heuristic(pieces, settings, budget)
+            found, self.backend = heuristic.run(routes, lambda *_: self._report(None, math.inf)), heuristic.backend
+            return found
 
         def score(plan: Plan) -> tuple[int, int, float]:
             verdict = judge(plan, self.settings.costing)
@@ -240,7 +244,7 @@ class _Run:
             cost=verdict.cost if verdict.feasible else None,
             solution=solution,
             bound=bound and tidy(float(bound)),
-            backend=self.settings.backend,
+            backend=self.backend.partition(":")[0],
             seconds=budget.elapsed(),
             compile_seconds=budget.clock.seconds,
             iterations=budget.done,

@@ -83,7 +83,11 @@ class State:
 
 
 class Batch:
-    def __init__(self, memory: Memory, struct: type[Struct], items: Sequence[Item]) -> None:
+    def __init__(
+        self, memory: Memory, struct: type[Struct], items: Sequence[Item], own: Mapping[Field, np.ndarray] | None = None
+    ) -> None:
+        """With `own`, there is one item, of which each entry there makes a copy. Its own arrays start empty."""
+        copies = 1 if own is None else len(next(iter(own.values())))
         self.memory, self._items, self._layout = memory, items, _layout(struct.members, memory.real)
         self._largest, self._arrays = dict[Field, int](), dict[tuple[int, Field], DeviceArray]()
         rooms = [
@@ -92,7 +96,7 @@ class Batch:
             for field, value in item.items()
             if isinstance(value, Room | np.ndarray)
         ]
-        self._head = end = filled = len(items) * self._layout.itemsize
+        self._head = end = filled = copies * len(items) * self._layout.itemsize
         # (item, array) -> where it starts, and its bytes
         self.places: dict[tuple[int, Field], tuple[int, int]] = {}
         # Arrays with content come first, so that one transfer covers them.
@@ -103,7 +107,9 @@ class Batch:
             end += _aligned(size + 1)
             filled = filled if room.first is None else end
 
-        self.bytes = memory.allocate(end)
+        # From the arrays of one copy to those of the next.
+        self.span = end - self._head
+        self.bytes = memory.allocate(self._head + copies * self.span)
         self.address = memory.address(self.bytes)
         self.addresses = range(self.address, self.address + self._head, self._layout.itemsize)
         staged = np.zeros(filled, dtype=np.uint8)
@@ -111,13 +117,17 @@ class Batch:
             if room.first is not None:
                 values = staged[self.places[number, field][0] :].view(element(field, memory.real))
                 values[: room.first.size] = room.first.ravel()
-        staged[: self._head].view(self._layout)[:] = [
-            tuple(self._member(number, field) for field in struct.members) for number in range(len(items))
-        ]
+        records = staged[: self._head].view(self._layout)
+        records[:] = [tuple(self._member(number, field) for field in struct.members) for number in range(len(items))]
+        if own is not None:
+            for _, field, _ in rooms:
+                records[field.name] += self.span * np.arange(copies, dtype=np.uint64)
+            for field, values in own.items():
+                records[field.name] = values
         memory.write(self.bytes[:filled], staged)
 
     def __len__(self) -> int:
-        return len(self._items)
+        return len(self.addresses)
 
     def _member(self, number: int, field: Field) -> float:
         value = self._items[number].get(field, 0)

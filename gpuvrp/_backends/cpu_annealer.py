@@ -30,11 +30,9 @@ _ENTRIES = (
 
 
 class CpuAnnealer(Annealer):
-    """With a warp's number of `lanes`, it makes the moves that a GPU would."""
-
-    def __init__(self, links: Links, common: Item, threads: int, clock: CompileClock, lanes: int = 1) -> None:
+    def __init__(self, links: Links, common: Item, threads: int, clock: CompileClock) -> None:
         super().__init__(HostMemory(), common)
-        self.kernels = cpu_kernels.library(_ENTRIES, clock, links.signature, links.module, lanes).kernels
+        self.kernels = cpu_kernels.library(_ENTRIES, clock, links.signature, links.module).kernels
         self.width, self.wave, self._slice = threads, 16 * threads, 4
 
     def _load(self, batch: Batch) -> None:

@@ -71,7 +71,15 @@ def fixed_kernel(entry: str, clock: CompileClock) -> Kernel:
 def _fingerprint() -> bytes:
     paths = [path for folder in FOLDERS for path in sorted(shipped(folder).glob("*.py"))]
     paths += [path for pattern in _SOURCES for path in sorted(Path(__file__).parents[1].glob(pattern))]
-    return hashlib.sha256(b"\0".join([native.identity().encode(), *(path.read_bytes() for path in paths)])).digest()
+    return hashlib.sha256(
+        b"\0".join(
+            [
+                native.identity().encode(),
+                __import__("os").environ.get("GREED", "").encode(),
+                *(path.read_bytes() for path in paths),
+            ]
+        )
+    ).digest()
 
 
 def _build(name: str, text: str, entries: Sequence[str]) -> bytes:

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpuvrp._backends.cuda import load_cupy
+from gpuvrp._backends.cuda import Device, load_cupy
 from gpuvrp._backends.cuda_sweeper import CudaSweeper
+from gpuvrp._backends.decoding import Layout
 from gpuvrp._backends.sweeper import Scored, Sweeper
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import PLACEMENTS
@@ -19,9 +21,9 @@ from gpuvrp._rules import Prizes
 class NarrowestSweeper(Sweeper):
     """Uses float32 whenever the routes are short enough for it to be exact. On most cards it is many times faster."""
 
-    def __init__(self, slots: Slots, weights: Floats, clock: CompileClock) -> None:
+    def __init__(self, slots: Slots, weights: Floats, backend: str, clock: CompileClock) -> None:
         super().__init__(slots, weights)
-        self.xp = load_cupy()
+        self.xp, self._backend = load_cupy(), backend
         self._clock, self._sweepers, self._fits = clock, dict[type, CudaSweeper](), dict[int, bool]()
 
     def _for(self, stops: int, move: str = "") -> CudaSweeper:
@@ -32,11 +34,15 @@ class NarrowestSweeper(Sweeper):
             self._fits[legs] = fits_float32(self.slots, legs, self.weights)
         real = np.float32 if self._fits[legs] and not counts_prizes else np.float64
         if real not in self._sweepers:
-            self._sweepers[real] = CudaSweeper(self.slots, self.weights, real, self._clock)
+            self._sweepers[real] = CudaSweeper(self.slots, self.weights, self._backend, real, self._clock)
         return self._sweepers[real]
 
     def _after_one_move(self, solutions: Sequence[Routes], move: str = "") -> CudaSweeper:
         return self._for(2 * max(int(each.sizes.max(initial=1)) for each in solutions), move)
+
+    def columns(self, layout: Layout, move: str, keys: DeviceArray) -> list[DeviceArray]:
+        with Device(self._backend, np.float64, self._clock).guarded():
+            return super().columns(layout, move, keys)
 
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
         return self._after_one_move(solutions).values(solutions)

@@ -2,41 +2,53 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuvrp._codegen import render_kernel
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.structs import ALIGNMENT, PAD, SCORE_WIDTH
-from gpuvrp._translator import cuda
 from gpuvrp._translator.folders import shipped
 from gpuvrp._translator.language import Scalar
-from gpuvrp._translator.modules import GENERATED, Translation
-from gpuvrp._translator.tree import Target
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 # file -> the modules whose functions it calls as code::name
 _CALLED = {
-    "anneal.cu": ("kernels.anneal", "kernels.loading"),
+    "anneal.cu": ("kernels.borrowing", "kernels.teamwork", "kernels.briefing"),
     "tables.cu": ("kernels.tables",),
     "descent.cu": ("kernels.descent",),
     "tracking.cu": ("kernels.tracking",),
     "rows.cu": ("kernels.rows",),
     "renewal.cu": ("kernels.renewal",),
-    "sweep.cu": ("kernels.sweep", GENERATED),
+    "sweep.cu": ("kernels.sweep", "kernels.generated"),
 }
 
 
-def source(file: str, module: Module, real: type, lanes: int) -> str:
-    """With its includes written out, since CuPy's cache on disk is keyed by this text."""
-    generated = render_kernel.render(module, {"LANES": lanes}, real is np.float32)
+class Generated(NamedTuple):
+    """The part of a file's text that depends on the objective."""
+
+    routines: str
+    constants: str
+    real: Scalar
+
+
+def generate(module: Module, real: type, lanes: int) -> Generated:
     constants = module.constants | {"PAD": PAD, "SCORE_WIDTH": SCORE_WIDTH}
     declared = "".join(f"constexpr int {name} = {int(value)};\n" for name, value in constants.items())
-    return _source(file, generated, declared, Scalar(np.dtype(real).name))
+    routines = render_kernel.render(module, {"LANES": lanes}, real is np.float32)
+    return Generated(routines, declared, Scalar(np.dtype(real).name))
 
 
 @lru_cache(maxsize=256)
-def _source(file: str, generated: str, constants: str, real: Scalar) -> str:
+def source(file: str, made: Generated) -> str:
+    """With its includes written out, since CuPy's cache on disk is keyed by this text."""
+    from gpuvrp._translator import cuda
+    from gpuvrp._translator.modules import Translation
+    from gpuvrp._translator.tree import Target
+
+    generated, constants, real = made
+
     def read(name: str) -> str:
         return (shipped("kernels") / name).read_text(encoding="utf-8")
 

@@ -25,14 +25,14 @@ _MOVES_PER_LAUNCH = 2**27
 class CudaSweeper(KernelSweeper):
     rounds_per_look = 8
 
-    def __init__(self, slots: Slots, weights: Floats, real: type, clock: CompileClock) -> None:
-        self._device = Device(real, clock)
+    def __init__(self, slots: Slots, weights: Floats, backend: str, real: type, clock: CompileClock) -> None:
+        self._device = Device(backend, real, clock)
         super().__init__(slots, weights, self._device)
         self.xp = self._device.cupy
         self._tables_module = self._device.compile("tables.cu", slots.module())
         self._descent_module = self._device.compile("descent.cu", Module(Tables))
         self._moves: dict[tuple[str, str], Cupy] = {}
-        self._unused = self.xp.empty(1, dtype=real)
+        self._unused = self._device.allocate(8).view(real)
 
     def _launch(self, module: Cupy, kernel: str, batch: Batch, tasks: int, *arguments: DeviceArray) -> None:
         self._device.launch(module, kernel, len(batch), tasks, batch.bytes, *arguments)

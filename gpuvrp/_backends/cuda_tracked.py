@@ -25,8 +25,10 @@ _KERNELS = {
 
 
 class CudaTracked(Tracked):
-    def __init__(self, slots: Slots, ledgers: Sequence[Ledger], weights: Floats, clock: CompileClock) -> None:
-        self._device = Device(np.float64, clock)
+    def __init__(
+        self, slots: Slots, ledgers: Sequence[Ledger], weights: Floats, backend: str, clock: CompileClock
+    ) -> None:
+        self._device = Device(backend, np.float64, clock)
         self.xp, self._moves = self._device.cupy, dict[str, Cupy]()
         self._steps = self._device.compile("tracking.cu", slots.module())
         super().__init__(slots, self._device, ledgers, weights)

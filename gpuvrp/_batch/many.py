@@ -5,17 +5,20 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from gpuvrp._api.result import Result
 from gpuvrp._api.solve import solve
-from gpuvrp._backends import choice
+from gpuvrp._backends import cuda
 from gpuvrp._backends.cpu import cores
+from gpuvrp._batch import cards
 from gpuvrp._batch import workers as pools
 from gpuvrp._batch.workers import Done, Job, Outcomes
+from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
-from gpuvrp._errors import InputError
+from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import DaskClient, Keywords
 from gpuvrp._model.checks import whole
 from gpuvrp._model.route_types import RouteFunction
@@ -23,9 +26,11 @@ from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import Objective, costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._search import devices, self_check
+from gpuvrp._search.heuristic import Heuristic, Settings
 
-# The least jobs for which "auto" takes the cards of a machine in place of its cores. Not yet tuned on hardware.
-JOBS_FOR_GPU = 256
+# A problem, its objective, and whether the jobs have a time limit.
+Sample = tuple[Problem, RouteFunction | None, bool]
 _Job = tuple[Problem, RouteFunction | bytes | None, dict[str, Keywords]]
 
 
@@ -37,17 +42,45 @@ def run_jobs(
     workers: int | None,
     client: DaskClient,
     isolated: bool,
+    sample: Callable[[], Sample | None],
 ) -> Outcomes[Done]:
-    """`jobs` makes the jobs for a back end. On the cores of this machine, `isolated` jobs run in processes."""
+    """`jobs` makes the jobs for a back end. On the cores of this machine, `isolated` jobs run in processes.
+
+    `auto` decides by a `sample` of the jobs.
+    """
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
-    backend = choice.resolve(backend, count >= JOBS_FOR_GPU, CompileClock())
-    if backend == "cuda":
-        return pools.on_cards(function, jobs(backend))
-    count = cores() if workers is None else whole("workers", workers, 1)
+    width = cores() if workers is None else whole("workers", workers, 1)
+    on_cards = _cards(devices.checked_name(backend), count, width, sample)
+    if on_cards:
+        return cards.on_cards(function, jobs("cuda"), on_cards, width, isolated)
+    backend, count = "jax" if backend == "jax" else "cpu", width
     if isolated:
         return pools.on_processes(function, jobs(backend), count)
     return pools.on_threads(function, jobs(backend), count)
+
+
+def _cards(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
+    """Those that the jobs run on."""
+    clock, is_auto = CompileClock(), backend == "auto"
+    if is_auto and count >= devices.LEAST_JOBS and devices.may_have_card() and (first := sample()):
+        problem, objective, is_timed = first
+        # Under a time limit a job must be served as well by the card. Otherwise it is the whole batch that counts.
+        jobs = min(count, cards.JOBS_PER_CARD)
+        with suppress(InputError):
+            heuristic = Heuristic(data_of(problem), Settings(costing_of(objective)), Budget(math.inf, None, 0, clock))
+            backend = heuristic.chosen(lambda: heuristic.start(None), jobs, 1 if is_timed else min(1, width / jobs))
+    if not backend.startswith("cuda"):
+        return []
+    wanted, usable = cuda.cards() if is_auto or backend == "cuda" else [backend], []
+    for card in wanted:
+        try:
+            usable.append(devices.resolve(card, self_check.of_search, clock))
+        except BackendError as error:
+            if not is_auto and card == wanted[-1] and not usable:
+                raise
+            warnings.warn(f"{card} is left out, because {error}", RuntimeWarning, stacklevel=2)
+    return [card for card in usable if card != "cpu"]
 
 
 def _solve(job: _Job, callback: Callable[[Progress], object] | None = None) -> Result:
@@ -103,10 +136,22 @@ def solve_many(
         )
 
     found: list[list[tuple[int, Result]]] = [[] for _ in listed]
+    sample = (
+        sorted(listed, key=lambda problem: problem.size)[len(listed) // 2],
+        objective,
+        options.get("iterations") is None,
+    )
     function = _solve if client is not None else partial(_solve, callback=lambda _: stop.is_set())
     try:
         for number, outcome in run_jobs(
-            function, jobs, len(listed) * len(seeds), options.get("backend", "auto"), workers, client, isolated=False
+            function,
+            jobs,
+            len(listed) * len(seeds),
+            options.get("backend", "auto"),
+            workers,
+            client,
+            False,
+            lambda: sample,
         ):
             problem = listed[number // len(seeds)]
             if isinstance(outcome, Exception):

@@ -1,4 +1,4 @@
-"""Running a function on many jobs: on threads, on processes, on the cards of this machine, or on a Dask cluster."""
+"""Running a function on many jobs: on threads, on processes, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -11,8 +11,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
-from gpuvrp._backends import cuda
-from gpuvrp._backends.cuda_annealer import SHARING
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import DaskClient
 from gpuvrp._search.cluster import connected
@@ -21,11 +19,9 @@ Job = TypeVar("Job")
 Done = TypeVar("Done")
 # (the job's number, what it returned or the error that ended it), in the order in which jobs end
 Outcomes = Iterator[tuple[int, Done | Exception]]
-# Solves that run at once on one card and share its launches: fewer leave it idle between rounds, more dilute each.
-_JOBS_PER_CARD = 32
 
 
-def _on_threads(
+def on_runners(
     jobs: Sequence[Job], count: int, runner: Callable[[int], AbstractContextManager[Callable[[Job], Done]]]
 ) -> Outcomes[Done]:
     """`runner` gives each thread a context, whose value runs one job."""
@@ -59,27 +55,10 @@ def on_threads(function: Callable[[Job], Done], jobs: Sequence[Job], count: int)
     def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
         yield function
 
-    return _on_threads(jobs, count, runner)
+    return on_runners(jobs, count, runner)
 
 
-def on_cards(function: Callable[[Job], Done], jobs: Sequence[Job]) -> Outcomes[Done]:
-    runtime = cuda.load_cupy().cuda.runtime
-    cards = runtime.getDeviceCount()
-    per_card = min(_JOBS_PER_CARD, -(-len(jobs) // cards))
-
-    @contextmanager
-    def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
-        def run(job: Job) -> Done:
-            runtime.setDevice(worker % cards)
-            SHARING.jobs = per_card
-            return function(job)
-
-        yield run
-
-    return _on_threads(jobs, cards * per_card, runner)
-
-
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     def watch() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
@@ -92,7 +71,7 @@ def on_processes(function: Callable[[Job], Done], jobs: Sequence[Job], count: in
     """Each process is a pool of its own, because a pool that loses one process fails the jobs of all."""
 
     def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), end_with_parent)
 
     @contextmanager
     def runner(worker: int) -> Iterator[Callable[[Job], Done]]:
@@ -109,7 +88,7 @@ def on_processes(function: Callable[[Job], Done], jobs: Sequence[Job], count: in
         pools[0].shutdown()
 
     try:
-        yield from _on_threads(jobs, count, runner)
+        yield from on_runners(jobs, count, runner)
     finally:
         for child in multiprocessing.active_children():
             child.kill()

@@ -1,5 +1,6 @@
 """`gpuvrp batch`."""
 
+import contextlib
 import sys
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ from typer import Argument, Option
 import gpuvrp
 from gpuvrp._api.solve import remaining
 from gpuvrp._batch.folder import COLUMNS, Entry, Folder, Row, digest
-from gpuvrp._batch.many import run_jobs
+from gpuvrp._batch.many import Sample, run_jobs
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._compiler import shipping
@@ -80,7 +81,7 @@ def batch(
     objective: options.ObjectiveName = None,
 ) -> int:
     """Solve many problems. Running it again skips what is done. Exits 2 if a job failed, and 3 if one is unsolved."""
-    read = {
+    read: dict[str, Keywords] = {
         "rounding": rounding,
         "vehicles": vehicles,
         "capacity": capacity,
@@ -117,6 +118,12 @@ def batch(
             Job(loaded[entry.file], packed, read, solving | {"seed": entry.seed, "backend": chosen}) for entry in todo
         ]
 
+    def sample() -> Sample | None:
+        files = sorted((job.file for job in jobs("auto")), key=lambda file: len(file.data))
+        with contextlib.suppress(InputError):
+            return reading.read(files[len(files) // 2], **read), cost, iterations is None
+        return None
+
     def table() -> list[Row]:
         return [_full_row(entry, row or {"status": "pending"}, known) for entry, row in rows.items()]
 
@@ -124,7 +131,7 @@ def batch(
     try:
         with progress_bar("Solving") as show_progress:
             outcomes = (
-                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, isolated=True) if todo else []
+                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, True, sample) if todo else []
             )
             for count, (number, outcome) in enumerate(outcomes, 1):
                 rows[todo[number]] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]

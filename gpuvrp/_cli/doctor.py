@@ -9,11 +9,12 @@ import numpy as np
 from typer import Option
 
 import gpuvrp
-from gpuvrp._backends import cache, choice, cuda
+from gpuvrp._backends import cache, cuda
 from gpuvrp._backends.cpu import cores
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy
+from gpuvrp._search import devices, self_check
 
 _PACKAGES = ("gpuvrp", "numpy", "llvmlite", "scipy", "jax", "pyscipopt", "distributed", "matplotlib", "openpyxl")
 
@@ -39,11 +40,14 @@ def doctor(
         print(f"back end cuda: CuPy {cupy.__version__}, driver {cupy.cuda.runtime.driverGetVersion()}")
         for number in range(cupy.cuda.runtime.getDeviceCount()):
             print(f"  device {number}: {_describe(cupy.cuda.runtime.getDeviceProperties(number))}")
-        mismatch = choice.device_mismatch(CompileClock())
+        checks = self_check.of_sweeps, self_check.of_search
+        faults = [devices.mismatch(card, check, CompileClock()) for card in cuda.cards() for check in checks]
+        mismatch = "; ".join(filter(None, faults))
     except BackendError as error:
         print(f"back end cuda: not available: {error}")
         return 0
     print(f"  check against the CPU: {'FAILED: ' + mismatch if mismatch else 'passed'}")
+    devices.forget()
     if not mismatch:
         _measure(stops, seconds)
     return int(bool(mismatch))

@@ -18,13 +18,21 @@ DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
 # How far along its route a frozen stop bars moves: not at all, those from just before it, or any.
 UNHEEDED, LOCAL, ROUTE_WIDE = range(REACHES := 3)
 EDIT_WIDTH = 5
+# The columns of `Team.places`: a stop's route, by its first stop; the stops before it; the route's profile and size;
+# and the next stop. A stop that is on no route is its own head, with a profile of -1. The first three say it all.
+HEAD, POSITION, PROFILE, SIZE, NEXT = range(PLACE_WIDTH := 5)
+KEPT_WIDTH = 3
+# The columns of `Team.tallies` that come before two for each limit.
+TALLIED = 4
+# The bits of a block's number in a bid, and the routes that a block may open in one step.
+BLOCK_BITS, SPARE_ROUTES = 14, 4
 
 
 class Common(Struct):
     constants: Array[Real]
     lookups: Array[Real]  # every table, end to end
     shapes: Array[Long]  # per table, where it starts and its sizes. A matrix can have over 2^31 entries
-    stop_columns: Array[Real]  # [stop, column]
+    stop_columns: Array[Real]  # [stop, column]. In a `Search`, each profile's start and end come first
     vehicle_columns: Array[Real]  # [profile, column]
     profile_count: Fixed[int]
     type_count: Fixed[int]
@@ -34,7 +42,7 @@ class Common(Struct):
     near_count: Fixed[int]
     # The solution, as it is handed in and out.
     route_count: Changing[int]
-    route_room: Fixed[int]
+    route_room: Changing[int]
     order: Array[int]
     sizes: Array[int]
     profiles: Array[int]
@@ -130,10 +138,10 @@ class Search(Common):
     float64 on every device, so that a GPU which computes costs exactly in float32 makes the moves of the CPU.
     """
 
-    stop_count: Fixed[int]
+    stop_count: Changing[int]
     defers: Fixed[int]  # whether loading leaves the stops that are on no route to the host
     open_routes: Changing[int]
-    most_routes: Fixed[int]
+    most_routes: Changing[int]
     route_price: Fixed[float]  # what a route counts for, besides its cost, in choosing the best solution
     twin: Array[int]  # the stop that serves the same street in the other direction, or the stop itself
     partner: Array[int]  # the other half of a paired pickup and delivery, or -1
@@ -149,6 +157,9 @@ class Search(Common):
     totals: Array[Real]  # [route, field], starting with the excess over each limit
     scores: Array[float]  # [route, field]
     prize: Array[float]  # the cost of leaving a stop out
+    # In a team, ruins start at the first `focus` near stops of a `centre`; or, with 0, anywhere.
+    centre: Changing[int]
+    focus: Changing[int]
     # What guides an insertion.
     alone: Array[float]  # the least value of a route that serves only this stop
     depot_length: Array[Real]  # how far each stop is from the nearest depot
@@ -190,7 +201,7 @@ class Search(Common):
     best_next: Array[int]
     best_profile: Array[int]
     best_cost: Changing[float]
-    known_cost: Fixed[float]  # the best of earlier rounds
+    known_cost: Changing[float]  # the best of earlier rounds
     stalled: Changing[Long]  # iterations since it was found, or since the last kick
     dirty: Array[int]
     is_dirty: Array[int]
@@ -217,3 +228,42 @@ class Search(Common):
     scale: Fixed[float]  # of the differences in cost that matter
     distance_per_cost: Fixed[float]
     mean_size: Changing[Float32]  # stops per route
+
+
+class Team(Struct):
+    """The solution that many blocks share. Its stops, totals and prices are in a `Search` beside it: the `whole`."""
+
+    block_count: Fixed[int]
+    room: Fixed[int]  # the most stops of a loan, without their twins
+    places: Array[int]  # [stop, column]
+    best_places: Array[int]
+    is_best: Changing[int]  # whether `places` is the best solution, and is still to be copied
+    claims: Array[Long]  # the highest bid for each stop's route, for each vehicle type, and for opening a route
+    tallies: Array[float]  # [block, column]: what each would add to the totals; then room for adding them up
+    breaking: Array[int]  # per limit, the routes that are over it
+    step: Changing[Long]
+    commits: Changing[Long]
+    # The orders for a round.
+    steps_left: Changing[int]
+    iterations: Changing[int]  # of each block in a step
+    focus: Changing[int]
+    cooling: Changing[float]  # per step
+    adaptations: Changing[float]  # of the prices, per step
+    due: Changing[float]
+
+
+class Loan(Struct):
+    """The stops that one block of a team has borrowed for a step, and what it offers for them."""
+
+    block: Fixed[int]
+    size: Changing[int]
+    stops: Array[int]  # per node, its stop. Routes lie end to end
+    local: Array[int]  # per stop of the whole, its node plus one, or 0
+    rows: Array[int]  # per node, the route that it came on, or -1
+    broken_stop: Changing[int]  # one more than a stop of a route that was over a limit, or 0
+    places: Array[int]  # [node, column], with a head of -1 where nothing changes
+    freed: Array[int]  # vehicles, per type
+    key: Changing[Long]  # the height of its bids
+    bids: Array[int]
+    bid_count: Changing[int]
+    has_won: Changing[int]

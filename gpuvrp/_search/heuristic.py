@@ -2,27 +2,37 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gpuvrp._backends import choice
+from gpuvrp._backends import choice, cuda
 from gpuvrp._backends.annealer import Improver
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._backends.cuda_venue import CudaVenue
 from gpuvrp._backends.sweeper import Sweeper
 from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.costing import Costing
 from gpuvrp._compiler.crosscheck import crosscheck
+from gpuvrp._errors import BackendError
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
-from gpuvrp._search import regions, start
-from gpuvrp._search.annealing import Annealing
+from gpuvrp._search import devices, race, regions, self_check, start
+from gpuvrp._search.annealing import ROUNDS, Annealing
+from gpuvrp._search.devices import HOSTING
+from gpuvrp._search.fallback import WithFallback
 from gpuvrp._search.parts import Packer
-from gpuvrp._search.scales import measured, scales_on
+from gpuvrp._search.region_rounds import RegionRounds
+from gpuvrp._search.scales import Scales, measured, scales_on
 from gpuvrp._search.sites import find_sites
+from gpuvrp._search.standing import Rounds, Standing
+from gpuvrp._search.team_rounds import TeamRounds
 
 # Near stops per stop. Past _LARGE stops, fewer save memory and set-up time that the search could not use anyway.
 _NEAR, _NEAR_WHEN_LARGE, _LARGE = 48, 24, 100_000
@@ -36,6 +46,8 @@ _SAMPLE = 5000
 _INITIAL_WARMTH = 0.3
 # The share of the budget in which routes are removed.
 _FEWER_SHARE = 0.5
+# Rounds in a cooling for a job that shares a card. The card cools by itself, so they only keep it to its time.
+_HOSTED_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,8 @@ class Settings:
 class Heuristic:
     def __init__(self, problem: ProblemData, settings: Settings, budget: Budget) -> None:
         self.problem, self.settings, self.budget = problem, settings, budget
+        # What runs the search. That is known only once it has ended.
+        self.backend = settings.backend
         self.program = settings.costing.program(problem)
         count = _NEAR if problem.size < _LARGE else _NEAR_WHEN_LARGE
         ranks = np.zeros(problem.size, dtype=np.int64)
@@ -76,8 +90,8 @@ class Heuristic:
         weights = np.full(len(self.program.limits), price)
         return choice.sweeper(backend, Slots(self.program), weights, self.settings.threads, self.budget.clock)
 
-    def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
-        problem, budget, settings = self.problem, self.budget, self.settings
+    def start(self, initial: Routes | None) -> tuple[Routes, Scales]:
+        problem = self.problem
         routes = self.savings() if initial is None else self.completed(initial)
         # Where most stops are left out, the start has too few legs to measure on.
         measurable = (
@@ -88,32 +102,61 @@ class Heuristic:
         sample, *_ = regions.cut(
             problem, measurable, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0)
         )
-        scales = scales_on(self.packer, self.cpu, sample)
+        return routes, scales_on(self.packer, self.cpu, sample)
+
+    def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
+        problem, budget, settings = self.problem, self.budget, self.settings
+        routes, scales = self.start(initial)
+        if self.backend == "auto":
+            is_long = budget.seconds >= devices.LEAST_SECONDS and (
+                budget.iterations is None or budget.iterations >= devices.LEAST_ITERATIONS
+            )
+            self.backend = (
+                self.chosen(lambda: (routes, scales)) if is_long and problem.size >= devices.LEAST_STOPS else "cpu"
+            )
         routes = self._descend(routes)
+        standing = Standing(self.packer, scales, settings.seed)
 
         def on_progress() -> None:
-            best = annealing.best
-            report(best, annealing.best_cost - annealing.route_price * len(best.sizes) if best else math.inf)
+            best = standing.best
+            report(best, standing.best_cost - standing.route_price * len(best.sizes) if best else math.inf)
 
-        annealing = Annealing(
-            self.packer, self._improver(), scales, settings.seed, routes, budget.iterations is None, on_progress
-        )
+        standing.report = on_progress
         if settings.fewest_vehicles:
-            annealing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
+            standing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
+        rounds = self._rounds(standing, routes)
+        annealing = Annealing(standing, rounds, ROUNDS if HOSTING.venue is None else _HOSTED_ROUNDS)
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
         annealing.anneal(budget, 1 if initial is None else _INITIAL_WARMTH)
-        return annealing.currents[0] if annealing.best is None else annealing.best
+        self.backend = "cpu" if isinstance(rounds, WithFallback) and rounds.has_failed else self.backend
+        return rounds.current if standing.best is None else standing.best
 
-    def _improver(self) -> Improver:
-        if self.settings.improver is not None:
-            return self.settings.improver(self.packer)
-        if self.settings.backend == "cuda":
-            from gpuvrp._backends.cuda_annealer import CudaAnnealer
+    def chosen(self, start: Callable[[], tuple[Routes, Scales]], jobs: int = 1, cpu_share: float = 1) -> str:
+        """What `auto` means for this kind of problem. The other arguments are those of `race.card_wins`."""
 
-            return CudaAnnealer(self.packer.links, self.packer.common, self.budget.clock)
-        return self.cpu
+        def wins(backend: str) -> bool:
+            routes, scales = start()
+
+            def entrant(on_card: bool, seed: int, clock: CompileClock) -> Annealing:
+                standing = Standing(self.packer, scales, seed)
+                if on_card:
+                    return Annealing(standing, TeamRounds(standing, self.cpu, CudaVenue(backend, clock, jobs), routes))
+                return Annealing(standing, RegionRounds(standing, self.cpu, routes, timed=True))
+
+            return race.card_wins(partial(entrant, True), partial(entrant, False), jobs, cpu_share)
+
+        work = "search", devices.kind_of(self.program), self.settings.threads, jobs.bit_length(), round(cpu_share, 1)
+        return devices.measured(work, self_check.of_search, wins, self.budget.clock)
+
+    def _rounds(self, standing: Standing, routes: Routes) -> Rounds:
+        improver = self.cpu if self.settings.improver is None else self.settings.improver(self.packer)
+        on_cpu = partial(RegionRounds, standing, improver, timed=self.budget.iterations is None)
+        if not self.backend.startswith("cuda"):
+            return on_cpu(routes)
+        team = TeamRounds(standing, self.cpu, HOSTING.venue or CudaVenue(self.backend, CompileClock()), routes)
+        return WithFallback(standing, team, on_cpu, insists=self.settings.backend != "auto" and not HOSTING.venue)
 
     def _descend(self, routes: Routes) -> Routes:
         budget, began = self.budget, self.budget.elapsed()
@@ -125,22 +168,27 @@ class Heuristic:
         if not go_on(0) or (self.problem.size < _DESCENT_STOPS and self.settings.backend != "jax"):
             return routes
         near = np.ascontiguousarray(self.packer.near[:, :_DESCENT_NEAR])
-        return self.sweeper(start.FORBIDDING, self.settings.backend).descend([routes], _DESCENT_MOVES, near, go_on)[0]
+        # A card that fails here fails in the annealing too, which then says so.
+        with suppress(BackendError):
+            backend = "cpu" if HOSTING.venue else devices.resolve(self.backend, self_check.of_sweeps, budget.clock)
+            with cuda.guarded():
+                return self.sweeper(start.FORBIDDING, backend).descend([routes], _DESCENT_MOVES, near, go_on)[0]
+        return routes
 
     def _remove_routes(self, annealing: Annealing) -> None:
         """Dissolve the shortest route and make the rest feasible again, for as long as that works."""
-        phase = self.budget.part(_FEWER_SHARE)
+        phase, standing = self.budget.part(_FEWER_SHARE), annealing.standing
         fewest = max([1, *(math.ceil(rule.fewest_routes() - 1e-9) for rule in self.program.rules)])
-        if annealing.best is None:
-            annealing.seek_feasible(phase, annealing.currents[0])
-        while annealing.best is not None and len(annealing.best.sizes) > fewest and not phase.is_spent():
-            kept = annealing.best.take(np.argsort(annealing.best.sizes, kind="stable")[1:])
-            annealing.most_routes = len(kept.sizes)
+        if standing.best is None:
+            annealing.seek_feasible(phase, annealing.rounds.current)
+        while standing.best is not None and len(standing.best.sizes) > fewest and not phase.is_spent():
+            kept = standing.best.take(np.argsort(standing.best.sizes, kind="stable")[1:])
+            standing.most_routes = len(kept.sizes)
             if not annealing.seek_feasible(phase, kept):
                 break
-        if annealing.best is not None:
-            annealing.most_routes = len(annealing.best.sizes)
-            annealing.restart(annealing.best)
+        if standing.best is not None:
+            standing.most_routes = len(standing.best.sizes)
+            annealing.rounds.restart(standing.best)
 
 
 def _one_route(problem: ProblemData) -> Routes:

@@ -1,5 +1,6 @@
 """Parts of a problem, renumbered from zero, in the form that the search's kernels take."""
 
+import threading
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Packer:
         profiles = self.problem.profiles
         self._columns = links.stop_table()
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
-        self._local = np.full(self.problem.size + 1, -1, dtype=np.int32)
+        self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
         self.common: Item = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
@@ -49,6 +50,10 @@ class Packer:
 
     def item(self, part: Part, room: int | None = None) -> Item:
         """`room` is the most routes that the part can have."""
+        with self._lock:
+            return self._item(part, room)
+
+    def _item(self, part: Part, room: int | None) -> Item:
         stops, routes = part.stops, part.routes
         count, profiles = len(stops), len(self.problem.profiles)
         self._local[stops] = np.arange(count)
@@ -68,15 +73,15 @@ class Packer:
         if room is None:
             room = min(count + 1, 2 * len(routes.sizes) + 16 + count - len(routes.stops))
         rows = profiles + room
-        nodes, width = count + 2 * rows, len(self.links.route_fields)
         held = np.bincount(self.problem.profiles.type[routes.profiles], minlength=len(part.free))
         return {
             **arrays.solution_arrays(local, count, rows),
             **sites,
+            **self.scratch(count, rows),
             Search.stop_count: count,
             Search.known_cost: np.inf,
             Search.streaks: np.zeros(len(self.links.program.limits)),
-            Search.stop_columns: self._columns[np.append(stops, self._depot_rows)],
+            Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
             Search.near: near,
             Search.free: part.free + held,
             Search.prize: self.problem.column("prize")[stops],
@@ -87,9 +92,15 @@ class Packer:
             Search.twin: twin,
             Search.partner: partner,
             Search.is_delivery: np.zeros(count) if problem.partners is None else problem.is_delivery[stops],
+        }
+
+    def scratch(self, count: int, rows: int) -> Item:
+        """The arrays that kernels fill, for up to so many stops and routes."""
+        nodes, width, near = count + 2 * rows, len(self.links.route_fields), self.near.shape[1]
+        return {
             Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
-            Search.near_length: Room(near.size),
-            Search.shortlist: Room(2 * near.shape[1] + 3 * count + 4 * rows + 2 * FAR_COUNT + 8),
+            Search.near_length: Room(count * near),
+            Search.shortlist: Room(2 * near + 3 * count + 4 * rows + 2 * FAR_COUNT + 8),
             Search.node_log: Room(4 * nodes),
             Search.route_log: Room(3 * rows),
             **dict.fromkeys((Search.totals, Search.totals_log), Room(rows * width)),

@@ -4,6 +4,7 @@ import math
 import operator
 import re
 import struct
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,9 +20,14 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
 class _Allocation:
     def __init__(self, cupy, size):
-        self.cupy, self.size = cupy, 0
+        self.cupy, self.size, self.card = cupy, 0, cupy.current()
+        cupy.may_fail("allocate")
         if size > cupy.free_bytes:
             raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
         self.ptr, self.size = cupy.process.address("allocate", max(size, 1)), size
@@ -51,11 +57,13 @@ class Array:
             return np.empty(self.shape, self.dtype)
         data = self._allocation.cupy.process.ask("read", self.data.ptr, self.nbytes)
         self._allocation.cupy.bytes_read += self.nbytes
+        self._allocation.cupy.transfers += 1
         return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
 
     def set(self, values):
         assert self.contiguous and (values.shape, values.dtype) == (self.shape, self.dtype)
         self._allocation.cupy.process.ask("write", self.data.ptr, values.tobytes())
+        self._allocation.cupy.transfers += 1
 
     def view(self, dtype):
         return Array(self._allocation, self._layout.view(dtype), self._origin)
@@ -115,7 +123,12 @@ class Kernel:
         if len(arguments) != len(self.types):
             raise TypeError(f"{self.name} takes {len(self.types)} arguments, not {len(arguments)}")
         packed = b"".join(map(self._pack, self.types, arguments))
-        self.module.cupy.launches.append((self.name, blocks_x))
+        cupy = self.module.cupy
+        cards = {self.module.card, *(each._allocation.card for each in arguments if isinstance(each, Array))}
+        assert cards == {cupy.current()}, f"{self.name} is launched on another card than its code and arrays are on"
+        cupy.may_fail(self.name)
+        cupy.cards_used |= cards
+        cupy.launches.append((self.name, blocks_x))
         self.module.cupy.process.ask(
             "launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed
         )
@@ -139,20 +152,25 @@ class RawModule:
 
     def __init__(self, cupy, code, options):
         assert "--std=c++17" in options
-        self.cupy, self.code = cupy, cupy.edit(code)
+        self.cupy, self.code, self.card = cupy, cupy.edit(code), cupy.current()
         self.real = (re.search(r"using real = (\w+);", code) or [0, "double"])[1]
         self.kernels = {
             name: (bound, [" ".join(parameter.split()[:-1]) for parameter in parameters.split(",")])
             for bound, name, parameters in _KERNEL.findall(code)
         }
 
-    def compile(self):
+    def text(self, around=lambda name, call: call):
         text = ['#include "cuda.h"', self.code, "alignas(128) thread_local char dynamic_shared[MAX_SHARED];"]
         for name, (_, types) in self.kernels.items():
             values = ", ".join(f"*({kind} const*)(packed + {8 * at})" for at, kind in enumerate(types))
-            text.append(f'extern "C" void run_{name}(const char* packed) {{ {name}({values}); }}')
+            call = around(name, f"{name}({values})")
+            text.append(f'extern "C" void run_{name}(const char* packed) {{ {call}; }}')
+        return "\n".join(text)
+
+    def compile(self):
+        self.cupy.may_fail("compile")
         # Only the search runs long enough for optimising to pay.
-        library = build("\n".join(text), "-shared", "-fPIC", "-O1" if "anneal" in self.kernels else "-O0")
+        library = build(self.text(), "-shared", "-fPIC", "-O1" if "anneal" in self.kernels else "-O0")
         self.library = self.cupy.process.address("load", str(library))
 
     def get_function(self, name):
@@ -160,20 +178,27 @@ class RawModule:
 
 
 class Cupy:
-    """Takes the place of the module. `edit` changes the text of kernels, to plant faults."""
+    """Takes the place of the module. `edit` changes the text of kernels, to plant faults.
+
+    `fails` is asked before each allocation, compile and launch, by its name, whether that raises as CuPy would.
+    """
 
     __version__ = "emulated"
     ndarray = Array
 
-    def __init__(self, seed=1, memory=2**30, blocks=2, edit=lambda code: code):
+    def __init__(
+        self, seed=1, memory=2**30, blocks=2, edit=lambda code: code, cards=1, fails=lambda what: False, processors=1
+    ):
         self.process, self.free_bytes, self.edit = Process(seed), memory, edit
-        self.launches, self.bytes_read = [], 0
-        properties = {"name": b"emulated device", "major": 0, "minor": 0, "multiProcessorCount": 1}
+        self.launches, self.bytes_read, self.transfers, self.cards_used = [], 0, 0, set()
+        self.fails, self._thread = fails, threading.local()
+        properties = {"name": b"emulated device", "major": 7, "minor": 5, "multiProcessorCount": processors}
         properties |= {"maxBlocksPerMultiProcessor": blocks, "totalGlobalMem": memory}
+        self.properties = properties
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: 1,
-            getDevice=lambda: 0,
-            setDevice=lambda number: None,
+            getDeviceCount=lambda: cards,
+            getDevice=self.current,
+            setDevice=lambda number: setattr(self._thread, "card", number),
             getDeviceProperties=lambda _: properties,
             memGetInfo=lambda: (self.free_bytes, memory),
             driverGetVersion=lambda: 0,
@@ -186,6 +211,16 @@ class Cupy:
         )
         self.isnan, self.flatnonzero, self.unique = map(self.on_device, (np.isnan, np.flatnonzero, np.unique))
         self.searchsorted = self.on_device(np.searchsorted)
+
+    def current(self):
+        return getattr(self._thread, "card", 0)
+
+    def may_fail(self, what):
+        if self.fails(what):
+            raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy or unavailable")
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_bytes=lambda: 0)
 
     def RawModule(self, *, code, options):
         return RawModule(self, code, options)
@@ -215,4 +250,6 @@ class Cupy:
     def forbid_gaps(self, batch):
         """A batch is one allocation, so the sanitizer must be told where its arrays end."""
         ends = np.array([(batch.address + start + size, 128 - size % 128) for start, size in batch.places.values()])
+        copies = len(batch) // len(batch._items)
+        ends = np.concatenate([ends + [copy * batch.span, 0] for copy in range(copies)])  # noqa: RUF005
         self.process.ask("forbid", ends.astype(np.uint64).tobytes())

@@ -1,0 +1,71 @@
+"""A small case that a GPU must score and search exactly as the CPU does."""
+
+import math
+
+import numpy as np
+
+from gpuvrp._backends import arrays
+from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._backends.cpu_sweeper import CpuSweeper
+from gpuvrp._backends.cpu_venue import CpuVenue
+from gpuvrp._backends.cuda_lanes import NarrowestSweeper
+from gpuvrp._backends.cuda_venue import CudaVenue
+from gpuvrp._budget import Budget
+from gpuvrp._clock import CompileClock
+from gpuvrp._codegen.links import Links
+from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.costing import BUILT_IN
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.fleet import VehicleType
+from gpuvrp._model.neighbours import nearest
+from gpuvrp._model.routes import Routes
+from gpuvrp._rules import declare
+from gpuvrp._search.parts import Packer
+from gpuvrp._search.scales import Scales
+from gpuvrp._search.standing import Standing
+from gpuvrp._search.team_rounds import TeamRounds
+
+_BLOCKS, _ITERATIONS = 2, 90
+
+
+def _problem() -> ProblemData:
+    random, size = np.random.default_rng(0), 41
+    opens = np.append(0, random.integers(0, 900, size - 1))
+    problem = ProblemData(random.integers(0, 200, (size, 2)), None, None, [0], "euclidean", "nearest")
+    windows = np.column_stack([opens, np.where(opens, opens + 300, 2000)])
+    declare(problem, [VehicleType(capacity=45)], demand=np.append(0, random.integers(1, 9, size - 1)), times=windows)
+    return problem
+
+
+def of_sweeps(backend: str, clock: CompileClock) -> str | None:
+    problem = _problem()
+    slots = Slots(BUILT_IN.program(problem))
+    weights, near = arrays.flat_weights(slots, 3), nearest(problem, 5)
+    solutions = [Routes.of(problem.stops.reshape(4, -1).tolist(), [0] * 4)]
+    answers = [
+        {
+            "route costs": sweeper.values(solutions)[0].tolist(),
+            "relocate deltas": sweeper.neighbourhood(solutions, "relocate", None)[0].delta.tolist(),
+            "best move": sweeper.best(solutions, "relocate", None),
+            "descent": sweeper.descend(solutions, ["relocate"], near, lambda rounds: rounds < 8)[0].lists(),
+        }
+        for sweeper in (CpuSweeper(slots, weights, 1, clock), NarrowestSweeper(slots, weights, backend, clock))
+    ]
+    different = [name for name in answers[0] if answers[0][name] != answers[1][name]]
+    return f"it differs from the CPU in {', '.join(different)}" if different else None
+
+
+def of_search(backend: str, clock: CompileClock) -> str | None:
+    problem, answers = _problem(), []
+    packer = Packer(Links(BUILT_IN.program(problem)), nearest(problem, 12), None)
+    cpu, start = (
+        CpuAnnealer(packer.links, packer.common, 1, clock),
+        Routes.of(problem.stops.reshape(8, -1).tolist(), [0] * 8),
+    )
+    card = CudaVenue(backend, clock, most_blocks=_BLOCKS)
+    for on_card in (True, False):
+        standing = Standing(packer, Scales(20.0, 20.0, 2.0, np.array([4.0, 60.0]), 1.0), 0)
+        rounds = TeamRounds(standing, cpu, card if on_card else CpuVenue(packer.links, card.blocks, clock), start)
+        rounds.run(Budget(math.inf, None, 0, clock), _ITERATIONS, 1, 0.1)
+        answers.append((rounds.current.lists(), standing.best_cost, rounds.commits))
+    return None if answers[0] == answers[1] else "it differs from the CPU in the search"

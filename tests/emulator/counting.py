@@ -1,0 +1,55 @@
+"""An emulated device that counts the instructions on the critical path of the kernel `anneal`. It needs x86-64.
+
+They are the host's instructions for the kernel's text, so they compare two texts. They are not a GPU's, and not times.
+"""
+
+import os
+import re
+import subprocess
+import tempfile
+
+import numpy as np
+
+from tests.emulator import stand_in
+from tests.emulator.process import HERE
+
+_FLAGS = "-std=c++17 -O2 -fPIC -msse4.1 -fno-math-errno -fno-tree-vectorize -fno-strict-aliasing -ffp-contract=off"
+_READ = 'extern "C" __global__ void take(long long* out) { if (!threadIdx.x) memcpy(out, counting::totals, 24); }'
+
+
+def _instrumented(assembly):
+    lines, count = [], 0
+    for line in assembly.splitlines():
+        is_instruction = bool(re.match(r"\t[a-z]", line))
+        count += is_instruction and not re.match(r"\t(push|pop)", line)  # A GPU has registers enough.
+        if count and (line.endswith(":") or re.match(r"\t(j|call|ret)", line)):
+            lines, count = [*lines, f"\tleaq {count}(%r15), %r15"], 0
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+class CountingModule(stand_in.RawModule):
+    def compile(self):
+        if "anneal" not in self.kernels:
+            return super().compile()
+        self.code = self.code.replace("+= WARP)", "+= WARP, ++counting::in_loop)")
+        self.kernels["take"], self.cupy.counted = ("", ["long long*"]), self
+        text = self.text(lambda name, call: f"counting::run({int(name == 'anneal')}, [&] {{ {call}; }})")
+        text = text.replace('"cuda.h"', f'"counting.h"\n{_READ}', 1)
+        compiler = [os.environ.get("CXX", "g++"), *_FLAGS.split(), "-ffixed-r15", f"-I{HERE}"]
+        assembly = subprocess.check_output([*compiler, "-S", "-o-", "-xc++", "-"], input=text, text=True)
+        with tempfile.TemporaryDirectory() as folder:
+            linking = [*compiler, "-shared", "-o", f"{folder}/counted.so", "-xassembler", "-"]
+            subprocess.run(linking, input=_instrumented(assembly), text=True, check=True)
+            self.library = self.cupy.process.address("load", f"{folder}/counted.so")
+
+    def counts(self):
+        """So far: the critical path, its part outside loops over lanes, and its part with one lane at work."""
+        out = self.cupy.empty(3, np.int64)
+        self.get_function("take")((1,), (32,), (out,))
+        return out.get()
+
+
+class CountingCupy(stand_in.Cupy):
+    def RawModule(self, *, code, options):
+        return CountingModule(self, code, options)

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import gpuvrp
 
-logging.getLogger("gpuvrp").setLevel(logging.ERROR)
-
 
 class Instance(NamedTuple):
     path: Path
@@ -25,6 +23,7 @@ class Instance(NamedTuple):
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
+    logging.getLogger("gpuvrp").setLevel(logging.ERROR)
     made = argparse.ArgumentParser(description=description)
     made.add_argument("instances", type=Path, help="a folder with best_known.csv and a subfolder per family")
     return made

@@ -3,14 +3,14 @@
 import math
 
 from gpuvrp._codegen.structs import COST, OVERLOAD, Search
-from gpuvrp._translator.language import Float32, Long, inline, outlined
+from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
 from kernels.chance import below, exponential, uniform
 from kernels.generated import LANES, MANY_PROFILES, PAIRED, SITES
 from kernels.journal import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
 from kernels.nodes import may_open, routed, score
 from kernels.prices import adapt_prices, record, temperature
 from kernels.repair import recreate, sort_removed
-from kernels.ruin import complete_pairs, empty_route, random_stop_of, ruin, ruin_blocks
+from kernels.ruin import choose_strings, complete_pairs, empty_route, random_stop_of, remove_string, ruin_blocks
 from kernels.tail_swaps import reconnect
 from kernels.tuning import (
     ADAPT_EVERY,
@@ -49,31 +49,31 @@ def _begin_change(search: Search) -> tuple[int, float]:
 
 
 @outlined
-def _conclude(search: Search, is_complete: bool, threshold: float) -> None:
-    """Excess may not grow past its cap, however cheap it is, once there has been a feasible solution.
-
-    A new best solution is kept even if the current one, which breaks a limit, seems better.
+def _settle(search: Search, threshold: float) -> bool:
+    """Keep a change if it is accepted. Excess may not grow past its cap, however cheap, once there has been a feasible
+    solution. A new best solution is kept even if the current one, which breaks a limit, seems better.
     """
-    if is_complete:
-        is_accepted = change(search) < threshold
-        if is_accepted:
-            added = change_in(search, OVERLOAD)
-            is_accepted = not (added > 0 and search.overload + added > MOST_OVERLOAD and record(search) < math.inf)
-        elif search.broken and not broken_after(search):
-            is_accepted = total_cost(search) + search.prizes_lost + change_in(search, COST) < record(search)
-        if is_accepted:
-            keep(search)
-            note_best(search)
-            return
-    undo(search)
+    is_accepted = change(search) < threshold
+    if is_accepted:
+        added = change_in(search, OVERLOAD)
+        is_accepted = not (added > 0 and search.overload + added > MOST_OVERLOAD and record(search) < math.inf)
+    elif search.broken and not broken_after(search):
+        is_accepted = total_cost(search) + search.prizes_lost + change_in(search, COST) < record(search)
+    if is_accepted:
+        keep(search)
+        note_best(search)
+    return is_accepted
 
 
-def _try_reconnecting(search: Search) -> None:
+def _reconnection(search: Search) -> bool:
+    """Gives whether there is something to undo."""
+    seed, threshold = _begin_change(search)
+    return search.route_of[seed] >= 0 and reconnect(search, seed, threshold) and not _settle(search, threshold)
+
+
+def _reconnections(search: Search) -> int:
     tries = min(RECONNECTS_PER_STOP * search.mean_size, MOST_RECONNECTS)
-    for _ in range(int(tries + uniform(search))):
-        seed, threshold = _begin_change(search)
-        if search.route_of[seed] >= 0 and reconnect(search, seed, threshold):
-            _conclude(search, True, threshold)
+    return int(tries + uniform(search))
 
 
 def _take_stock(search: Search) -> None:
@@ -85,15 +85,18 @@ def _take_stock(search: Search) -> None:
     adapt_prices(search)
 
 
-def _destroy(search: Search) -> tuple[float, int, bool]:
-    """All up to the repair. Gives the threshold, the profile of a route to open or -1, and whether to be daring."""
-    if not PAIRED:
-        _try_reconnecting(search)
+def _begin_ruin(search: Search) -> tuple[float, int, int]:
+    """Gives the threshold, the seed's route, and how many strings are to be removed: -1 if blocks were instead."""
     seed, threshold = _begin_change(search)
     route = search.route_of[seed]
-    by_blocks = SITES and route >= 0 and ruin_blocks(search, seed)
-    if not by_blocks:
-        ruin(search, seed)
+    if SITES and route >= 0 and ruin_blocks(search, seed):
+        return threshold, route, -1
+    strings = choose_strings(search, seed)
+    return threshold, route, strings
+
+
+def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int, bool]:
+    """Gives the threshold, the profile of a route to open or -1, and whether to be daring."""
     daring_chance = min(DARING_PER_STOP / search.stop_count, MOST_DARING)
     is_daring = uniform(search) < daring_chance
     search.blink_mask, search.stalled = 1 if is_daring else BLINK_MASK, search.stalled + 1
@@ -109,8 +112,6 @@ def _destroy(search: Search) -> tuple[float, int, bool]:
         change_vehicle(search, route)
     if PAIRED:
         complete_pairs(search)
-    if not by_blocks:
-        sort_removed(search)
     opening = (
         below(search, search.profile_count)
         if uniform(search) < (DARING_OPEN_CHANCE if is_daring else OPEN_CHANCE)
@@ -122,12 +123,22 @@ def _destroy(search: Search) -> tuple[float, int, bool]:
 @inline
 def iterate(search: Search) -> None:
     is_mixed = MANY_PROFILES and search.type_count > 1
-    threshold, opening, is_daring = _destroy(search)
+    tries = 0 if PAIRED else _reconnections(search)
+    for _ in range(tries):
+        if _reconnection(search):
+            undo(search)
+    threshold, route, strings = _begin_ruin(search)
+    for number in lanes(strings):
+        remove_string(search, number)
+    threshold, opening, is_daring = _end_ruin(search, threshold, route)
+    if strings >= 0:
+        sort_removed(search)
     allowance = math.inf if is_daring else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
     is_complete = recreate(search, allowance, opening, is_daring)
     if MANY_PROFILES and is_complete and is_mixed:
         choose_vehicles(search)
-    _conclude(search, is_complete, threshold)
+    if not (is_complete and _settle(search, threshold)):
+        undo(search)
 
 
 def anneal(search: Search, iterations: int) -> Long:

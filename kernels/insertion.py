@@ -1,12 +1,15 @@
-"""Finding where a stop adds least. Cheap bounds make a shortlist of positions, and the objective scores those."""
+"""Finding where a stop adds least. A position is the node that it would follow.
+
+One lane has cheap bounds make a shortlist, for the objective to score. A warp scores all positions sooner than that.
+"""
 
 from gpuvrp._codegen.structs import FAR_COUNT, Search
-from gpuvrp._translator.language import Bits, Real, fetch_add, inline, lanes, least_of_lanes, outlined, select
+from gpuvrp._translator.language import Bits, Long, Real, fetch_add, inline, lanes, least_of_lanes, outlined, select
 from kernels import generated as code
-from kernels.chance import random_bits
 from kernels.generated import LANES, SITES
 from kernels.journal import saved_route
 from kernels.nodes import leg_into, may_open, start_of
+from kernels.numbers import mix
 from kernels.sites import block_end, block_start, far_stop
 from kernels.tuning import FIRST_NEAR, MORE_NEAR, MOST_NEAR, REACH
 
@@ -41,13 +44,36 @@ def _could_beat(search: Search, floor: float, apart: Real, node: int, best: floa
 
 
 @inline
+def _beside(search: Search, other: int) -> tuple[int, int, bool]:
+    """Two positions, and whether they exist."""
+    return search.previous[other], other, search.route_of[other] >= 0
+
+
+@inline
+def _at_ends(search: Search, entry: int, everywhere: bool) -> tuple[int, int, bool]:
+    """Of a route that the iteration has changed, or of any."""
+    route = entry if everywhere else saved_route(search, entry)
+    return start_of(search, route), search.previous[start_of(search, route) + 1], search.route_size[route] > 0
+
+
+@inline
+def _at_gap(search: Search, gap: int) -> tuple[int, int, bool]:
+    node = search.gaps[gap]
+    return node, node, search.route_of[node] >= 0 and search.route_size[search.route_of[node]] > 0
+
+
+@inline
+def _on_new_route(search: Search, profile: int) -> tuple[int, int, bool]:
+    return start_of(search, profile), start_of(search, profile), may_open(search, profile)
+
+
+@inline
 def _beside_near_stops(search: Search, stop: int, first: int, end: int, best: float) -> None:
-    for rank in lanes(first, end):
-        other, apart = search.near[rank], search.near_length[rank]
-        route = search.route_of[other]
-        floor, after = code.insertion_floor(search, max(route, 0), stop), max(search.next[other], 0)
-        offer(search, search.previous[other], (route >= 0) & _could_beat(search, floor, apart, other, best))
-        offer(search, other, (route >= 0) & _could_beat(search, floor, apart, after, best))
+    for rank in range(first, end):
+        before, other, exists = _beside(search, search.near[rank])
+        floor, after = code.insertion_floor(search, max(search.route_of[other], 0), stop), max(search.next[other], 0)
+        offer(search, before, exists & _could_beat(search, floor, search.near_length[rank], other, best))
+        offer(search, other, exists & _could_beat(search, floor, search.near_length[rank], after, best))
 
 
 def beside_other_sites(search: Search, stop: int) -> None:
@@ -61,27 +87,51 @@ def beside_other_sites(search: Search, stop: int) -> None:
 @inline
 def _elsewhere(search: Search, stop: int, everywhere: bool, best: float) -> None:
     """At the gaps that the ruin left, beside depots, and on a new route."""
-    for gap in lanes(search.gap_count if best > search.scale else 0):
-        route = max(search.route_of[search.gaps[gap]], 0)
-        floor = code.insertion_floor(search, route, stop)
-        offer(search, search.gaps[gap], (search.route_size[route] > 0) & (floor < max(best, _TINY)))
-    for entry in lanes(search.routes_used if everywhere else search.saved_routes):
-        route = entry if everywhere else saved_route(search, entry)
-        start, is_used, apart = start_of(search, route), search.route_size[route] > 0, search.depot_length[stop]
-        floor = code.insertion_floor(search, route, stop)
-        offer(search, start, is_used & _could_beat(search, floor, apart, search.next[start], best))
-        offer(search, search.previous[start + 1], is_used & _could_beat(search, floor, apart, start + 1, best))
-    for profile in lanes(search.profile_count if search.alone[stop] < best else 0):
-        offer(search, start_of(search, profile), may_open(search, profile))
+    for gap in range(search.gap_count if best > search.scale else 0):
+        node, _, exists = _at_gap(search, gap)
+        floor = code.insertion_floor(search, max(search.route_of[node], 0), stop)
+        offer(search, node, exists & (floor < max(best, _TINY)))
+    for entry in range(search.routes_used if everywhere else search.saved_routes):
+        start, last, exists = _at_ends(search, entry, everywhere)
+        floor, apart = code.insertion_floor(search, search.route_of[start], stop), search.depot_length[stop]
+        offer(search, start, exists & _could_beat(search, floor, apart, search.next[start], best))
+        offer(search, last, exists & _could_beat(search, floor, apart, start + 1, best))
+    for profile in range(search.profile_count if search.alone[stop] < best else 0):
+        start, _, exists = _on_new_route(search, profile)
+        offer(search, start, exists)
+
+
+@inline
+def _score(search: Search, stop: int, before: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
+    delta = code.insertion_delta(search, search.route_of[before], before, stop, search.next[before])
+    better = _beats(delta, before, best, position) & is_seen(search, before, salt)
+    return select(better, delta, best), select(better, before, position)
+
+
+@inline
+def _all_at_once(search: Search, stop: int, everywhere: bool, salt: Bits, best: float) -> tuple[float, int]:
+    gaps, position = min(search.near_sizes[stop], MOST_NEAR), -1
+    ends = gaps + search.gap_count
+    fresh = ends + (search.routes_used if everywhere else search.saved_routes)
+    for entry in lanes(fresh + search.profile_count):
+        if entry < gaps:
+            one, other, exists = _beside(search, search.near[stop * search.near_count + entry])
+        elif entry < ends:
+            one, other, exists = _at_gap(search, entry - gaps)
+        elif entry < fresh:
+            one, other, exists = _at_ends(search, entry - ends, everywhere)
+        else:
+            one, other, exists = _on_new_route(search, entry - fresh)
+        if exists:
+            best, position = _score(search, stop, one, salt, best, position)
+            best, position = _score(search, stop, other, salt, best, position)
+    return least_of_lanes(best, position)
 
 
 @inline
 def _choose(search: Search, stop: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
     for entry in lanes(search.listed):
-        before = search.shortlist[entry]
-        delta = code.insertion_delta(search, search.route_of[before], before, stop, search.next[before])
-        better = _beats(delta, before, best, position) & is_seen(search, before, salt)
-        best, position = select(better, delta, best), select(better, before, position)
+        best, position = _score(search, stop, search.shortlist[entry], salt, best, position)
     search.listed = 0
     return least_of_lanes(best, position)
 
@@ -89,19 +139,24 @@ def _choose(search: Search, stop: int, salt: Bits, best: float, position: int) -
 @outlined
 def find_position(search: Search, stop: int, everywhere: bool, best: float) -> tuple[float, int]:
     """The least that inserting a stop adds, and the node that it then follows. -1 if that is not below `best`."""
-    salt, position = Bits(random_bits(search) | 1), -1
+    salt, position = Bits(mix(search.random + (Long(stop + 1) << 32)) | 1), -1
     first = stop * search.near_count
     end = first + min(search.near_sizes[stop], MOST_NEAR)
     last = min(first + FIRST_NEAR, end)
     if SITES and search.route_of[search.last_placed] >= 0:  # It may be the only stop of its site on any route.
         offer(search, search.last_placed, True)
-    while True:
-        _beside_near_stops(search, stop, first, last, best)
-        best, position = _choose(search, stop, salt, best, position)
-        if last == end or not search.near_length[last] * search.detour_price * REACH < best:
-            break
-        first, last = last, min(last + MORE_NEAR, end)
-    _elsewhere(search, stop, everywhere, best)
+    if LANES > 1:
+        best, position = _all_at_once(search, stop, everywhere, salt, best)
+        if not SITES:
+            return best, position
+    else:
+        while True:
+            _beside_near_stops(search, stop, first, last, best)
+            best, position = _choose(search, stop, salt, best, position)
+            if last == end or not search.near_length[last] * search.detour_price * REACH < best:
+                break
+            first, last = last, min(last + MORE_NEAR, end)
+        _elsewhere(search, stop, everywhere, best)
     if SITES and search.far_length[stop] * search.detour_price * REACH < best:
         beside_other_sites(search, stop)
     return _choose(search, stop, salt, best, position)

@@ -3,9 +3,9 @@
 import math
 
 from gpuvrp._codegen.structs import COST, OVERLOAD, SCORE_WIDTH, VALUE, Search
-from gpuvrp._translator.language import inline, outlined
+from gpuvrp._translator.language import fetch_add, inline, lanes, outlined
 from kernels import generated as code
-from kernels.generated import MANY_PROFILES, NODE_WIDTH, OPTIONAL, ROUTE_WIDTH, TABLED
+from kernels.generated import LANES, MANY_PROFILES, NODE_WIDTH, OPTIONAL, ROUTE_WIDTH, TABLED
 from kernels.nodes import is_stop, leg_into, score, start_of
 
 
@@ -18,10 +18,10 @@ def begin(search: Search) -> None:
 
 @inline
 def save_node(search: Search, node: int) -> None:
+    """Lanes may save different nodes at once."""
     if search.node_stamp[node] != search.stamp:
         search.node_stamp[node] = search.stamp
-        entry = search.saved_nodes
-        search.saved_nodes = entry + 1
+        entry = fetch_add(search.saved_nodes, 1)
         search.node_log[4 * entry] = node
         search.node_log[4 * entry + 1] = search.next[node]
         search.node_log[4 * entry + 2] = search.previous[node]
@@ -72,8 +72,9 @@ def change(search: Search) -> float:
 def resize(search: Search, route: int, size: int) -> None:
     """A route holds a vehicle for as long as it has a stop."""
     opened = (size > 0) - (search.route_size[route] > 0)
-    search.free[search.profile_type[search.route_profile[route]] if MANY_PROFILES else 0] -= opened
-    search.open_routes += opened
+    if LANES == 1 or opened:
+        fetch_add(search.free[search.profile_type[search.route_profile[route]] if MANY_PROFILES else 0], -opened)
+        fetch_add(search.open_routes, opened)
     search.route_size[route] = size
 
 
@@ -97,13 +98,13 @@ def refresh(search: Search, route: int) -> None:
 
 @outlined
 def undo(search: Search) -> None:
-    for entry in range(search.saved_nodes):
+    for entry in lanes(search.saved_nodes):
         node = search.node_log[4 * entry]
         search.next[node] = search.node_log[4 * entry + 1]
         search.previous[node] = search.node_log[4 * entry + 2]
         search.route_of[node] = search.node_log[4 * entry + 3]
         search.cells[node * NODE_WIDTH] = search.distance_log[entry]
-    for entry in range(search.saved_routes):
+    for entry in lanes(search.saved_routes):
         route, profile = saved_route(search, entry), search.route_log[3 * entry + 2]
         if MANY_PROFILES and search.route_profile[route] != profile:
             resize(search, route, 0)
@@ -150,11 +151,11 @@ def keep(search: Search) -> None:
         add_cost(search, -search.scores_log[entry * SCORE_WIDTH + COST])
         if score(search, route, OVERLOAD) > 0:
             search.broken_route = route
-    for entry in range(search.saved_nodes):
+    for entry in range(search.saved_nodes if OPTIONAL or LANES == 1 else 0):
         node = search.node_log[4 * entry]
         if OPTIONAL and is_stop(search, node) and search.prize[node] < math.inf:
             add_cost(search, ((search.route_of[node] < 0) - (search.node_log[4 * entry + 3] < 0)) * search.prize[node])
-        if not search.is_dirty[node]:
+        if LANES == 1 and not search.is_dirty[node]:  # A team keeps the best solution for its blocks.
             search.is_dirty[node] = 1
             search.dirty[search.dirty_count] = node
             search.dirty_count += 1

@@ -60,12 +60,32 @@ __device__ __forceinline__ auto by_leader(Code code) {
     return result;
 }
 
+template <class T>
+__device__ __forceinline__ T warp_min(T value) {
+#pragma unroll
+    for (int distance = WARP / 2; distance > 0; distance /= 2) value = smaller(__shfl_xor_sync(ALL_LANES, value, distance), value);
+    return value;
+}
+
+// From sm_80 on, one instruction does that for 32 bits.
+#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 800
+__device__ __forceinline__ int warp_min(int value) { return __reduce_min_sync(ALL_LANES, value); }
+
+__device__ __forceinline__ Long warp_min(Long value) {
+    const int high = warp_min(int(value >> 32));
+    const int low = warp_min(int(value >> 32) == high ? int(value ^ 0x80000000) : 0x7fffffff);
+    return Long(Bits(high) << 32 | (unsigned(low) ^ 0x80000000));
+}
+
+// With all bits but the sign turned over where they are negative, real numbers sort as whole ones do.
+__device__ __forceinline__ double warp_min(double value) {
+    const auto turned = [](Long bits) { return bits ^ Long(Bits(bits >> 63) >> 1); };
+    return __longlong_as_double(turned(warp_min(turned(float_bits(value)))));
+}
+#endif
+
 template <class Value, class Key>
 __device__ __forceinline__ Several<Value, Key> least_of_lanes(Value value, Key key) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2) {
-        const Value other = __shfl_xor_sync(ALL_LANES, value, distance);
-        const Key other_key = __shfl_xor_sync(ALL_LANES, key, distance);
-        if (other < value || (other == value && other_key < key)) value = other, key = other_key;
-    }
-    return {value, key};
+    const Value least = warp_min(value);
+    return {least, warp_min(value == least ? key : Key(~0ull >> (65 - 8 * sizeof(Key))))};
 }

@@ -3,33 +3,40 @@
 import math
 
 from gpuvrp._codegen.structs import Search
-from gpuvrp._translator.language import inline
-from kernels.chance import below, uniform
-from kernels.generated import OPTIONAL, PAIRED, TWINS
+from gpuvrp._translator.language import inline, lanes, vectorised
+from kernels.chance import random_bits, uniform
+from kernels.generated import LANES, OPTIONAL, PAIRED, TWINS
 from kernels.insertion import find_position
 from kernels.journal import change
 from kernels.nodes import start_of
+from kernels.numbers import mix
 from kernels.pair_insertion import find_pair_positions
 from kernels.routes import place
 from kernels.tuning import EVERYWHERE_CHANCE, FORCING_CHANCE
 
+# The keys have room to be read on to a whole vector.
+_VECTOR = 8 if LANES == 1 else 1
+
 
 def sort_removed(search: Search) -> None:
     """Into a random order, or one of: far first, close first, and those that the host has supplied."""
-    draw = below(search, 7 + 4 * search.order_count)
-    for count in range(search.removed_count):
-        stop, key, entry = search.removed[count], 0.0, count
+    salt = random_bits(search)
+    draw, count = int(salt >> 24) % (7 + 4 * search.order_count), search.removed_count
+    for entry in lanes(count):
+        stop = search.unsorted[entry] = search.removed[entry]
         if draw < 4:
-            key = uniform(search)
+            search.removed_keys[entry] = float(mix(salt + entry))
         elif draw < 7:
-            key = search.alone[stop] if draw == 6 else -search.alone[stop]
+            alone = search.alone[stop] if search.alone[stop] == search.alone[stop] else math.inf
+            search.removed_keys[entry] = alone if draw == 6 else -alone
         else:
-            key = search.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
-        while entry and search.removed_keys[entry - 1] > key:
-            search.removed[entry] = search.removed[entry - 1]
-            search.removed_keys[entry] = search.removed_keys[entry - 1]
-            entry -= 1
-        search.removed[entry], search.removed_keys[entry] = stop, key
+            search.removed_keys[entry] = search.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
+    for entry in lanes(count):
+        key, rank = search.removed_keys[entry], 0
+        for other in vectorised(0, count + (_VECTOR - 1) & -_VECTOR, 1):
+            is_before = (search.removed_keys[other] < key) | ((search.removed_keys[other] == key) & (other < entry))
+            rank += is_before & (other < count)
+        search.removed[rank] = search.unsorted[entry]
 
 
 @inline

@@ -1,7 +1,7 @@
 """The changes that the search makes to routes. Each is noted in the journal."""
 
 from gpuvrp._codegen.structs import Search
-from gpuvrp._translator.language import inline, outlined
+from gpuvrp._translator.language import inline, lanes, outlined
 from kernels import generated as code
 from kernels.generated import MANY_PROFILES, NODE_WIDTH, PAIRED, TABLED
 from kernels.journal import assign, refresh, resize, save_node, save_route
@@ -21,11 +21,20 @@ def link(search: Search, origin: int, node: int) -> None:
     _set_leg(search, origin, node)
 
 
-@outlined
-def cut(search: Search, first: int, count: int) -> None:
-    """Take a string of stops out of its route. `rescore` must follow."""
-    route, before = search.route_of[first], search.previous[first]
+@inline
+def book(search: Search, route: int, count: int, gaps: int) -> tuple[int, int]:
+    """Note that stops are to leave a route. Gives where they go in `removed`, and where their gaps go."""
     save_route(search, route)
+    resize(search, route, search.route_size[route] - count)
+    search.removed_count += count
+    search.gap_count += gaps
+    return search.removed_count - count, search.gap_count - gaps
+
+
+@outlined
+def unlink(search: Search, first: int, count: int, entry: int, gap: int) -> None:
+    """Take out a string that has been booked. Lanes may do so on different routes at once."""
+    route, before = search.route_of[first], search.previous[first]
     origin, node = before, first
     for step in range(count + 1):
         if not TABLED:
@@ -33,16 +42,19 @@ def cut(search: Search, first: int, count: int) -> None:
         save_node(search, node)
         if step < count:
             search.route_of[node] = -1
-            search.removed[search.removed_count + step] = node
+            search.removed[entry + step] = node
             origin, node = node, search.next[node]
-    search.removed_count += count
     save_node(search, before)
     _set_leg(search, before, node)
     if not TABLED:
         code.count_leg(search, route, before, node, 1.0)
-    resize(search, route, search.route_size[route] - count)
-    search.gaps[search.gap_count] = before
-    search.gap_count += 1
+    search.gaps[gap] = before
+
+
+def cut(search: Search, first: int, count: int) -> None:
+    """Take a string of stops out of its route. `rescore` must follow."""
+    entry, gap = book(search, search.route_of[first], count, 1)
+    unlink(search, first, count, entry, gap)
 
 
 def rescore(search: Search, route: int) -> None:
@@ -57,14 +69,17 @@ def rescore(search: Search, route: int) -> None:
 def insert(search: Search, before: int, stop: int) -> None:
     route, after = search.route_of[before], search.next[before]
     save_route(search, route)
-    save_node(search, before)
-    save_node(search, stop)
-    save_node(search, after)
     if not TABLED:
         code.count_leg(search, route, before, after, -1.0)
-    _set_leg(search, before, stop)
-    _set_leg(search, stop, after)
-    search.route_of[stop] = route
+    for step in lanes(3):
+        node = before if step == 0 else stop if step == 1 else after
+        save_node(search, node)
+        if step > 0:
+            origin = before if step == 1 else stop
+            search.previous[node], search.route_of[node] = origin, route
+            search.cells[node * NODE_WIDTH] = code.leg_length(search, origin, node)
+        if step < 2:
+            search.next[node] = stop if step == 0 else after
     resize(search, route, search.route_size[route] + 1)
     if TABLED:
         code.extend_prefixes(search, route, before)

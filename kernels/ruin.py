@@ -2,13 +2,13 @@
 
 import math
 
-from gpuvrp._codegen.structs import FAR_COUNT, Search
+from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, STRING_WIDTH, Search
 from gpuvrp._translator.language import Float32, outlined
-from kernels.chance import below, uniform
+from kernels.chance import below, exponential, uniform
 from kernels.generated import OPTIONAL, SITES
 from kernels.journal import save_node, saved_route
 from kernels.nodes import advance, is_stop, routed, start_of, turned
-from kernels.routes import cut, rescore
+from kernels.routes import book, cut, rescore, unlink
 from kernels.sites import block_size, block_start, far_stop
 from kernels.tuning import (
     BLOCK_CHANCE,
@@ -20,6 +20,8 @@ from kernels.tuning import (
     SPLIT_END_CHANCE,
 )
 
+_MEAN_KEPT = -1 / math.log(1 - SPLIT_END_CHANCE)
+
 
 def random_stop_of(search: Search, route: int) -> int:
     steps = 1 + below(search, search.route_size[route])
@@ -27,17 +29,40 @@ def random_stop_of(search: Search, route: int) -> int:
 
 
 @outlined
-def remove_string(search: Search, stop: int, longest: Float32) -> None:
+def choose_string(search: Search, number: int, stop: int, longest: Float32) -> None:
     route = search.route_of[stop]
     size = search.route_size[route]
     count, kept = min(size, 1 + int(uniform(search) * min(longest, size))), 0
     if 1 < count < size and uniform(search) < SPLIT_CHANCE:
-        kept = 1
-        while count + kept < size and uniform(search) > SPLIT_END_CHANCE:
-            kept += 1
+        kept = 1 + int(exponential(search) * _MEAN_KEPT)
+        kept = min(kept, size - count)
+    back = below(search, count + kept)
+    ahead = 1 + below(search, count - 1) if kept else count
+    entry, gap = book(search, route, count, 1 + (kept > 0))
+    at = number * STRING_WIDTH
+    search.strings[at], search.strings[at + 1], search.strings[at + 2] = stop, count, kept
+    search.strings[at + 3], search.strings[at + 4], search.strings[at + 5], search.strings[at + 6] = (
+        back,
+        ahead,
+        entry,
+        gap,
+    )
+
+
+@outlined
+def remove_string(search: Search, number: int) -> None:
+    """One that has been chosen. Lanes may remove several at once."""
+    at = number * STRING_WIDTH
+    stop, count, kept, ahead = (
+        search.strings[at],
+        search.strings[at + 1],
+        search.strings[at + 2],
+        search.strings[at + 4],
+    )
+    route, entry, gap = search.route_of[stop], search.strings[at + 5], search.strings[at + 6]
     # A window of count + kept stops that holds `stop`, pushed back where it would run past a depot.
     first, last, inside = stop, stop, 1
-    for _ in range(below(search, count + kept)):
+    for _ in range(search.strings[at + 3]):
         if is_stop(search, search.previous[first]):
             first, inside = search.previous[first], inside + 1
     for _ in range(count + kept - inside):
@@ -46,10 +71,8 @@ def remove_string(search: Search, stop: int, longest: Float32) -> None:
         else:
             first = search.previous[first]
     if kept:
-        ahead = 1 + below(search, count - 1)
-        cut(search, advance(search, first, ahead + kept), count - ahead)
-        count = ahead
-    cut(search, first, count)
+        unlink(search, advance(search, first, ahead + kept), count - ahead, entry + ahead, gap + 1)
+    unlink(search, first, ahead, entry, gap)
     rescore(search, route)
 
 
@@ -67,8 +90,9 @@ def _offer_again(search: Search, stop: int) -> None:
         search.prizes_lost -= search.prize[stop]
 
 
-def ruin(search: Search, seed: int) -> None:
-    longest = min(LONGEST_STRING, search.mean_size)
+def choose_strings(search: Search, seed: int) -> int:
+    """Gives how many."""
+    longest, chosen = min(LONGEST_STRING, search.mean_size), 0
     strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
     search.mark += 1
     for rank in range(-1, search.near_sizes[seed] + SITES * FAR_COUNT):
@@ -82,10 +106,11 @@ def ruin(search: Search, seed: int) -> None:
                 _offer_again(search, stop)
         elif search.route_marks[route] != search.mark:
             search.route_marks[route] = search.mark
-            remove_string(search, stop, longest)
-            strings -= 1
-            if not strings:
-                return
+            choose_string(search, chosen, stop, longest)
+            chosen += 1
+            if chosen == min(strings, MOST_STRINGS):
+                break
+    return chosen
 
 
 def ruin_blocks(search: Search, seed: int) -> bool:

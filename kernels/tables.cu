@@ -42,12 +42,21 @@ extern "C" __global__ void place_stops(const Tables* items) {
     }
 }
 
-// One thread per route and table: the prefixes, the suffixes, and each layer of rests.
+// One warp per long route.
+extern "C" __global__ void scan_routes(const Tables* items) {
+    const Tables& tables = items[blockIdx.x];
+    for (int route = first_task() / WARP; route < tables.route_count; route += task_stride() / WARP) {
+        if (code::is_scanned(tables, route)) code::scan_route(tables, route);
+    }
+}
+
+// One thread per short route and table: the prefixes, the suffixes, and each layer of rests.
 extern "C" __global__ void fill_routes(const Tables* items) {
     const Tables& tables = items[blockIdx.x];
     const int routes = all_routes(tables);
     for (int task = first_task(); task < routes * (2 + tables.layer_count); task += task_stride()) {
         const int route = task % routes, layer = task / routes - 2;
+        if (code::is_scanned(tables, route)) continue;
         if (layer == -2) {
             code::fill_prefixes(tables, route);
         } else if (layer == -1) {

@@ -1,7 +1,5 @@
 """The constants of ruin and recreate."""
 
-from kernels.generated import LANES
-
 # The mean number of stops that a ruin removes, and its longest string: bolder changes against more iterations.
 MEAN_REMOVED = 11.0
 LONGEST_STRING = 10.0
@@ -24,7 +22,7 @@ LONGEST_LISTED, LONGEST_RIDE = 60, 250
 # share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
 # at once.
 MOST_NEAR = 20
-FIRST_NEAR = 4 if LANES == 1 else MOST_NEAR
+FIRST_NEAR = 4
 MORE_NEAR = 8
 REACH = 0.1
 # The chance that a repair also looks beside the depots of every route, where far routes pass near stops.
@@ -66,6 +64,5 @@ NEAR_OF_NEAR, FAR_ROUTES = 8, 2
 # The chance that it goes back to a route that was over a limit.
 REVISIT_CHANCE = 0.5
 # How much a gain, in units of the temperature, counts in a bid beside a random number of about 1.
-import os
 
-GREED = float(os.environ.get("GREED", 0.7))
+GREED = 0.7

@@ -7,7 +7,7 @@ from kernels.generated import LEGS_BY_VEHICLE
 from kernels.journal import saved_route
 from kernels.nodes import has_vehicle, score
 from kernels.routes import reassign
-from kernels.ruin import random_stop_of, remove_string
+from kernels.ruin import choose_string, random_stop_of, remove_string
 from kernels.tuning import LONGEST_STRING
 
 
@@ -24,7 +24,9 @@ def change_vehicle(search: Search, route: int) -> None:
             other = search.profile_count + (offset + step) % rows
             if search.route_size[other] and search.profile_type[search.route_profile[other]] == kind:
                 reassign(search, other, old)
-                remove_string(search, random_stop_of(search, other), LONGEST_STRING)
+                stop = random_stop_of(search, other)
+                choose_string(search, 0, stop, LONGEST_STRING)
+                remove_string(search, 0)
                 break
         if not has_vehicle(search, profile):
             return

@@ -1,4 +1,4 @@
-"""Compiling the kernels as CuPy would, with no GPU. `python -m tests.nvrtc` prints the table of docs/gpu.md."""
+"""Compiling the kernels as CuPy would, with no GPU."""
 
 import re
 
@@ -6,10 +6,11 @@ import numpy as np
 from cuda.bindings import nvrtc
 
 import gpuvrp
-from gpuvrp._backends import cuda, cuda_source, cuda_venue
+from gpuvrp._backends import cuda, cuda_source
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import Tables
 from gpuvrp._moves.declarations import MOVES
@@ -18,8 +19,8 @@ from gpuvrp._objects.problem import data_of
 from tests import samples
 
 CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
-# architecture -> (most warps, most blocks, KB of shared memory) per multiprocessor; each has 65,536 registers
-ARCHITECTURES = {75: (32, 16, 64), 86: (48, 16, 100), 90: (64, 32, 228), 120: (48, 24, 100)}
+# architecture -> the most warps on a multiprocessor, each quarter of which has 16,384 registers
+ARCHITECTURES = {75: 32, 86: 48, 90: 64, 120: 48}
 
 
 def source(file, module, real):
@@ -30,7 +31,7 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     problem = gpuvrp.Problem(**samples.arguments(0, features))
     program = costing_of(objective).program(data_of(problem))
     slots = Slots(program)
-    modules = {"tables": slots.module(), "descent": Module(Tables), "anneal": Links(program).module()}
+    modules = {"tables": scanning_module(slots), "descent": Module(Tables), "anneal": Links(program).module()}
     texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
     texts["tracking"] = source("tracking.cu", slots.module(), real)
     for move in moves:
@@ -59,20 +60,10 @@ def resources(text, architecture):
     return found
 
 
-def occupancy(kernel, registers, shared, architecture):
-    warps, blocks, memory = ARCHITECTURES[architecture]
-    per_block = 1 if kernel in ("anneal", "commit", "conclude") else 4
-    shared += cuda_venue.SHARED_BYTES * (kernel == "anneal") + 1024 * (architecture > 75)
-    by_registers = 16384 // (-(-registers // 8) * 256) * 4 // per_block
-    return min(blocks, warps // per_block, by_registers, memory * 1024 // max(shared, 1)) * per_block / warps
-
-
-if __name__ == "__main__":
-    print("| Kernel | Shared bytes | " + " | ".join(f"sm_{each}" for each in ARCHITECTURES) + " |\n" + "|---" * 6 + "|")
-    for name, text in files(("windows",), real=np.float32).items():
-        used = {each: resources(text, each) for each in ARCHITECTURES}
-        for kernel in sorted(used[75]):
-            cells = [
-                f"{found[kernel][0]}, {occupancy(kernel, *found[kernel][:2], each):.0%}" for each, found in used.items()
-            ]
-            print(f"| {name}: `{kernel}` | {used[75][kernel][1]} | {' | '.join(cells)} |")
+def near_sweeps(features, architecture):
+    """For relocate and swap in float32: registers, bytes spilled, and the share of warps that can be resident."""
+    slots = Slots(costing_of(None).program(data_of(gpuvrp.Problem(**samples.arguments(0, features)))))
+    for move in ("relocate", "swap"):
+        text = source("rows.cu", move_module(slots, move), np.float32)
+        registers, _, spilled = resources(text, architecture)["sweep_near"]
+        yield registers, spilled, min(1, 16384 // (-(-registers // 8) * 256) * 4 / ARCHITECTURES[architecture])

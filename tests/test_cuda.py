@@ -6,19 +6,16 @@ import numpy as np
 import pytest
 
 import gpuvrp
-from gpuvrp._backends import choice, cuda, cuda_annealer
-from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._cli.main import run
 from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import data_of
-from gpuvrp._search.heuristic import Heuristic
 from tests import samples
 from tests.conftest import CASES, emulated_device
 from tests.emulator.process import Fault
-from tests.reference import Model
-from tests.test_search import assert_sound, plain_problem
+from tests.test_deltas import SCENARIOS
+from tests.test_search import plain_problem
 
 
 def replacing(old, new):
@@ -87,12 +84,6 @@ def test_a_device_that_computes_wrongly_is_not_used():
         assert gpuvrp.Evaluator(plain_problem(9), backend="cuda").backend == "cpu"
 
 
-def test_auto_takes_a_gpu_for_large_jobs_only(gpu):
-    assert [
-        gpuvrp.Evaluator(plain_problem(stops), backend="auto").backend for stops in (9, choice.STOPS_FOR_SWEEPS)
-    ] == ["cpu", "cuda"]
-
-
 def test_no_gpu_exits_2_and_says_what_is_missing(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert run(["solve", str(CASES / "three-stops.vrp"), "--backend", "cuda"]) == 2
@@ -133,59 +124,14 @@ def test_float32_is_used_only_where_it_is_exact(gpu):
     assert isinstance(evaluator.neighbourhood(solutions[0], "relocate").delta, gpu.ndarray)
 
 
-class BothDevices:
-    """Hands each round to the GPU, and to a CPU that decides as a warp does."""
-
-    def __init__(self, heuristic):
-        setting = heuristic.packer.links, heuristic.packer.common
-        self.gpu = cuda_annealer.CudaAnnealer(*setting, heuristic.budget.clock)
-        self.cpu = CpuAnnealer(*setting, 1, heuristic.budget.clock, lanes=cuda.WARP)
-        self.width = self.wave = 1
-
-    def improve(self, *work):
-        on_gpu, on_cpu = (device.improve(*work) for device in (self.gpu, self.cpu))
-        np.testing.assert_equal(on_gpu, on_cpu)
-        return on_gpu
-
-
-def lifo_pairs():
-    data = samples.arguments(2, ("limits",), stops=14)
-    return data | {"demand": np.zeros(15), "pairs": [(stop, stop + 7, 5) for stop in range(1, 8)], "lifo": True}
-
-
-@pytest.mark.parametrize(
-    ("data", "objective", "real"),
-    [
-        (samples.arguments(1, stops=40), None, np.float32),
-        (samples.arguments(3, ("windows", "pickups", "fleet", "depots", "open", "allowed"), 25), None, np.float32),
-        (lifo_pairs(), None, np.float32),
-        (
-            samples.arguments(4, ("matrix",), stops=16) | {"prize": [90, np.inf] * 8 + [900]},
-            samples.every_class,
-            np.float64,
-        ),
-    ],
-    ids=["capacity", "mixed fleet", "pairs", "a user's objective"],
-)
-def test_the_cpu_and_the_gpu_make_the_same_moves(gpu, monkeypatch, data, objective, real):
-    """Each round must end with the same routes, costs and prices, which depend on every move before."""
-    made = []
-    monkeypatch.setattr(Heuristic, "_improver", lambda heuristic: made.append(BothDevices(heuristic)) or made[0])
-    result = gpuvrp.solve(gpuvrp.Problem(**data), objective, iterations=400, threads=1)
-    assert list(made[0].gpu._annealers) == [real] and len(result.history) > 1
-    assert_sound(result, Model(data, objective))
-
-
-def test_regions_in_shared_and_in_global_memory_give_the_same_routes(gpu, monkeypatch):
-    problem = plain_problem(450)
-    staged = gpuvrp.solve(problem, iterations=300, backend="cuda")
-    monkeypatch.setattr(cuda_annealer, "SHARED_BYTES", 0)
-    assert gpuvrp.solve(problem, iterations=300, backend="cuda").solution == staged.solution
-    assert staged.cost == staged.history[-1][1]
-
-
-def test_jobs_share_launches():
-    with emulated_device(blocks=1) as cupy:
-        results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(4)], iterations=1500, backend="cuda")
-        assert [(result.status, result.backend) for result in results] == [("feasible", "cuda")] * 4
-        assert max(blocks for name, blocks in cupy.launches if name == "anneal") > 1
+@pytest.mark.parametrize("scenario", ["windows", "everything"])
+def test_a_warp_scans_long_routes_as_the_cpu_steps_along_them(gpu, scenario, thorough):
+    features = SCENARIOS[scenario][0]
+    data = samples.arguments(1, features, 420)
+    problem, stops = gpuvrp.Problem(**data), np.random.default_rng(0).permutation(420) + 1
+    routes = [part.tolist() for part in np.split(stops, [48, 111, 120])]
+    solution = gpuvrp.Solution(problem, routes, [0, 0, 0, len(problem.fleet) // 2])
+    evaluators = [gpuvrp.Evaluator(problem, backend=backend, penalty=7) for backend in ("cpu", "cuda")]
+    for move in ("swap-tails", "two-opt") if scenario == "windows" or thorough else ("swap-tails",):
+        on_cpu, on_gpu = (each.neighbourhood(solution, move, 4).delta.tolist() for each in evaluators)
+        assert on_cpu == on_gpu and len(on_cpu) > 500

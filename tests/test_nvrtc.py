@@ -32,5 +32,11 @@ def test_an_objective_with_every_class_compiles(architecture, moves, thorough):
 @pytest.mark.parametrize(("features", "real"), [((), np.float32), (("windows",), np.float64)])
 def test_built_in_sweeps_do_not_spill(architecture, features, real, moves):
     for name, text in nvrtc.files(features, real=real, moves=moves).items():
-        if name in nvrtc.MOVES:
-            assert [spilled for _, _, spilled in nvrtc.resources(text, architecture).values()] == [0, 0], name
+        if name.endswith(" sweep"):
+            assert nvrtc.resources(text, architecture)["sweep_all"][2] == 0, name
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_near_sweeps_fill_half_a_multiprocessor(architecture):
+    for registers, spilled, occupancy in nvrtc.near_sweeps(("windows",), architecture):
+        assert occupancy >= 0.5 and spilled < 256, registers

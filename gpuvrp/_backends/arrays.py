@@ -5,7 +5,7 @@ import numpy as np
 from gpuvrp._backends.batch import Item, Room
 from gpuvrp._codegen.routine import Builder
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import DELIVERY, DEPOT, PAD, PICKUP, SINGLE, Common, Tables
+from gpuvrp._codegen.structs import DELIVERY, DEPOT, LEAST_CHUNK, PAD, PICKUP, SINGLE, Common, Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
@@ -92,6 +92,7 @@ def table_arrays(slots: Slots, routes: Routes, descending: bool) -> Item:
     places = problem.size + 1
     arrays: Item = solution_arrays(routes, stops, rows) | slot_rooms(slots, stride, longest, rows)
     arrays |= {Tables.route_room: room, Tables.free: Room(types), Tables.slot_of: Room(places)}
+    arrays[Tables.chunks] = Room(slots.chunk_width * (stride // LEAST_CHUNK))
     arrays |= dict.fromkeys((Tables.best_delta, Tables.best_key, Tables.best_move), Room(max(stride, PAD + places)))
     if descending:
         arrays |= {Tables.awake: np.ones(places, dtype=np.int32), Tables.changed: np.zeros(places, dtype=np.int32)}

@@ -75,7 +75,6 @@ def _fingerprint() -> bytes:
         b"\0".join(
             [
                 native.identity().encode(),
-                __import__("os").environ.get("GREED", "").encode(),
                 *(path.read_bytes() for path in paths),
             ]
         )

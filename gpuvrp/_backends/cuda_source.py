@@ -16,7 +16,7 @@ _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 # file -> the modules whose functions it calls as code::name
 _CALLED = {
     "anneal.cu": ("kernels.borrowing", "kernels.teamwork", "kernels.briefing"),
-    "tables.cu": ("kernels.tables",),
+    "tables.cu": ("kernels.tables", "kernels.scans"),
     "descent.cu": ("kernels.descent",),
     "tracking.cu": ("kernels.tracking",),
     "rows.cu": ("kernels.rows",),

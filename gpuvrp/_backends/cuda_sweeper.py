@@ -11,6 +11,7 @@ from gpuvrp._backends.sweeper import KernelSweeper
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._foreign import Cupy, DeviceArray
@@ -29,7 +30,7 @@ class CudaSweeper(KernelSweeper):
         self._device = Device(backend, real, clock)
         super().__init__(slots, weights, self._device)
         self.xp = self._device.cupy
-        self._tables_module = self._device.compile("tables.cu", slots.module())
+        self._tables_module = self._device.compile("tables.cu", scanning_module(slots))
         self._descent_module = self._device.compile("descent.cu", Module(Tables))
         self._moves: dict[tuple[str, str], Cupy] = {}
         self._unused = self._device.allocate(8).view(real)
@@ -42,7 +43,7 @@ class CudaSweeper(KernelSweeper):
 
     def _build(self, batch: Batch) -> None:
         self._launch(self._tables_module, "number_slots", batch, 1)
-        for kernel in ("place_stops", "fill_routes", "fill_spans"):
+        for kernel in ("place_stops", "scan_routes", "fill_routes", "fill_spans"):
             self._launch(self._tables_module, kernel, batch, batch.largest(Tables.stride))
 
     def _sweep(

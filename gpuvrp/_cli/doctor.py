@@ -25,21 +25,9 @@ def doctor(
     ] = 10_000,
     seconds: Annotated[float, Option(metavar="S", min=0, max=3600, help="For each search in that measurement.")] = 5,
 ) -> int:
-    """Report back ends, versions and devices. With a GPU, check it and measure it against the CPU."""
-    from llvmlite import binding
-
-    print(f"python: {platform.python_version()} on {platform.system()} {platform.machine()}")
-    for package in _PACKAGES:
-        print(f"{package}: {_version(package)}")
-    vectors = [name for name in ("avx2", "avx512f", "neon") if binding.get_host_cpu_features().get(name)]
-    print(f"cache: {cache.directory()}")
-    print(f"back end cpu: {binding.get_host_cpu_name()}, {cores()} cores, vectors: {', '.join(vectors) or 'basic'}")
-    print(f"back end jax: {'not available' if _version('jax') == 'not installed' else 'available'}")
+    """Report back ends, versions and devices. Check and measure any GPU against the CPU, and have auto decide anew."""
     try:
-        cupy = cuda.load_cupy()
-        print(f"back end cuda: CuPy {cupy.__version__}, driver {cupy.cuda.runtime.driverGetVersion()}")
-        for number in range(cupy.cuda.runtime.getDeviceCount()):
-            print(f"  device {number}: {_describe(cupy.cuda.runtime.getDeviceProperties(number))}")
+        describe_machine()
         checks = self_check.of_sweeps, self_check.of_search
         faults = [devices.mismatch(card, check, CompileClock()) for card in cuda.cards() for check in checks]
         mismatch = "; ".join(filter(None, faults))
@@ -51,6 +39,23 @@ def doctor(
     if not mismatch:
         _measure(stops, seconds)
     return int(bool(mismatch))
+
+
+def describe_machine() -> None:
+    """Raises a BackendError at the end if it has no GPU."""
+    from llvmlite import binding
+
+    print(f"python: {platform.python_version()} on {platform.system()} {platform.machine()}")
+    for package in _PACKAGES:
+        print(f"{package}: {_version(package)}")
+    vectors = [name for name in ("avx2", "avx512f", "neon") if binding.get_host_cpu_features().get(name)]
+    print(f"cache: {cache.directory()}")
+    print(f"back end cpu: {binding.get_host_cpu_name()}, {cores()} cores, vectors: {', '.join(vectors) or 'basic'}")
+    print(f"back end jax: {'not available' if _version('jax') == 'not installed' else 'available'}")
+    cupy = cuda.load_cupy()
+    print(f"back end cuda: CuPy {cupy.__version__}, driver {cupy.cuda.runtime.driverGetVersion()}")
+    for number in range(cupy.cuda.runtime.getDeviceCount()):
+        print(f"  device {number}: {_describe(cupy.cuda.runtime.getDeviceProperties(number))}")
 
 
 def _version(package: str) -> str:

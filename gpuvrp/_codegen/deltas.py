@@ -20,6 +20,8 @@ _LIES = {"between": "between two routes", "ahead": "on one route, b after a", "b
 _NO_SPAN = 31
 # First slots whose reversals are swept together. More would keep the lanes of short routes waiting for long ones.
 _BLOCK = 16
+# The numbers in the summaries of capacity and windows. A move with more needs all the registers it can get.
+_LIGHT = 8
 
 
 class MoveWriter:
@@ -115,6 +117,9 @@ class MoveWriter:
             "WHOLE_ROUTES": move.whole_routes,
             "ONLY_EMPTY_ROUTES": bool(move.change),
             "BY_WARP": False,
+            "IS_LIGHT": self.name in ("relocate", "swap")
+            and self.slots.vectorises
+            and self.slots.chunk_width <= _LIGHT,
             "HAS_SPANS": bool(self.slots.span_fields),
             "HAS_BETWEEN": "between" in self.shapes,
         }

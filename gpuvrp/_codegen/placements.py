@@ -26,7 +26,9 @@ class _PlacementWriter:
         number = PLACEMENTS.index(name)
         routines = {INSERT: self._insertions, EXTRACT: self._extraction}.get(number, self._exchanges)()
         constants = {"PLACEMENT": number, "PAIRED": self.problem.partners is not None, "LIFO": self.problem.lifo}
-        return Module(Tables, [*self.slots.replay_routines([1]), *routines], constants | {"BY_WARP": True})
+        return Module(
+            Tables, [*self.slots.replay_routines([1]), *routines], constants | {"BY_WARP": True, "IS_LIGHT": False}
+        )
 
     def _value(self, last: Value, middle: list[Piece], first: Value, owner: Value) -> Value:
         """Of the route at `owner` up to slot `last`, then `middle`, and then the route from slot `first` on."""

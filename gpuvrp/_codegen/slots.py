@@ -50,6 +50,7 @@ class Slots(Layout):
         spans = [((way, key), f"{name}_{label(key)}") for way, name in ways.items() for key in self.matrices.varying]
         self.span_fields = Fields(program, "span", spans)
         self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
+        self.chunk_width = len(algebra.run.varying) + len(self.sums)
         ends = program.problem.profiles.end
         # Whether scoring a move takes no loop.
         self.vectorises = not self.replays and program.problem.partners is None
@@ -94,7 +95,7 @@ class Slots(Layout):
         return self.algebra.suffix.read(lambda key: self.cell(("suffix", key), slot))
 
     def rest(self, slot: Value, layer: Value) -> Summary:
-        return self.algebra.run.read(lambda key: self.load(Tables.rests, self._rest_at(key, slot, layer)))
+        return self.algebra.run.read(lambda key: self.load(Tables.rests, self.rest_at(key, slot, layer)))
 
     def run(self, first: Value, last: Value, direction: int) -> Summary:
         """The summary of any run within one route, from `first` to `last` or back from `last` to `first`."""
@@ -105,7 +106,7 @@ class Slots(Layout):
         sums: dict[Key, Value] = {k: self.cell((table, k), last) - self.cell((table, k), first) for k in self.sums}
         return Summary(self.algebra.compose(*halves).values | sums)
 
-    def _rest_at(self, key: Key, slot: Value, layer: Value) -> Value:
+    def rest_at(self, key: Key, slot: Value, layer: Value) -> Value:
         return (layer * len(self.rest_fields) + self.rest_fields[key]) * self.scalar(Tables.stride) + slot
 
     def _span_at(self, key: Key, slot: Value, level: Value, direction: int) -> Value:
@@ -119,10 +120,10 @@ class Slots(Layout):
         routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
         routines += [self._excesses()]
         routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
-        constants = {"HAS_SPANS": bool(self.span_fields), "LIMITS": len(self.program.limits)}
+        constants = {"HAS_SPANS": bool(self.span_fields), "LIMITS": len(self.program.limits), "SCANS": not self.resumed}
         return Module(Tables, [*self.replay_routines([1]), *routines], constants)
 
-    def _store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
+    def store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
         return [Store(Tables.cells, self.at(key, slot), value) for key, value in values.items()]
 
     def _place(self) -> Routine:
@@ -135,7 +136,7 @@ class Slots(Layout):
         values |= {("vehicle", name): self.vehicle_column(profile, name) for name in self.vehicle_names}
         values["layer"] = self.real(self.load(Tables.profile_layer, profile))
         doc = "Copy a stop's and its vehicle's columns to a slot. `before` is the stop in the slot before."
-        return Routine("fill_place", doc, parameters, stores=self._store(slot, values))
+        return Routine("fill_place", doc, parameters, stores=self.store(slot, values))
 
     def _forward(self) -> Routine:
         slot, source, algebra = self.slot, self.source, self.algebra
@@ -153,9 +154,7 @@ class Slots(Layout):
         state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.cell("distance", slot))
         for number, first in self.first_state(self.resumed, vehicle).items():
             values["state", number] = self.graph.select(at_start, first, state[number])
-        return Routine(
-            "fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self._store(slot, values)
-        )
+        return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self.store(slot, values))
 
     def _backward(self) -> Routine:
         slot, source, algebra = self.slot, self.source, self.algebra
@@ -163,7 +162,7 @@ class Slots(Layout):
         suffix = algebra.choose(slot.equals(source), algebra.identity(), longer)
         values: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
         return Routine(
-            "fill_suffix", "Extend the suffixes back to a slot.", [slot, source], stores=self._store(slot, values)
+            "fill_suffix", "Extend the suffixes back to a slot.", [slot, source], stores=self.store(slot, values)
         )
 
     def _value(self) -> Routine:
@@ -183,7 +182,7 @@ class Slots(Layout):
     def _share(self) -> Routine:
         slot, value = self.argument("slot"), self.argument("value", Type.REAL)
         return Routine(
-            "fill_value", "Note a route's value at a slot.", [slot, value], stores=self._store(slot, {"value": value})
+            "fill_value", "Note a route's value at a slot.", [slot, value], stores=self.store(slot, {"value": value})
         )
 
     def _rest(self) -> Routine:
@@ -191,7 +190,7 @@ class Slots(Layout):
         longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(self.source, layer))
         rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
         stores = [
-            Store(Tables.rests, self._rest_at(key, slot, layer), self.algebra.entry(rest, key))
+            Store(Tables.rests, self.rest_at(key, slot, layer), self.algebra.entry(rest, key))
             for key in self.algebra.run.varying
         ]
         doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."

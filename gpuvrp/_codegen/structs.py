@@ -13,11 +13,15 @@ PAD = -(-(32 + LONGEST + 1) // 16) * 16
 VALUE, COST, OVERLOAD, FLOOR = range(SCORE_WIDTH := 4)
 # The other sites that each stop knows.
 FAR_COUNT = 8
+# The most strings that one ruin takes, and the numbers that describe each.
+MOST_STRINGS, STRING_WIDTH = 32, 7
 # The entries of `Tables.role`.
 DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
 # How far along its route a frozen stop bars moves: not at all, those from just before it, or any.
 UNHEEDED, LOCAL, ROUTE_WIDE = range(REACHES := 3)
 EDIT_WIDTH = 5
+# A warp scans a route that has at least so many stops, in stretches of at least so many.
+LEAST_SCANNED, LEAST_CHUNK = 48, 8
 # The columns of `Team.places`: a stop's route, by its first stop; the stops before it; the route's profile and size;
 # and the next stop. A stop that is on no route is its own head, with a profile of -1. The first three say it all.
 HEAD, POSITION, PROFILE, SIZE, NEXT = range(PLACE_WIDTH := 5)
@@ -70,6 +74,7 @@ class Tables(Common):
     cells: Array[Real]  # [field, slot]
     spans: Array[Real]  # [level, field, slot]: a disjoint sparse table of summaries
     rests: Array[Real]  # [layer, field, slot]: summaries from a slot to the last stop
+    chunks: Array[Real]  # [slot over LEAST_CHUNK, field]: summaries of the stretches in which a warp scans a route
     staged: Array[Real]  # [variant, field, slot]: what a sweep of the CPU computes once per slot
     narrow_staged: Array[Float32]  # the same, for a sweep in float32
     route_values: Array[Real]
@@ -192,6 +197,8 @@ class Search(Common):
     removed: Array[int]
     removed_keys: Array[float]
     removed_count: Changing[int]
+    unsorted: Array[int]
+    strings: Array[int]  # [string, field]: those that a ruin has chosen
     gaps: Array[int]  # the nodes after which stops were removed
     gap_count: Changing[int]
     buffer: Array[int]

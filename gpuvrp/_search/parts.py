@@ -9,7 +9,7 @@ import numpy as np
 from gpuvrp._backends import arrays
 from gpuvrp._backends.batch import Item, Room
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.structs import FAR_COUNT, SCORE_WIDTH, Search
+from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, SCORE_WIDTH, STRING_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._search.sites import Sites
@@ -101,6 +101,7 @@ class Packer:
             Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
             Search.near_length: Room(count * near),
             Search.shortlist: Room(2 * near + 3 * count + 4 * rows + 2 * FAR_COUNT + 8),
+            Search.strings: Room(MOST_STRINGS * STRING_WIDTH),
             Search.node_log: Room(4 * nodes),
             Search.route_log: Room(3 * rows),
             **dict.fromkeys((Search.totals, Search.totals_log), Room(rows * width)),
@@ -116,10 +117,11 @@ class Packer:
                     Search.near_sizes,
                     Search.removed,
                     Search.removed_keys,
+                    Search.unsorted,
                     Search.gaps,
                     Search.buffer,
                 ),
-                Room(count + 1),
+                Room(count + 8),
             ),
             **dict.fromkeys(
                 (Search.next, Search.previous, Search.route_of, Search.node_stamp, Search.distance_log), Room(nodes)

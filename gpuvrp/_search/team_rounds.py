@@ -1,7 +1,6 @@
 """Rounds in which a team of blocks works on one solution, which stays on their device."""
 
 import math
-import os
 
 import numpy as np
 
@@ -22,22 +21,22 @@ from gpuvrp._search.regions import spatial_order
 from gpuvrp._search.standing import Standing
 from gpuvrp._translator.language import Field
 
-_E = lambda n, d: float(os.environ.get(n, d))
-
 # A loan has room for at least this many stops, and for this many routes of the mean and of the greatest size.
 # More let a change reach further, and take longer to borrow.
-_LEAST_ROOM, _MEAN_ROUTES, _LONGEST_ROUTES = int(_E("ROOM", 200)), _E("MR", 8), 3
+_LEAST_ROOM, _MEAN_ROUTES, _LONGEST_ROUTES = 200, 8, 3
 # Iterations in a step, where many blocks compete for each route and where none do. More make borrowing and launching
 # cheap beside them, and change more routes, so that fewer blocks can commit together.
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = int(_E("K", 6)), 64
+FEWEST_ITERATIONS, MOST_ITERATIONS = 6, 64
 # Borrowing so many stops takes about as long as an iteration that walks no route.
 _STOPS_PER_ITERATION = 50
 # The near stops of a loan's centre at which a ruin may start, per iteration of a step.
-_FOCUS = _E("FOCUS", 4)
+_FOCUS = 4
 # The iterations of one thread between two adaptations of the prices, and the most that one step may stand for.
-_ADAPT_EVERY, _MOST_ADAPTATIONS = 128, _E("AD", 8)
+_ADAPT_EVERY, _MOST_ADAPTATIONS = 128, 8
 # Blocks that compete for the same routes are worth their number to this power.
-_RETURNS = _E("RET", 0.8)
+_RETURNS = 0.8
+# Bids favour gains, which acts as a lower temperature. Up to this factor makes up for that.
+_WARMER = 1.7
 _GENERATED: dict[tuple[object, type], Generated] = {}
 _SURVEYED: tuple[Field, ...] = (
     Search.near,
@@ -82,9 +81,9 @@ class TeamRounds:
             adaptations = min(
                 _MOST_ADAPTATIONS, self.worth * iterations * max(1, 100 / len(self._stops)) / _ADAPT_EVERY
             )
-            focus = int(_FOCUS * iterations) * (self._iterations < _MOST_ITERATIONS)
+            focus = int(_FOCUS * iterations) * (self._iterations < MOST_ITERATIONS)
             cooling = (cold / hot) ** (1 / steps)
-            orders = Orders(steps, iterations, focus, adaptations, hot * _E("TH", 1.7) * standing.scales.cost, cooling)
+            orders = Orders(steps, iterations, focus, adaptations, hot * self._warmth * standing.scales.cost, cooling)
             self._report = report = self._venue.run(orders, budget.must_stop)
             done, self.commits = report.steps * iterations * self.width, report.commits
             budget.count(min(count, done))
@@ -112,6 +111,7 @@ class TeamRounds:
         at_sites: list[Field] = [Search.site, Search.far, Search.far_length] if packer.sites is not None else []
         whole: Item = {field: item[field] for field in (*standing.terms(), Search.streaks, Search.stop_count)}
         whole |= {field: loaded.array(0, field) for field in (*_SURVEYED, *_PER_STOP, *at_sites, Search.sort_keys)}
+        whole[Search.near_length] = np.where(loaded.array(0, Search.near) >= 0, loaded.array(0, Search.near_length), 0)
         whole |= {field: state[field][0] for field in _COUNTED}
         whole |= {Search.most_routes: standing.most_routes or UNLIMITED, Search.totals: excesses.sum(axis=0)}
         types, places = len(part.free), places_of(routes, size)
@@ -141,10 +141,10 @@ class TeamRounds:
 
         self.width = max(1, min(blocks, size // self._room))
         rivals = blocks / self.width
-        self.worth = rivals**_RETURNS
+        self.worth, self._warmth = rivals**_RETURNS, min(_WARMER, rivals**0.15)
         for_borrowing = 0 if packer.links.tabled else self._room / _STOPS_PER_ITERATION
         self._iterations = int(
-            np.clip(max(_MOST_ITERATIONS / math.sqrt(rivals), for_borrowing), _FEWEST_ITERATIONS, _MOST_ITERATIONS)
+            np.clip(max(MOST_ITERATIONS / math.sqrt(rivals), for_borrowing), FEWEST_ITERATIONS, MOST_ITERATIONS)
         )
 
 

@@ -174,6 +174,8 @@ class _Printer:
             self._lines.append(f"store {kind} {self._emit(f'add nsw {kind} {now}, {step}')}, ptr {counter}")
         # Never a width, nor a demand to vectorise: LLVM answers those on the terminal where it cannot.
         hint = f'interleave.count", i32 {loop.vectors}' if loop.vectors else 'isvectorized", i32 1'
+        if loop.over_lanes and all(bound.operation == "literal" for bound in loop.values[1:]):
+            hint = 'unroll.full"'
         hints = self._module.node(f'!{{!"llvm.loop.{hint}}}')
         own = self._module.node(f"distinct !{{!{len(self._module.metadata)}, {hints}}}")
         self._jump(top, after, hints=f", !llvm.loop {own}")

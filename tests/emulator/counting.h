@@ -33,6 +33,13 @@ __attribute__((noinline)) T shuffled(T value, unsigned source) {
     return value;
 }
 
+__attribute__((noinline)) int reduced(int value) {
+    arrive();
+    value = __reduce_min_sync(0xffffffffu, value);
+    asm volatile("mov $1, %r15");
+    return value;
+}
+
 template <class Kernel>
 void run(bool counts, Kernel kernel) {
     long long kept;
@@ -47,4 +54,5 @@ void run(bool counts, Kernel kernel) {
 #define __shfl_sync(mask, value, source) counting::shuffled(value, source)
 #define __shfl_xor_sync(mask, value, distance) counting::shuffled(value, threadIdx.x ^ distance)
 #define __shfl_up_sync(mask, value, distance) counting::shuffled(value, threadIdx.x - (threadIdx.x >= distance) * distance)
+#define __reduce_min_sync(mask, value) counting::reduced(value)
 #define atomicAdd(place, value) ({ auto* at = place; const auto old = *at; *at += value; old; })

@@ -38,6 +38,7 @@ T __shfl_up_sync(unsigned mask, T value, unsigned distance) {
     const unsigned lane = threadIdx.x % 32;
     return shuffle(mask, value, lane >= distance ? lane - distance : lane);
 }
+int __reduce_min_sync(unsigned mask, int value);
 
 // Another thread may run just before an atomic operation, but not within it.
 void maybe_switch();
@@ -45,6 +46,9 @@ template <class T, class Update>
 T atomically(T* place, Update update) {
     maybe_switch();
     const T old = *place;
+#ifdef RACING  // A planted fault.
+    maybe_switch();
+#endif
     *place = update(old);
     return old;
 }
@@ -59,6 +63,7 @@ T atomicMax(T* place, T value) { return atomically(place, [&](T old) { return va
 
 inline int __clz(int value) { return value ? __builtin_clz(value) : 32; }
 inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
+inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
 inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
 
 constexpr int MAX_SHARED = 48 * 1024;

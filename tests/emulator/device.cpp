@@ -173,6 +173,13 @@ UNCHECKED unsigned long long exchange_in_warp(unsigned mask, unsigned long long 
     return values[threadIdx.x / WARP * WARP + source];
 }
 
+UNCHECKED int __reduce_min_sync(unsigned mask, int value) {
+    const unsigned long long* values = lanes[warps[threadIdx.x / WARP].round % 2] + threadIdx.x / WARP * WARP;
+    exchange_in_warp(mask, value, 0);
+    for (int lane = 0; lane < WARP; ++lane) value = std::min(value, int(values[lane]));
+    return value;
+}
+
 UNCHECKED void maybe_switch() {
     ready[ready_count++] = threadIdx.x;
     run_another(fibres + threadIdx.x);

@@ -154,13 +154,18 @@ class RawModule:
         assert "--std=c++17" in options
         self.cupy, self.code, self.card = cupy, cupy.edit(code), cupy.current()
         self.real = (re.search(r"using real = (\w+);", code) or [0, "double"])[1]
+        cupy.reals.add(self.real)
         self.kernels = {
             name: (bound, [" ".join(parameter.split()[:-1]) for parameter in parameters.split(",")])
             for bound, name, parameters in _KERNEL.findall(code)
         }
 
     def text(self, around=lambda name, call: call):
-        text = ['#include "cuda.h"', self.code, "alignas(128) thread_local char dynamic_shared[MAX_SHARED];"]
+        text = [
+            "#define RACING\n" * self.cupy.racing + '#include "cuda.h"',
+            self.code,
+            "alignas(128) thread_local char dynamic_shared[MAX_SHARED];",
+        ]
         for name, (_, types) in self.kernels.items():
             values = ", ".join(f"*({kind} const*)(packed + {8 * at})" for at, kind in enumerate(types))
             call = around(name, f"{name}({values})")
@@ -178,7 +183,7 @@ class RawModule:
 
 
 class Cupy:
-    """Takes the place of the module. `edit` changes the text of kernels, to plant faults.
+    """Takes the place of the module. `edit` changes the text of kernels, to plant faults, and `racing` breaks atomics.
 
     `fails` is asked before each allocation, compile and launch, by its name, whether that raises as CuPy would.
     """
@@ -187,11 +192,20 @@ class Cupy:
     ndarray = Array
 
     def __init__(
-        self, seed=1, memory=2**30, blocks=2, edit=lambda code: code, cards=1, fails=lambda what: False, processors=1
+        self,
+        seed=1,
+        memory=2**30,
+        blocks=2,
+        edit=lambda code: code,
+        cards=1,
+        fails=lambda what: False,
+        processors=1,
+        racing=False,
     ):
         self.process, self.free_bytes, self.edit = Process(seed), memory, edit
         self.launches, self.bytes_read, self.transfers, self.cards_used = [], 0, 0, set()
-        self.fails, self._thread = fails, threading.local()
+        self.racing = racing
+        self.reals, self.fails, self._thread = set(), fails, threading.local()
         properties = {"name": b"emulated device", "major": 7, "minor": 5, "multiProcessorCount": processors}
         properties |= {"maxBlocksPerMultiProcessor": blocks, "totalGlobalMem": memory}
         self.properties = properties

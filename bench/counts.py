@@ -1,0 +1,112 @@
+"""Counts of the CUDA search from the emulator and from NVRTC. None is a time on a GPU.
+
+Its figures for commit 94c02db come from running that commit's package on this same emulator.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import gpuvrp
+from bench.common import family, parser, print_header, print_row, verdict
+from bench.gpu import generated
+from gpuvrp._backends import cuda_venue
+from gpuvrp._batch import cards
+from gpuvrp._search import devices, heuristic, team_rounds
+from tests import nvrtc
+from tests.emulator.counting import CountingCupy
+
+# File -> the critical path of an iteration at commit 94c02db.
+RELEASED = {"x/X-n801": 17_325, "homberger/R1_10_1": 25_253}
+
+
+@contextmanager
+def card(**options: int) -> Iterator[CountingCupy]:
+    cupy = CountingCupy(memory=2**33, **options)
+    with mock.patch.object(devices, "mismatch", lambda *_: None):
+        sys.modules["cupy"] = cupy
+        yield cupy
+    cupy.process.close()
+
+
+def path(folder: Path) -> None:
+    print_header(
+        "File",
+        "Iterations a step",
+        "Critical path",
+        "Of 94c02db's",
+        "Half",
+        "One lane alone",
+        "40%",
+        "Outside loops over lanes",
+    )
+    for name, released in RELEASED.items():
+        (instance,) = family(folder, name)
+        problem = gpuvrp.read(instance.path, "nearest")
+        start = gpuvrp.solve(problem, iterations=20_000, threads=1, backend="cpu").solution
+        for iterations in (team_rounds.FEWEST_ITERATIONS, team_rounds.MOST_ITERATIONS):
+            with card(blocks=1) as cupy, mock.patch.object(team_rounds, "MOST_ITERATIONS", iterations):
+                done = gpuvrp.solve(problem, iterations=1536, backend="cuda", initial=start).iterations
+                total, outside, alone = cupy.counted.counts() / done
+            shares = total / released, verdict([total <= released / 2]), alone / total, verdict([alone <= 0.4 * total])
+            print_row(instance.path.stem, iterations, round(total), *shares, outside / total)
+
+
+def host(folder: Path) -> None:
+    """The processor time of this process, which includes its talking to the emulator but not the emulator's work."""
+    print_header("Work", "Transfers a round", "At most 4", "Host ms a round")
+    marks: list[tuple[float, int]] = []
+    with card(processors=16, blocks=8) as cupy, mock.patch.object(heuristic, "_DESCENT_STOPS", 2**31):
+
+        def mark(progress: gpuvrp.Progress) -> bool:
+            marks.append((time.process_time(), cupy.transfers))
+            return len(marks) == 5
+
+        with mock.patch("gpuvrp._search.annealing._LEAST_PER_STOP", 0):
+            gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
+        seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
+        print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
+    with card(processors=125, blocks=8) as cupy:
+        print_row("1,000 jobs of 100 stops at once", *_one_round_of_many(cupy, 1000))
+
+
+def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
+    """The thread that launches is timed, from when all jobs wait for it until it has answered them."""
+    serve, spent = cuda_venue._Floor._serve, [0.0, 0]  # noqa: SLF001
+
+    def when_all_wait(floor: object) -> None:
+        while len(vars(floor)["_waiting"]) < jobs:
+            time.sleep(0.1)
+        began = time.thread_time(), cupy.transfers
+        serve(floor)
+        spent[:] = time.thread_time() - began[0], cupy.transfers - began[1]
+
+    with mock.patch.object(cards, "JOBS_PER_CARD", jobs), mock.patch.object(cuda_venue._Floor, "_serve", when_all_wait):  # noqa: SLF001
+        gpuvrp.solve_many([generated(100, seed) for seed in range(jobs)], iterations=8, backend="cuda")
+    return spent[1], verdict([spent[1] <= 4]), 1000 * spent[0]
+
+
+def registers(folder: Path) -> None:
+    print_header(
+        "Near sweep in float32: registers, bytes spilled, occupancy",
+        *(f"sm_{each}" for each in nvrtc.ARCHITECTURES),
+        "50%",
+    )
+    for title, features in (("capacity", ()), ("windows", ("windows",))):
+        columns = [list(nvrtc.near_sweeps(features, architecture)) for architecture in nvrtc.ARCHITECTURES]
+        for move, row in zip(("relocate", "swap"), zip(*columns)):
+            cells = [f"{used}, {spilled}, {occupancy:.0%}" for used, spilled, occupancy in row]
+            print_row(f"{move}, {title}", *cells, verdict(occupancy >= 0.5 for *_, occupancy in row))
+
+
+if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("parts", nargs="*", default=["path", "host", "registers"])
+    given = arguments.parse_args()
+    for part in given.parts:
+        {each.__name__: each for each in (path, host, registers)}[part](given.instances)

@@ -4,6 +4,7 @@ Its figures for commit 94c02db come from running that commit's package on this s
 """
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -71,24 +72,37 @@ def host(folder: Path) -> None:
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
-    with card(processors=125, blocks=8) as cupy:
-        print_row("1,000 jobs of 100 stops at once", *_one_round_of_many(cupy, 1000))
+    with card(processors=8, blocks=8) as cupy:
+        print_row("1,024 jobs of 100 stops", *_one_round_of_many(cupy, 1024))
 
 
 def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
-    """The thread that launches is timed, from when all jobs wait for it until it has answered them."""
-    serve, spent = cuda_venue._Floor._serve, [0.0, 0]  # noqa: SLF001
+    """The time of each job's thread in its round, and of the thread that launches for a full card of jobs at a time.
 
-    def when_all_wait(floor: object) -> None:
-        while len(vars(floor)["_waiting"]) < jobs:
-            time.sleep(0.1)
-        began = time.thread_time(), cupy.transfers
-        serve(floor)
-        spent[:] = time.thread_time() - began[0], cupy.transfers - began[1]
+    The jobs keep in step, so that no job's start or end is counted with the rounds of the others.
+    """
+    floor, rounds, seconds, transfers = vars(cuda_venue)["_Floor"], team_rounds.TeamRounds, [], []
+    cycle, run = vars(floor)["_cycle"], rounds.run
+    together = threading.Barrier(cards.JOBS_PER_CARD)
 
-    with mock.patch.object(cards, "JOBS_PER_CARD", jobs), mock.patch.object(cuda_venue._Floor, "_serve", when_all_wait):  # noqa: SLF001
-        gpuvrp.solve_many([generated(100, seed) for seed in range(jobs)], iterations=8, backend="cuda")
-    return spent[1], verdict([spent[1] <= 4]), 1000 * spent[0]
+    def timed_cycle(*arguments: object) -> object:
+        began, before, answers = time.thread_time(), cupy.transfers, cycle(*arguments)
+        seconds.append(time.thread_time() - began)
+        transfers.append(cupy.transfers - before)
+        return answers
+
+    def timed_round(self: team_rounds.TeamRounds, budget: object, count: int, *rest: float) -> None:
+        if count:
+            together.wait()
+        began = time.thread_time()
+        run(self, budget, count, *rest)
+        if count:
+            seconds.append(time.thread_time() - began)
+            together.wait()
+
+    with mock.patch.object(floor, "_cycle", timed_cycle), mock.patch.object(rounds, "run", timed_round):
+        gpuvrp.solve_many([generated(100)], seeds=range(jobs), iterations=8, backend="cuda")
+    return max(transfers), verdict([max(transfers) <= 4]), 1000 * sum(seconds)
 
 
 def registers(folder: Path) -> None:

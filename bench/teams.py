@@ -1,4 +1,4 @@
-"""What the blocks of a card gain by cooperating, in iterations and not in time. The CPU runs them, at about 3 min a file."""
+"""What the blocks of a card gain by cooperating, in iterations and not in time. The CPU acts as the card."""
 
 import math
 import time

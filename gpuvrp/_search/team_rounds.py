@@ -40,10 +40,8 @@ _WARMER = 1.7
 _GENERATED: dict[tuple[object, type], Generated] = {}
 _SURVEYED: tuple[Field, ...] = (
     Search.near,
-    Search.near_length,
     Search.near_sizes,
     Search.alone,
-    Search.depot_length,
     Search.free,
 )
 _COUNTED = Search.cost, Search.cost_error, Search.broken, Search.open_routes, Search.best_cost
@@ -112,6 +110,7 @@ class TeamRounds:
         whole: Item = {field: item[field] for field in (*standing.terms(), Search.streaks, Search.stop_count)}
         whole |= {field: loaded.array(0, field) for field in (*_SURVEYED, *_PER_STOP, *at_sites, Search.sort_keys)}
         whole[Search.near_length] = np.where(loaded.array(0, Search.near) >= 0, loaded.array(0, Search.near_length), 0)
+        whole[Search.depot_length] = loaded.array(0, Search.depot_length)[:size]
         whole |= {field: state[field][0] for field in _COUNTED}
         whole |= {Search.most_routes: standing.most_routes or UNLIMITED, Search.totals: excesses.sum(axis=0)}
         types, places = len(part.free), places_of(routes, size)

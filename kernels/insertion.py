@@ -3,15 +3,17 @@
 One lane has cheap bounds make a shortlist, for the objective to score. A warp scores all positions sooner than that.
 """
 
+import math
+
 from gpuvrp._codegen.structs import FAR_COUNT, Search
 from gpuvrp._translator.language import Bits, Long, Real, fetch_add, inline, lanes, least_of_lanes, outlined, select
 from kernels import generated as code
-from kernels.generated import LANES, SITES
+from kernels.generated import ESTIMATES, LANES, SITES
 from kernels.journal import saved_route
 from kernels.nodes import leg_into, may_open, start_of
 from kernels.numbers import mix
 from kernels.sites import block_end, block_start, far_stop
-from kernels.tuning import FIRST_NEAR, MORE_NEAR, MOST_NEAR, REACH
+from kernels.tuning import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH
 
 _TINY = 1e-300
 
@@ -128,8 +130,35 @@ def _all_at_once(search: Search, stop: int, everywhere: bool, salt: Bits, best: 
     return least_of_lanes(best, position)
 
 
+@outlined
+def _choose_by_estimates(search: Search, stop: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
+    """Replaying a route is dear. So positions are scored in the order of their estimates, while those could win."""
+    for entry in range(search.listed):
+        before = search.shortlist[entry]
+        estimate = code.insertion_estimate(search, search.route_of[before], before, stop, search.next[before])
+        search.estimates[entry] = select(
+            is_seen(search, before, salt) & (before != position),
+            estimate if estimate == estimate else -math.inf,
+            math.inf,
+        )
+    for _ in range(MOST_REPLAYED):
+        least, chosen = best, -1
+        for other in range(search.listed):
+            if search.estimates[other] < least:
+                least, chosen = search.estimates[other], search.shortlist[other]
+        if chosen < 0:
+            break
+        for twice in range(search.listed):
+            search.estimates[twice] = select(search.shortlist[twice] == chosen, math.inf, search.estimates[twice])
+        best, position = _score(search, stop, chosen, salt, best, position)
+    search.listed = 0
+    return best, position
+
+
 @inline
 def _choose(search: Search, stop: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
+    if ESTIMATES and LANES == 1 and search.mean_size >= LEAST_ESTIMATED:
+        return _choose_by_estimates(search, stop, salt, best, position)
     for entry in lanes(search.listed):
         best, position = _score(search, stop, search.shortlist[entry], salt, best, position)
     search.listed = 0

@@ -97,6 +97,28 @@ def refresh(search: Search, route: int) -> None:
 
 
 @outlined
+def refresh_changed(search: Search, route: int) -> None:
+    """The same for a tabled route, whose tables still hold outside the nodes that are in the journal."""
+    first, last = start_of(search, route), start_of(search, route) + 1
+    code.open_route(search, route)
+    while (
+        search.node_stamp[first] != search.stamp
+        and is_stop(search, search.next[first])
+        and search.node_stamp[search.next[first]] != search.stamp
+    ):
+        first = search.next[first]
+    while (
+        search.node_stamp[last] != search.stamp
+        and is_stop(search, search.previous[last])
+        and search.node_stamp[search.previous[last]] != search.stamp
+    ):
+        last = search.previous[last]
+    code.extend_prefixes(search, route, first)
+    code.extend_suffixes(search, route, last)
+    code.close_route(search, route)
+
+
+@outlined
 def undo(search: Search) -> None:
     for entry in lanes(search.saved_nodes):
         node = search.node_log[4 * entry]
@@ -111,7 +133,7 @@ def undo(search: Search) -> None:
             assign(search, route, profile)
         resize(search, route, search.route_log[3 * entry + 1])
         if TABLED:
-            refresh(search, route)
+            refresh_changed(search, route)
         else:
             for column in range(SCORE_WIDTH):
                 search.scores[route * SCORE_WIDTH + column] = search.scores_log[entry * SCORE_WIDTH + column]

@@ -4,6 +4,9 @@ import math
 
 from gpuvrp._translator.language import Bits, Float32, Int32, Long, Real, inline, rint, select
 
+# Whole numbers below this are exact in float32, and no quotient of two is rounded up to a whole one.
+_EXACT = 2.0**23
+
 
 @inline
 def mix(counter: Long) -> Long:
@@ -15,7 +18,16 @@ def mix(counter: Long) -> Long:
 
 
 def modulo(dividend: Real, divisor: Real) -> Real:
-    """Python's `%`."""
+    """Python's `%`. The library's `fmod` is slow, and whole numbers can do without it."""
+    if 0 < dividend < divisor:
+        return dividend
+    if (
+        0 <= dividend < _EXACT
+        and 0 < divisor < _EXACT
+        and math.floor(dividend) == dividend
+        and math.floor(divisor) == divisor
+    ):
+        return dividend - math.floor(dividend / divisor) * divisor
     rest = math.fmod(dividend, divisor)
     return rest + divisor if rest != 0 and (rest < 0) != (divisor < 0) else rest
 

@@ -12,7 +12,7 @@ from kernels.nodes import start_of
 from kernels.numbers import mix
 from kernels.pair_insertion import find_pair_positions
 from kernels.routes import place
-from kernels.tuning import EVERYWHERE_CHANCE, FORCING_CHANCE
+from kernels.tuning import EVERYWHERE_CHANCE, FORCING_CHANCE, MOST_RECKONED, RECKONED
 
 # The keys have room to be read on to a whole vector.
 _VECTOR = 8 if LANES == 1 else 1
@@ -60,11 +60,12 @@ def recreate(search: Search, allowance: float, opening: int, is_daring: bool) ->
     """Gives up as soon as the solution is too dear to be accepted. The first stop opens a route of `opening`."""
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     spent = change(search)
+    reckoned = RECKONED * min(-spent / max(search.removed_count, 1), MOST_RECKONED * search.scale)
     for entry in range(search.removed_count):
         stop = search.removed[entry]
         if PAIRED and search.is_delivery[stop]:  # It goes in with its pickup.
             continue
-        budget = allowance - spent + (search.removed_count - entry - 1) * search.largest_saving
+        budget = allowance - spent + (search.removed_count - entry - 1) * (search.largest_saving - reckoned)
         is_forced = not OPTIONAL or (is_daring and uniform(search) < FORCING_CHANCE)
         prize = math.inf if is_forced else search.prize[stop]
         if opening >= 0:

@@ -4,7 +4,7 @@ from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import inline, lanes, outlined
 from kernels import generated as code
 from kernels.generated import MANY_PROFILES, NODE_WIDTH, PAIRED, TABLED
-from kernels.journal import assign, refresh, resize, save_node, save_route
+from kernels.journal import assign, refresh, refresh_changed, resize, save_node, save_route
 from kernels.nodes import is_stop, length, start_of, turned
 
 
@@ -60,7 +60,7 @@ def cut(search: Search, first: int, count: int) -> None:
 def rescore(search: Search, route: int) -> None:
     """Bring a route's scores up to date after `cut`."""
     if TABLED:
-        refresh(search, route)
+        refresh_changed(search, route)
     else:
         code.close_route(search, route)
 
@@ -125,7 +125,10 @@ def rewrite(search: Search, route: int, first: int, end: int) -> None:
             search.route_of[node] = route
         before = node
     resize(search, route, end - first)
-    refresh(search, route)
+    if TABLED:
+        refresh_changed(search, route)
+    else:
+        refresh(search, route)
 
 
 @outlined

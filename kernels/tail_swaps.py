@@ -1,12 +1,14 @@
 """Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
 
-from gpuvrp._codegen.structs import FAR_COUNT, Search
-from kernels.chance import below
-from kernels.generated import SITES
-from kernels.nodes import is_stop, leg_into, length, routed, start_of, turned
+from gpuvrp._codegen.structs import FAR_COUNT, VALUE, Search
+from kernels import generated as code
+from kernels.chance import below, uniform
+from kernels.generated import SITES, TABLED
+from kernels.journal import change
+from kernels.nodes import is_stop, leg_into, length, routed, score, start_of, turned
 from kernels.routes import gather, rewrite
 from kernels.sites import block_end, block_start, far_stop
-from kernels.tuning import RECONNECT_NEAR
+from kernels.tuning import RECONNECT_NEAR, TURNING_PATIENCE
 
 
 def _comes_before(search: Search, first: int, second: int) -> bool:
@@ -49,6 +51,24 @@ def _exchange(search: Search, first: int, second: int, is_turned: bool) -> None:
     rewrite(search, other, size, both)
 
 
+def _may_pay(search: Search, first: int, second: int, threshold: float) -> bool:
+    """Tables give the delta of swapping the tails after two nodes, if the vehicles are alike."""
+    one, other = search.route_of[first], search.route_of[second]
+    empties = not (is_stop(search, first) or is_stop(search, search.next[second]))
+    empties |= not (is_stop(search, second) or is_stop(search, search.next[first]))
+    if empties or search.route_profile[one] != search.route_profile[other]:
+        return True
+    after = code.joined_value(search, one, first, other, search.next[second])
+    after += code.joined_value(search, other, second, one, search.next[first])
+    return not after - score(search, one, VALUE) - score(search, other, VALUE) > threshold
+
+
+def _is_worth_turning(search: Search) -> bool:
+    """With windows it seldom is, and finding that out walks whole routes."""
+    drawn = uniform(search)
+    return drawn * search.turning < TURNING_PATIENCE
+
+
 def reconnect(search: Search, seed: int, threshold: float) -> bool:
     """Try making the seed and a near stop adjacent. Gives whether anything changed.
 
@@ -79,8 +99,14 @@ def reconnect(search: Search, seed: int, threshold: float) -> bool:
     )
     if added - leg_into(search, after_first) - leg_into(search, after_second) > threshold * search.distance_per_cost:
         return False
+    if TABLED and not is_turned and not _may_pay(search, first, second, threshold):
+        return False
+    if TABLED and is_turned and not _is_worth_turning(search):
+        return False
     if is_within:
         _reverse(search, first, second)
     else:
         _exchange(search, first, second, is_turned)
+    if TABLED and is_turned:
+        search.turning = 0.7 * search.turning if change(search) < threshold else search.turning + 1
     return True

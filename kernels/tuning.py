@@ -1,5 +1,7 @@
 """The constants of ruin and recreate."""
 
+from kernels.generated import LANES, PAIRED, TABLED
+
 # The mean number of stops that a ruin removes, and its longest string: bolder changes against more iterations.
 MEAN_REMOVED = 11.0
 LONGEST_STRING = 10.0
@@ -20,20 +22,25 @@ MOST_BLOCKS = 4
 LONGEST_LISTED, LONGEST_RIDE = 60, 250
 # An insertion looks beside the first near stops, and then further in steps, up to a limit, for as long as this
 # share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
-# at once.
-MOST_NEAR = 20
-FIRST_NEAR = 4
+# at once. Where order matters, as with windows, good positions lie further off.
+MOST_NEAR = 40 if TABLED and LANES == 1 and not PAIRED else 20
+FIRST_NEAR = 12 if TABLED else 4
 MORE_NEAR = 8
 REACH = 0.1
+# Where the objective is replayed and routes have this many stops, only so many of the positions are scored in full.
+LEAST_ESTIMATED, MOST_REPLAYED = 12, 3
 # The chance that a repair also looks beside the depots of every route, where far routes pass near stops.
 EVERYWHERE_CHANCE = 0.1
 # A first solution does so for every stop, up to this many stops. With more, that would take quadratic time.
 MOST_FOR_EVERYWHERE = 2000
 # Tries per iteration at cutting two legs and joining their ends anew, per stop of the mean route and at most; and
 # among how many near stops. Long routes need these, and short ones do better with the time spent on strings.
-RECONNECTS_PER_STOP = 0.025
-MOST_RECONNECTS = 3.0
-RECONNECT_NEAR = 10
+# Tables tell at once whether most tries pay, so there can be more.
+RECONNECTS_PER_STOP = 0.2 if TABLED else 0.06
+MOST_RECONNECTS = 10.0 if TABLED else 4.0
+RECONNECT_NEAR = 20 if TABLED else 10
+# Once turning a stretch of a tabled route has been in vain for this many tries, it is tried ever less often.
+TURNING_PATIENCE = 10.0
 # Chances per iteration of the changes that greedy insertion would never make by itself.
 EMPTY_CHANCE = 0.003
 LONGEST_EMPTIED = 30
@@ -48,7 +55,7 @@ FOCUS_CHANCE = 0.1
 # break each limit. Faster adaptation follows the temperature better, and overshoots more.
 ADAPT_EVERY = 128
 ADAPT_STEP = 0.008
-TOLERATED_ROUTES = 0.5
+TOLERATED_ROUTES = 0.3
 # With fewer stops than this, the step is larger in proportion: so few are soon solved again at any price.
 QUICK_BELOW = 100
 # A price leaps up by the first factor while a solution that breaks its limit is cheaper than the best by this many
@@ -66,3 +73,10 @@ REVISIT_CHANCE = 0.5
 # How much a gain, in units of the temperature, counts in a bid beside a random number of about 1.
 
 GREED = 0.7
+# While routes are being removed: the most absent stops that an iteration tries, and the chance that its ruin is beside
+# one of so many near stops of one of them. A delta above the last number has a limit broken in it.
+
+ABSENT_TRIED, NEAR_ABSENT_CHANCE, ABSENT_NEAR, FORBIDDEN = 6, 0.5, 16, 1e18
+# A repair gives up early by reckoning that the stops still out will add this share of what their removal saved, or of
+# so many times the cost's scale. More gives more iterations, and overlooks more gains.
+RECKONED, MOST_RECKONED = 0.25, 3.0

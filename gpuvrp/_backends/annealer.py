@@ -50,10 +50,10 @@ class Annealer(ABC):
     wave: int
 
     def __init__(self, memory: Memory, common: Item) -> None:
-        self.memory, self._common = memory, shared(memory, common)
+        self.memory, self.common = memory, shared(memory, common)
 
     def load(self, items: Sequence[Item]) -> Batch:
-        batch = Batch(self.memory, Search, [self._common | item for item in items])
+        batch = Batch(self.memory, Search, [self.common | item for item in items])
         self._load(batch)
         return batch
 

@@ -28,6 +28,8 @@ class Piece:
     # `last`. What must be replayed from the depot then misses a stop that is not linked in, and is only an estimate.
     state_at: Value | None = None
     linked_to: Value | None = None
+    # Of a last piece: whether to estimate that replayed variables end as much higher as they reach it.
+    is_shifted: bool = False
     # Of a single stop that is at no place.
     columns: Columns | None = None
 
@@ -136,6 +138,11 @@ class Layout(Builder, ABC):
         def through(piece: Piece, state: State) -> State:
             if not piece.direction:
                 return state
+            if piece.is_shifted and members[0] in self.resumed:
+                held = {
+                    number: [self.cell(("state", number), at) for at in (piece.first, piece.last)] for number in members
+                }
+                return {number: last + (state[number] - first) for number, (first, last) in held.items()}
             arguments = [vehicle, piece.first, piece.linked_to or piece.last, *state.values()]
             return dict(zip(members, self.call(_replay_name(loop, piece.direction), arguments, len(members))))
 

@@ -5,6 +5,7 @@ Otherwise the route is `TABLED`: each node holds a prefix and a suffix, which ar
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 from gpuvrp._codegen.joining import Layout, Piece
 from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Precision, Routine, Store
@@ -87,12 +88,14 @@ class Links(Layout):
             self._floor(),
             self._with_vehicle(),
         ]
+        routines += [self._joined()] if self.tabled else []
         routines += [] if problem.partners is None else self._delivery()
         constants = {
             "NODE_WIDTH": len(self.fields),
             "ROUTE_WIDTH": len(self.route_fields),
             "LIMITS": len(self.program.limits),
             "TABLED": self.tabled,
+            "ESTIMATES": bool(self.resumed),
             "PAIRED": problem.partners is not None,
             "LIFO": problem.lifo,
             "TWINS": problem.twins is not None,
@@ -221,11 +224,19 @@ class Links(Layout):
         stores = [store._replace(value=self.graph.select(used, store.value, 0)) for store in stores]
         return Routine("close_route", "Set a route's scores and excesses.", [self.route], stores=stores)
 
-    def tail(self, node: Value) -> Piece:
+    def tail(self, node: Value, route: Value | None = None) -> Piece:
         """From a node of a tabled route to its end."""
-        sums = {key: total - self.cell(("prefix", key), node) for key, total in self._sums().items()}
+        route, width = route or self.route, len(self.route_fields)
+        totals = {key: self.load(Search.totals, route * width + self.route_fields["sum", key]) for key in self.sums}
+        sums: dict[Key, Value] = {key: total - self.cell(("prefix", key), node) for key, total in totals.items()}
         suffix = self.matrices.read(lambda key: self.cell(("suffix", key), node))
-        return Piece(node, self.start + 1, Summary(sums | suffix.values))
+        return Piece(node, self.scalar(Search.stop_count) + 2 * route + 1, Summary(sums | suffix.values))
+
+    def _joined(self) -> Routine:
+        other, after = self.argument("other"), self.argument("after")
+        value = self.value(self.route, [Piece(self.start, self.node, self.prefix(self.node)), self.tail(after, other)])
+        doc = "The value of a route up to a node, followed by another of the same profile from a node on."
+        return Routine("joined_value", doc, [self.route, self.node, other, after], [value], precision=Precision.PRICED)
 
     def _insertion(self) -> list[Routine]:
         before, after = self.argument("before"), self.argument("after")
@@ -238,6 +249,8 @@ class Links(Layout):
         delta = self.value(self.route, [head, self.single(self.node), tail]) - self.load(
             Search.scores, self.score_at(VALUE)
         )
+        shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)])
+        estimate = shifted - self.load(Search.scores, self.score_at(VALUE))
         unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([delta], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
@@ -245,6 +258,13 @@ class Links(Layout):
         bound_doc = "The same for a paired pickup, without the load that its delivery takes off."
         return [
             Routine("insertion_delta", doc, place, [delta], precision=Precision.PRICED),
+            Routine(
+                "insertion_estimate",
+                "The same, without replaying the rest of the route.",
+                place,
+                [estimate],
+                precision=Precision.PRICED,
+            ),
             Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PRICED),
         ]
 

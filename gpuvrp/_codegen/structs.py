@@ -177,6 +177,7 @@ class Search(Common):
     last_placed: Changing[int]
     blink_mask: Changing[int]  # one position in this many, plus one, is passed over
     shortlist: Array[int]  # the nodes after which it is worth scoring the stop
+    estimates: Array[float]
     listed: Changing[int]
     sort_keys: Array[Float32]  # [order, stop]
     order_count: Fixed[int]
@@ -204,6 +205,10 @@ class Search(Common):
     buffer: Array[int]
     route_marks: Array[int]  # a route is marked while its entry equals `mark`
     mark: Changing[int]
+    # While routes are being removed: the stops that fit nowhere, and for how many iterations each stop has not.
+    absent: Array[int]
+    absent_count: Changing[int]
+    absences: Array[int]
     # The best feasible solution, and the nodes in which the current one may differ from it.
     best_next: Array[int]
     best_profile: Array[int]
@@ -234,6 +239,7 @@ class Search(Common):
     cost_error: Changing[float]  # what rounding has taken off `cost`
     scale: Fixed[float]  # of the differences in cost that matter
     distance_per_cost: Fixed[float]
+    turning: Changing[Float32]  # for how long turning a stretch has been in vain, in tries
     mean_size: Changing[Float32]  # stops per route
 
 
@@ -274,3 +280,23 @@ class Loan(Struct):
     bids: Array[int]
     bid_count: Changing[int]
     has_won: Changing[int]
+
+
+class Ring(Struct):
+    """A path whose nodes are numbered in their first order, closed to a ring. Their columns are in a `Search`."""
+
+    size: Fixed[int]
+    order: Array[int]
+    place: Array[int]  # per node, where it is in `order`
+    near: Array[int]  # [node, rank]
+    near_length: Array[float]
+    near_count: Fixed[int]
+    awake: Array[int]  # the nodes from which chains are still to be tried
+    is_awake: Array[int]
+    awake_count: Changing[int]
+    steps: Array[int]  # [depth, field] of the chain that is being tried
+    gains: Array[float]
+    least_gain: Fixed[float]
+    log: Array[int]  # the reversals since a kick: first place, count
+    logged: Changing[int]
+    log_room: Fixed[int]

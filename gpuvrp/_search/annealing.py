@@ -2,15 +2,21 @@
 
 import math
 
+import numpy as np
+
 from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes
+from gpuvrp._rules import Prizes, Windows
 from gpuvrp._search.standing import Rounds, Standing
 
 # Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
 # while routes that are far over their limits are being made feasible.
-_HOT, _COLD, _SEEKING = 2.0, 0.04, 0.3
+_HOT, _COLD, _SEEKING = 3.5, 0.05, 0.3
+# With windows, routes that are longer than this set early. They start hotter in proportion, up to this factor.
+_SHORT_ROUTE, _HOTTER = 20, 2.5
 # A longer cooling than this, in iterations per stop, gains less than starting another.
-_COOLING_PER_STOP = 4000
+# With more stops than the second number, it may be longer by the square of their ratio.
+_COOLING_PER_STOP, _SMALL = 4000, 100
 # With no limit given, a search ends after so many coolings in a row without a better solution, or so many while it
 # has no feasible one: fewer end sooner, and miss the optimum of a small problem more often.
 _PATIENCE, _PATIENCE_WHEN_INFEASIBLE = 3, 10
@@ -19,6 +25,14 @@ ROUNDS = 50
 # A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
 # at most this long otherwise, for the sake of callbacks and checkpoints.
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
+
+# A route that pays only once it is full and well ordered would die before that. So with this many stops, prizes count
+# for so much more at first, and come down to their worth in this share of a cooling.
+_LEAST_INFLATED, _INFLATION, _INFLATED_SHARE = (
+    100,
+    1.2,
+    0.8,
+)
 
 
 class Annealing:
@@ -43,13 +57,22 @@ class Annealing:
             before = self.standing.best_cost
             per_stop = self._iterations_left(budget) / self._stops * self.rounds.worth
             # With few iterations per stop, a solution that is melted cannot be built up again.
-            hot = max(1e-3, warmth * _HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
+            hot = max(1e-3, warmth * self._hot() * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
+            cold = min(_COLD, hot / 4) * self.standing.scales.fineness
+            longest = _COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / _SMALL) ** 2)
+            share = 1 / max(1, int(per_stop / longest))
             self._cool(
-                budget.part(1 / max(1, int(per_stop / _COOLING_PER_STOP))),
+                budget.part(share),
                 hot,
-                min(_COLD, hot / 4) * self.standing.scales.fineness,
+                cold,
+                warmth == 1 and self._stops >= _LEAST_INFLATED and Prizes.applies(self.standing.problem),
             )
             warmth, fruitless = 1, 0 if self.standing.best_cost < before else fruitless + 1
+
+    def _hot(self) -> float:
+        sizes = self.rounds.current.sizes
+        is_timed = Windows.applies(self.standing.problem) and len(sizes) > 1
+        return _HOT * (float(np.clip(sizes.mean() / _SHORT_ROUTE, 1, _HOTTER)) if is_timed else 1)
 
     @property
     def _patience(self) -> int:
@@ -75,7 +98,7 @@ class Annealing:
             else budget.iterations - budget.done,
         )
 
-    def _cool(self, part: Budget, hot: float, cold: float) -> None:
+    def _cool(self, part: Budget, hot: float, cold: float, inflates: bool) -> None:
         progress, rounds = 0.0, 0
         least = max(_LEAST_PER_STOP * self._stops, 2000) / max(1, self.rounds.worth)
         while not part.is_spent():
@@ -83,6 +106,14 @@ class Annealing:
             longest = self.rounds.rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.rounds.width
             count = min(left, int(max(min(left / max(1, self._round_count - rounds), longest), least)))
             count = left if left < 1.3 * count else count
+            self._inflate(inflates * max(0, 1 - progress / _INFLATED_SHARE))
             after = progress + (1 - progress) * count / left
             self.rounds.run(part, count, *(hot * (cold / hot) ** share for share in (progress, after)))
             progress, rounds = after, rounds + 1
+        self._inflate(0)
+
+    def _inflate(self, share: float) -> None:
+        factor = 1 + _INFLATION * math.ceil(8 * share) / 8
+        if factor != self.standing.packer.prize_factor:
+            self.standing.packer.prize_factor = factor
+            self.rounds.reprice()

@@ -42,6 +42,9 @@ class WithFallback:
     def restart(self, routes: Routes) -> None:
         self._rounds.restart(routes)
 
+    def reprice(self) -> None:
+        self._rounds.reprice()
+
     def run(self, budget: Budget, count: int, hot: float, cold: float, is_trial: bool = False) -> None:
         try:
             self._rounds.run(budget, count, hot, cold, is_trial)

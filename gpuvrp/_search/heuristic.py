@@ -23,7 +23,8 @@ from gpuvrp._errors import BackendError
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
-from gpuvrp._search import devices, race, regions, self_check, start
+from gpuvrp._rules import Prizes
+from gpuvrp._search import devices, fewer_routes, long_routes, race, regions, self_check, start
 from gpuvrp._search.annealing import ROUNDS, Annealing
 from gpuvrp._search.devices import HOSTING
 from gpuvrp._search.fallback import WithFallback
@@ -45,7 +46,11 @@ _SAMPLE = 5000
 # How hot the annealing starts from a user's solution: lower keeps more of it, and escapes less.
 _INITIAL_WARMTH = 0.3
 # The share of the budget in which routes are removed.
-_FEWER_SHARE = 0.5
+_FEWER_SHARE = 0.6
+# With fewer places, or with vehicles to choose, routes are removed by annealing with soft limits instead.
+_LEAST_FOR_ABSENCES = 60
+# The share that chains of reversals get on one long route whose cost goes by its legs alone.
+_TOUR_SHARE = 0.95
 # Rounds in a cooling for a job that shares a card. The card cools by itself, so they only keep it to its time.
 _HOSTED_ROUNDS = 4
 
@@ -124,12 +129,15 @@ class Heuristic:
         standing.report = on_progress
         if settings.fewest_vehicles:
             standing.route_price = 2.0 ** math.ceil(math.log2(100 * scales.cost * problem.size))
+        warmth = 1 if initial is None else _INITIAL_WARMTH
+        if long_routes.applies(problem, routes) and not budget.is_spent():
+            routes, warmth = self._shortened(standing, routes, warmth)
         rounds = self._rounds(standing, routes)
         annealing = Annealing(standing, rounds, ROUNDS if HOSTING.venue is None else _HOSTED_ROUNDS)
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
-        annealing.anneal(budget, 1 if initial is None else _INITIAL_WARMTH)
+        annealing.anneal(budget, warmth)
         self.backend = "cpu" if isinstance(rounds, WithFallback) and rounds.has_failed else self.backend
         return rounds.current if standing.best is None else standing.best
 
@@ -158,6 +166,23 @@ class Heuristic:
         team = TeamRounds(standing, self.cpu, HOSTING.venue or CudaVenue(self.backend, CompileClock()), routes)
         return WithFallback(standing, team, on_cpu, insists=self.settings.backend != "auto" and not HOSTING.venue)
 
+    def _shortened(self, standing: Standing, routes: Routes, warmth: float) -> tuple[Routes, float]:
+        """Also gives how hot the annealing may then start."""
+        problem, budget = self.problem, self.budget
+        shortener = long_routes.Shortener(self.packer, self.cpu, self.settings.seed, budget)
+        if (shorter := shortener.descend(routes, budget)) is None:
+            return routes, warmth
+        is_tour = len(routes.sizes) == 1 and len(routes.stops) == len(problem.stops) and not Prizes.applies(problem)
+        if not (is_tour and not self.packer.links.tabled):
+            return shorter, warmth
+
+        def report(best: Routes) -> None:
+            (cost,), (excesses,) = measured(self.packer, self.cpu, best)
+            standing.offer(best, math.inf if excesses.any() else cost + standing.route_price)
+            standing.report()
+
+        return shortener.kick(shorter, budget.part(_TOUR_SHARE), report), 0
+
     def _descend(self, routes: Routes) -> Routes:
         budget, began = self.budget, self.budget.elapsed()
 
@@ -181,6 +206,11 @@ class Heuristic:
         fewest = max([1, *(math.ceil(rule.fewest_routes() - 1e-9) for rule in self.program.rules)])
         if standing.best is None:
             annealing.seek_feasible(phase, annealing.rounds.current)
+        if standing.best is not None and len(self.problem.fleet) == 1 and self.problem.size > _LEAST_FOR_ABSENCES:
+            for routes in fewer_routes.with_fewer(standing, self.cpu, standing.best, fewest, phase):
+                annealing.rounds.restart(routes)
+                annealing.rounds.run(phase, 0, 1, 1)
+            fewest = len(standing.best.sizes)
         while standing.best is not None and len(standing.best.sizes) > fewest and not phase.is_spent():
             kept = standing.best.take(np.argsort(standing.best.sizes, kind="stable")[1:])
             standing.most_routes = len(kept.sizes)

@@ -32,6 +32,8 @@ class Packer:
     def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
         self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
         profiles = self.problem.profiles
+        # By which the kernels are told that prizes are larger than they are.
+        self.prize_factor = 1.0
         self._columns = links.stop_table()
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
         self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
@@ -84,7 +86,7 @@ class Packer:
             Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
             Search.near: near,
             Search.free: part.free + held,
-            Search.prize: self.problem.column("prize")[stops],
+            Search.prize: self.prize_factor * self.problem.column("prize")[stops],
             Search.sort_keys: self._sort_keys[:, stops],
             Search.best_cost: np.inf,
             Search.most_routes: room,
@@ -100,7 +102,8 @@ class Packer:
         return {
             Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
             Search.near_length: Room(count * near),
-            Search.shortlist: Room(2 * near + 3 * count + 4 * rows + 2 * FAR_COUNT + 8),
+            Search.shortlist: (listed := Room(2 * near + 3 * count + 4 * rows + 2 * FAR_COUNT + 8)),
+            Search.estimates: listed if self.links.resumed else Room(0),
             Search.strings: Room(MOST_STRINGS * STRING_WIDTH),
             Search.node_log: Room(4 * nodes),
             Search.route_log: Room(3 * rows),

@@ -52,6 +52,9 @@ class RegionRounds:
         self.currents, self._current_cost = [routes] * len(self.currents), math.inf
         self._weights = self.standing.first_weights
 
+    def reprice(self) -> None:
+        self._current_cost = math.inf
+
     def run(self, budget: Budget, count: int, hot: float, cold: float, is_trial: bool = False) -> None:
         width = self._spread_out()
         cuts = [

@@ -9,7 +9,7 @@ import numpy as np
 from gpuvrp._backends.batch import Item
 from gpuvrp._budget import Budget
 from gpuvrp._codegen.structs import Search
-from gpuvrp._model.routes import Routes
+from gpuvrp._model.routes import Routes, unassigned
 from gpuvrp._search.parts import Packer
 from gpuvrp._search.scales import Scales
 
@@ -41,6 +41,10 @@ class Standing:
         return cost < math.inf and cost < self.best_cost - 1e-13 * abs(cost)
 
     def offer(self, routes: Routes | None, cost: float) -> None:
+        if self.packer.prize_factor != 1 and routes is not None and cost < math.inf:
+            cost -= (self.packer.prize_factor - 1) * self.problem.column("prize")[
+                unassigned(self.problem, routes)
+            ].sum()
         if self.is_beaten_by(cost):
             self.best, self.best_cost = routes, float(cost)
 
@@ -51,7 +55,7 @@ class Standing:
             Search.least_weights: _LEAST_PRICE * self.first_weights,
             Search.most_weights: most * self.first_weights,
             Search.dear_weights: _DEAR_PRICE * self.first_weights,
-            Search.known_cost: math.inf if self.is_seeking else self.best_cost,
+            Search.known_cost: math.inf if self.is_seeking or self.packer.prize_factor != 1 else self.best_cost,
             Search.severity: 1 / scales.excess,
             Search.random: int(self.random.integers(2**62)),
             Search.scale: scales.cost,
@@ -80,6 +84,9 @@ class Rounds(Protocol):
         """Iterations a second, as last measured."""
 
     def restart(self, routes: Routes) -> None: ...
+
+    def reprice(self) -> None:
+        """The prizes have changed."""
 
     def run(self, budget: Budget, count: int, hot: float, cold: float, is_trial: bool = False) -> None:
         """Temperatures are in units of the cost's scale. A trial is only for measuring the rate."""

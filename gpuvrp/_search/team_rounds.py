@@ -62,6 +62,9 @@ class TeamRounds:
         self._is_gathered = False
         self._report: Report | None = None
 
+    def reprice(self) -> None:
+        self.restart(self.current)
+
     @property
     def current(self) -> Routes:
         return self._start if self._report is None else self._renumbered(self._report.routes(best=False))

@@ -26,9 +26,13 @@ class Target(NamedTuple):
 
 
 TARGETS = {
-    "x": Target(share_of_peer=1 / 4, threads=1, seeds=3),
-    "homberger": Target(share_of_peer=1 / 3, threads=1, seeds=3),
-    "belgium": Target(1.2, worst=2.2, seconds=100),
+    "x": Target(share_of_peer=1 / 6, threads=1, seeds=3),
+    "homberger": Target(share_of_peer=1 / 6, threads=1, seeds=3),
+    "belgium": Target(0.6, seconds=100),
+    "long-tours": Target(0.8, worst=2, seconds=15, threads=1),
+    "cumulative": Target(0.12, seconds=15, threads=1),
+    "prizes": Target(share_of_peer=1 / 2, threads=1),
+    "pickup-delivery-large": Target(seconds=60),
     "mixed-fleet": Target(1.5, share_of_peer=1),
     "multi-depot-tw": Target(2, share_of_peer=1),
     **{
@@ -41,11 +45,12 @@ TARGETS = {
             ("simultaneous", 0.7),
             ("site-dependent", 1),
             ("backhauls", 1.5),
-            ("prizes", 2),
             ("pickup-delivery", 0.5),
         )
     },
 }
+# The vehicles of the best known solutions that come without a file.
+_FEWEST = {"lc1_10_4": 72, "lr1_10_2": 80, "lr2_10_6": 11, "lrc2_10_1": 22}
 # rounding -> PyVRP's name for it, and the factor by which it scales costs
 _PEER_ROUNDING = {"nearest": ("round", 1), "dimacs": ("dimacs", 10), "none": ("exact", 1000)}
 
@@ -90,19 +95,40 @@ def walked_cost(path: Path, solution: gpuvrp.Solution) -> float:
     return cost
 
 
+def cumulative(instance: Instance) -> tuple[gpuvrp.Problem, gpuvrp.Objective]:
+    """The sum of the distances at which the stops are reached, as a user's objective."""
+    import vrplib
+
+    @gpuvrp.objective
+    def arrivals(route: gpuvrp.Route) -> float:
+        driven = total = 0.0
+        for leg in route:
+            driven += leg.distance
+            if not leg.stop.is_depot:
+                total += driven
+        return total
+
+    read = vrplib.read_instance(instance.path, compute_edge_weights=False)
+    fleet = {"capacity": read["capacity"], "vehicles": read["vehicles"], "depots": read["depot"].tolist()}
+    return gpuvrp.Problem(read["node_coord"], demand=read["demand"], **fleet), arrivals
+
+
 def measure(run: Run) -> tuple[float, int]:
     """The gap, and how many more vehicles than the best known are used where those come first."""
     if run.solver == "pyvrp":
         return run.instance.gap(peer_cost(run.instance, run.seconds, run.seed)), 0
-    problem, name = run.instance.read(), run.instance.path.parent.name
-    options = {"threads": run.threads, "seed": run.seed, "fewest_vehicles": name == "pickup-delivery"}
-    gpuvrp.solve(problem, iterations=1, **options)  # Loads the kernels, as reading the file has loaded PyVRP's.
-    result = gpuvrp.solve(problem, time_limit=run.seconds, **options)
+    name = run.instance.path.parent.name
+    problem, objective = cumulative(run.instance) if name == "cumulative" else (run.instance.read(), None)
+    options = {"threads": run.threads, "seed": run.seed, "fewest_vehicles": name.startswith("pickup-delivery")}
+    gpuvrp.solve(problem, objective, iterations=1, **options)  # Loads the kernels, as reading has loaded PyVRP's.
+    result = gpuvrp.solve(problem, objective, time_limit=run.seconds, **options)
     found = result.solution
-    checked = gpuvrp.check(gpuvrp.Solution(problem, found.routes, found.vehicle_types, found.depots))
+    checked = gpuvrp.check(gpuvrp.Solution(problem, found.routes, found.vehicle_types, found.depots), objective)
     cost = walked_cost(run.instance.path, found) if name in ("carp", "mixed-graph") else checked.cost
     best = run.instance.path.with_suffix(".sol")
-    extra = len(found.routes) - len(gpuvrp.read_solution(best, problem).routes) if options["fewest_vehicles"] else 0
+    extra = 0
+    if options["fewest_vehicles"]:
+        extra = len(found.routes) - (_FEWEST.get(best.stem) or len(gpuvrp.read_solution(best, problem).routes))
     return run.instance.gap(cost if checked.feasible else None), extra
 
 
@@ -148,8 +174,13 @@ def main() -> None:
                     with open(given.runs or sys.stderr.fileno(), "a", closefd=bool(given.runs)) as file:
                         csv.writer(file, lineterminator="\n").writerow(row)
         ours, *peer = ([gap for run, (gap, _) in results.items() if run.solver == solver] for solver in solvers)
-        extra = sum(more > 0 for _, more in results.values())
-        met = [mean(ours) <= target.gap, max(ours) <= target.worst, max(ours) < float("inf"), extra <= 1]
+        extra = sum(more for _, more in results.values())
+        met = [
+            mean(ours) <= target.gap,
+            max(ours) <= target.worst,
+            max(ours) < float("inf"),
+            extra <= (0.05 * sum(_FEWEST.values()) * seeds if name.endswith("large") else 1),
+        ]
         met += [mean(ours) <= (target.share_of_peer or 0) * mean(gaps) for gaps in peer]
         unjudged = target.share_of_peer is not None and not peer
         budget = f"{seconds:g} s, {threads} threads, {seeds} seeds"

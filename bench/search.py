@@ -1,10 +1,8 @@
-"""How the search uses threads, time, one long route, and an objective other than distance."""
+"""How the search uses threads, time, and objectives other than distance."""
 
 import runpy
 from pathlib import Path
 from statistics import mean
-
-import numpy as np
 
 import gpuvrp
 from bench.common import family, parser, print_header, print_row, verdict
@@ -62,19 +60,13 @@ def draw(figure, budgets: list[float], gaps: dict[str, list[float]], title: str)
     figure.savefig(ROOT / "docs" / "gap-against-time.png", dpi=100)
 
 
-def tour(folder: Path, seconds: float) -> None:
-    problem = gpuvrp.Problem(np.random.default_rng(0).integers(0, 10**6, (10_001, 2)), vehicles=1, rounding="nearest")
-    result = gpuvrp.solve(problem, time_limit=seconds)
-    times, costs = np.array(result.history).T
-    print_header(
-        "One route of 10,000 stops", "First", "At a quarter", "At half", "At three quarters", "Last", "Seconds"
-    )
-    print_row(
-        "cost",
-        *(round(costs[max(0, np.searchsorted(times, share * seconds) - 1)]) for share in (0, 0.25, 0.5, 0.75)),
-        result.cost,
-        result.seconds,
-    )
+def replayed(folder: Path, seconds: float) -> None:
+    objective = runpy.run_path(str(ROOT / "examples" / "objectives.py"))["speed_by_hour"]
+    (instance,) = family(folder, "homberger/R2_10_4")
+    runs = [gpuvrp.solve(instance.read(), each, time_limit=seconds / 10, threads=1) for each in (None, objective) * 4]
+    plain, by_hour = (max(run.iterations for run in runs[first::2]) for first in (0, 1))
+    print_header("File", "Iterations/s, distance over speed by hour", "At most 6")
+    print_row(instance.path.stem, plain / by_hour, verdict([plain <= 6 * by_hour]))
 
 
 def fuel(folder: Path, seconds: float) -> None:
@@ -93,9 +85,9 @@ def fuel(folder: Path, seconds: float) -> None:
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("parts", nargs="*", default=["threads", "curve", "tour", "fuel"])
+    arguments.add_argument("parts", nargs="*", default=["threads", "curve", "replayed", "fuel"])
     arguments.add_argument("--seconds", type=float, default=20)
     given = arguments.parse_args()
     gpuvrp.solve(gpuvrp.read(ROOT / "examples" / "town.vrp"), iterations=1)  # Loads the kernels, outside of any budget.
     for part in given.parts:
-        {each.__name__: each for each in (threads, curve, tour, fuel)}[part](given.instances, given.seconds)
+        {each.__name__: each for each in (threads, curve, replayed, fuel)}[part](given.instances, given.seconds)

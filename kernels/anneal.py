@@ -4,14 +4,14 @@ import math
 
 from gpuvrp._codegen.structs import COST, OVERLOAD, Search
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
-from kernels.chance import below, exponential, uniform
-from kernels.generated import LANES, MANY_PROFILES, PAIRED, SITES
+from kernels.chance import below, exponential, random_bits, uniform
+from kernels.generated import MANY_PROFILES, PAIRED, SITES
 from kernels.journal import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
-from kernels.nodes import may_open, routed, score
+from kernels.nodes import may_open, score, seed_from
 from kernels.prices import adapt_prices, record, temperature
 from kernels.repair import recreate, sort_removed
 from kernels.ruin import choose_strings, complete_pairs, empty_route, random_stop_of, remove_string, ruin_blocks
-from kernels.tail_swaps import reconnect
+from kernels.tail_swaps import first_promising, reconnect
 from kernels.tuning import (
     ADAPT_EVERY,
     BLINK_MASK,
@@ -39,11 +39,8 @@ def _begin_change(search: Search) -> tuple[int, float]:
     begin(search)
     if search.broken and score(search, search.broken_route, OVERLOAD) > 0 and uniform(search) < FOCUS_CHANCE:
         seed = random_stop_of(search, search.broken_route)
-    elif LANES > 1 and search.focus and search.centre >= 0:
-        rank = below(search, 1 + min(search.focus, search.near_sizes[search.centre]))
-        seed = routed(search, search.near[search.centre * search.near_count + rank - 1] if rank else search.centre)
     else:
-        seed = routed(search, below(search, search.stop_count))
+        seed = seed_from(search, random_bits(search))
     drawn = exponential(search)
     return seed, temperature(search) * drawn
 
@@ -65,15 +62,19 @@ def _settle(search: Search, threshold: float) -> bool:
     return is_accepted
 
 
-def _reconnection(search: Search) -> bool:
-    """Gives whether there is something to undo."""
-    seed, threshold = _begin_change(search)
-    return search.route_of[seed] >= 0 and reconnect(search, seed, threshold) and not _settle(search, threshold)
+def _begin_reconnecting(search: Search) -> tuple[Long, int, float]:
+    """Gives where the random numbers of the tries start, how many tries there are, and the threshold."""
+    begin(search)
+    mean = min(RECONNECTS_PER_STOP * search.mean_size, MOST_RECONNECTS)
+    tries = int(mean + uniform(search))
+    drawn = exponential(search)
+    counter = random_bits(search)
+    return counter, tries, temperature(search) * drawn
 
 
-def _reconnections(search: Search) -> int:
-    tries = min(RECONNECTS_PER_STOP * search.mean_size, MOST_RECONNECTS)
-    return int(tries + uniform(search))
+def _is_reconnected(search: Search, counter: Long, threshold: float) -> bool:
+    reconnect(search, counter, threshold)
+    return _settle(search, threshold)
 
 
 def _take_stock(search: Search) -> None:
@@ -123,9 +124,10 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
 @inline
 def iterate(search: Search) -> None:
     is_mixed = MANY_PROFILES and search.type_count > 1
-    tries = 0 if PAIRED else _reconnections(search)
-    for _ in range(tries):
-        if _reconnection(search):
+    if not PAIRED:
+        counter, tries, threshold = _begin_reconnecting(search)
+        number = first_promising(search, counter, tries, threshold)
+        if number >= 0 and not _is_reconnected(search, counter + number, threshold):
             undo(search)
     threshold, route, strings = _begin_ruin(search)
     for number in lanes(strings):

@@ -24,6 +24,12 @@ def below(search: Search, count: int) -> int:
     return int((random_bits(search) >> 21) * count >> 32)
 
 
+@inline
+def part_below(bits: Long, part: int, count: int) -> int:
+    """Three numbers from one draw, for lanes, which cannot move the counter on."""
+    return int((bits >> 17 * part & 0x1FFFF) * count >> 17)
+
+
 def exponential(search: Search) -> Float32:
     """Minus the logarithm of a uniform number, to five digits. The libraries of two devices would round it apart."""
     drawn = int(random_bits(search) >> 29) | 1

@@ -1,9 +1,9 @@
 """Reading a solution that is held as linked lists."""
 
 from gpuvrp._codegen.structs import SCORE_WIDTH, Search
-from gpuvrp._translator.language import Real, inline, outlined
+from gpuvrp._translator.language import Long, Real, inline, outlined
 from kernels import generated as code
-from kernels.generated import NODE_WIDTH, TWINS
+from kernels.generated import LANES, NODE_WIDTH, TWINS
 
 
 @inline
@@ -64,3 +64,12 @@ def advance(search: Search, node: int, steps: int) -> int:
     for _ in range(steps):
         node = search.next[node]
     return node
+
+
+@inline
+def seed_from(search: Search, bits: Long) -> int:
+    """A random stop; in a team, one near its block's centre."""
+    if LANES > 1 and search.focus and search.centre >= 0:
+        rank = int((bits >> 21) * (1 + min(search.focus, search.near_sizes[search.centre])) >> 32)
+        return routed(search, search.near[search.centre * search.near_count + rank - 1] if rank else search.centre)
+    return routed(search, int((bits >> 21) * search.stop_count >> 32))

@@ -1,11 +1,13 @@
 """Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
 
 from gpuvrp._codegen.structs import FAR_COUNT, VALUE, Search
+from gpuvrp._translator.language import Long, inline, lanes, least_of_lanes, outlined
 from kernels import generated as code
-from kernels.chance import below, uniform
+from kernels.chance import part_below
 from kernels.generated import SITES, TABLED
 from kernels.journal import change
-from kernels.nodes import is_stop, leg_into, length, routed, score, start_of, turned
+from kernels.nodes import is_stop, leg_into, length, routed, score, seed_from, start_of, turned
+from kernels.numbers import mix
 from kernels.routes import gather, rewrite
 from kernels.sites import block_end, block_start, far_stop
 from kernels.tuning import RECONNECT_NEAR, TURNING_PATIENCE
@@ -63,35 +65,33 @@ def _may_pay(search: Search, first: int, second: int, threshold: float) -> bool:
     return not after - score(search, one, VALUE) - score(search, other, VALUE) > threshold
 
 
-def _is_worth_turning(search: Search) -> bool:
-    """With windows it seldom is, and finding that out walks whole routes."""
-    drawn = uniform(search)
-    return drawn * search.turning < TURNING_PATIENCE
-
-
-def reconnect(search: Search, seed: int, threshold: float) -> bool:
-    """Try making the seed and a near stop adjacent. Gives whether anything changed.
-
-    Distance only picks the candidate. The objective then judges it.
-    """
+@outlined
+def _drawn(search: Search, counter: Long) -> tuple[int, int, bool]:
+    """The nodes after which to cut so that a stop and a near one become adjacent, or -1; and whether that turns."""
+    seed, bits = seed_from(search, mix(2 * counter)), mix(2 * counter + 1)
     choices = min(search.near_sizes[seed], RECONNECT_NEAR)
-    if not choices:
-        return False
-    drawn = below(search, 4 * choices)
+    if search.route_of[seed] < 0 or not choices:
+        return -1, -1, False
+    drawn, by_blocks = part_below(bits, 0, 4 * choices), SITES and part_below(bits, 1, 2) == 0
     other, kind = routed(search, search.near[seed * search.near_count + drawn // 4]), drawn & 3
-    by_blocks = SITES and below(search, 2) == 0
+    is_turned = kind == 0 or kind == 3
     if SITES and by_blocks:
         other = far_stop(search, seed, drawn // 4 % FAR_COUNT)
-    if other == seed or search.route_of[other] < 0:
-        return False
+    # With windows, turning is seldom worth it, and finding that out walks whole routes.
+    is_in_vain = TABLED and is_turned and part_below(bits, 2, 1 + int(search.turning)) > TURNING_PATIENCE
+    if other == seed or search.route_of[other] < 0 or is_in_vain:
+        return -1, -1, False
     if SITES and by_blocks:
         seed = block_end(search, seed) if kind & 1 else block_start(search, seed)
         other = block_end(search, other) if kind & 2 else block_start(search, other)
-    first = seed if kind & 1 else search.previous[seed]
-    second = other if kind & 2 else search.previous[other]
+    return seed if kind & 1 else search.previous[seed], other if kind & 2 else search.previous[other], is_turned
+
+
+@inline
+def _is_promising(search: Search, first: int, second: int, is_turned: bool, threshold: float) -> bool:
     after_first, after_second = search.next[first], search.next[second]
-    is_turned, is_within = kind == 0 or kind == 3, search.route_of[seed] == search.route_of[other]
-    if is_within and (not is_turned or first == second or after_first == second or after_second == first):
+    is_void = not is_turned or first == second or after_first == second or after_second == first
+    if is_void and search.route_of[first] == search.route_of[second]:
         return False
     added = length(search, first, turned(search, second) if is_turned else after_second)
     added += length(
@@ -99,14 +99,27 @@ def reconnect(search: Search, seed: int, threshold: float) -> bool:
     )
     if added - leg_into(search, after_first) - leg_into(search, after_second) > threshold * search.distance_per_cost:
         return False
-    if TABLED and not is_turned and not _may_pay(search, first, second, threshold):
-        return False
-    if TABLED and is_turned and not _is_worth_turning(search):
-        return False
-    if is_within:
+    return not TABLED or is_turned or _may_pay(search, first, second, threshold)
+
+
+@inline
+def first_promising(search: Search, counter: Long, tries: int, threshold: float) -> int:
+    """The number of one of so many tries, or -1. Distance only picks it. The objective then judges it."""
+    found = tries
+    for number in lanes(tries):
+        if found == tries:
+            first, second, is_turned = _drawn(search, counter + number)
+            if first >= 0 and _is_promising(search, first, second, is_turned, threshold):
+                found = number
+    found, _ = least_of_lanes(found, 0)
+    return found if found < tries else -1
+
+
+def reconnect(search: Search, counter: Long, threshold: float) -> None:
+    first, second, is_turned = _drawn(search, counter)
+    if search.route_of[first] == search.route_of[second]:
         _reverse(search, first, second)
     else:
         _exchange(search, first, second, is_turned)
     if TABLED and is_turned:
         search.turning = 0.7 * search.turning if change(search) < threshold else search.turning + 1
-    return True

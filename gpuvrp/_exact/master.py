@@ -26,7 +26,7 @@ _ACTIVE, _MOST_PURGES = 4, 100
 # Shares of the duals that are priced first. They are far quicker to price, and give a bound for a time limit.
 _CAUTIOUS = 0.8, 0.95
 # Cuts are added for as long as a round of them closes this share of the gap.
-_WORTH_CUTTING = 0.015
+_WORTH_CUTTING = 0.06
 _CENTRAL = {"presolve": False, "run_crossover": "off", "ipm_optimality_tolerance": 1e-9}
 
 

@@ -126,8 +126,8 @@ def iterate(search: Search) -> None:
     is_mixed = MANY_PROFILES and search.type_count > 1
     if not PAIRED:
         counter, tries, threshold = _begin_reconnecting(search)
-        number = first_promising(search, counter, tries, threshold)
-        if number >= 0 and not _is_reconnected(search, counter + number, threshold):
+        chosen = first_promising(search, counter, tries, threshold)
+        if chosen >= 0 and not _is_reconnected(search, counter + chosen, threshold):
             undo(search)
     threshold, route, strings = _begin_ruin(search)
     for number in lanes(strings):

@@ -48,10 +48,11 @@ def run_jobs(
 
     `auto` decides by a `sample` of the jobs.
     """
+    devices.checked_name(backend)
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
     width = cores() if workers is None else whole("workers", workers, 1)
-    on_cards = _cards(devices.checked_name(backend), count, width, sample)
+    on_cards = _cards(backend, count, width, sample)
     if on_cards:
         return cards.on_cards(function, jobs("cuda"), on_cards, width, isolated)
     backend, count = "jax" if backend == "jax" else "cpu", width

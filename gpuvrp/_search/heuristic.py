@@ -50,7 +50,8 @@ _FEWER_SHARE = 0.6
 # With fewer places, or with vehicles to choose, routes are removed by annealing with soft limits instead.
 _LEAST_FOR_ABSENCES = 60
 # The share that chains of reversals get on one long route whose cost goes by its legs alone.
-_TOUR_SHARE = 0.95
+# Where stops share sites they get less, since only the annealing moves whole blocks of those.
+_TOUR_SHARE, _TOUR_SHARE_WITH_SITES = 0.95, 0.4
 # Rounds in a cooling for a job that shares a card. The card cools by itself, so they only keep it to its time.
 _HOSTED_ROUNDS = 4
 
@@ -181,6 +182,8 @@ class Heuristic:
             standing.offer(best, math.inf if excesses.any() else cost + standing.route_price)
             standing.report()
 
+        if self.packer.sites is not None:
+            return shortener.kick(shorter, budget.part(_TOUR_SHARE_WITH_SITES), report), warmth
         return shortener.kick(shorter, budget.part(_TOUR_SHARE), report), 0
 
     def _descend(self, routes: Routes) -> Routes:

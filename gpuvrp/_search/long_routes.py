@@ -163,8 +163,14 @@ def _candidates(packer: Packer) -> Integers:
             )
         except QhullError:  # All lie on a line.
             pass
-    else:
+    elif packer.sites is None:
         origins, others = np.repeat(problem.stops, packer.near.shape[1]), packer.near[problem.stops].ravel()
+    if packer.sites is not None:
+        far = packer.sites.far[problem.stops, : _NEAR // 2]
+        origins, others = (
+            np.append(origins, np.repeat(problem.stops, far.shape[1])[far.ravel() >= 0]),
+            np.append(others, far[far >= 0]),
+        )
     origins, others = np.divmod(np.unique(origins.astype(np.int64) * problem.size + others), problem.size)
     order = np.lexsort((problem.distance(origins, others), origins))
     origins, others = origins[order], others[order]

@@ -69,3 +69,9 @@ def test_estimates_find_what_replaying_finds():
     problem = gpuvrp.Problem(points, demand=[0] + [1] * 60, capacity=20, rounding="nearest")
     costs = [gpuvrp.solve(problem, each, iterations=30_000, threads=1).cost for each in (None, by_replay)]
     assert math.isclose(*costs, rel_tol=0.01)
+
+
+@pytest.mark.parametrize("routes", [[[1, 2, 3], [4, 5, 6]], [[4, 1], [2, 5]], [[6, 5, 4, 3, 2, 1]]])
+def test_a_start_with_broken_pairs_is_mended(routes):
+    problem = gpuvrp.Problem(grid(7, 1), pairs=[(stop, stop + 3, 1) for stop in (1, 2, 3)], capacity=5)
+    assert gpuvrp.solve(problem, initial=gpuvrp.Solution(problem, routes), iterations=0).status == "feasible"

@@ -58,7 +58,8 @@ class Shortener:
             )
             count = int(max(1, min(left, max(stops / 4, (budget.done + left) / _ROUNDS)))) if left else 8 * _SLICE
             count = min(count, 8 * stops) if budget.may_end_early else count
-            heat = _HOT * min(1, left / stops / _AMPLE) * max(0, 0.9 - budget.share_used()) * (not budget.may_end_early)
+            used = budget.share_used() if budget.iterations is None else budget.done / budget.iterations
+            heat = _HOT * min(1, left / stops / _AMPLE) * max(0, 0.9 - used) * (not budget.may_end_early)
             routes = self._round(routes, budget, count, heat)
             budget.count(count)
             self._kicks_per_second = budget.done / max(budget.elapsed() - began, 1e-6)

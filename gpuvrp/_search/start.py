@@ -104,10 +104,18 @@ def _chained(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
 def completed(packer: Packer, annealer: CpuAnnealer, routes: Routes, budget: Budget) -> Routes:
     """Within the fleet, with every required stop, and with no optional stop that makes its route break a limit."""
     problem = packer.problem
-    routes = with_a_route(problem, within_fleet(problem, routes))
+    routes = with_a_route(problem, within_fleet(problem, _without_faults(packer, routes)))
     if len(routes.stops) == len(problem.stops) and np.isinf(problem.column("prize")[problem.stops]).all():
         return routes
     return inserted(packer, annealer, Part(alike_together(problem), routes, vehicles_left(problem, routes)), budget)
+
+
+def _without_faults(packer: Packer, routes: Routes) -> Routes:
+    """The kernels take pairs to be whole and in order, so a route that has a broken one is dissolved."""
+    if packer.problem.partners is None:
+        return routes
+    rules, each = packer.links.program.rules, (routes.take(np.array([number])) for number in range(len(routes.sizes)))
+    return routes.take(np.flatnonzero([not any(rule.faults(route) for rule in rules) for route in each]))
 
 
 def inserted(packer: Packer, annealer: CpuAnnealer, part: Part, budget: Budget) -> Routes:

@@ -25,7 +25,7 @@ def threads(folder: Path, seconds: float) -> None:
 
 
 def curve(folder: Path, seconds: float) -> None:
-    """Draws docs/gap-against-time.png. Each point is a run of its own, since annealing plans for its budget."""
+    """Draws gap-against-time.png. Each point is a run of its own, since annealing plans for its budget."""
     from matplotlib.figure import Figure
 
     instances = [instance for name in ("x/X-n401", "x/X-n701", "x/X-n1001") for instance in family(folder, name)]
@@ -57,7 +57,7 @@ def draw(figure, budgets: list[float], gaps: dict[str, list[float]], title: str)
     axes.minorticks_off()
     axes.legend()
     axes.grid(alpha=0.3)
-    figure.savefig(ROOT / "docs" / "gap-against-time.png", dpi=100)
+    figure.savefig("gap-against-time.png", dpi=100)
 
 
 def replayed(folder: Path, seconds: float) -> None:

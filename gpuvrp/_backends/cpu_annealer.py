@@ -3,12 +3,18 @@
 import time
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from gpuvrp._backends import cpu_kernels
-from gpuvrp._backends.annealer import Annealer
-from gpuvrp._backends.batch import Batch, Item
+from gpuvrp._backends.annealer import Outcome
+from gpuvrp._backends.batch import Batch, Item, shared
 from gpuvrp._backends.cpu import HostMemory, run_all
+from gpuvrp._backends.sweeper import read_routes
+from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.links import Links
+from gpuvrp._codegen.structs import Search
+from gpuvrp._model.routes import Routes
 
 # The aim for one call of the kernel: how soon a stop is noticed, against the cost of coming back to Python.
 _SLICE_SECONDS = 0.004
@@ -29,20 +35,66 @@ _ENTRIES = (
 )
 
 
-class CpuAnnealer(Annealer):
+class CpuAnnealer:
+    """An `Improver` whose kernels work on a `Batch` of linked lists."""
+
     def __init__(self, links: Links, common: Item, threads: int, clock: CompileClock) -> None:
-        super().__init__(HostMemory(), common)
+        self.memory = HostMemory()
+        self.common = shared(self.memory, common)
         self.kernels = cpu_kernels.library(_ENTRIES, clock, links.signature, links.module).kernels
         self.width, self.wave, self._slice = threads, 16 * threads, 4
 
-    def _load(self, batch: Batch) -> None:
+    def load(self, items: Sequence[Item]) -> Batch:
+        batch = Batch(self.memory, Search, [self.common | item for item in items])
         run_all(self.width, self.kernels["load"], [(address,) for address in batch.addresses])
+        return batch
 
-    def _unload(self, batch: Batch, best: bool, items: Sequence[int]) -> None:
+    def unload(self, batch: Batch, best: bool, items: Sequence[int]) -> list[Routes]:
         for item in items:
             self.kernels["unload"](batch.addresses[item], best)
+        counts = batch.state()[Search.route_count]
+        return [read_routes(batch, item, counts[item]) for item in items]
+
+    def improve(
+        self, items: Sequence[Item], copies: int, iterations: Sequence[int], settle: bool, budget: Budget
+    ) -> list[Outcome]:
+        batch = self.load([item for item in items for _ in range(copies)])
+        first, counts = batch.state(), np.repeat(iterations, copies)
+        seeds = first[Search.random] + (np.arange(len(batch)) % copies << 40)
+        batch.update({Search.iterations_left: counts, Search.random: seeds})
+        self._run(batch, budget.must_stop, together=budget.iterations is None)
+        state = batch.state()
+        done = state[Search.iteration].reshape(-1, copies).max(axis=1)
+        if settle and state[Search.broken].any():
+            batch.update({Search.settling: 1, Search.cooling: 1, Search.iterations_left: counts // 4})
+            self._run(batch, budget.must_stop, together=False)
+            state = batch.state()
+
+        def least(*keys: np.ndarray) -> list[int]:
+            """Of each item's copies. The last key counts most."""
+            order = np.lexsort([key.reshape(-1, copies) for key in keys])
+            return (order[:, 0] + np.arange(len(items)) * copies).tolist()
+
+        is_broken, best_costs = state[Search.broken] > 0, state[Search.best_cost]
+        costs = state[Search.cost] + state[Search.cost_error] + state[Search.route_price] * state[Search.open_routes]
+        bests, lasts = least(best_costs), least(costs, np.where(is_broken, state[Search.overload], 0))
+        feasible = [copy for copy in bests if best_costs[copy] < np.inf]
+        found = dict(zip(feasible, self.unload(batch, True, feasible)))
+        return [
+            Outcome(
+                first_cost=first[Search.best_cost][best],
+                best_cost=best_costs[best],
+                best=found.get(best),
+                last_cost=np.inf if is_broken[last] else costs[last],
+                last=routes,
+                weights=batch.read(last, Search.weights),
+                iterations=count,
+            )
+            for best, last, routes, count in zip(bests, lasts, self.unload(batch, False, lasts), done.tolist())
+        ]
 
     def _run(self, batch: Batch, stop: Callable[[], bool], together: bool) -> None:
+        """Run the iterations that each item has left, asking `stop` often. `together`, all may end with the first."""
         anneal, ended = self.kernels["anneal"], list[int]()
 
         def work(address: int) -> None:

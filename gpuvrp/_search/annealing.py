@@ -28,11 +28,7 @@ _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
 
 # A route that pays only once it is full and well ordered would die before that. So with this many stops, prizes count
 # for so much more at first, and come down to their worth in this share of a cooling.
-_LEAST_INFLATED, _INFLATION, _INFLATED_SHARE = (
-    100,
-    1.2,
-    0.8,
-)
+_LEAST_INFLATED, _INFLATION, _INFLATED_SHARE = 100, 1.2, 0.8
 
 
 class Annealing:

@@ -174,7 +174,7 @@ class Heuristic:
         if (shorter := shortener.descend(routes, budget)) is None:
             return routes, warmth
         is_tour = len(routes.sizes) == 1 and len(routes.stops) == len(problem.stops) and not Prizes.applies(problem)
-        if not (is_tour and not self.packer.links.tabled):
+        if not is_tour or self.packer.links.tabled:
             return shorter, warmth
 
         def report(best: Routes) -> None:

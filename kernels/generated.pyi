@@ -13,6 +13,7 @@ ROUTE_WIDTH: int
 LIMITS: int
 TABLED: bool
 ESTIMATES: bool
+WEIGHS_LEGS: bool
 PAIRED: bool
 LIFO: bool
 TWINS: bool

@@ -4,7 +4,7 @@ from gpuvrp._codegen.structs import FAR_COUNT, VALUE, Search
 from gpuvrp._translator.language import Long, inline, lanes, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.chance import part_below
-from kernels.generated import SITES, TABLED
+from kernels.generated import SITES, TABLED, WEIGHS_LEGS
 from kernels.journal import change
 from kernels.nodes import is_stop, leg_into, length, routed, score, seed_from, start_of, turned
 from kernels.numbers import mix
@@ -93,6 +93,8 @@ def _is_promising(search: Search, first: int, second: int, is_turned: bool, thre
     is_void = not is_turned or first == second or after_first == second or after_second == first
     if is_void and search.route_of[first] == search.route_of[second]:
         return False
+    if WEIGHS_LEGS and not is_turned:  # Then distance says little.
+        return _may_pay(search, first, second, threshold)
     added = length(search, first, turned(search, second) if is_turned else after_second)
     added += length(
         search, turned(search, after_first) if is_turned else second, after_second if is_turned else after_first

@@ -96,6 +96,7 @@ class Links(Layout):
             "LIMITS": len(self.program.limits),
             "TABLED": self.tabled,
             "ESTIMATES": bool(self.resumed),
+            "WEIGHS_LEGS": self.program.weighs_legs,
             "PAIRED": problem.partners is not None,
             "LIFO": problem.lifo,
             "TWINS": problem.twins is not None,

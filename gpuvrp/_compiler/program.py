@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
-from gpuvrp._compiler.classify import classify
+from gpuvrp._compiler.classify import Class, classify
 from gpuvrp._compiler.columns import ColumnStore
 from gpuvrp._compiler.extents import Extent, Extents
 from gpuvrp._compiler.graph import Value
@@ -64,6 +64,12 @@ class Program:
             fleet,
         )
         return repr((nodes, variables, results, shape, self.classes.of))
+
+    @property
+    def weighs_legs(self) -> bool:
+        """Whether a leg's cost depends on the rest of its route in a way that tables hold, as with sums of arrivals."""
+        kinds = {self.classes.of[number] for number in self.graph.variables([self.cost], "final")}
+        return bool(kinds - {Class.ADDITIVE}) and not self.classes.replays
 
     def has_price(self, limit: str) -> bool:
         """Whether a route over this limit can have a finite value in an evaluator."""

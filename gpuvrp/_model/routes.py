@@ -40,6 +40,12 @@ class Routes(NamedTuple):
     def used(self) -> "Routes":
         return Routes(self.stops, self.sizes[self.sizes > 0], self.profiles[self.sizes > 0])
 
+    def without(self, marks: np.ndarray) -> "Routes":
+        """Less the places that are marked, and the routes that this empties."""
+        stays, numbers = ~marks[self.stops], np.repeat(np.arange(len(self.sizes)), self.sizes)
+        sizes = np.bincount(numbers[stays], minlength=len(self.sizes)).astype(np.int32)
+        return Routes(self.stops[stays], sizes, self.profiles).used()
+
     def lists(self) -> list[list[int]]:
         stops = self.stops.tolist()
         return [stops[start : start + size] for start, size in zip(self.starts().tolist(), self.sizes.tolist())]

@@ -12,6 +12,8 @@ from gpuvrp._search.standing import Rounds, Standing
 # Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
 # while routes that are far over their limits are being made feasible.
 _HOT, _COLD, _SEEKING = 3.5, 0.05, 0.3
+# Where some legs weigh far less than the mean, a cooling ends colder by this factor.
+_COLDER = 0.25
 # With windows, routes that are longer than this set early. They start hotter in proportion, up to this factor.
 _SHORT_ROUTE, _HOTTER = 20, 2.5
 # A longer cooling than this, in iterations per stop, gains less than starting another.
@@ -25,6 +27,8 @@ ROUNDS = 50
 # A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
 # at most this long otherwise, for the sake of callbacks and checkpoints.
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
+# The share of the time that may go on measuring the rate.
+_TRIAL_SHARE = 0.005
 
 # A route that pays only once it is full and well ordered would die before that. So with this many stops, prizes count
 # for so much more at first, and come down to their worth in this share of a cooling.
@@ -40,7 +44,10 @@ class Annealing:
         """Complete the start and note its cost. A short cold round then tells how many iterations the time will buy."""
         self.rounds.run(budget, 0, _COLD, _COLD)
         if budget.iterations is None and not budget.is_spent():
-            self.rounds.run(budget, self._counted(min(2 * self._stops + 500, 20_000)), _COLD, _COLD, is_trial=True)
+            self.rounds.run(budget, count := self._counted(min(2 * self._stops + 500, 20_000)), _COLD, _COLD, True)
+            # So short a round is slowed by its loading.
+            if (longer := int(min(_TRIAL_SHARE * self.iterations_left(budget), 20 * count))) > 2 * count:
+                self.rounds.run(budget, longer, _COLD, _COLD, is_trial=True)
 
     def _counted(self, iterations: float) -> int:
         """The iterations that are as good as so many of one thread."""
@@ -51,10 +58,11 @@ class Annealing:
         fruitless = 0
         while not budget.is_spent() and not (budget.may_end_early and fruitless >= self._patience):
             before = self.standing.best_cost
-            per_stop = self._iterations_left(budget) / self._stops * self.rounds.worth
+            per_stop = self.iterations_left(budget) / self._stops * self.rounds.worth
             # With few iterations per stop, a solution that is melted cannot be built up again.
             hot = max(1e-3, warmth * self._hot() * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5)
             cold = min(_COLD, hot / 4) * self.standing.scales.fineness
+            cold *= _COLDER if self.standing.packer.links.program.weighs_legs else 1
             longest = _COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / _SMALL) ** 2)
             share = 1 / max(1, int(per_stop / longest))
             self._cool(
@@ -81,12 +89,12 @@ class Annealing:
         count = self._counted(5 * self._stops)
         end = budget.done + self._patience * _COOLING_PER_STOP * self._stops if budget.may_end_early else math.inf
         while self.standing.best_cost >= before and not budget.is_spent() and budget.done < end:
-            count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self._iterations_left(budget) + 1)
+            count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self.iterations_left(budget) + 1)
             self.rounds.run(budget, count, _SEEKING, _SEEKING)
         self.standing.is_seeking = False
         return self.standing.best_cost < before
 
-    def _iterations_left(self, budget: Budget) -> int:
+    def iterations_left(self, budget: Budget) -> int:
         return max(
             0,
             int(budget.seconds_left() * self.rounds.rate)
@@ -98,7 +106,7 @@ class Annealing:
         progress, rounds = 0.0, 0
         least = max(_LEAST_PER_STOP * self._stops, 2000) / max(1, self.rounds.worth)
         while not part.is_spent():
-            left = max(1, self._iterations_left(part))
+            left = max(1, self.iterations_left(part))
             longest = self.rounds.rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.rounds.width
             count = min(left, int(max(min(left / max(1, self._round_count - rounds), longest), least)))
             count = left if left < 1.3 * count else count

@@ -24,7 +24,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import Prizes
-from gpuvrp._search import devices, fewer_routes, long_routes, race, regions, self_check, start
+from gpuvrp._search import breeding, devices, fewer_routes, long_routes, race, regions, self_check, start
 from gpuvrp._search.annealing import ROUNDS, Annealing
 from gpuvrp._search.devices import HOSTING
 from gpuvrp._search.fallback import WithFallback
@@ -138,6 +138,10 @@ class Heuristic:
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
+        if isinstance(rounds, RegionRounds) and rounds.improver is self.cpu and not budget.may_end_early:
+            iterations = annealing.iterations_left(budget)
+            if (size := breeding.population(rounds.current, len(problem.stops), iterations, settings.threads)) > 1:
+                breeding.breed(standing, self.cpu, rounds.current, size, budget, warmth)
         annealing.anneal(budget, warmth)
         self.backend = "cpu" if isinstance(rounds, WithFallback) and rounds.has_failed else self.backend
         return rounds.current if standing.best is None else standing.best

@@ -21,10 +21,12 @@ _LINEAGES = 4
 
 
 class RegionRounds:
-    def __init__(self, standing: Standing, improver: Improver, routes: Routes, timed: bool) -> None:
+    def __init__(self, standing: Standing, improver: Improver, routes: Routes, timed: bool, apart: int = 0) -> None:
+        """With `apart`, so many solutions are annealed whole, and `bests` holds the best round of each."""
+        self._apart, self.bests = apart, dict[int, Outcome]()
         self.standing, self.improver, self.packer, self.problem = standing, improver, standing.packer, standing.problem
         self._stops, self._timed, self.rate, self.currents = len(self.problem.stops), timed, 0.0, [routes]
-        self._most_regions = min(self._stops // _SMALLEST_REGION, len(routes.sizes) // 3)
+        self._most_regions = 1 if apart else min(self._stops // _SMALLEST_REGION, len(routes.sizes) // 3)
         self._spread_out()
         self.restart(routes)
 
@@ -45,12 +47,13 @@ class RegionRounds:
         width = self.improver.width
         self._regions = max(1, min(-(-self._stops // (_LARGEST_REGION * width)) * width, self._most_regions))
         lineages = 1 if self._regions > 1 or not self._timed else min(width, _LINEAGES)
+        lineages = self._apart or lineages
         self.currents = (self.currents * lineages)[:lineages]
         return width
 
     def restart(self, routes: Routes) -> None:
         self.currents, self._current_cost = [routes] * len(self.currents), math.inf
-        self._weights = self.standing.first_weights
+        self.weights = self.standing.first_weights
 
     def reprice(self) -> None:
         self._current_cost = math.inf
@@ -87,7 +90,7 @@ class RegionRounds:
         most = self.standing.most_routes
         room = len(part.routes.sizes) if most is not None and self._regions > 1 else most
         own: Item = {
-            Search.weights: self._weights,
+            Search.weights: self.weights,
             Search.temperature: hot * self.standing.scales.cost,
             Search.cooling: (cold / hot) ** (1 / max(count, 1)),
         }
@@ -112,9 +115,11 @@ class RegionRounds:
         )
 
     def _continue_from(self, parts: list[Part], outcomes: list[Outcome]) -> None:
-        self._weights = np.exp(np.log([outcome.weights for outcome in outcomes]).mean(axis=0))
+        self.weights = np.exp(np.log([outcome.weights for outcome in outcomes]).mean(axis=0))
         if self._regions == 1:
-            self.currents = [outcome.last for outcome in outcomes]
+            self.currents = [*(outcome.last for outcome in outcomes), *self.currents[len(outcomes) :]]
+            for number, outcome in enumerate(outcomes if self.packer.prize_factor == 1 else []):
+                self.bests[number] = min(self.bests.get(number, outcome), outcome, key=lambda each: each.best_cost)
             return
         # A region that did not settle goes back to its best, so that a solution which is feasible stays so.
         kept = [

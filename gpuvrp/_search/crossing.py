@@ -1,0 +1,80 @@
+"""Putting a group of neighbouring routes of one solution into another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._model.checks import Integers
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._search.parts import Part
+from gpuvrp._search.regions import with_twins
+from gpuvrp._search.standing import Standing
+
+# The most routes that are given; and the near stops whose routes may take in a stop that has lost its own.
+_MOST_GIVEN, _NEAR = 12, 3
+
+
+class Cross(NamedTuple):
+    """The routes that stay as they are; the others, before and after; and the most routes that those may come to."""
+
+    untouched: Routes
+    before: Part
+    after: Part
+    room: int | None
+
+
+def crossed(standing: Standing, taker: Routes, giver: Routes) -> Cross:
+    """The taker's routes that overlap the given ones most are dissolved, and the others lose what was given."""
+    problem, near = standing.problem, standing.packer.near
+    route_of = _route_numbers(problem, taker)
+    overlap = np.zeros((len(taker.sizes) + 1, len(giver.sizes)))
+    np.add.at(overlap, (route_of[giver.stops], np.repeat(np.arange(len(giver.sizes)), giver.sizes)), 1)
+    is_given, is_dissolved = _groups(overlap[:-1], taker, giver, standing.random)
+    given, dissolved = giver.take(np.flatnonzero(is_given)), taker.take(np.flatnonzero(is_dissolved))
+    is_moved = _route_numbers(problem, given) >= 0
+    is_touched = np.append(overlap[:-1, is_given].any(axis=1), False)
+    is_touched[route_of[near[dissolved.stops[~is_moved[dissolved.stops]], :_NEAR]]] = True
+    old, untouched = (taker.take(np.flatnonzero(marks[:-1])) for marks in (is_touched, ~is_touched))
+    trimmed = taker.take(np.flatnonzero(is_touched[:-1] & ~is_dissolved)).without(is_moved)
+
+    def fits(new: Routes) -> bool:
+        whole = Routes.join([untouched, new])
+        return (vehicles_left(problem, whole) >= 0).all() and len(whole.sizes) <= (standing.most_routes or np.inf)
+
+    # Where their own vehicles are in use, the given routes take those of the dissolved ones.
+    refitted = given._replace(profiles=np.resize(dissolved.profiles, len(given.sizes)))
+    new = next(filter(fits, (Routes.join([each, trimmed]) for each in (given, refitted))), old)
+    stops = np.union1d(old.stops, given.stops)
+    stops = np.union1d(stops, [*(beside := near[stops, :_NEAR].ravel())[route_of[beside] < 0]]).astype(np.int32)
+    if problem.partners is not None:
+        stops = np.union1d(stops, np.where(problem.partners[stops] < 0, stops, problem.partners[stops]))
+    stops = with_twins(problem, stops)
+    before, after = (Part(stops, each, vehicles_left(problem, Routes.join([untouched, each]))) for each in (old, new))
+    return Cross(untouched, before, after, standing.most_routes and standing.most_routes - len(untouched.sizes))
+
+
+def _route_numbers(problem: ProblemData, routes: Routes) -> Integers:
+    """Per place, or -1."""
+    numbers = np.full(problem.size, -1)
+    numbers[routes.stops] = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
+    return numbers if problem.twins is None else np.maximum(numbers, numbers[problem.twins])
+
+
+def _groups(
+    overlap: np.ndarray, taker: Routes, giver: Routes, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Marks on routes of the giver, and on as many of the taker's that hold nearly the same stops."""
+    is_new = ~((overlap == taker.sizes[:, None]) & (overlap == giver.sizes)).any(axis=0)
+    options = np.flatnonzero(is_new | ~is_new.any())
+    count = 1 + random.integers(max(2, min(_MOST_GIVEN, len(options) // 2 + 1)))
+    is_given = np.arange(len(giver.sizes)) == random.choice(options)
+    while True:
+        shares = overlap[:, is_given].sum(axis=1) / taker.sizes
+        is_dissolved = np.zeros(len(shares), dtype=bool)
+        is_dissolved[np.argsort(-shares)[: is_given.sum()]] = True
+        is_dissolved &= shares > 0
+        wanted = overlap[is_dissolved].sum(axis=0) * ~is_given
+        if is_given.sum() >= count or not wanted.any():
+            return is_given, is_dissolved
+        is_given[np.argmax(wanted * (0.5 + random.random(len(wanted))))] = True

@@ -32,6 +32,8 @@ TARGETS = {
     "long-tours": Target(0.8, worst=2, seconds=15, threads=1),
     "cumulative": Target(0.12, seconds=15, threads=1),
     "prizes": Target(share_of_peer=1 / 2, threads=1),
+    "reloads": Target(share_of_peer=1 / 2, threads=1),
+    "groups": Target(share_of_peer=1 / 2, threads=1),
     "pickup-delivery-large": Target(seconds=60),
     "mixed-fleet": Target(1.5, share_of_peer=1),
     "multi-depot-tw": Target(2, share_of_peer=1),
@@ -97,7 +99,6 @@ def walked_cost(path: Path, solution: gpuvrp.Solution) -> float:
 
 def cumulative(instance: Instance) -> tuple[gpuvrp.Problem, gpuvrp.Objective]:
     """The sum of the distances at which the stops are reached, as a user's objective."""
-    import vrplib
 
     @gpuvrp.objective
     def arrivals(route: gpuvrp.Route) -> float:
@@ -108,9 +109,7 @@ def cumulative(instance: Instance) -> tuple[gpuvrp.Problem, gpuvrp.Objective]:
                 total += driven
         return total
 
-    read = vrplib.read_instance(instance.path, compute_edge_weights=False)
-    fleet = {"capacity": read["capacity"], "vehicles": read["vehicles"], "depots": read["depot"].tolist()}
-    return gpuvrp.Problem(read["node_coord"], demand=read["demand"], **fleet), arrivals
+    return instance.read(), arrivals
 
 
 def measure(run: Run) -> tuple[float, int]:

@@ -5,9 +5,9 @@ import math
 from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
 from gpuvrp._translator.language import Array, Vector
 from kernels import generated as code
-from kernels.generated import MANY_PROFILES, OPTIONAL
+from kernels.generated import MANY_PROFILES, OPTIONAL, PAIRED
 from kernels.journal import begin, change, keep, undo
-from kernels.nodes import insertion_price, is_stop, score, start_of
+from kernels.nodes import insertion_price, is_reload, is_stop, score, start_of
 from kernels.routes import cut, gather, reassign, rescore, rewrite
 
 
@@ -81,9 +81,12 @@ def shed(search: Search) -> None:
         stop = search.previous[start_of(search, route) + 1]
         while is_stop(search, stop) and score(search, route, OVERLOAD) > 0:
             before = search.previous[stop]
-            if search.prize[stop] < math.inf:
+            if search.prize[stop] < math.inf and not is_reload(search, stop):
                 begin(search)
                 cut(search, stop, 1)
+                if PAIRED and search.partner[stop] >= 0:  # Its pickup, which comes earlier.
+                    before = search.previous[before] if before == search.partner[stop] else before
+                    cut(search, search.partner[stop], 1)
                 rescore(search, route)
                 keep(search)
             stop = before

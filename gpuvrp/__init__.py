@@ -12,7 +12,7 @@ from gpuvrp._compiler.verdict import Verdict
 from gpuvrp._errors import BackendError, InputError, ObjectiveError
 from gpuvrp._formats.graphs import street_problem
 from gpuvrp._formats.reading import read, read_solution
-from gpuvrp._model.fleet import VehicleType
+from gpuvrp._model.fleet import Break, VehicleType
 from gpuvrp._model.operations import ChangeDepot, ChangeVehicle, Extract, Insert
 from gpuvrp._model.route_types import Leg, Route, Stop, Vehicle
 from gpuvrp._model.streets import Step
@@ -21,9 +21,12 @@ from gpuvrp._objects.neighbourhood import Move, Neighbourhood
 from gpuvrp._objects.objective import Objective, objective
 from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution
+from gpuvrp._rules.balance import Balance
 
 __all__ = [
     "BackendError",
+    "Balance",
+    "Break",
     "ChangeDepot",
     "ChangeVehicle",
     "Evaluator",

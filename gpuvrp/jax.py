@@ -9,6 +9,7 @@ from gpuvrp._foreign import Traced
 
 _jax = _extras.load("jax", "jax", "gpuvrp.jax")
 
+from gpuvrp._api.scoring import refuse_unscored
 from gpuvrp._backends import arrays
 from gpuvrp._backends.jax_kernels import JaxKernels, Padded
 from gpuvrp._backends.jax_placements import Placements
@@ -22,7 +23,7 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES, checked_move
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -34,6 +35,7 @@ class PureEvaluator:
     """
 
     def __init__(self, problem: Problem, objective: RouteFunction | None = None, *, penalty: float = 100) -> None:
+        refuse_unscored(data_of(problem), "jax")
         slots = Slots(costing_of(objective).program(data_of(problem)))
         crosscheck(slots.program)
         self.problem = problem
@@ -43,7 +45,8 @@ class PureEvaluator:
         """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis."""
         if isinstance(solution, Sequence):
             return Padded(*map(np.stack, zip(*(self.pad(each, max_routes) for each in solution))))
-        routes = plan_for(self.problem, solution).routes.used()
+        refuse_reloads(plan := plan_for(self.problem, solution))
+        routes = plan.routes.used()
         return self._kernels.pad(routes, whole("max_routes", max_routes, max(1, len(routes.sizes))))
 
     def unpad(self, solution: Padded) -> Solution:

@@ -5,10 +5,11 @@ import math
 from gpuvrp._codegen.structs import COST, OVERLOAD, Search
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
 from kernels.chance import below, exponential, random_bits, uniform
-from kernels.generated import MANY_PROFILES, PAIRED, SITES
+from kernels.generated import MANY_PROFILES, PAIRED, RELOADS, SITES
 from kernels.journal import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
-from kernels.nodes import may_open, score, seed_from
+from kernels.nodes import is_reload, may_open, score, seed_from
 from kernels.prices import adapt_prices, record, temperature
+from kernels.reloads import close_empty_trips, keep_reloads, open_trips
 from kernels.repair import recreate, sort_removed
 from kernels.ruin import choose_strings, complete_pairs, empty_route, random_stop_of, remove_string, ruin_blocks
 from kernels.tail_swaps import first_promising, reconnect
@@ -41,6 +42,8 @@ def _begin_change(search: Search) -> tuple[int, float]:
         seed = random_stop_of(search, search.broken_route)
     else:
         seed = seed_from(search, random_bits(search))
+        if is_reload(search, seed):  # All have the same near stops, so they are drawn less often.
+            seed = seed_from(search, random_bits(search))
     drawn = exponential(search)
     return seed, temperature(search) * drawn
 
@@ -74,6 +77,8 @@ def _begin_reconnecting(search: Search) -> tuple[Long, int, float]:
 
 def _is_reconnected(search: Search, counter: Long, threshold: float) -> bool:
     reconnect(search, counter, threshold)
+    if RELOADS:
+        close_empty_trips(search)
     return _settle(search, threshold)
 
 
@@ -101,6 +106,8 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
     daring_chance = min(DARING_PER_STOP / search.stop_count, MOST_DARING)
     is_daring = uniform(search) < daring_chance
     search.blink_mask, search.stalled = 1 if is_daring else BLINK_MASK, search.stalled + 1
+    if RELOADS:
+        keep_reloads(search)
     if is_daring and search.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
         threshold, search.stalled = math.inf, 0
     if (
@@ -113,6 +120,8 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
         change_vehicle(search, route)
     if PAIRED:
         complete_pairs(search)
+    if RELOADS:
+        open_trips(search, is_daring)
     opening = (
         below(search, search.profile_count)
         if uniform(search) < (DARING_OPEN_CHANCE if is_daring else OPEN_CHANCE)
@@ -137,6 +146,8 @@ def iterate(search: Search) -> None:
         sort_removed(search)
     allowance = math.inf if is_daring else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
     is_complete = recreate(search, allowance, opening, is_daring)
+    if RELOADS and is_complete:
+        close_empty_trips(search)
     if MANY_PROFILES and is_complete and is_mixed:
         choose_vehicles(search)
     if not (is_complete and _settle(search, threshold)):

@@ -19,17 +19,25 @@ from gpuvrp._codegen.structs import (
 from gpuvrp._translator.language import inline, lanes
 from kernels import generated as code
 from kernels.chance import below, uniform
-from kernels.generated import LIMITS, NODE_WIDTH, PAIRED, SITES, TWINS
+from kernels.generated import LIMITS, NODE_WIDTH, PAIRED, RELOADS, SITES, TWINS
 from kernels.journal import add_cost, assign, refresh, total_cost
 from kernels.nodes import length, score, start_of
 from kernels.prices import record
 from kernels.routes import clear_node
-from kernels.tuning import FAR_ROUTES, NEAR_OF_NEAR, REVISIT_CHANCE
+from kernels.tuning import FAR_ROUTES, NEAR_OF_NEAR, REVISIT_CHANCE, SPARE_RELOADS
 
 
 @inline
 def place_of(team: Team, stop: int, column: int) -> int:
     return team.places[stop * PLACE_WIDTH + column]
+
+
+@inline
+def leader_of(whole: Search, stop: int) -> int:
+    """The lowest of a ring of twins."""
+    while whole.twin[stop] < stop:
+        stop = whole.twin[stop]
+    return stop
 
 
 def _add(loan: Loan, stop: int, row: int, count: int) -> None:
@@ -41,7 +49,9 @@ def _take(whole: Search, team: Team, search: Search, loan: Loan, stop: int) -> N
     """A stop's route, if there is room for it. Only the first stop is entered yet."""
     if TWINS and place_of(team, stop, PROFILE) < 0:
         twin = whole.twin[stop]
-        stop = twin if place_of(team, twin, PROFILE) >= 0 else min(stop, twin)
+        while twin != stop and place_of(team, twin, PROFILE) < 0:
+            twin = whole.twin[twin]
+        stop = twin if twin != stop else leader_of(whole, stop)
     head, profile = place_of(team, stop, HEAD), place_of(team, stop, PROFILE)
     mate = whole.partner[head] if PAIRED and profile < 0 else -1
     size = place_of(team, head, SIZE)
@@ -57,6 +67,10 @@ def _take(whole: Search, team: Team, search: Search, loan: Loan, stop: int) -> N
 def _take_around(whole: Search, team: Team, search: Search, loan: Loan, centre: int) -> None:
     first, count = centre * whole.near_count, whole.near_sizes[centre]
     _take(whole, team, search, loan, centre)
+    for _ in range(SPARE_RELOADS if RELOADS else 0):  # Reloads are the last stops.
+        back = below(search, team.reload_count)
+        if place_of(team, whole.stop_count - 1 - back, PROFILE) < 0:
+            _take(whole, team, search, loan, whole.stop_count - 1 - back)
     for rank in range(first, first + count):
         _take(whole, team, search, loan, whole.near[rank])
     for rank in range(centre * FAR_COUNT, (centre + SITES) * FAR_COUNT):
@@ -74,8 +88,10 @@ def _take_around(whole: Search, team: Team, search: Search, loan: Loan, centre: 
 
 def _add_twins(whole: Search, loan: Loan) -> None:
     for node in range(loan.size):
-        if whole.twin[loan.stops[node]] != loan.stops[node]:
-            _add(loan, whole.twin[loan.stops[node]], -1, 1)
+        twin = whole.twin[loan.stops[node]]
+        while twin != loan.stops[node]:
+            _add(loan, twin, -1, 1)
+            twin = whole.twin[twin]
 
 
 def choose_loan(whole: Search, team: Team, search: Search, loan: Loan) -> None:

@@ -59,15 +59,17 @@ def _place_anywhere(search: Search, stop: int) -> None:
 def insert_missing(search: Search, first: int, end: int) -> None:
     """The required stops of a range that are on no route."""
     for stop in range(first, end):
-        if is_left_out(search, stop) and search.prize[stop] == math.inf:
+        prize = search.prize[stop]
+        if is_left_out(search, stop) and (prize == math.inf or 0 < search.least_wanted <= prize):
             begin(search)
-            if not insert_cheapest(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, math.inf):
+            is_in = insert_cheapest(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, prize)
+            if not is_in and prize == math.inf:
                 _place_anywhere(search, stop)
             keep(search)
 
 
 def is_left_out(search: Search, stop: int) -> bool:
-    """A pair or a street counts once."""
+    """A pair, or a ring of twins, counts once."""
     return search.route_of[routed(search, stop)] < 0 and not search.is_delivery[stop] and stop <= search.twin[stop]
 
 

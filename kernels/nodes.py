@@ -3,7 +3,7 @@
 from gpuvrp._codegen.structs import SCORE_WIDTH, Search
 from gpuvrp._translator.language import Long, Real, inline, outlined
 from kernels import generated as code
-from kernels.generated import LANES, NODE_WIDTH, TWINS
+from kernels.generated import GROUPS, LANES, NODE_WIDTH, RELOADS, TWINS
 
 
 @inline
@@ -15,6 +15,13 @@ def start_of(search: Search, route: int) -> int:
 @inline
 def is_stop(search: Search, node: int) -> bool:
     return node < search.stop_count
+
+
+@inline
+def is_reload(search: Search, node: int) -> bool:
+    if RELOADS:
+        return code.is_reload(search, node)
+    return False
 
 
 @inline
@@ -50,12 +57,17 @@ def may_open(search: Search, profile: int) -> bool:
 @inline
 def turned(search: Search, node: int) -> int:
     """The node that stands for this one when its route is driven the other way."""
-    return search.twin[node] if TWINS and is_stop(search, node) else node
+    return search.twin[node] if TWINS and not GROUPS and is_stop(search, node) else node
 
 
 @inline
 def routed(search: Search, stop: int) -> int:
-    """Of a stop and its twin, the one that is on a route, if either is."""
+    """Of a stop and its twins, the one that is on a route, if any is."""
+    if GROUPS:
+        other = stop
+        while search.route_of[other] < 0 and search.twin[other] != stop:
+            other = search.twin[other]
+        return other if search.route_of[other] >= 0 else stop
     return search.twin[stop] if TWINS and search.route_of[stop] < 0 else stop
 
 

@@ -4,7 +4,7 @@ from gpuvrp._codegen.structs import COST, VALUE, Search
 from gpuvrp._translator.language import Bits, Long, lanes, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.chance import random_bits
-from kernels.generated import LANES, LIFO, ON_MATRIX, SITES
+from kernels.generated import ESTIMATES, LANES, LIFO, ON_MATRIX, SITES
 from kernels.insertion import beside_other_sites, is_seen, offer
 from kernels.journal import saved_route
 from kernels.nodes import is_stop, leg_into, length, may_open, score, start_of
@@ -59,9 +59,10 @@ def _best_delivery(
     for _ in range(ride):
         if code.carry_prefix(search, route, source, origin, node, leg, spare) - paid > max(best, 0.0):
             break
-        delta = code.delivery_delta(search, route, spare, node, delivery, after)
-        if delta < best and loads == 0 and is_seen(search, node + before, salt):
-            best, position = delta, node
+        if not (ESTIMATES and code.delivery_estimate(search, route, spare, node, delivery, after) >= best):
+            delta = code.delivery_delta(search, route, spare, node, delivery, after)
+            if delta < best and loads == 0 and is_seen(search, node + before, salt):
+                best, position = delta, node
         # Last in, first out, it comes off after all that was loaded later, and before all that was loaded earlier.
         if LIFO and is_stop(search, after) and search.partner[after] >= 0:
             loads += -1 if search.is_delivery[after] else 1
@@ -84,7 +85,8 @@ def find_pair_positions(search: Search, pickup: int, everywhere: bool, budget: f
         before, bound = search.shortlist[entry], best if LANES == 1 else budget
         # That bound counts the leg out of the pickup. On a matrix, going straight to the delivery may cost far less.
         may_ride = code.pickup_bound(search, search.route_of[before], before, pickup, search.next[before]) < bound
-        if may_ride or ON_MATRIX:
+        is_barred = code.insertion_floor(search, search.route_of[before], pickup) > max(bound, 0.0)
+        if (may_ride or ON_MATRIX) and not is_barred:
             spare = start_of(search, search.route_room) + entry % LANES
             delta, position = _best_delivery(
                 search, before, pickup, spare, LONGEST_RIDE if may_ride else 1, salt, bound

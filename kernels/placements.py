@@ -83,7 +83,9 @@ def _may_move(tables: Tables, stop: int, reach: int) -> bool:
     if reach > 0 and (tables.frozen[stop] or tables.frozen[mate]):
         return False
     if PLACEMENT == INSERT:
-        is_out = tables.slot_of[stop] < 0 and tables.slot_of[mate] < 0
+        while mate != stop and tables.slot_of[mate] < 0:
+            mate = tables.mate[mate]
+        is_out = tables.slot_of[mate] < 0
         return is_out and (tables.role[stop] == SINGLE or tables.role[stop] == PICKUP)
     return tables.slot_of[stop] >= 0 and (PLACEMENT == EXTRACT or tables.role[stop] == SINGLE)
 

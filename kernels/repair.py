@@ -8,7 +8,7 @@ from kernels.chance import random_bits, uniform
 from kernels.generated import LANES, OPTIONAL, PAIRED, TWINS
 from kernels.insertion import find_position
 from kernels.journal import change
-from kernels.nodes import start_of
+from kernels.nodes import is_reload, start_of
 from kernels.numbers import mix
 from kernels.pair_insertion import find_pair_positions
 from kernels.routes import place
@@ -41,16 +41,18 @@ def sort_removed(search: Search) -> None:
 
 @inline
 def insert_cheapest(search: Search, stop: int, everywhere: bool, budget: float) -> bool:
-    """Insert a stop, its twin or its pair, if that adds less than `budget`. Gives whether it did."""
+    """Insert a stop, one of its twins or its pair, if that adds less than `budget`. Gives whether it did."""
     second = -1
     if PAIRED and search.partner[stop] >= 0:
         before, second = find_pair_positions(search, stop, everywhere, budget)
     else:
         delta, before = find_position(search, stop, everywhere, budget)
-        if TWINS and search.twin[stop] != stop:
-            _, other_way = find_position(search, search.twin[stop], everywhere, delta)
-            if other_way >= 0:
-                stop, before = search.twin[stop], other_way
+        first, twin = stop, search.twin[stop] if TWINS else stop
+        while twin != first:
+            delta, position = find_position(search, twin, everywhere, delta)
+            if position >= 0:
+                stop, before = twin, position
+            twin = search.twin[twin]
     if before >= 0:
         place(search, stop, before, second)
     return before >= 0
@@ -63,7 +65,7 @@ def recreate(search: Search, allowance: float, opening: int, is_daring: bool) ->
     reckoned = RECKONED * min(-spent / max(search.removed_count, 1), MOST_RECKONED * search.scale)
     for entry in range(search.removed_count):
         stop = search.removed[entry]
-        if PAIRED and search.is_delivery[stop]:  # It goes in with its pickup.
+        if (PAIRED and search.is_delivery[stop]) or is_reload(search, stop):  # A pair goes in whole.
             continue
         budget = allowance - spent + (search.removed_count - entry - 1) * (search.largest_saving - reckoned)
         is_forced = not OPTIONAL or (is_daring and uniform(search) < FORCING_CHANCE)

@@ -5,9 +5,9 @@ import math
 from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, STRING_WIDTH, Search
 from gpuvrp._translator.language import Float32, outlined
 from kernels.chance import below, exponential, uniform
-from kernels.generated import OPTIONAL, SITES
+from kernels.generated import OPTIONAL, PAIRED, SITES, TWINS
 from kernels.journal import save_node, saved_route
-from kernels.nodes import advance, is_stop, routed, start_of, turned
+from kernels.nodes import advance, is_reload, is_stop, routed, start_of
 from kernels.routes import book, cut, rescore, unlink
 from kernels.sites import block_size, block_start, far_stop
 from kernels.tuning import (
@@ -76,14 +76,22 @@ def remove_string(search: Search, number: int) -> None:
     rescore(search, route)
 
 
+def _is_taken(search: Search, stop: int) -> bool:
+    """Whether this iteration has removed or offered a stop, or one of its twins."""
+    twin = search.twin[stop] if TWINS else stop
+    while twin != stop and search.node_stamp[twin] != search.stamp:
+        twin = search.twin[twin]
+    return search.node_stamp[twin] == search.stamp
+
+
 def _offer_again(search: Search, stop: int) -> None:
-    """Give an optional stop that was left out another chance."""
-    is_left_out = search.prize[stop] < math.inf and search.node_stamp[stop] != search.stamp
-    if (
-        is_left_out
-        and search.node_stamp[turned(search, stop)] != search.stamp
-        and search.removed_count < 2 * MEAN_REMOVED
-    ):
+    """Give an optional stop or pair that was left out another chance."""
+    if PAIRED and search.is_delivery[stop]:
+        stop = search.partner[stop]
+    is_left_out = search.prize[stop] < math.inf and search.route_of[stop] < 0 and not _is_taken(search, stop)
+    if PAIRED and search.partner[stop] >= 0:  # Half of it may have been removed just now.
+        is_left_out &= search.node_stamp[search.partner[stop]] != search.stamp
+    if is_left_out and search.removed_count < 2 * MEAN_REMOVED and not is_reload(search, stop):
         save_node(search, stop)
         search.removed[search.removed_count] = stop
         search.removed_count += 1

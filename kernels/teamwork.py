@@ -25,7 +25,7 @@ from gpuvrp._codegen.structs import (
 )
 from gpuvrp._translator.language import Long, fetch_add, fetch_max, inline, lanes
 from kernels.anneal import iterate
-from kernels.borrowing import place_of
+from kernels.borrowing import leader_of, place_of
 from kernels.chance import exponential
 from kernels.generated import LANES, LIMITS, ROUTE_WIDTH, TWINS
 from kernels.journal import add_cost, total_cost
@@ -81,7 +81,7 @@ def _bid_for_stop(whole: Search, team: Team, search: Search, loan: Loan, node: i
     loan.places[at + HEAD], loan.places[at + POSITION] = stop if is_changed else -1, 0
     loan.places[at + PROFILE], loan.places[at + SIZE], loan.places[at + NEXT] = -1, 1, -1
     if is_changed and place_of(team, stop, HEAD) == stop:
-        _bid(team, loan, min(stop, whole.twin[stop]) if TWINS else stop)
+        _bid(team, loan, leader_of(whole, stop) if TWINS else stop)
 
 
 def _write_out(search: Search, loan: Loan, route: int) -> None:

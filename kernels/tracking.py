@@ -14,8 +14,10 @@ from kernels.tables import end_of, fill_block, fill_prefixes, fill_rests, fill_s
 @inline
 def _touch(tables: Tables, stop: int, now: int) -> None:
     for reach in range(REACHES):
-        tables.touched[reach * tables.place_count + stop] = now
-        tables.touched[reach * tables.place_count + tables.mate[stop]] = now
+        tables.touched[reach * tables.place_count + stop], mate = now, tables.mate[stop]
+        while mate != stop:
+            tables.touched[reach * tables.place_count + mate] = now
+            mate = tables.mate[mate]
 
 
 def clear_row(tables: Tables, edit: int, now: int) -> None:

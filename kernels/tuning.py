@@ -1,6 +1,6 @@
 """The constants of ruin and recreate."""
 
-from kernels.generated import LANES, PAIRED, TABLED
+from kernels.generated import GROUPS, LANES, PAIRED, TABLED
 
 # The mean number of stops that a ruin removes, and its longest string: bolder changes against more iterations.
 MEAN_REMOVED = 11.0
@@ -22,8 +22,8 @@ MOST_BLOCKS = 4
 LONGEST_LISTED, LONGEST_RIDE = 60, 250
 # An insertion looks beside the first near stops, and then further in steps, up to a limit, for as long as this
 # share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
-# at once. Where order matters, as with windows, good positions lie further off.
-MOST_NEAR = 40 if TABLED and LANES == 1 and not PAIRED else 20
+# at once. Where order matters, as with windows, good positions lie further off. Of groups, most stops are on no route.
+MOST_NEAR = 48 if GROUPS else 40 if TABLED and LANES == 1 and not PAIRED else 20
 FIRST_NEAR = 12 if TABLED else 4
 MORE_NEAR = 8
 REACH = 0.1
@@ -49,6 +49,10 @@ DARING_EMPTY_CHANCE, DARING_OPEN_CHANCE = 0.3, 0.5
 VEHICLE_CHANCE = 0.1
 # How far, in units of the cost's scale, a repair may run over its budget since a cheaper vehicle may follow it.
 VEHICLE_CHANGE_ALLOWANCE = 3.0
+# The chance that a reload outlasts a ruin; that an iteration opens trips, and how many at most; and that one of those
+# is divided off another. A new reload may add so many times the cost's scale. A spare one is sought so many times.
+KEEP_RELOAD_CHANCE, TRIP_CHANCE, MOST_TRIPS_OPENED, DIVIDE_CHANCE = 0.85, 0.5, 3, 0.2
+RELOAD_ALLOWANCE, RELOAD_PROBES = 10.0, 64
 # The chance that a ruin centres on a route that is over a limit.
 FOCUS_CHANCE = 0.1
 # Prices of excess are adapted every so many iterations, by about this share, so that on average this many routes
@@ -66,16 +70,15 @@ FAST_RISE, FAST_FALL, WINDFALL, LONG_STREAK = 2.0, 0.9, 20.0, 10
 EXCESS_TEMPERATURE = 0.02
 # The most excess in all, in stops too many. Past it, whole routes get folded into others, at a loss later.
 MOST_OVERLOAD = 3.0
-# A block of a team borrows the routes of its centre's near stops, of so many of their near stops, and of some far ones.
-NEAR_OF_NEAR, FAR_ROUTES = 8, 2
+# A block of a team borrows the routes of its centre's near stops, of so many of their near stops, and of some far ones;
+# and up to so many reloads that are spare.
+NEAR_OF_NEAR, FAR_ROUTES, SPARE_RELOADS = 8, 2, 8
 # The chance that it goes back to a route that was over a limit.
 REVISIT_CHANCE = 0.5
 # How much a gain, in units of the temperature, counts in a bid beside a random number of about 1.
-
 GREED = 0.7
 # While routes are being removed: the most absent stops that an iteration tries, and the chance that its ruin is beside
 # one of so many near stops of one of them. A delta above the last number has a limit broken in it.
-
 ABSENT_TRIED, NEAR_ABSENT_CHANCE, ABSENT_NEAR, FORBIDDEN = 6, 0.5, 16, 1e18
 # A repair gives up early by reckoning that the stops still out will add this share of what their removal saved, or of
 # so many times the cost's scale. More gives more iterations, and overlooks more gains.

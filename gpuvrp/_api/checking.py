@@ -13,9 +13,22 @@ from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
 
 
-def check(solution: Solution, objective: RouteFunction | None = None) -> Verdict:
-    """Run the objective and the problem's limits on each route, as plain Python. Nothing is compiled."""
-    return judge(plan_of(solution), costing_of(objective))
+def check(solution: Solution, objective: RouteFunction | None = None, *, allow_unserved: bool = False) -> Verdict:
+    """Run the objective and the problem's limits on each route, as plain Python. Nothing is compiled.
+
+    Args:
+        solution: What to judge.
+        objective: The cost of one route. Default: the costs of the fleet.
+        allow_unserved: Whether stops may be on no route, as in `solve`.
+
+    Returns:
+        The cost, and a line for each thing that makes the solution infeasible.
+
+    Raises:
+        ObjectiveError: The objective fails on a route.
+    """
+    plan = plan_of(solution)
+    return judge(plan, costing_of(objective), allow_unserved or plan.problem.allows_unserved)
 
 
 def polish(solution: Solution, *, time_limit: float = 10) -> Solution:

@@ -25,7 +25,7 @@ from gpuvrp._moves.declarations import MOVES, checked_move
 from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem
-from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
 from gpuvrp._search.fallback import warn_of
 
 Solutions = Solution | Sequence[Solution]
@@ -215,6 +215,8 @@ class Evaluator:
     ) -> Answer | list[Answer]:
         solutions = list(given) if isinstance(given, Sequence) else [given]
         plans = [plan_for(self.problem, each) for each in solutions]
+        for plan in plans:
+            refuse_reloads(plan)
         for plan in plans:
             if plan.amounts is not None:
                 raise InputError("the evaluator does not take split deliveries; gpuvrp.check does")

@@ -15,8 +15,10 @@ from gpuvrp._backends.tracked import Tracked
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.costing import Costing
+from gpuvrp._errors import InputError
 from gpuvrp._model.board import Board, Tour, routes_of
 from gpuvrp._model.checks import Integers, whole
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.operations import Operation
 from gpuvrp._model.routes import Routes
@@ -33,9 +35,17 @@ _JUDGED = 2**16
 _TIMED_STOPS = 8000
 
 
+def refuse_unscored(problem: ProblemData, backend: str) -> None:
+    if "balance" in problem.declared:
+        raise InputError("an evaluator scores routes one by one, so it does not take a balance between them")
+    if "groups" in problem.declared and backend == "jax":
+        raise InputError("the jax back end does not take groups; use cpu or cuda")
+
+
 class Scoring:
     def __init__(self, problem: Problem, costing: Costing, backend: str, threads: int, penalty: float) -> None:
         self.problem, self.data, self.threads, self.clock = problem, data_of(problem), threads, CompileClock()
+        refuse_unscored(self.data, backend)
         self.slots = Slots(costing.program(self.data))
         self.limits, self.weights = list(self.slots.program.limits), arrays.flat_weights(self.slots, penalty)
         self.is_auto, self.backend = backend == "auto", devices.checked_name(backend)

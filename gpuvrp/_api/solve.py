@@ -1,4 +1,4 @@
-"""`gpuvrp.solve`: checking its arguments, choosing the search, and turning what that finds into a result."""
+"""`gpuvrp.solve`: checking its arguments, and choosing the search."""
 
 import logging
 import math
@@ -8,34 +8,33 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
+import numpy as np
+
 from gpuvrp._api.result import Result
+from gpuvrp._api.run import Run, with_reasons
 from gpuvrp._backends.cpu import cores
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
-from gpuvrp._compiler.verdict import judge
 from gpuvrp._errors import InputError
 from gpuvrp._exact import methods
 from gpuvrp._foreign import DaskClient
-from gpuvrp._model.checks import amount, flag, listed, tidy, whole
+from gpuvrp._model.checks import amount, flag, listed, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
-from gpuvrp._model.routes import Plan, Routes
 from gpuvrp._model.visits import check_splittable
-from gpuvrp._objects.findings import Progress, Status
+from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
-from gpuvrp._rules import impossibility
+from gpuvrp._objects.solution import Solution, plan_for, solution_of
+from gpuvrp._rules.obstacles import impossibility
+from gpuvrp._rules.replanning import fixed_stops
 from gpuvrp._search import devices, self_check
-from gpuvrp._search.heuristic import Heuristic, Settings
-from gpuvrp._search.splitting import search_split
+from gpuvrp._search.heuristic import Settings
 
 _DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.
 _RESERVE_PER_STOP = 5e-6
 _MAX_THREADS = 1024
-# Before a proof, the heuristic gets this many iterations per pair of stops, within these limits and this share of time.
-_BEFORE_PROOF, _LEAST_BEFORE_PROOF, _MOST_BEFORE_PROOF, _SHARE_BEFORE_PROOF = 60, 2000, 400_000, 0.3
 
 
 def solve(
@@ -56,17 +55,40 @@ def solve(
     left_branch: bool = False,
     client: DaskClient = None,
     cuts: Sequence[str] = (),
+    allow_unserved: bool = False,
 ) -> Result:
-    """Search for a cheap feasible solution, for `time_limit` seconds or `iterations`.
+    """Search for a cheap feasible solution.
 
-    With neither, it ends when more time has stopped paying, and after 10 seconds at the latest. The same seed, threads
-    and iterations give the same routes. `threads` defaults to every core. `callback` is called between rounds, and
-    ends the search by returning True. Ctrl-C ends it too, and the best solution is returned. With `split`, a stop's
-    demand may be shared among vehicles. A Dask `client` runs the rounds on its workers. `backend` is auto, cpu,
-    jax, cuda, or one card, as cuda:1.
+    With no limit given, it ends when more time has stopped paying, and after 10 seconds at the latest. Ctrl-C ends it
+    too, and the best solution is returned. The same seed, threads and iterations give the same routes.
 
-    `exact` goes on to prove the solution optimal, with no time limit by default; `gap` and `left_branch` cut that
-    proof short. `cuts` names more families of inequalities for branch and cut: multistar, comb, framed, hypotour.
+    Args:
+        problem: What to solve.
+        objective: The cost of one route, as a Python function. Default: the costs of the fleet.
+        time_limit: Seconds. Compiling does not count.
+        iterations: How many changes to try.
+        seed: Of the random numbers.
+        threads: Default: every core.
+        backend: auto, cpu, jax, cuda, or one card, as cuda:1.
+        initial: A solution to start from. It need not be feasible or complete.
+        callback: Is given the `Progress` between rounds, and ends the search by returning True.
+        fewest_vehicles: Whether the number of routes counts before the cost.
+        split: Whether a stop's demand may be shared among vehicles.
+        exact: Whether to go on and prove the solution optimal. There is then no time limit by default.
+        gap: With `exact`, the share by which the solution may exceed the bound, such as 0.01.
+        left_branch: With `exact`, whether to follow only the first branch.
+        client: A Dask client, or a scheduler's address, on whose workers the rounds run.
+        cuts: More families of inequalities for branch and cut: multistar, comb, framed, hypotour, or all.
+        allow_unserved: Whether to leave out the stops that do not fit. Plans then rank by the priority served, the
+            stops served, and the cost. A problem that was read from VROOM's format always does.
+
+    Returns:
+        The best solution, with its status and cost. That there is no feasible one is a status, and no error.
+
+    Raises:
+        InputError: An argument is out of range, or no exact method covers the problem.
+        ObjectiveError: The objective cannot be compiled, or fails on a route.
+        BackendError: The back end that was asked for cannot be used.
     """
     started, data, costing = time.perf_counter(), data_of(problem), costing_of(objective)
     for name, given in (
@@ -74,6 +96,7 @@ def solve(
         ("split", split),
         ("exact", exact),
         ("left_branch", left_branch),
+        ("allow_unserved", allow_unserved),
     ):
         flag(name, given)
     endless = iterations is not None or exact
@@ -94,7 +117,11 @@ def solve(
         raise InputError("no exact method covers split deliveries; solve it without the exact option")
     if split:
         check_splittable(data)
+        for rule in (rule for rule in costing.rules(data) if not rule.may_split):
+            raise InputError(f"split deliveries cannot be combined with {rule.title}")
     method = methods.method_for(data, costing) if exact else None
+    if (allow_unserved := allow_unserved or data.allows_unserved) and (split or exact):
+        raise InputError(f"unserved stops cannot be allowed together with {'split deliveries' if split else 'a proof'}")
     if options.cuts and method != "branch-and-cut":
         logging.getLogger("gpuvrp").warning(f"The cuts are not used, because this problem is proved by {method}.")
     backend = devices.checked_name(backend)
@@ -109,15 +136,19 @@ def solve(
     if devices.HOSTING.venue is None:
         backend = devices.resolve(backend, self_check.of_search, budget.clock)
     settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles))
-    if reason := impossibility(data, costing.relax, split):
+    barred, reasons = impossibility(data, costing.rules(data), _required(data, allow_unserved), split)
+    if reasons:
         costing.program(data)  # An objective that cannot be used is the more basic fault.
         return Result(
             status="infeasible",
             cost=None,
             solution=Solution(problem, []),
-            violations=(reason,),
+            violations=tuple(reasons),
+            unserved=with_reasons(data, barred, barred),
             seconds=budget.elapsed(),
         )
+    if initial is None and (steps := data.notes.get("initial")):
+        initial = solution_of(problem, steps)
     with ExitStack() as stack:
         if client is not None:
             from gpuvrp._search import cluster
@@ -126,7 +157,7 @@ def solve(
                 settings, improver=cluster.improver_on(stack.enter_context(cluster.connected(client)), costing)
             )
         stack.enter_context(budget.catching_interrupts())
-        run = _Run(problem, settings, budget, callback)
+        run = Run(problem, settings, budget, callback, allow_unserved)
         if not len(problem.stops):
             return run.result(Solution(problem, []), 0 if exact else None, proved=exact)
         if split:
@@ -156,100 +187,6 @@ def _checked_cuts(cuts: Sequence[str], exact: bool) -> tuple[str, ...]:
     return tuple(name for name in methods.CUTS if name in names or "all" in names)
 
 
-class _Run:
-    def __init__(
-        self, problem: Problem, settings: Settings, budget: Budget, callback: Callable[[Progress], object] | None
-    ) -> None:
-        self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
-        self.history: list[tuple[float, float]] = []
-        self.best: Solution | None = None
-        self.backend = "cpu" if settings.backend == "auto" else settings.backend
-
-    def _report(self, solution: Solution | None, cost: float) -> None:
-        budget = self.budget
-        if solution is not None and (not self.history or cost != self.history[-1][1]):
-            self.best = solution
-            self.history.append((budget.elapsed(), tidy(cost)))
-        if self.callback is not None:
-            known = self.history[-1][1] if self.history else None
-            progress = Progress(
-                cost=known,
-                solution=self.best,
-                seconds=budget.elapsed(),
-                iterations=budget.done,
-                share=budget.share_used(),
-            )
-            budget.cancelled |= bool(self.callback(progress))
-
-    def search(self, initial: Solution | None, budget: Budget) -> Solution:
-        def report(routes: Routes | None, cost: float) -> None:
-            self._report(routes and solution_of(self.problem, routes), cost)
-
-        heuristic = Heuristic(data_of(self.problem), self.settings, budget)
-        routes = heuristic.run(None if initial is None else plan_of(initial).routes, report)
-        self.backend = heuristic.backend
-        return solution_of(self.problem, routes)
-
-    def split(self, initial: Solution | None) -> Solution:
-        least: list[tuple[int, int, float]] = []
-
-        def search(pieces: ProblemData, routes: Routes | None, budget: Budget) -> Routes:
-            settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
-            heuristic = Heuristic(pieces, settings, budget)
-            found, self.backend = heuristic.run(routes, lambda *_: self._report(None, math.inf)), heuristic.backend
-            return found
-
-        def score(plan: Plan) -> tuple[int, int, float]:
-            verdict = judge(plan, self.settings.costing)
-            least.append(
-                (len(verdict.violations), len(plan.routes.sizes) * self.settings.fewest_vehicles, verdict.cost)
-            )
-            if verdict.feasible and least[-1] == min(least):
-                self._report(solution_of(self.problem, plan.routes, plan.amounts), verdict.cost)
-            return least[-1]
-
-        start = None if initial is None else plan_of(initial)
-        best = search_split(data_of(self.problem), start, self.budget, self.settings.seed, search, score)
-        return solution_of(self.problem, best.routes, best.amounts)
-
-    def exact(self, method: str, initial: Solution | None, options: methods.Options) -> Result:
-        problem, budget = self.problem, self.budget
-        count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
-        if method in ("one-trees", "pseudo-routes", "subsets"):  # These are far easier, or need no good start.
-            count = max(count // 10, _LEAST_BEFORE_PROOF)
-        start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
-        budget.iterations = None
-        try:
-            routes, bound, proved = methods.prove(
-                data_of(problem), method, plan_of(start).routes, budget, self.settings.fewest_vehicles, options
-            )
-        except KeyboardInterrupt:  # While a kernel was compiling.
-            routes, bound, proved, budget.interrupted = plan_of(start).routes, 0, False, True
-        return self.result(solution_of(problem, routes), bound, proved)
-
-    def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
-        verdict, budget = judge(plan_of(solution), self.settings.costing), self.budget
-        status: Status = "unknown"
-        violations = verdict.violations
-        if verdict.feasible:
-            status, bound = ("optimal", verdict.cost) if proved else ("feasible", bound and min(bound, verdict.cost))
-        elif bound == math.inf:
-            status, bound, violations = (
-                "infeasible",
-                None,
-                (f"this is proved; in the nearest miss, {violations[0]}", *violations[1:]),
-            )
-        return Result(
-            status=status,
-            cost=verdict.cost if verdict.feasible else None,
-            solution=solution,
-            bound=bound and tidy(float(bound)),
-            backend=self.backend.partition(":")[0],
-            seconds=budget.elapsed(),
-            compile_seconds=budget.clock.seconds,
-            iterations=budget.done,
-            interrupted=budget.interrupted,
-            violations=violations,
-            route_costs=verdict.route_costs,
-            history=tuple(self.history),
-        )
+def _required(problem: ProblemData, allow_unserved: bool) -> np.ndarray:
+    stops = fixed_stops(problem) if allow_unserved else problem.stops
+    return np.isin(np.arange(problem.size), stops) & np.isinf(problem.column("prize"))

@@ -36,7 +36,7 @@ def flat_weights(builder: Builder, penalty: float) -> Floats:
 def slot_arrays(slots: Slots) -> Item:
     """What the tables of all solutions of a problem share."""
     problem, profiles = slots.program.problem, slots.program.problem.profiles
-    places, mates = np.arange(problem.size), problem.twins if problem.partners is None else problem.partners
+    mates = np.arange(problem.size) if problem.twins is None else problem.twins
     kinds = [problem.column("is_depot") > 0, problem.is_pickup, problem.is_delivery]
     layer_profile, profile_layer = slots.layers
     return program_arrays(slots) | {
@@ -50,7 +50,7 @@ def slot_arrays(slots: Slots) -> Item:
         Tables.profile_layer: profile_layer,
         Tables.place_count: problem.size,
         Tables.role: np.select(kinds, [DEPOT, PICKUP, DELIVERY], SINGLE),
-        Tables.mate: places if mates is None else np.where(mates < 0, places, mates),
+        Tables.mate: mates if problem.partners is None else np.where(problem.partners < 0, mates, problem.partners),
         Tables.prize: np.nan_to_num(problem.column("prize"), posinf=0),
         Tables.plans: plans(),
         Tables.variant_counts: np.array([len(move.variants) for move in MOVES.values()]),

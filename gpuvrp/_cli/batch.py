@@ -1,6 +1,7 @@
 """`gpuvrp batch`."""
 
 import contextlib
+import math
 import sys
 import time
 from pathlib import Path
@@ -52,6 +53,8 @@ def run_job(job: Job) -> tuple[Row, str | None]:
     }
     if result.cost is None:
         return row | {"message": report.failure(result)}, None
+    if lost := [each.name for each in result.unserved if math.isinf(problem.column("prize")[each.stop])]:
+        row["message"] = f"{len(lost)} unserved: {', '.join(lost[:10])}" + ", ..." * (len(lost) > 10)
     return row, sol.dumps(result.solution, result.cost)
 
 
@@ -78,6 +81,7 @@ def batch(
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
     exact: options.Exact = False,
+    allow_unserved: options.AllowUnserved = False,
     objective: options.ObjectiveName = None,
 ) -> int:
     """Solve many problems. Running it again skips what is done. Exits 2 if a job failed, and 3 if one is unsolved."""
@@ -91,6 +95,7 @@ def batch(
     }
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
     solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}
+    solving |= {"allow_unserved": True} if allow_unserved else {}  # A record holds for as long as these read the same.
     cost, known, folder = options.load_objective(objective), _best_known(best_known), Folder(out)
     settings = repr((read, solving, cost and shipping.fingerprint(costing_of(cost))))
     contents: dict[Path, bytes | InputError] = {}

@@ -27,6 +27,7 @@ def check(
     speed: options.Speed = None,
     decimal: options.Decimal = None,
     lifo: options.Lifo = False,
+    allow_unserved: options.AllowUnserved = False,
     objective: options.ObjectiveName = None,
     as_json: options.AsJson = False,
 ) -> int:
@@ -37,7 +38,7 @@ def check(
         file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
     )
     plan = plans.load(solution, problem)
-    verdict = gpuvrp.check(plan.solution, cost)
+    verdict = gpuvrp.check(plan.solution, cost, allow_unserved=allow_unserved)
     violations = [*plan.faults, *verdict.violations]
     status = "infeasible" if violations else "feasible"
     if as_json:

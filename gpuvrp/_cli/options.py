@@ -43,6 +43,9 @@ Fleet = Annotated[Path | None, Option(metavar="CSV", help="The vehicle types for
 Speed = Annotated[float | None, Option(metavar="V", help="Distance per hour. Times are then in minutes.")]
 Decimal = Annotated[Literal["comma", "point"] | None, Option(help="The decimal mark, where a file leaves it in doubt.")]
 Lifo = Annotated[bool, Option("--lifo", help="Only the last load in can come out.")]
+AllowUnserved = Annotated[
+    bool, Option("--allow-unserved", help="Leave out the stops that do not fit, and say why for each.")
+]
 Split = Annotated[bool, Option("--split", help="A stop's demand may be shared among vehicles.")]
 Exact = Annotated[bool, Option("--exact", help="Prove the solution optimal. There is then no time limit by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]

@@ -20,11 +20,13 @@ _ROUTES, _STOPS = 60, 200
 _ROUNDING_MATTERS = 0.01
 
 
-def failure(result: Findings) -> str:
+def failure(result: Findings, may_leave_out: bool = False) -> str:
+    way_out = "; --allow-unserved plans the rest" * may_leave_out
     if result.status == "infeasible":
-        return f"no feasible solution exists: {result.violations[0]}"
+        causes = result.violations if result.unserved else result.violations[:1]
+        return f"no feasible solution exists: {'; '.join(causes)}{way_out}"
     more = f" (and {len(result.violations) - 3} more)" if len(result.violations) > 3 else ""
-    return f"no feasible solution was found; in the nearest, {'; '.join(result.violations[:3])}{more}"
+    return f"no feasible solution was found; in the nearest, {'; '.join(result.violations[:3])}{more}{way_out}"
 
 
 def figure(value: float) -> str:
@@ -36,7 +38,10 @@ def print_result(result: Findings) -> None:
     fixed = problem.profiles.columns["fixed_cost"][plan_of(solution).routes.profiles]
     for line in _route_lines(result):
         print(line)
-    if left_out := solution.unassigned:
+    prizes = problem.column("prize")
+    for each in (each for each in result.unserved if np.isinf(prizes[each.stop])):
+        print(f"Unserved: {' '.join(each.name.split())} ({each.reason})")
+    if left_out := [stop for stop in solution.unassigned if np.isfinite(prizes[stop])]:
         print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {problem.listing(left_out)}")
     rounded, _ = _distances(solution)
     variable = sum(result.route_costs) - fixed.sum()
@@ -81,11 +86,12 @@ def _distances(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     route_of = np.repeat(np.arange(len(routes.sizes)), routes.sizes + 1)[stops < problem.size]
     origins, stops = origins[stops < problem.size], stops[stops < problem.size]
     if problem.unrounded is not None:
-        exact = problem.unrounded[origins, stops]
+        exact = problem.unrounded[*(ends if problem.rows is None else problem.rows[ends] for ends in (origins, stops))]
     else:
         assert problem.coords is not None
         exact = leg_length(problem.metric, "none", [*problem.coords[origins].T], [*problem.coords[stops].T])
-    return np.bincount(route_of, problem.distance(origins, stops)), np.bincount(route_of, exact)
+    driven, base = problem.distance(origins, stops, routes.profiles[route_of]), problem.distance(origins, stops)
+    return np.bincount(route_of, driven), np.bincount(route_of, np.where(driven == base, exact, driven))
 
 
 def _route_lines(result: Findings) -> list[str]:

@@ -4,34 +4,38 @@ import contextlib
 import json
 import sys
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 import gpuvrp
+from gpuvrp._api.run import with_reasons
 from gpuvrp._api.solve import remaining
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._errors import InputError
-from gpuvrp._formats import output, plotting, writing
+from gpuvrp._formats import output, plotting, vroom_answer, writing
 from gpuvrp._objects.problem import data_of
 
 # The best solution so far is saved at most this often, and so seldom that saving takes this share of the time.
 _SAVE_SECONDS, _SAVE_SHARE = 2.0, 0.03
+_Write = Callable[[gpuvrp.Result], None]
 
 
 class _Checkpoints:
-    def __init__(self, path: Path | None, objective: gpuvrp.Objective | None) -> None:
-        self._path = None if path is None or output.is_stream(path) else path
-        self._objective, self._due = objective, _SAVE_SECONDS
+    def __init__(self, path: Path | None, check: Callable[[gpuvrp.Solution], gpuvrp.Verdict], write: _Write) -> None:
+        self._is_wanted = path is not None and not output.is_stream(path)
+        self._check, self._write, self._due = check, write, _SAVE_SECONDS
         self._saved: gpuvrp.Solution | None = None
 
     def offer(self, progress: gpuvrp.Progress) -> None:
         solution = progress.solution
         if (
-            self._path is None
+            not self._is_wanted
             or solution is None
             or solution is self._saved
             or progress.seconds < self._due
@@ -39,20 +43,34 @@ class _Checkpoints:
         ):
             return
         began = time.perf_counter()
-        verdict = gpuvrp.check(solution, self._objective)
+        verdict = self._check(solution)
         # A disk that is full now must not end the search. The last write reports it, if it still is.
         with contextlib.suppress(InputError):
-            gpuvrp.Result(
+            result = gpuvrp.Result(
                 status="feasible",
                 cost=verdict.cost if verdict.feasible else None,
                 solution=solution,
                 route_costs=verdict.route_costs,
                 seconds=progress.seconds,
-            ).write(self._path)
+                unserved=with_reasons(data_of(solution.problem), solution.unassigned, {}),
+            )
+            if verdict.feasible:
+                self._write(result)
         self._saved, self._due = (
             solution,
             progress.seconds + max(_SAVE_SECONDS, (time.perf_counter() - began) / _SAVE_SHARE),
         )
+
+
+@contextlib.contextmanager
+def _errors_as_answers(is_wanted: bool) -> Iterator[None]:
+    """What calls VROOM reads its errors from its answer."""
+    try:
+        yield
+    except InputError as error:
+        if is_wanted:
+            print(json.dumps({"code": 2, "error": str(error)}))
+        raise
 
 
 def solve(
@@ -74,6 +92,7 @@ def solve(
     lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
+    allow_unserved: options.AllowUnserved = False,
     exact: options.Exact = False,
     gap: Annotated[float, Option(metavar="SHARE", min=0, help="With --exact: settle for this gap, such as 0.01.")] = 0,
     left_branch: Annotated[bool, Option("--left-branch", help="With --exact: follow only the first branch.")] = False,
@@ -86,6 +105,7 @@ def solve(
     out: Annotated[Path | None, Option("-o", "--output", metavar="OUT", help=".sol, .json, .csv or .geojson.")] = None,
     plot: Annotated[Path | None, Option(metavar="OUT.png", help="A picture of the result.")] = None,
     as_json: options.AsJson = False,
+    form: Annotated[Literal["vroom"] | None, Option("--format", help="Print or write VROOM's answer.")] = None,
 ) -> int:
     """Solve a problem. Exits 0 when solved, 2 on bad input, 3 with no feasible solution, and 130 on Ctrl-C."""
     started = time.perf_counter()
@@ -99,13 +119,24 @@ def solve(
         plotting.check_plottable(plot)
     cost = options.load_objective(objective)
     tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
-    problem = gpuvrp.read(
-        file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
-    )
-    if out is not None:
+    if form and as_json:
+        raise InputError("give either --json or --format")
+    with _errors_as_answers(form is not None):
+        problem = gpuvrp.read(
+            file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
+        )
+    if form:
+        vroom_answer.day_of(data_of(problem))
+    elif out is not None:
         writing.writer_for(out, data_of(problem))
+
+    def write(result: gpuvrp.Result) -> None:
+        if out is not None:
+            output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
+
     start = None if initial is None else gpuvrp.read_solution(initial, problem)
-    reading, checkpoints = time.perf_counter() - started, _Checkpoints(out, cost)
+    checkpoints = _Checkpoints(out, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write)
+    reading = time.perf_counter() - started
 
     with progress_bar("Solving") as show_progress, contextlib.redirect_stdout(sys.stderr):
 
@@ -133,20 +164,26 @@ def solve(
             left_branch=left_branch,
             client=scheduler,
             cuts=cuts or (),
+            allow_unserved=allow_unserved,
         )
     history = tuple((seconds + reading, value) for seconds, value in result.history)
     result = replace(result, seconds=result.seconds + reading, history=history)
     try:
-        if out is not None and result.cost is not None:
-            result.write(out)
+        if result.cost is not None:
+            write(result)
         if plot is not None and result.cost is not None:
             result.plot(plot)
     finally:  # If the disk has filled up meanwhile, the result still reaches the terminal.
         if as_json:
             print(json.dumps(writing.summary(result), default=str))
+        elif form and out is None and result.cost is not None:
+            print(json.dumps(vroom_answer.answer(result)))
         elif result.cost is not None:
             report.print_result(result)
     if result.cost is None:
-        print(f"gpuvrp: {file}: {report.failure(result)}", file=sys.stderr)
+        print(
+            f"gpuvrp: {file}: {report.failure(result, may_leave_out=not (allow_unserved or split or exact))}",
+            file=sys.stderr,
+        )
     report.warn_of_rounding(result)
     return options.INTERRUPTED if result.interrupted else options.NOT_FEASIBLE if result.cost is None else 0

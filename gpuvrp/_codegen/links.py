@@ -90,6 +90,9 @@ class Links(Layout):
         ]
         routines += [self._joined()] if self.tabled else []
         routines += [] if problem.partners is None else self._delivery()
+        if problem.reload_count:
+            is_reload = self.cell(("stop", "is_reload"), self.node) > 0
+            routines.append(Routine("is_reload", "Whether a node stands for a reload.", [self.node], [is_reload]))
         constants = {
             "NODE_WIDTH": len(self.fields),
             "ROUTE_WIDTH": len(self.route_fields),
@@ -100,6 +103,8 @@ class Links(Layout):
             "PAIRED": problem.partners is not None,
             "LIFO": problem.lifo,
             "TWINS": problem.twins is not None,
+            "GROUPS": problem.twins is not None and problem.streets is None,
+            "RELOADS": problem.reload_count > 0,
             "SITES": self.has_sites,
             "ON_MATRIX": bool({"distance", "duration"} & set(problem.leg_columns)),
             "OPTIONAL": Prizes.applies(problem),
@@ -253,7 +258,7 @@ class Links(Layout):
         shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)])
         estimate = shifted - self.load(Search.scores, self.score_at(VALUE))
         unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
-        bound = self.graph.rewrite([delta], lambda node, _: self.graph.literal(0) if node in unloaded else None)
+        bound = self.graph.rewrite([estimate], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
         doc = "What putting a node between two others adds to a route's value."
         bound_doc = "The same for a paired pickup, without the load that its delivery takes off."
@@ -287,11 +292,20 @@ class Links(Layout):
         head = Piece(
             self.start, before, self.prefix(spare), state_at=spare, linked_to=self.load(Search.previous, after)
         )
-        delta = self.value(self.route, [head, self.single(self.node), self.tail(after)])
-        delta -= self.load(Search.scores, self.score_at(VALUE))
+        delta, estimate = (
+            self.value(self.route, [head, self.single(self.node), replace(self.tail(after), is_shifted=is_shifted)])
+            - self.load(Search.scores, self.score_at(VALUE))
+            for is_shifted in (False, True)
+        )
         doc = "What a pickup and its delivery add, given the prefix up to the node before the delivery."
-        parameters = [self.route, spare, before, self.node, after]
-        return [carry, Routine("delivery_delta", doc, parameters, [delta], precision=Precision.PRICED)]
+        parameters, priced = [self.route, spare, before, self.node, after], Precision.PRICED
+        return [
+            carry,
+            Routine("delivery_delta", doc, parameters, [delta], precision=priced),
+            Routine(
+                "delivery_estimate", "The same, without replaying the rest.", parameters, [estimate], precision=priced
+            ),
+        ]
 
     def _order_free(self) -> list[int]:
         """The limits on sums over the stops, such as capacity, to which the order of the stops makes no difference."""

@@ -145,10 +145,11 @@ class Search(Common):
 
     stop_count: Changing[int]
     defers: Fixed[int]  # whether loading leaves the stops that are on no route to the host
+    least_wanted: Fixed[float]  # above 0, a start also tries the optional stops with at least this prize
     open_routes: Changing[int]
     most_routes: Changing[int]
     route_price: Fixed[float]  # what a route counts for, besides its cost, in choosing the best solution
-    twin: Array[int]  # the stop that serves the same street in the other direction, or the stop itself
+    twin: Array[int]  # the next in a ring of stops of which one is served: a group, or a street's two directions
     partner: Array[int]  # the other half of a paired pickup and delivery, or -1
     is_delivery: Array[int]
     profile_depots: Array[int]  # equal for profiles with the same depots
@@ -161,7 +162,7 @@ class Search(Common):
     cells: Array[Real]  # [node, field], starting with the length of the leg into the node
     totals: Array[Real]  # [route, field], starting with the excess over each limit
     scores: Array[float]  # [route, field]
-    prize: Array[float]  # the cost of leaving a stop out
+    prize: Array[float]  # the cost of leaving a stop out. That of a pair is on its pickup
     # In a team, ruins start at the first `focus` near stops of a `centre`; or, with 0, anywhere.
     centre: Changing[int]
     focus: Changing[int]
@@ -248,6 +249,7 @@ class Team(Struct):
 
     block_count: Fixed[int]
     room: Fixed[int]  # the most stops of a loan, without their twins
+    reload_count: Fixed[int]
     places: Array[int]  # [stop, column]
     best_places: Array[int]
     is_best: Changing[int]  # whether `places` is the best solution, and is still to be copied

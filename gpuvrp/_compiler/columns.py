@@ -32,8 +32,10 @@ class ColumnStore:
             # For an open route, `route.end` stands for its start.
             ends = np.where(profiles.end < problem.size, profiles.end, profiles.start)
             return self.of("stop", part)[profiles.start if column == "start" else ends]
-        if name in ("_row", "_nowhere"):
-            return np.arange(problem.size, dtype=np.float64) if name == "_row" else np.zeros(problem.size)
+        if name in ("_row", "_place"):
+            return np.array(problem.rows if name == "_row" and problem.rows is not None else range(problem.size), float)
+        if name == "_nowhere":
+            return np.zeros(problem.size)
         if name in ("_partner", "_is_pickup"):
             return np.array(problem.partners if name == "_partner" else problem.is_pickup, dtype=np.float64)
         values = (profiles.columns if leaf == VEHICLE_LEAF else problem.stop_columns)[column]

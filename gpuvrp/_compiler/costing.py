@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 from gpuvrp._compiler.program import Program
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.route_types import Route, RouteFunction
+from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._rules import route_functions, rules_of
+from gpuvrp._rules.costs import built_in_cost, cost
 from gpuvrp._rules.rule import Rule
-
-
-def cost(route: Route) -> float:
-    distance = 0.0
-    for leg in route:
-        distance += leg.distance
-    return route.vehicle.fixed_cost + route.vehicle.distance_cost * distance
 
 
 class Costing(NamedTuple):
@@ -24,7 +18,8 @@ class Costing(NamedTuple):
         return rules_of(problem, self.relax)
 
     def functions(self, problem: ProblemData) -> list[RouteFunction]:
-        return [self.function, *route_functions(self.rules(problem))]
+        function = built_in_cost(problem, self.relax) if self.function is cost else self.function
+        return [function, *route_functions(self.rules(problem))]
 
     def program(self, problem: ProblemData | None) -> Program:
         if problem is None:

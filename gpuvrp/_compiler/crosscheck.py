@@ -13,6 +13,7 @@ from gpuvrp._compiler.program import Program
 from gpuvrp._compiler.source import name_of
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._model.checks import Floats, show
+from gpuvrp._model.records import NoCost
 from gpuvrp._model.routes import Routes, path_of
 
 # The stops of the routes that are tried.
@@ -27,9 +28,13 @@ def sample(program: Program) -> Routes:
     routes = [random.choice(problem.stops, min(size, len(problem.stops)), replace=False) for size in _SIZES]
     routes[::2] = [stops[np.argsort(problem.column("latest")[stops], kind="stable")] for stops in routes[::2]]
     profiles = random.integers(len(problem.profiles), size=len(routes))
-    missing = problem.leg_columns.get("missing")
     paths = [path_of(problem, stops.tolist(), profile) for stops, profile in zip(routes, profiles)]
-    kept = [at for at, path in enumerate(paths) if missing is None or not missing[path[:-1], path[1:]].any()]
+    kept = [
+        at
+        for at, path in enumerate(paths)
+        if "missing" not in problem.leg_columns
+        or not problem.leg_entry("missing", path[:-1], path[1:], profiles[at]).any()
+    ]
     return Routes.of(routes, profiles).take(np.array(kept, dtype=int)).used()
 
 
@@ -85,7 +90,7 @@ def _by_python(program: Program, routes: Routes) -> Floats:
         route = routes.take(np.array([number]))
         try:
             ((cost, excesses),) = plain.run(program.functions, program.problem, route)
-        except plain.NoCost:
+        except NoCost:
             if not any(
                 excesses for _, excesses in plain.run([lambda _: 0, *program.functions[1:]], program.problem, route)
             ):

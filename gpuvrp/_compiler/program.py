@@ -21,7 +21,7 @@ from gpuvrp._rules.rule import Rule
 
 
 class Program:
-    """The first of `functions` gives the cost; all may add limits. With no problem it can only be explained."""
+    """The `functions` add up to the cost, and all may add limits. With no problem it can only be explained."""
 
     def __init__(
         self,
@@ -36,7 +36,9 @@ class Program:
         store = None if problem is None else ColumnStore(problem)
         reader = Reader(trace, Views(trace, problem), Tabulator(trace, store))
         try:
-            self.cost, *_ = [reader.read(function) for function in functions]
+            self.cost, *others = [reader.read(function) for function in functions]
+            for other in others:
+                self.cost = self.cost + other if "final" in other.reads else self.cost
             extents: Callable[[Value], Extent] = lambda _: Extent(0, 0)  # noqa: E731
             if not is_built_in:
                 self.cost = make_finite(trace, self.cost, extents := Extents(trace, store))
@@ -59,6 +61,8 @@ class Program:
             problem.partners is None,
             problem.lifo,
             problem.twins is None,
+            problem.streets is None,
+            problem.reload_count > 0,
             Prizes.applies(problem),
             [name in problem.leg_columns for name in ("distance", "duration", "missing")],
             fleet,

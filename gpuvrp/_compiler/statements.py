@@ -244,10 +244,13 @@ class Reader(CallReader):
                 returned.equals(0) if _holds(node, ast.Return) else loop.goes_on
             )
             before = {name: frame.names.get(name, ...) for name in stored}
-            states = {
+            states: dict[str, PythonValue] = {
                 name: self.declare(name, trace.real(math.nan if value is None else value))
                 for name, value in before.items()
                 if value is None or isinstance(value, Value) or is_number(value)
+            }
+            states |= {
+                name: self._declare_all(name, value) for name, value in before.items() if _is_state(value, tuple)
             }
             unset = Unusable("must be a number to go from leg to leg; give it one before the loop, or use leg.origin")
             frame.names.update(
@@ -258,6 +261,13 @@ class Reader(CallReader):
             is_running = broken.equals(0) if may_break else trace.truth(True)
             for name in before:
                 after = frame.names[name]
+                if isinstance(states.get(name), tuple):
+                    if _shape(after) == _shape(states[name]):
+                        frame.names[name] = self._step_all(states[name], after, is_running)
+                        continue
+                    # It was only a name for something else, unless the loop has read it.
+                    for state in _numbers(states.pop(name)):
+                        trace.set_step(state, trace.real(math.nan))
                 if isinstance(after, Value) or is_number(after) or (name in states and after is None):
                     state = states.get(name) or self.declare(name, trace.real(0))
                     trace.set_step(
@@ -284,6 +294,18 @@ class Reader(CallReader):
         )
         return [*after_loop, _if(trace.final(broken).equals(0) if may_break else trace.truth(True), node.orelse, line)]
 
+    def _declare_all(self, name: str, value: PythonValue) -> PythonValue:
+        """A variable for each number in nested tuples."""
+        if not isinstance(value, tuple):
+            return self.declare(name, self.trace.real(value))
+        return getattr(value, "_make", tuple)(self._declare_all(f"{name}_{at}", each) for at, each in enumerate(value))
+
+    def _step_all(self, state: PythonValue, after: PythonValue, is_running: Value) -> PythonValue:
+        if isinstance(state, tuple):
+            return getattr(state, "_make", tuple)(self._step_all(*each, is_running) for each in zip(state, after))
+        self.trace.set_step(state, self.trace.graph.select(is_running, self.trace.real(after), state))
+        return self.trace.final(state)
+
     def _first_returned(self, returns: list[tuple[Value, PythonValue]], goes_on: Value) -> PythonValue:
         """What is the same at every leg needs no variable, which keeps `return math.inf` O(1) per move."""
         first = returns[0][1] if returns else None
@@ -296,6 +318,20 @@ class Reader(CallReader):
             step = self.trace.graph.select(goes_on & guard, self.trace.real(value), step)
         self.trace.set_step(state, step)
         return self.trace.final(state)
+
+
+def _is_state(value: PythonValue, kind: type = object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_state, value))
+    return isinstance(value, kind) and (isinstance(value, Value) or is_number(value))
+
+
+def _shape(value: PythonValue) -> object:
+    return tuple(map(_shape, value)) if isinstance(value, tuple) else _is_state(value)
+
+
+def _numbers(value: PythonValue) -> list[Value]:
+    return [number for each in value for number in _numbers(each)] if isinstance(value, tuple) else [value]
 
 
 def _holds(node: ast.AST, kinds: PythonValue, beyond: type = ast.FunctionDef) -> bool:

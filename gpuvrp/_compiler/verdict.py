@@ -11,7 +11,8 @@ from gpuvrp._compiler.infinities import FINITE_COST
 from gpuvrp._model.checks import show, tidy
 from gpuvrp._model.routes import Plan, unassigned, vehicles_left
 from gpuvrp._model.visits import as_visits, wrong_amounts
-from gpuvrp._rules import owner_of
+from gpuvrp._rules import breach_of, owner_of
+from gpuvrp._rules.replanning import fixed_stops
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Verdict:
         return not self.violations
 
 
-def judge(plan: Plan, costing: Costing = BUILT_IN) -> Verdict:
+def judge(plan: Plan, costing: Costing = BUILT_IN, allow_unserved: bool = False) -> Verdict:
     problem, routes = plan.problem, plan.routes
     visited, visits = as_visits(plan)
     costs, violations, rules, starts = [], [], costing.rules(visited), visits.starts()
@@ -35,18 +36,19 @@ def judge(plan: Plan, costing: Costing = BUILT_IN) -> Verdict:
         costs.append(tidy(float(cost)))
         for name, excess in excesses.items():
             rule, stops = owner_of(name, rules), visits.stops[starts[number] :][: visits.sizes[number]]
-            breach = rule and rule.breach(stops.tolist(), int(visits.profiles[number]))
+            breach = rule and breach_of(rule, stops.tolist(), int(visits.profiles[number]))
             breach = "is given no finite cost by the objective" if name == FINITE_COST else breach
             violations.append(f"route {number + 1} {breach or f'is over its limit on {name} by {show(excess)}'}")
     violations += [fault for rule in rules for fault in rule.faults(visits)] + wrong_amounts(plan)
     left_out = unassigned(problem, routes)
     prizes = problem.column("prize")[left_out]
-    if missing := left_out[np.isinf(prizes)].tolist():
+    required = left_out[np.isinf(prizes)]
+    if missing := (np.intersect1d(required, fixed_stops(problem)) if allow_unserved else required).tolist():
         violations.append(f"on no route: {problem.listing(missing)}")
     for kind, left in enumerate(vehicles_left(problem, routes).tolist()):
         if left < 0:
             count, of_type = int(problem.profiles.counts[kind]), f" of type {kind}" * (len(problem.fleet) > 1)
             violations.append(f"the routes need {count - left} vehicles{of_type}, but the fleet has {count}")
     # Fourteen digits drop the noise of adding decimals.
-    total = math.fsum([*costs, *prizes[np.isfinite(prizes)]])
+    total = math.fsum([*costs, *prizes[np.isfinite(prizes)], *(rule.plan_cost(visits) for rule in rules)])
     return Verdict(tidy(total if total.is_integer() else float(f"{total:.14g}")), tuple(costs), tuple(violations))

@@ -50,7 +50,7 @@ class Views:
     def _name(self, view: View, leaf: str, prefix: str) -> Choice | None:
         """None where a column of numbers is called so."""
         problem, is_vehicle = self._problem, view.description == "route.vehicle"
-        code = self._trace.graph.node(leaf, detail="type" if is_vehicle else f"{prefix}_row")
+        code = self._trace.graph.node(leaf, detail="type" if is_vehicle else f"{prefix}_place")
         if problem is None:
             return Choice([], code)
         if "name" in (problem.profiles.columns if is_vehicle else problem.stop_columns):
@@ -60,13 +60,17 @@ class Views:
         return Choice([each.name for each in problem.fleet] if is_vehicle else list(problem.names or ()), code)
 
     def is_first_leg(self) -> Value:
-        return self._trace.graph.node("origin", detail="is_depot") > 0
+        return self._is_end("origin")
 
     def is_last_leg(self) -> Value | None:
         """None where a route may end at a stop, so that only counting can tell."""
         if self._problem is not None and (self._problem.profiles.end == self._problem.size).any():
             return None
-        return self._trace.graph.node("stop", detail="is_depot") > 0
+        return self._is_end("stop")
+
+    def _is_end(self, leaf: str) -> Value:
+        node, has_reloads = self._trace.graph.node, self._problem is not None and "reloads" in self._problem.declared
+        return node(leaf, detail="is_depot") > (node(leaf, detail="is_reload") if has_reloads else 0)
 
     def dimension(self, column: Value, part: object) -> Value:
         """`demand[part]`, where no problem says how wide the column is."""
@@ -75,30 +79,66 @@ class Views:
         raise Refusal("a single number cannot be indexed; remove the brackets")
 
     def _leg_column(self, name: str) -> Value:
-        graph, problem = self._trace.graph, self._problem
-        if name == "distance" or (name == "duration" and problem is not None and name not in problem.leg_columns):
-            speed = problem.speed if name == "duration" and problem is not None else None
-            if speed and name not in self._legs:
-                self._legs[name] = graph.node("distance") / self._trace.real(speed)
-            return self._legs[name] if speed else graph.node("distance")
+        """As the methods of `ProblemData` work it out."""
         if name not in self._legs:
-            matrix = np.zeros((1, 1))
-            if problem is not None:
-                matrix = _find(f"leg.{name}", name, problem.leg_columns, "origin", "stop", "distance", "duration")
-            self._legs[name] = self.matrix_entry(matrix).named(name)
+            self._legs[name] = self._service() if name == "service" else self._travel(name)
         return self._legs[name]
 
-    def matrix_entry(self, matrix: Floats) -> Value:
+    def _travel(self, name: str) -> Value:
+        graph, problem = self._trace.graph, self._problem
+        if problem is None:
+            return graph.node("distance") if name == "distance" else self.matrix_entry(np.zeros((1, 1))).named(name)
+        if name == "duration" and name not in problem.leg_columns:
+            value = self._leg_column("distance")
+            value = value / self._trace.real(problem.speed) if problem.speed else value
+        elif name in problem.layers:
+            value = self._if_driven(self.matrix_entry(problem.layers[name], self._layer(name)).named(name))
+        elif name == "distance":
+            value = self._if_driven(graph.node("distance"))
+        else:
+            matrix = _find(f"leg.{name}", name, problem.leg_columns, "origin", "stop", "distance", "duration")
+            value = self._if_driven(self.matrix_entry(matrix).named(name))
+        is_paced = name == "duration" and "speed_factor" in problem.profiles.given
+        return value / graph.node("vehicle", detail="speed_factor") if is_paced else value
+
+    def _service(self) -> Value:
+        problem, node = self._problem, self._trace.graph.node
+
+        def entry(name: str) -> Value:
+            if problem is None or name not in problem.layers:
+                return node("stop", detail=name)
+            at = [self._layer(name), node("stop", detail="_place")]
+            return self._trace.lookup(problem.layers[name], at, trusted=True)
+
+        time = entry("service")
+        if problem is not None and "setup" in problem.declared:
+            stays = self._trace.real(node("origin", detail="_location").equals(node("stop", detail="_location")))
+            time += entry("setup") * (1 - self._if_driven(stays))
+        if problem is not None and "reload_time" in problem.profiles.given:
+            time += node("stop", detail="is_reload") * node("vehicle", detail="reload_time")
+        return time
+
+    def _layer(self, name: str) -> Value:
+        return self._trace.graph.node("vehicle", detail=f"_{name}_layer")
+
+    def _if_driven(self, value: Value) -> Value:
+        graph = self._trace.graph
+        if self._problem is None or "open_start" not in self._problem.declared:
+            return value
+        is_none = graph.node("origin", detail="_is_start") * graph.node("vehicle", detail="_open_start") > 0
+        return graph.select(is_none, 0, value)
+
+    def matrix_entry(self, matrix: Floats, *layer: Value) -> Value:
         """This leg's entry. A missing leg is 0 here, so that sums can be subtracted; a limit forbids it."""
         ends = [self._trace.graph.node(leaf, detail="_row") for leaf in ("origin", "stop")]
         finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, posinf=0)
-        return self._trace.lookup(finite, ends, trusted=True)
+        return self._trace.lookup(finite, [*layer, *ends], trusted=True)
 
 
 def _find(path: str, name: str, columns: Mapping[str, Floats], *others: str) -> Floats:
     if name in columns:
         return columns[name]
-    known = list(dict.fromkeys([*others, *columns]))
+    known = [each for each in dict.fromkeys([*others, *columns]) if not each.startswith("_")]
     close = difflib.get_close_matches(name, known, n=1)
     hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}; add yours with columns="
     raise Refusal(f"{path} is not a column of this problem; {hint}")

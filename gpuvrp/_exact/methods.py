@@ -52,6 +52,8 @@ def method_for(problem: ProblemData, costing: Costing) -> str:
     for rule in rules_of(problem):
         if rule.name not in _UNDERSTOOD:
             raise refuse(rule.title)
+    if problem.rows is not None and any(matrix.diagonal().any() for matrix in problem.leg_columns.values()):
+        raise refuse("legs within a location")
     if len({*zip(table.start[usable], table.end[usable])}) > 1:
         raise refuse("a choice of depots")
     if len(set(table.columns["distance_cost"][usable])) > 1:

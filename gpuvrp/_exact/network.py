@@ -8,7 +8,11 @@ import numpy as np
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes
-from gpuvrp._rules import Capacity, MaxDuration, MissingLegs, Pairs, Prizes, Windows, rules_of
+from gpuvrp._rules import Prizes, Windows, rules_of
+from gpuvrp._rules.capacity import Capacity
+from gpuvrp._rules.max_duration import MaxDuration
+from gpuvrp._rules.missing_legs import MissingLegs
+from gpuvrp._rules.pairs import Pairs
 
 
 class Network:

@@ -8,7 +8,10 @@ import numpy as np
 from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._rules import Allowed, Capacity, MaxDistance, MaxDuration
+from gpuvrp._rules.allowed import Allowed
+from gpuvrp._rules.capacity import Capacity
+from gpuvrp._rules.max_distance import MaxDistance
+from gpuvrp._rules.max_duration import MaxDuration
 
 _UNDERSTOOD = (Allowed.name, Capacity.name, MaxDistance.name, MaxDuration.name)
 

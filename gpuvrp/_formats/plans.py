@@ -5,12 +5,13 @@ import os
 from typing import NamedTuple
 
 from gpuvrp._foreign import Loose
-from gpuvrp._formats import sol
+from gpuvrp._formats import sol, vroom_answer
 from gpuvrp._formats.sheets import Sheet, is_workbook, key
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.text import Text, read_bytes
 from gpuvrp._formats.writing import VERSION
 from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import twins_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution
 
@@ -26,14 +27,15 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
     data = read_bytes(path)
     text = None if is_workbook(data) else Text(path, data)
     source: Source
+    faults: list[str] = []
     if text is not None and text.content.lstrip().startswith("{"):
-        source, rows = text, _from_json(text)
+        source, rows = text, _from_json(text, data_of(problem), faults)
     elif text is not None and sol.is_sol(text):
         source, rows = text, sol.parse(text, data_of(problem))
     else:
         source = Sheet(path, "plan", text=text)
         rows = _from_table(source, data_of(problem))
-    faults, seen = [], set[int]()
+    seen = set[int]()
     for row in rows:
         where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
         for position, stop in reversed(list(enumerate(_faults(data_of(problem), row, seen)))):
@@ -58,17 +60,21 @@ def _faults(problem: ProblemData, row: sol.Row, seen: set[int]) -> list[str | No
         if type(stop) is not int or not 0 <= stop < problem.size:
             faults.append(f"{stop!r} is an unknown stop")
         elif stop in problem.depots:
-            faults.append(f"{stop} is a depot; leave depots out")
+            faults.append(None if "reloads" in problem.declared else f"{stop} is a depot; leave depots out")
         else:
-            faults.append(f"{problem.called(stop)} is repeated" if stop in seen and row.amounts is None else None)
-            seen.update((stop, stop if problem.twins is None else int(problem.twins[stop])))
+            twins = twins_of(problem, stop)
+            how = "of a group that is served already" if len(twins) > 1 and not problem.streets else "repeated"
+            faults.append(f"{problem.called(stop)} is {how}" if stop in seen and row.amounts is None else None)
+            seen.update(twins)
     return faults
 
 
-def _from_json(text: Text) -> list[sol.Row]:
+def _from_json(text: Text, problem: ProblemData, faults: list[str]) -> list[sol.Row]:
     try:
         document = json.loads(text.content)
-        if document.get("version", VERSION) != VERSION:
+        if "code" in document and "version" not in document:
+            return vroom_answer.rows(text, document, problem, faults)
+        if document.get("version", VERSION) not in range(1, VERSION + 1):
             text.fail(None, f"this is format version {document['version']}, which needs a newer gpuvrp")
         rows = []
         for route in document["routes"]:
@@ -98,7 +104,7 @@ def _from_table(sheet: Sheet, problem: ProblemData) -> list[sol.Row]:
     routes: dict[str, list[tuple[int, Loose, dict[str, str]]]] = {}
     for line, cells in sheet.rows:
         row = {name: cells[place] for name, place in sheet.columns.items()}
-        if row.get("format", "") not in ("", str(VERSION)):
+        if row.get("format", "") not in ("", *map(str, range(1, VERSION + 1))):
             sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
         # A planner edits the names, so they decide, except on streets, where several stops can share one.
         by_name = row.get("name") and problem.streets is None and names

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Keywords, Loose
-from gpuvrp._formats import column_layouts, planner, plans, street_layouts, vrplib
+from gpuvrp._formats import column_layouts, planner, plans, street_layouts, vroom, vrplib
 from gpuvrp._formats.graphs import on_network
 from gpuvrp._formats.sheets import Sheet, column_name, is_workbook
 from gpuvrp._formats.text import Layout, Text, read_bytes
@@ -53,7 +53,12 @@ def read(
     data = read_bytes(path) if isinstance(path, str | os.PathLike) else None
     text = None if data is None or is_workbook(data) else Text(path, data, mark)
     source: Text | Sheet
-    if text is not None and (parse := _layout(text)):
+    if text is not None and vroom.is_json(text):
+        others = extras | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
+        for name in (name for name, given in others.items() if given is not None):
+            text.fail(None, f"--{name} does not go with VROOM's format, which says that itself")
+        source, (arguments, lines) = text, vroom.parse(text, None if speed is None else amount("speed", speed))
+    elif text is not None and (parse := _layout(text)):
         for name in (name for name, given in (extras | {"speed": speed}).items() if given is not None):
             text.fail(None, f"--{name} goes with a table of stops, but this is a benchmark layout")
         text.use_spaces()
@@ -67,6 +72,7 @@ def read(
         if fleet is not None and capacity is not None:
             raise InputError("give either --fleet or --capacity")
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
+    notes, declared = arguments.pop("notes", {}), arguments.pop("declared", [])
     if rounding is not None and not (rounding == "nearest" and arguments.get("rounding") == "up"):
         arguments["rounding"] = rounding
     changes: dict[str, Keywords] = {} if vehicles is None else {"count": whole("vehicles", vehicles)}
@@ -77,7 +83,10 @@ def read(
         arguments["fleet"], listed = [replace(arguments["fleet"][0], **changes)], None
     with source.locating(lines):
         problem = on_network(**arguments, lifo=lifo) if "network" in arguments else Problem(**arguments, lifo=lifo)
-    data_of(problem).listed_vehicles, data_of(problem).has_clock = listed, has_clock
+    made = data_of(problem)
+    made.listed_vehicles, made.has_clock, made.notes, made.allows_unserved = listed, has_clock, notes, "vroom" in notes
+    for name in declared:
+        made.declare(name)
     return problem
 
 

@@ -1,5 +1,6 @@
 """VRPLIB and TSPLIB 95 files, with the dialects of PyVRP and LKH-3."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ from gpuvrp._formats.text import MAX_MATRIX_PLACES, Layout, Text
 from gpuvrp._formats.vrplib_sections import Sections
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.fleet import VehicleType
+from gpuvrp._rules.costs import Arrivals
 
 # EDGE_WEIGHT_TYPE -> (metric, coordinates, rounding)
 _METRICS = {
@@ -37,11 +39,24 @@ _TRIANGLES = {
 }
 _TOURS = ("TSP", "ATSP", "TSPTW")
 _TYPES = (*_TOURS, "VRP", "CVRP", "ACVRP", "DCVRP", "OVRP", "VRPTW", "CVRPTW", "HFVRP", "MDVRP", "MDVRPTW", "SDVRPTW")
-_TYPES += ("PCVRP", "PCVRPTW", "VRPB", "MVRPB", "VRPSPD", "VRPSPDTW", "VRPMPD")  # type: ignore[assignment]
+_TYPES += (
+    "PCVRP",
+    "PCVRPTW",
+    "VRPB",
+    "MVRPB",
+    "VRPSPD",
+    "VRPSPDTW",
+    "VRPMPD",
+    "MTVRP",
+    "MTVRPTW",
+    "MTVRPTWR",
+    "GVRP",
+    "CCVRP",
+)  # type: ignore[assignment]
 _KEYS = (
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "DISTANCE", "SERVICE_TIME"),
     *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
-    *("VEHICLES_MAX_DURATION", "VEHICLES_MAX_DISTANCE"),
+    *("VEHICLES_MAX_DURATION", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_RELOADS", "SCALE"),
 )
 # section -> (argument of Problem, values per row)
 _PER_STOP: dict[str, tuple[str, tuple[int, ...]]] = {
@@ -52,6 +67,7 @@ _PER_STOP: dict[str, tuple[str, tuple[int, ...]]] = {
     "TIME_WINDOW_SECTION": ("windows", (2,)),
     "SERVICE_TIME_SECTION": ("service", (1,)),
     "PRIZE_SECTION": ("prize", (1,)),
+    "RELEASE_TIME_SECTION": ("release", (1,)),
 }
 # section -> field of VehicleType
 _PER_VEHICLE = {
@@ -61,9 +77,11 @@ _PER_VEHICLE = {
     "VEHICLES_MAX_DISTANCE_SECTION": "max_distance",
     "VEHICLES_MAX_DURATION_SECTION": "max_duration",
     "VEHICLES_DEPOT_SECTION": "start",
+    "VEHICLES_MAX_RELOADS_SECTION": "reloads",
 }
 _ALLOWED, _COMBINED = "VEHICLES_ALLOWED_CLIENTS_SECTION", "PICKUP_AND_DELIVERY_SECTION"
-_SECTIONS = (*_PER_STOP, *_PER_VEHICLE, _ALLOWED, _COMBINED, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
+_RELOADS, _GROUPS = "VEHICLES_RELOAD_DEPOT_SECTION", "MUTUALLY_EXCLUSIVE_GROUP_SECTION"
+_SECTIONS = (*_PER_STOP, *_PER_VEHICLE, _ALLOWED, _RELOADS, _GROUPS, _COMBINED, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
 
 
 def parse(text: Text) -> Layout:
@@ -90,8 +108,24 @@ def parse(text: Text) -> Layout:
     arguments |= _legs(file, size, arguments.get("coords"), lines)
     arguments["depots"] = _depots(file, size)
     arguments["fleet"], arguments["listed_vehicles"] = _fleet(file, kind, size, arguments["depots"])
+    if _GROUPS in file.sections:
+        lines["groups"] = sorted(rows := file.sections[_GROUPS].rows, key=lambda row: text.numbers([row])[0])
+        arguments["groups"] = _lists(file, _GROUPS, len(rows), size)
+    if kind == "CCVRP":
+        arguments["declared"] = [Arrivals.name]
+        arguments["rounding"] = "none"
+    _scale(file, arguments)
     _check_complete(file, kind, arguments)
     return arguments, lines
+
+
+def _scale(file: Sections, arguments: dict[str, Keywords]) -> None:
+    """LKH-3 works in whole numbers of 1 / SCALE. It reports costs in the file's unit, so legs are left unrounded."""
+    if (scale := file.amount("SCALE")) is not None:
+        if scale < 1 or scale % 1:
+            file.text.fail(file.keys["SCALE"][0], "SCALE must be a whole number of at least 1")
+        if scale > 1 and "distance" not in arguments and arguments["metric"] != "geo":
+            arguments["rounding"] = "none"
 
 
 def _check_complete(file: Sections, kind: str, arguments: dict[str, Keywords]) -> None:
@@ -99,10 +133,13 @@ def _check_complete(file: Sections, kind: str, arguments: dict[str, Keywords]) -
     has_capacity = "CAPACITY" in file.keys or "CAPACITY_SECTION" in file.sections
     needs = {
         "DEMAND_SECTION": has_capacity and not {"demand", "pickup"} & set(arguments),
-        "TIME_WINDOW_SECTION": kind.endswith("TW") and "windows" not in arguments,
+        "TIME_WINDOW_SECTION": kind.endswith(("TW", "TWR")) and "windows" not in arguments,
         "PRIZE_SECTION": kind.startswith("PC") and "prize" not in arguments,
         "BACKHAUL_SECTION": kind == "VRPB" and "pickup" not in arguments,
         _ALLOWED: kind == "SDVRPTW" and _ALLOWED not in file.sections,
+        _GROUPS: kind == "GVRP" and "groups" not in arguments,
+        "RELEASE_TIME_SECTION": kind == "MTVRPTWR" and "release" not in arguments,
+        _RELOADS: kind.startswith("MT") and not any(vehicle.reloads for vehicle in arguments["fleet"]),
         "DEPOT_SECTION": kind.startswith("MD") and "DEPOT_SECTION" not in file.sections,
     }
     for section in (section for section, lacking in needs.items() if lacking):
@@ -168,15 +205,19 @@ def _fleet(file: Sections, kind: str, size: int, depots: list[int]) -> tuple[lis
         "max_duration": min(filter(None, map(file.amount, ("DISTANCE", "VEHICLES_MAX_DURATION"))), default=None),
         "open": kind == "OVRP",
     }
-    listed = [section for section in (*_PER_VEHICLE, _ALLOWED) if section in file.sections]
+    if kind == "CCVRP":  # These files keep the DISTANCE of the problems that they were made from.
+        common["max_duration"] = file.amount("VEHICLES_MAX_DURATION")
+    if "VEHICLES_MAX_RELOADS" in file.keys or _RELOADS in file.sections:
+        common["reloads"] = math.inf if (most := file.count("VEHICLES_MAX_RELOADS")) is None else most
+    listed = [section for section in (*_PER_VEHICLE, _ALLOWED, _RELOADS) if section in file.sections]
     if not listed:
         return [VehicleType(count=1 if count is None and kind in _TOURS else count, **common)], None
     if not count:
         text.fail(file.sections[listed[0]].line, f"{listed[0]} needs VEHICLES, the number of its rows")
     columns: dict[str, list[Keywords]] = {}
     for section in listed:
-        if section == _ALLOWED:
-            columns["allowed"] = _allowed(file, count, size)
+        if section in (_ALLOWED, _RELOADS):
+            columns["allowed" if section == _ALLOWED else "reload_depots"] = _lists(file, section, count, size)
             continue
         name = _PER_VEHICLE[section]
         values, rows = file.table(section, count, "VEHICLES", () if name == "capacity" else (1,))
@@ -194,13 +235,14 @@ def _fleet(file: Sections, kind: str, size: int, depots: list[int]) -> tuple[lis
     return fleet, [numbers[vehicle] for vehicle in vehicles]
 
 
-def _allowed(file: Sections, count: int, size: int) -> list[tuple[int, ...]]:
-    line, rows = file.sections[_ALLOWED]
+def _lists(file: Sections, section: str, count: int, size: int) -> list[tuple[int, ...]]:
+    """Rows of any length: a number, and then places."""
+    line, rows = file.sections[section]
     if len(rows) != count:
-        file.text.fail(line, f"{_ALLOWED} has {len(rows)} rows, but VEHICLES is {count}")
+        file.text.fail(line, f"{section} has {len(rows)} rows, but VEHICLES is {count}")
     lists = [file.text.numbers([row]) for row in rows]
     for row, numbers in zip(rows, lists):
-        if not np.isin(numbers[1:], np.arange(1, size + 1)).all():
-            file.text.fail(row, f"{_ALLOWED} names a place outside 1 to {size}")
-    order = file.order(_ALLOWED, np.array([numbers[0] for numbers in lists]), rows)
-    return [tuple(sorted({int(place) - 1 for place in lists[vehicle][1:]})) for vehicle in order]
+        if not ((numbers[1:] >= 1) & (numbers[1:] <= size) & (numbers[1:] % 1 == 0)).all():
+            file.text.fail(row, f"{section} names a place outside 1 to {size}")
+    order = file.order(section, np.array([numbers[0] for numbers in lists]), rows)
+    return [tuple(sorted({int(place) - 1 for place in lists[row][1:]})) for row in order]

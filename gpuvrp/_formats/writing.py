@@ -8,19 +8,26 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._formats import output, sol
 from gpuvrp._model.checks import Floats, show, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.geometry import has_map, places_on_map, route_lines
+from gpuvrp._model.routes import Routes
 from gpuvrp._model.visits import as_visits
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import plan_of
-from gpuvrp._rules.schedule import timetable
+from gpuvrp._rules.schedule import Visit, timetables
 from gpuvrp._rules.windows import show_time
 
-# Of the .json, .csv and .geojson files, and of what --json prints.
-VERSION = 1
+# The latest of the .json, .csv and .geojson files, and of what --json prints. A file that version 1 can hold has that.
+VERSION = 2
+
+
+def _version(result: Findings) -> int:
+    """Version 2 has reloads among its stops, breaks, and open starts."""
+    return 2 if {"reloads", "breaks", "open_start"} & {*data_of(result.solution.problem).declared} else 1
 
 
 def summary(result: Findings) -> dict[str, object]:
@@ -32,7 +39,7 @@ def summary(result: Findings) -> dict[str, object]:
             {"vehicle_type": kind, "start": start, "end": end, "stops": stops, "cost": cost}
             for kind, (start, end), stops, cost in rows
         ]
-        extras = {
+        extras: dict[str, Loose] = {
             "names": problem.names and [[problem.names[stop] for stop in stops] for stops in solution.routes],
             "amounts": solution.amounts,
             "walk": problem.streets
@@ -41,18 +48,30 @@ def summary(result: Findings) -> dict[str, object]:
                 for walk in solution.walks
             ],
         }
+        if "breaks" in problem.declared:
+            extras["breaks"] = list(map(_breaks, timetables(*as_visits(plan_of(solution)))))
+        for route, kind in zip(routes, solution.vehicle_types):
+            route["start"] = None if problem.fleet[kind].open_start else route["start"]
         for name, values in extras.items():
             for route, value in zip(routes, values or []):
                 route[name] = value
     return {
-        "version": VERSION,
+        "version": _version(result),
         **{name: getattr(result, name) for name in ("status", "cost", "bound", "backend", "iterations", "interrupted")},
         "seconds": round(result.seconds, 3),
         "compile_seconds": round(result.compile_seconds, 3),
         "rounding": problem.rounding,
         "violations": list(result.violations),
         "routes": routes,
+        "unserved": [each._asdict() for each in result.unserved],
     }
+
+
+def _breaks(visits: list[Visit]) -> list[dict[str, float]]:
+    """`after` counts the stops that come before each."""
+    pauses = [(max(at - 1, 0), pause) for at, visit in enumerate(visits) for pause in visit.pauses]
+    pauses += [(len(visits) - 1, pause) for pause in visits[-1].later]
+    return [{"after": after, "start": tidy(pause.start), "end": tidy(pause.end)} for after, pause in pauses]
 
 
 def as_text(name: str) -> str:
@@ -86,7 +105,7 @@ def _visits(result: Findings) -> str:
     ]
     rows: list[list[object]] = [[*header, *["amount"] * split, "format"]]
     for number, (stops, profile, kind) in enumerate(zip(routes.lists(), routes.profiles, solution.vehicle_types), 1):
-        for sequence, visit in enumerate(timetable(visited, stops, profile)):
+        for sequence, visit in enumerate(next(timetables(visited, Routes.of([stops], [profile])))):
             place = int(visited.column("index")[visit.place])
             row = [
                 number,
@@ -106,7 +125,7 @@ def _visits(result: Findings) -> str:
                 " ".join(show(round(load, 9)) for load in visit.load),
                 *([tidy(visited.column("demand")[visit.place])] if split else []),
             ]
-            rows.append([*row, VERSION])
+            rows.append([*row, 1])
     return as_csv(rows)
 
 
@@ -132,7 +151,7 @@ def _geojson(result: Findings) -> str:
         features.append(
             feature("Point", points[place], stop=place, name=name, depot=is_depot, route=route_of.get(place))
         )
-    return _json({"type": "FeatureCollection", "version": VERSION, "features": features})
+    return _json({"type": "FeatureCollection", "version": _version(result), "features": features})
 
 
 def _json(document: object) -> str:

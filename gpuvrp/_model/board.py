@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._model.routes import Routes, twins_of, vehicles_left
 
 # A route's stops and its profile.
 Tour = tuple[tuple[int, ...], int]
@@ -33,8 +33,7 @@ class Board:
         return set(self.problem.stops.tolist()).difference(*(stops for stops, _ in self.tours))
 
     def is_unassigned(self, stop: int) -> bool:
-        twins = self.problem.twins
-        return stop in self.off_route and (twins is None or int(twins[stop]) in self.off_route)
+        return stop in self.off_route and self.off_route.issuperset(twins_of(self.problem, stop))
 
     def free_after(self, changes: Changes) -> list[int]:
         free = self.free.copy()

@@ -1,13 +1,14 @@
 """A routing problem as columns of numbers."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._model.checks import EXACT, Floats, Integers, amount, as_floats, checked, listed, refuse, whole
 from gpuvrp._model.fleet import Profiles, VehicleType, check_column_name
 from gpuvrp._model.metrics import METRICS, ROUNDINGS, leg_length
@@ -29,9 +30,22 @@ class ProblemData:
     partners: Integers | None = None
     is_pickup: np.ndarray
     is_delivery: np.ndarray
-    # On a street network: the network, and per place the stop that serves its street the other way, or itself.
     streets: StreetNetwork | None = None
+    # Per place, the next of the stops of which one is served: a group, or a street's two directions. They form a ring,
+    # in which each points to the next lower one, and the lowest to the highest. Any other place points to itself.
     twins: Integers | None = None
+    # Per place, its row in the matrices, where places share rows.
+    rows: Integers | None = None
+    # For the legs and times that differ among vehicles: [layer, ...]. The column `_<name>_layer` picks a profile's.
+    layers: Mapping[str, Floats] = {}
+    # What each rule that needs more than columns has declared, under its name.
+    declared: Mapping[str, Loose] = {}
+    # The last places may be copies of depots, each of which stands for one reload.
+    reload_count = 0
+    # Whether it is solved for what can be served, unless the user says otherwise.
+    allows_unserved = False
+    # What a file says of its problem that only plans need: see `_formats`.
+    notes: Mapping[str, Loose] = {}
     # The type of each vehicle, where a file lists vehicles one by one: a .sol file follows that order.
     listed_vehicles: list[int] | None = None
     # Whether times are minutes after midnight, to be shown as on a clock.
@@ -48,11 +62,12 @@ class ProblemData:
         depots: Sequence[int],
         metric: str,
         rounding: str,
+        locations: ArrayLike | None = None,
     ) -> None:
         self.metric, self.rounding = _known("metric", metric, METRICS), _known("rounding", rounding, ROUNDINGS)
         self.stop_columns: dict[str, Floats] = {}
         self.leg_columns: dict[str, Floats] = {}
-        self._set_legs(coords, distance, duration)
+        self._set_legs(coords, distance, duration, locations)
         self.depots = tuple(whole("a depot", depot) for depot in listed(depots))
         if not self.depots or len(set(self.depots)) < len(self.depots) or max(self.depots) >= self.size:
             raise InputError(f"depots must be distinct rows below {self.size}, and at least one, not {depots!r}")
@@ -65,23 +80,76 @@ class ProblemData:
         stops.flags.writeable = False
         return stops
 
+    @property
+    def orders(self) -> Integers:
+        """The stops that are no reloads."""
+        return self.stops[: len(self.stops) - self.reload_count]
+
+    @cached_property
+    def leaders(self) -> Integers:
+        """Per place, the lowest of its ring of twins."""
+        places = np.arange(self.size)
+        leaders = places if self.twins is None else np.minimum(places, self.twins)
+        while (leaders != leaders[leaders]).any():
+            leaders = leaders[leaders]
+        return leaders
+
+    def declare(self, rule: str, fields: object = True) -> None:
+        self.declared = {**self.declared, rule: fields}
+
     def column(self, name: str) -> Floats:
         known = self.stop_columns if name in self.stop_columns else self.leg_columns
         if name not in known:
             raise InputError(f"the problem has no column {name!r}; it has {', '.join(self.stop_columns | known)}")
         return known[name]
 
-    def distance(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
+    def distance(self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None) -> Floats:
+        """As the vehicle of a profile drives it. With none, as near lists and bounds take it."""
         here, there = np.asarray(origin), np.asarray(stop)
         if "distance" in self.leg_columns:
-            return self.leg_columns["distance"][here, there]
+            return self.leg_entry("distance", here, there, profile)
         axes = [self.stop_columns[axis] for axis in self.axes]
-        return leg_length(self.metric, self.rounding, [axis[here] for axis in axes], [axis[there] for axis in axes])
+        ends = [axis[here] for axis in axes], [axis[there] for axis in axes]
+        return self._if_driven(leg_length(self.metric, self.rounding, *ends), here, profile)
 
-    def duration(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
+    def duration(self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None) -> Floats:
         if "duration" in self.leg_columns:
-            return self.leg_columns["duration"][np.asarray(origin), np.asarray(stop)]
-        return self.distance(origin, stop) / (self.speed or 1)
+            times = self.leg_entry("duration", origin, stop, profile)
+        else:
+            times = self.distance(origin, stop, profile) / (self.speed or 1)
+        is_paced = profile is not None and "speed_factor" in self.profiles.given
+        return times / self.profiles.columns["speed_factor"][profile] if is_paced else times
+
+    def leg_entry(self, name: str, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None) -> Floats:
+        ends = tuple(np.asarray(end) if self.rows is None else self.rows[np.asarray(end)] for end in (origin, stop))
+        return self._if_driven(self._entry(name, self.leg_columns, ends, profile), np.asarray(origin), profile)
+
+    def stay(self, origin: Integers, stop: Integers, profile: Integers | int) -> Floats:
+        """The time at work at the end of a leg: its service and its set-up, or a reload."""
+        time = self._entry("service", self.stop_columns, (stop,), profile) + self.setup(origin, stop, profile)
+        if "reload_time" in self.profiles.given:
+            time = time + self.stop_columns["is_reload"][stop] * self.profiles.columns["reload_time"][profile]
+        return time
+
+    def setup(self, origin: Integers, stop: Integers, profile: Integers | int) -> Floats:
+        if "setup" not in self.declared:
+            return np.zeros(np.shape(stop))
+        location = self.stop_columns["_location"]
+        stays = self._if_driven(location[origin] == location[stop], origin, profile)
+        return self._entry("setup", self.stop_columns, (stop,), profile) * (1 - stays)
+
+    def _entry(self, name: str, columns: dict[str, Floats], at: tuple, profile: Integers | int | None) -> Floats:
+        if profile is None or name not in self.layers:
+            return columns[name][at]
+        return self.layers[name][self.profiles.columns[f"_{name}_layer"][profile].astype(int), *at]
+
+    def _if_driven(self, values: Floats, origin: Integers, profile: Integers | int | None) -> Floats:
+        """The first leg of a route with an open start is none."""
+        if profile is None or "open_start" not in self.declared:
+            return values
+        return np.where(
+            self.stop_columns["_is_start"][origin] * self.profiles.columns["_open_start"][profile], 0, values
+        )
 
     def called(self, place: int) -> str:
         """A place, for a message."""
@@ -97,6 +165,7 @@ class ProblemData:
     def longest_leg(self) -> float:
         """An upper bound on any finite distance or duration."""
         lengths = [_largest(self.leg_columns[name]) for name in ("distance", "duration") if name in self.leg_columns]
+        lengths += [_largest(self.layers[name]) for name in ("distance", "duration") if name in self.layers]
         if "distance" not in self.leg_columns:
             assert self.coords is not None
             spread = float(np.ptp(self.coords, axis=0).sum())
@@ -125,7 +194,13 @@ class ProblemData:
         is_built_in = limit in ("windows", "max_distance", "max_duration")
         return self.tolerance if is_built_in else max(self.tolerance, *self.load_tolerances, _noise(1))
 
-    def _set_legs(self, coords: ArrayLike | None, distance: ArrayLike | None, duration: ArrayLike | None) -> None:
+    def _set_legs(
+        self,
+        coords: ArrayLike | None,
+        distance: ArrayLike | None,
+        duration: ArrayLike | None,
+        locations: ArrayLike | None = None,
+    ) -> None:
         if coords is None and distance is None:
             raise InputError("a problem needs coords= or distance=")
         self.coords: Floats | None = None
@@ -142,14 +217,29 @@ class ProblemData:
             self.stop_columns |= dict(zip(self.axes, self.coords.T))
         given = {"distance": distance, "duration": duration}
         matrices = {name: as_floats(name, matrix) for name, matrix in given.items() if matrix is not None}
-        self.size = len(np.atleast_1d(matrices["distance"]) if self.coords is None else self.coords)
+        count = len(np.atleast_1d(next(iter(matrices.values())))) if matrices else 0
+        if locations is not None:
+            rows = as_floats("locations", locations)
+            if not matrices or rows.ndim != 1 or (self.coords is not None and len(rows) != len(self.coords)):
+                raise InputError("locations must give each place its row in a distance or duration matrix")
+            refuse("locations", rows, ~np.isin(rows, np.arange(count)), f"is no row of a matrix of {count}")
+            self.rows = rows.astype(np.int32)
+        self.size = len(self.coords) if self.coords is not None else count if self.rows is None else len(self.rows)
         for name, matrix in matrices.items():
-            if matrix.shape != (self.size, self.size):
-                raise InputError(f"{name} must have shape {(self.size, self.size)}, not {matrix.shape}")
-            np.fill_diagonal(matrix, 0)  # No route uses it, and files put anything there.
-            rounded = ROUNDINGS[self.rounding](checked(name, matrix, infinite=True))
-            self.leg_columns[name] = checked(name, rounded, infinite=True)
+            self.leg_columns[name] = self.checked_matrix(name, matrix, self.size if self.rows is None else count)
         self.unrounded = matrices.get("distance")
+
+    def checked_matrix(self, name: str, matrix: Floats, count: int) -> Floats:
+        if matrix.shape != (count, count):
+            raise InputError(f"{name} must have shape {(count, count)}, not {matrix.shape}")
+        # Only stops that share a row drive the diagonal, and files put anything there.
+        np.fill_diagonal(matrix, 0 if self.rows is None else np.nan_to_num(matrix.diagonal(), posinf=0))
+        return checked(name, ROUNDINGS[self.rounding](checked(name, matrix, infinite=True)), infinite=True)
+
+    @property
+    def row_count(self) -> int:
+        """Of the matrices."""
+        return self.size if self.rows is None else len(next(iter(self.leg_columns.values())))
 
     def measure_by(self, metric: str, rounding: str) -> None:
         if "distance" in self.leg_columns or "duration" in self.leg_columns:
@@ -166,6 +256,8 @@ class ProblemData:
             table = each.profiles
             settings = repr((each.metric, each.rounding, each.speed, each.lifo, each.backhauls))
             arrays = {"": np.array(settings), "pairs": each.partners, "twins": each.twins, "allowed": table.allowed}
+            arrays |= {"rows": each.rows, **{f"{name}.": layers for name, layers in each.layers.items()}}
+            arrays |= {"declared": np.array(repr(each.declared))}
             arrays |= {"profiles": np.array([table.type, table.start, table.end]), "counts": table.counts}
             return {
                 **arrays,
@@ -199,7 +291,7 @@ class ProblemData:
     def set_user_column(self, name: str, given: ArrayLike) -> None:
         check_column_name(name, _RESERVED | set(self.stop_columns))
         values = as_floats(name, given)
-        if values.shape == (self.size, self.size):
+        if values.shape == (self.row_count,) * 2:
             self.leg_columns[name] = checked(name, values, negative=True)
         else:
             self.set_column(name, values, negative=True, infinite=True)

@@ -1,7 +1,7 @@
 """Vehicle types, and the flat table of the ways in which they can be used."""
 
 import copy
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,14 +17,58 @@ UNLIMITED = 2**30
 CHANGE_VEHICLE, CHANGE_DEPOT = 1, 2
 
 
+@dataclass(frozen=True)
+class Break:
+    """A pause of a driver, which is taken at a stop or anywhere along a leg.
+
+    Args:
+        length: How long it lasts.
+        windows: When it may start: `(from, to)`, or a list of those. Default: at any time.
+        after_driving: In place of windows: it is taken each time that so much has been driven since the last one.
+            A wait or another break that is at least as long counts as one.
+        max_load: The most that may be on board meanwhile, in the form of the capacity.
+    """
+
+    length: float
+    windows: Sequence[float] | Sequence[Sequence[float]] | None = None
+    after_driving: float | None = None
+    max_load: float | Sequence[float] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class VehicleType:
-    """Vehicles that are alike.
+    """Vehicles that are alike. A limit that is None does not apply.
 
-    `count=None` is an unlimited number. `capacity` is a number, or one per dimension of the demand. `start` is a depot
-    or several to choose from (default: any). `end` is the same (default: where the route started); with `open=True`
-    a route ends at its last stop. `allowed` lists the stops the type may serve (default: all). `columns` are numbers
-    that an objective reads as `route.vehicle.<name>`.
+    Args:
+        count: How many there are. Default: as many as are needed.
+        capacity: A number, or one for each dimension of the demand.
+        fixed_cost: What using one costs.
+        distance_cost: What a unit of distance costs.
+        max_distance: The longest route.
+        max_duration: The most time from leaving to coming back, waiting included, if it leaves at the best time.
+        start: A depot, or several to choose from. Default: any.
+        end: The same. Default: where the route started.
+        open: Whether a route ends at its last stop.
+        allowed: The stops that it may serve. Default: all.
+        columns: Your own numbers, which an objective reads as `route.vehicle.<name>`.
+        name: For plans and messages.
+        open_start: Whether a route begins at its first stop.
+        shift: Its working hours, as `(from, to)`.
+        breaks: The pauses that a vehicle takes, in this order, if it is used.
+        reloads: How many times it may come back to load again. `math.inf` is no limit.
+        reload_depots: Where it may do so. Default: where it may start.
+        reload_time: How long that takes.
+        profile: Which entry it uses of each of the problem's `distance`, `duration`, `tolls`, `service` and `setup`
+            that is a dict.
+        speed_factor: By which its travel times are divided.
+        driving_cost: What a unit of driving time costs.
+        service_cost: What a unit of time at work at stops costs.
+        duration_cost: What a unit of the route's whole duration costs, waiting and breaks included.
+        skills: What it can do. A stop is served only by a vehicle that has all the stop's `skills`.
+        max_stops: The most stops of a route.
+        max_driving: The most time of a route that is spent driving.
+        locked: Stops that no other type may serve.
+        begun: The stops with which its route begins, in this order. The type must have a `count` of 1.
     """
 
     count: int | None = None
@@ -39,6 +83,22 @@ class VehicleType:
     allowed: Sequence[int] | None = None
     columns: Mapping[str, float] = field(default_factory=dict)
     name: str = ""
+    open_start: bool = False
+    shift: Sequence[float] | None = None
+    breaks: Sequence[Break] = ()
+    reloads: float = 0
+    reload_depots: int | Sequence[int] | None = None
+    reload_time: float = 0
+    profile: str | None = None
+    speed_factor: float = 1
+    driving_cost: float = 0
+    service_cost: float = 0
+    duration_cost: float = 0
+    skills: Collection[Hashable] = ()
+    max_stops: int | None = None
+    max_driving: float | None = None
+    locked: Sequence[int] = ()
+    begun: Sequence[int] = ()
 
 
 class Profiles:
@@ -49,6 +109,8 @@ class Profiles:
 
     # [type, place]: 1 where the type may serve it. None if all may serve all.
     allowed: Floats | None = None
+    # The columns that `set_if_given` has made.
+    given: Collection[str] = ()
 
     def __init__(self, fleet: Sequence[VehicleType], depots: Sequence[int], size: int) -> None:
         rows = []
@@ -82,6 +144,16 @@ class Profiles:
 
     def set_limit(self, name: str, per_type: Sequence[float | None]) -> None:
         self.set_column(name, [limit_or_none(f"fleet[{index}].{name}", each) for index, each in enumerate(per_type)])
+
+    def set_if_given(self, fleet: Sequence[VehicleType], name: str) -> bool:
+        """An amount or a limit becomes a column only if some type has it, so that its name is otherwise free."""
+        given, default = [getattr(vehicle, name) for vehicle in fleet], getattr(VehicleType, name)
+        check = limit_or_none if default is None else amount
+        values = [check(f"fleet[{index}].{name}", each) for index, each in enumerate(given)]
+        if is_given := any(value != check(name, default) for value in values):
+            self.set_column(name, values)
+            self.given = {*self.given, name}
+        return is_given
 
     def set_user_columns(self, fleet: Sequence[VehicleType]) -> None:
         for index, vehicle in enumerate(fleet):
@@ -134,6 +206,13 @@ def _depot_pairs(name: str, vehicle: VehicleType, depots: Sequence[int], size: i
     if not isinstance(vehicle, VehicleType):
         raise InputError(f"{name} must be a VehicleType, not {type(vehicle).__name__}")
     starts = list(depots) if vehicle.start is None else choices("start", vehicle.start)
+    if flag(f"{name}.open_start", vehicle.open_start):
+        if vehicle.start is not None:
+            raise InputError(f"{name} has an open start, so it cannot have a start depot")
+        # It counts as leaving from its end, by a leg of no length.
+        starts = starts[:1] if vehicle.open else starts if vehicle.end is None else choices("end", vehicle.end)
+        if not vehicle.open:
+            return [(start, start) for start in starts]
     if flag(f"{name}.open", vehicle.open):
         if vehicle.end is not None:
             raise InputError(f"{name} is open, so it cannot have an end depot")

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.routes import Plan, path_of
+from gpuvrp._model.routes import Plan, has_open_start, path_of
 
 # Places whose distances to all others decide a layout.
 _LANDMARKS = 200
@@ -46,7 +46,10 @@ def route_lines(plan: Plan) -> list[Floats]:
             np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in plan.walks() if walk
         ]
     places = places_on_map(plan.problem)
-    return [places[path_of(plan.problem, *route)] for route in zip(plan.routes.lists(), plan.routes.profiles)]
+    return [
+        places[path_of(plan.problem, stops, profile)[int(has_open_start(plan.problem, profile)) :]]
+        for stops, profile in zip(plan.routes.lists(), plan.routes.profiles)
+    ]
 
 
 def _landmarks(size: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from gpuvrp._errors import InputError
 from gpuvrp._model.board import Board, Changes
 from gpuvrp._model.checks import whole
+from gpuvrp._model.routes import twins_of
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,10 @@ class Draft:
             if not self.extracted:
                 raise InputError("no stop is out; extract one first, or name an unassigned one with stop=")
             return self.extracted.pop()
-        stop, twins = whole("stop", stop), self._problem.twins
+        stop = whole("stop", stop)
         if stop in self.extracted:
             self.extracted.remove(stop)
-        elif self._board.is_unassigned(stop) and not {stop, stop if twins is None else twins[stop]} & {*self.adopted}:
+        elif self._board.is_unassigned(stop) and not {*twins_of(self._problem, stop)} & {*self.adopted}:
             self.adopted.append(stop)
         else:
             raise InputError(f"{stop} is not an unassigned stop")

@@ -43,12 +43,13 @@ class Vehicle(Protocol):
 
 
 class Leg(Protocol):
-    """The drive from `origin` to `stop`."""
+    """The drive from `origin` to `stop`. `service` is the time that this vehicle then works there, set-up included."""
 
     origin: Stop
     stop: Stop
     distance: float
     duration: float
+    service: float
 
     def __getattr__(self, column: str) -> float: ...
 

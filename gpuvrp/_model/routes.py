@@ -59,6 +59,7 @@ class Plan(NamedTuple):
     amounts: Floats | None = None
 
     def depots(self) -> list[tuple[int, int | None]]:
+        """A route with an open start counts as leaving from a depot, by a leg of no length."""
         table, profiles = self.problem.profiles, self.routes.profiles
         pairs = zip(table.start[profiles].tolist(), table.end[profiles].tolist())
         return [(start, end if end < self.problem.size else None) for start, end in pairs]
@@ -75,11 +76,34 @@ def path_of(problem: ProblemData, stops: list[int], profile: int) -> Integers:
     return path[path < problem.size]
 
 
+def has_open_start(problem: ProblemData, profile: int) -> bool:
+    return problem.fleet[problem.profiles.type[profile]].open_start
+
+
+def ring_of(groups: Integers) -> Integers:
+    """Twins, as `ProblemData` holds them, of the entries that are equal."""
+    order = np.argsort(groups, kind="stable")
+    firsts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    twins = np.empty(len(groups), dtype=np.int32)
+    twins[order] = np.roll(order, 1)
+    twins[order[firsts]] = order[np.roll(firsts, -1) - 1]
+    return twins
+
+
+def twins_of(problem: ProblemData, stop: int) -> list[int]:
+    """The stop itself among them."""
+    ring = [stop]
+    while problem.twins is not None and problem.twins[ring[-1]] != stop:
+        ring.append(int(problem.twins[ring[-1]]))
+    return ring
+
+
 def unassigned(problem: ProblemData, routes: Routes) -> Integers:
     served = np.zeros(problem.size, dtype=bool)
     served[routes.stops] = True
-    if problem.twins is not None:  # A street counts once, under its lower number.
-        served |= served[problem.twins] | (problem.twins < np.arange(problem.size))
+    if problem.twins is not None:  # Twins count once, under the lowest number.
+        served[problem.leaders[routes.stops]] = True
+        served |= problem.leaders < np.arange(problem.size)
     return problem.stops[~served[problem.stops]]
 
 

@@ -1,4 +1,4 @@
-"""Split deliveries as an ordinary problem, in which each visit is a stop of its own."""
+"""Split deliveries and reloads as an ordinary problem, in which each visit is a stop of its own."""
 
 import copy
 
@@ -17,6 +17,7 @@ def check_splittable(problem: ProblemData) -> None:
         "optional stops": np.isfinite(problem.column("prize")[problem.stops]).any(),
         "vehicles that may serve only some stops": problem.profiles.allowed is not None,
         "a street network": problem.streets is not None,
+        "reloads": "reloads" in problem.declared,
     }
     for name in (name for name, present in obstacles.items() if present):
         raise InputError(f"split deliveries cannot be combined with {name}")
@@ -28,22 +29,52 @@ def with_visits(problem: ProblemData, sites: Integers, amounts: Floats) -> tuple
     size = max(len(sites) + len(depots), depots.max() + 1)
     rows, free = np.full(size, depots[0]), np.setdiff1d(np.arange(size), depots)
     rows[depots], rows[free[: len(sites)]] = depots, sites  # Any row that is left over is an unused depot.
-    visited = copy.copy(problem)
-    vars(visited).pop("stops", None)
-    visited.size = int(size)
-    visited.coords = None if problem.coords is None else problem.coords[rows]
-    visited.names = tuple(map(problem.called, rows.tolist()))
-    visited.stop_columns = {name: column[rows] for name, column in problem.stop_columns.items()}
+    visited = _of_places(problem, rows)
     visited.stop_columns["demand"][visited.stops] = amounts
-    visited.leg_columns = {name: matrix[np.ix_(rows, rows)] for name, matrix in problem.leg_columns.items()}
-    visited.profiles = problem.profiles.resized(problem.size, visited.size)
+    at = visited.rows if visited.rows is not None else rows
+    visited.leg_columns = {name: matrix[np.ix_(at, at)] for name, matrix in problem.leg_columns.items()}
+    visited.rows = None
     return visited, visited.stops
+
+
+def with_reloads(problem: ProblemData, depots: Integers) -> ProblemData:
+    """With one more stop for each of these depots: a reload there, which costs nothing to leave out."""
+    added = np.arange(problem.size, problem.size + len(depots))
+    longer = _of_places(problem, np.append(np.arange(problem.size), depots))
+    longer.reload_count, vars(longer)["stops"] = len(depots), np.append(problem.stops, added).astype(np.int32)
+    for name, value in (("is_reload", 1), ("prize", 0), ("_is_start", 0)):
+        if name in longer.stop_columns:
+            longer.stop_columns[name][added] = value
+    longer.twins = None if problem.twins is None else np.append(problem.twins, added)
+    longer.partners = None if problem.partners is None else np.append(problem.partners, np.full(len(added), -1))
+    return longer
+
+
+def _of_places(problem: ProblemData, places: Integers) -> ProblemData:
+    taken = copy.copy(problem)
+    for name in ("stops", "leaders"):
+        vars(taken).pop(name, None)
+    taken.size = len(places)
+    taken.coords = None if problem.coords is None else problem.coords[places]
+    taken.names = tuple(map(problem.called, places.tolist()))
+    taken.stop_columns = {name: column[places] for name, column in problem.stop_columns.items()}
+    taken.is_pickup, taken.is_delivery = problem.is_pickup[places], problem.is_delivery[places]
+    taken.layers = {name: each if each.ndim == 3 else each[:, places] for name, each in problem.layers.items()}
+    if problem.leg_columns:
+        taken.rows = places if problem.rows is None else problem.rows[places]
+    taken.profiles = problem.profiles.resized(problem.size, taken.size)
+    return taken
 
 
 def as_visits(plan: Plan) -> tuple[ProblemData, Routes]:
     """A plan's problem and routes, in which no stop comes twice."""
+    problem, stops = plan.problem, plan.routes.stops
+    if "reloads" in problem.declared and not problem.reload_count:
+        is_reload = problem.column("is_depot")[stops] > 0
+        numbers = np.where(is_reload, problem.size + is_reload.cumsum() - 1, stops)
+        return with_reloads(problem, stops[is_reload]), plan.routes._replace(stops=numbers)
     if plan.amounts is None:
-        return plan.problem, plan.routes
+        return problem, plan.routes
     check_splittable(plan.problem)
     visited, stops = with_visits(plan.problem, plan.routes.stops, plan.amounts)
     return visited, plan.routes._replace(stops=stops)

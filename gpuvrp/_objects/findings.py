@@ -1,11 +1,17 @@
 """What a solve gives back, at its end and along the way."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from gpuvrp._objects.solution import Solution
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Unserved(NamedTuple):
+    stop: int
+    name: str
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,5 +39,6 @@ class Findings:
     iterations: int = 0
     interrupted: bool = False
     violations: tuple[str, ...] = ()
+    unserved: tuple[Unserved, ...] = field(default=(), repr=False)
     route_costs: tuple[float, ...] = field(default=(), repr=False)
     history: tuple[tuple[float, float], ...] = field(default=(), repr=False)

@@ -1,19 +1,22 @@
 """`gpuvrp.Problem`."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
 from gpuvrp import _rules
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.labels import Aligner
 from gpuvrp._rules import backhauls as backhaul_rule
 from gpuvrp._rules import pairs as pair_rule
+from gpuvrp._rules.balance import Balance
+from gpuvrp._rules.profiles import first_of
 
 Value = TypeVar("Value")
 
@@ -38,19 +41,48 @@ class _Attribute(Generic[Value]):
 
 
 class Problem:
-    """Places, the legs between them, and a fleet. Every array has one row per place, depots included.
+    """Places, the legs between them, and a fleet.
 
-    Legs come from `coords` (measured by `metric`) or from a `distance` matrix, and take `duration` (default: their
-    distance, divided by `speed`); infinity in a matrix means no such leg. `rounding` applies to each leg.
+    Every array has one row per place, depots included. A pandas Series or DataFrame goes by its labels, where they are
+    the `names` or those of the first argument. Any of `distance`, `duration`, `tolls`, `service` and `setup` may be a
+    dict, with an entry for each `VehicleType.profile`.
 
-    `demand` and `pickup` may have several dimensions; with `backhauls=True` a route starts with a delivery and makes
-    all deliveries first. Each of `pairs` is (pickup stop, delivery stop, amount), on one route and in that order; with
-    `lifo` only the last load in can come out. A stop with a finite `prize` may be left out at that cost.
+    Args:
+        coords: Where the places are.
+        distance: A matrix of the legs' lengths, in place of measuring them. Infinity means that there is no such leg.
+        duration: A matrix of travel times. Default: the distance, divided by `speed`.
+        demand: What each stop gets from the depot: a number, or one for each dimension, such as weight and volume.
+        pickup: What each stop sends to the depot, in the same form.
+        windows: When service may start: `(from, to)`, or a list of those.
+        service: How long the work at each stop takes.
+        prize: A stop with a finite one may be left out, at that cost.
+        pairs: Each is (pickup stop, delivery stop, amount), served on one route and in that order.
+        lifo: Whether only the last load of a pair that went in can come out.
+        speed: Distance per unit of time.
+        names: Of the places, all different.
+        columns: Your own numbers, for an objective to read: one per place, or a matrix per leg.
+        depots: The rows that are depots.
+        fleet: The vehicle types. Default: one, made from the next four arguments.
+        capacity: Of each vehicle.
+        vehicles: How many there are. Default: as many as are needed.
+        max_distance: Of each route.
+        max_duration: Of each route.
+        backhauls: Whether a route starts with a delivery, and makes all its deliveries before any pickup.
+        metric: How `coords` are measured: euclidean, manhattan, maximum, or great-circle for (longitude, latitude).
+        rounding: Of each leg: none, nearest, up, down, or dimacs for one decimal.
+        name: Of the problem.
+        locations: Each place's row in the matrices, so that many can share one.
+        setup: Time before the service, unless the vehicle is at that location already.
+        release: When each stop's goods are ready. The trip that carries them leaves no earlier.
+        groups: Lists of stops, of which one each is served. A group whose stops have a prize may be left out for it.
+        skills: What each stop needs of its vehicle: a name, several, or None.
+        priority: With `allow_unserved`, the plan that serves the highest sum of these wins.
+        max_ride: The longest time from the end of a pair's pickup to the start of its delivery: one, or one per pair.
+        tolls: A matrix of what each leg costs besides.
+        balance: A cost on the longest route, or on the spread between routes.
 
-    A pandas Series or DataFrame goes by its labels, where they are the `names` or those of the first argument.
-
-    `columns` hold the user's numbers: one per stop, or a matrix per leg. `capacity`, `vehicles`, `max_distance` and
-    `max_duration` are short for a `fleet` of one type.
+    Raises:
+        InputError: An argument is malformed or out of range. The message names it.
     """
 
     name = _Attribute[str](lambda data, name: setattr(data, "name", name))
@@ -71,12 +103,12 @@ class Problem:
         self,
         coords: ArrayLike | None = None,
         *,
-        distance: ArrayLike | None = None,
-        duration: ArrayLike | None = None,
+        distance: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        duration: ArrayLike | Mapping[str, ArrayLike] | None = None,
         demand: ArrayLike | None = None,
         pickup: ArrayLike | None = None,
-        windows: ArrayLike | None = None,
-        service: ArrayLike | None = None,
+        windows: ArrayLike | Sequence[ArrayLike] | None = None,
+        service: ArrayLike | Mapping[str, ArrayLike] | None = None,
         prize: ArrayLike | None = None,
         pairs: Sequence[pair_rule.Pair] | None = None,
         lifo: bool = False,
@@ -93,10 +125,38 @@ class Problem:
         metric: str = "euclidean",
         rounding: str = "none",
         name: str = "",
+        locations: ArrayLike | None = None,
+        setup: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        release: ArrayLike | None = None,
+        groups: Sequence[Sequence[int]] | None = None,
+        skills: Sequence[Collection[Hashable] | None] | None = None,
+        priority: ArrayLike | None = None,
+        max_ride: ArrayLike | None = None,
+        tolls: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        balance: Balance | None = None,
     ) -> None:
-        aligner = Aligner(distance if coords is None else coords, names)
-        matrices = aligner.legs("distance", distance), aligner.legs("duration", duration)
-        self._data = data = ProblemData(aligner.rows("coords", coords), *matrices, depots, metric, rounding)
+        aligner = Aligner(first_of(distance) if coords is None else coords, names)
+        given = {
+            name: _aligned(aligner.rows, name, value)
+            for name, value in dict(
+                demand=demand,
+                pickup=pickup,
+                windows=windows,
+                service=service,
+                prize=prize,
+                setup=setup,
+                release=release,
+                skills=skills,
+                priority=priority,
+                locations=locations,
+            ).items()
+        }
+        for field, matrix in (("distance", distance), ("duration", duration), ("tolls", tolls)):
+            given[field] = _aligned(aligner.legs, field, matrix)
+        matrices = first_of(given["distance"]), first_of(given["duration"])
+        self._data = data = ProblemData(
+            aligner.rows("coords", coords), *matrices, depots, metric, rounding, given["locations"]
+        )
         shorthand = (capacity, vehicles, max_distance, max_duration)
         if fleet is None:
             fleet = [
@@ -112,14 +172,13 @@ class Problem:
         _rules.declare(
             data,
             fleet,
-            demand=aligner.rows("demand", demand),
-            pickup=aligner.rows("pickup", pickup),
-            paired=pairs,
+            **given,
+            pairs=pairs,
             lifo=lifo,
-            deliveries_first=backhauls,
-            times=aligner.rows("windows", windows),
-            service=aligner.rows("service", service),
-            prize=aligner.rows("prize", prize),
+            backhauls=backhauls,
+            groups=groups,
+            max_ride=max_ride,
+            balance=balance,
         )
         for column, values in ({} if columns is None else columns).items():
             data.set_user_column(column, aligner.legs(column, values))
@@ -148,6 +207,12 @@ class Problem:
     def duration(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
         """The travel times of legs, in the manner of `distance`."""
         return self._data.duration(origin, stop)
+
+
+def _aligned(align: Callable[[str, Loose], Loose], field: str, given: Loose) -> Loose:
+    return (
+        {key: align(field, each) for key, each in given.items()} if isinstance(given, Mapping) else align(field, given)
+    )
 
 
 def data_of(problem: Problem) -> ProblemData:

@@ -10,7 +10,7 @@ from gpuvrp._model.board import Board
 from gpuvrp._model.checks import Floats, amount, tidy, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.operations import Draft, Operation
-from gpuvrp._model.routes import Plan, Routes, replaced, unassigned
+from gpuvrp._model.routes import Plan, Routes, replaced, twins_of, unassigned
 from gpuvrp._model.streets import Step
 from gpuvrp._objects.problem import Problem, data_of
 
@@ -21,7 +21,9 @@ class Change(ABC):
 
 
 class Solution:
-    """Routes of stop numbers, depots left out. It never changes: `apply` returns a new one.
+    """Routes of stop numbers. A depot is among them only where the vehicle reloads.
+
+    It never changes: `apply` returns a new one.
 
     `vehicle_types` gives each route's type (default: the first with a vehicle left). `depots` gives each route's
     `(start, end)` (default: the first its type permits; the end of an open route is None). Stops on no route are
@@ -85,6 +87,7 @@ class Solution:
         """
         if self._amounts is not None:
             raise InputError("moves and operations do not apply to a solution with split deliveries")
+        refuse_reloads(plan_of(self))
         if isinstance(change, Change):
             return solution_of(self.problem, change._applied_to(self))
         draft = Draft(Board(data_of(self.problem), self._flat), change)
@@ -121,6 +124,11 @@ def plan_for(problem: Problem, solution: Solution) -> Plan:
     return plan._replace(problem=data)
 
 
+def refuse_reloads(plan: Plan) -> None:
+    if "reloads" in plan.problem.declared and plan.problem.column("is_depot")[plan.routes.stops].any():
+        raise InputError("moves and evaluators do not take a solution with reloads; gpuvrp.check gives its cost")
+
+
 def solution_of(problem: Problem, routes: Routes, amounts: Floats | None = None) -> Solution:
     """For routes that need no checking."""
     solution = Solution.__new__(Solution)
@@ -133,18 +141,22 @@ def _checked_routes(problem: ProblemData, routes: Iterable[Iterable[int]], repea
         listed = [list(route) for route in routes]
     except TypeError:
         raise InputError("routes must be a list of lists of stop numbers, such as [[1, 2], [3]]") from None
-    seen = dict.fromkeys(problem.depots, -1)
+    seen, leaders = dict.fromkeys(problem.depots, -1), None if problem.twins is None else problem.leaders.tolist()
     for number, route in enumerate(listed):
         for stop in route:
             if type(stop) is not int or stop < 0:
                 whole(f"a stop of route {number}", stop)
             if stop >= problem.size:
                 raise InputError(f"route {number} has stop {stop}, but the last stop is {problem.size - 1}")
-            if stop in seen:
-                cause = "a depot; leave depots out" if seen[stop] < 0 else f"already on route {seen[stop]}"
-                raise InputError(f"route {number} has stop {stop}, which is {cause}")
-            if not repeats:
-                seen[stop] = seen[stop if problem.twins is None else problem.twins[stop]] = number
+            leader = stop if leaders is None else leaders[stop]
+            if leader not in seen:
+                if not repeats:
+                    seen[leader] = number
+            elif seen[leader] >= 0:
+                twin = " or one of its group" * ("groups" in problem.declared and len(twins_of(problem, stop)) > 1)
+                raise InputError(f"route {number} has stop {stop}, which{twin} is already on route {seen[leader]}")
+            elif "reloads" not in problem.declared or repeats:
+                raise InputError(f"route {number} has stop {stop}, which is a depot; leave depots out")
     return listed
 
 

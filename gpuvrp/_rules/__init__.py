@@ -1,56 +1,78 @@
 """The built-in rules, one to a module. A new rule is a new module, a line in `declare` and a place in `RULES`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from gpuvrp._foreign import Keywords
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import Profiles, VehicleType
 from gpuvrp._model.route_types import RouteFunction
-from gpuvrp._rules import allowed, backhauls, capacity, max_distance, max_duration, missing_legs, pairs, prizes, windows
-from gpuvrp._rules.allowed import Allowed
-from gpuvrp._rules.backhauls import Backhauls
-from gpuvrp._rules.capacity import Capacity
-from gpuvrp._rules.max_distance import MaxDistance
-from gpuvrp._rules.max_duration import MaxDuration
-from gpuvrp._rules.missing_legs import MissingLegs
-from gpuvrp._rules.pairs import Pairs
+from gpuvrp._rules import (
+    allowed,
+    backhauls,
+    balance,
+    breaks,
+    capacity,
+    costs,
+    groups,
+    max_distance,
+    max_driving,
+    max_duration,
+    max_ride,
+    max_stops,
+    missing_legs,
+    pairs,
+    prizes,
+    profiles,
+    release,
+    reloads,
+    replanning,
+    schedule,
+    setup,
+    several_windows,
+    shifts,
+    skills,
+    streets,
+    timing,
+    windows,
+)
 from gpuvrp._rules.prizes import Prizes
-from gpuvrp._rules.reach import Reach
 from gpuvrp._rules.rule import Rule
-from gpuvrp._rules.streets import Streets
+from gpuvrp._rules.terms import Terms
 from gpuvrp._rules.windows import Windows
 
-# In the order in which they are asked why a problem is impossible.
-RULES = (Capacity, Backhauls, Allowed, MissingLegs, MaxDistance, MaxDuration, Windows, Pairs, Prizes, Streets)
+# In the order in which they are asked why a stop cannot be served.
+RULES = (
+    *(replanning.Replanning, skills.Skills, capacity.Capacity, backhauls.Backhauls, allowed.Allowed),
+    *(missing_legs.MissingLegs, max_stops.MaxStops, max_distance.MaxDistance, max_driving.MaxDriving),
+    *(max_duration.MaxDuration, Windows, shifts.Shifts, breaks.Breaks, several_windows.SeveralWindows),
+    *(reloads.Reloads, release.Release, max_ride.MaxRide, pairs.Pairs, groups.Groups, Prizes, streets.Streets),
+    *(shifts.OpenStart, setup.Setup, profiles.VehicleProfiles, costs.OtherCosts, costs.Arrivals, balance.Balanced),
+)
 RELAXABLE = frozenset(rule.name for rule in RULES if rule.is_relaxable)
 
 
-def declare(
-    problem: ProblemData,
-    fleet: Sequence[VehicleType],
-    *,
-    demand: ArrayLike | None = None,
-    pickup: ArrayLike | None = None,
-    paired: Sequence[pairs.Pair] | None = None,
-    lifo: bool = False,
-    deliveries_first: bool = False,
-    times: ArrayLike | None = None,
-    service: ArrayLike | None = None,
-    prize: ArrayLike | None = None,
-) -> None:
-    """Give a problem its fleet, and let each rule validate and add its fields."""
+def declare(problem: ProblemData, fleet: Sequence[VehicleType], **given: Keywords) -> None:
+    """Give a problem its fleet, and let each rule validate and add its fields. `given` are arguments of `Problem`."""
+    field: Mapping[str, Keywords] = {name: profiles.first_of(value) for name, value in given.items()}
     problem.fleet, problem.profiles = tuple(fleet), Profiles(fleet, problem.depots, problem.size)
+    capacity.declare(problem, given.get("demand"), given.get("pickup"))
+    pairs.declare(problem, given.get("pairs"), given.get("lifo", False))
+    backhauls.declare(problem, given.get("backhauls", False))
+    windows.declare(problem, given.get("windows"), field.get("service"))
+    setup.declare(problem, field.get("setup"))
+    costs.declare(problem, field.get("tolls"))
+    profiles.declare(problem, {name: given.get(name) for name in ("distance", "duration", "tolls", "service", "setup")})
     missing_legs.declare(problem)
-    capacity.declare(problem, demand, pickup)
-    pairs.declare(problem, paired, lifo)
-    backhauls.declare(problem, deliveries_first)
-    windows.declare(problem, times, service)
-    prizes.declare(problem, prize)
-    max_distance.declare(problem)
-    max_duration.declare(problem)
-    allowed.declare(problem)
+    prizes.declare(problem, given.get("prize"), given.get("priority"))
+    groups.declare(problem, given.get("groups"))
+    release.declare(problem, given.get("release"))
+    skills.declare(problem, given.get("skills"))
+    max_ride.declare(problem, given.get("max_ride"), given.get("pairs"))
+    balance.declare(problem, given.get("balance"))
+    for module in (max_distance, max_duration, max_driving, max_stops, allowed, shifts, reloads, breaks, replanning):
+        module.declare(problem)
+    if release.Release.applies(problem):
+        Terms.of(problem, frozenset())
 
 
 def rules_of(problem: ProblemData, relax: frozenset[str] = frozenset()) -> list[Rule]:
@@ -59,8 +81,11 @@ def rules_of(problem: ProblemData, relax: frozenset[str] = frozenset()) -> list[
 
 
 def route_functions(rules: list[Rule]) -> list[RouteFunction]:
-    stated = {name for rule in rules for name in rule.also_states()}
-    return [function for rule in rules if rule.name not in stated for function in rule.route_functions()]
+    functions = [function for rule in rules for function in rule.route_functions()]
+    for rule in [rule for rule in rules if rule.is_timed][:1]:
+        is_limited = any(isinstance(each, max_duration.MaxDuration) for each in rules)
+        functions.append(timing.limits(Terms.of(rule.problem, rule.relax, is_limited)))
+    return functions
 
 
 def owner_of(limit: str, rules: list[Rule]) -> Rule | None:
@@ -68,14 +93,8 @@ def owner_of(limit: str, rules: list[Rule]) -> Rule | None:
     return next((rule for rule in rules if rule.name == limit.partition("[")[0]), None)
 
 
-def impossibility(problem: ProblemData, relax: frozenset[str], split: bool = False) -> str | None:
-    """One line that names the stop or the total at fault, or None if nothing is plainly impossible."""
-    required = np.isinf(problem.column("prize")) & (problem.column("is_depot") == 0)
-    if not required.any():
-        return None
-    if not problem.profiles.counts.any():
-        return "the fleet has no vehicle"
-    # Direct legs are quick to try. A stop that they fail may be served by a detour, so then shortest paths decide.
-    direct, shortest = (Reach(problem, required, split, by_direct_legs) for by_direct_legs in (True, False))
-    reasons = (rule.impossibility(direct) and rule.impossibility(shortest) for rule in rules_of(problem, relax))
-    return next(filter(None, reasons), None)
+def breach_of(rule: Rule, stops: list[int], profile: int) -> str | None:
+    """See `Rule.breach`. What is late shows in the route's timetable."""
+    if rule.is_timed and rule.name == Terms.of(rule.problem, rule.relax).limit:
+        return schedule.lateness(rule.problem, stops, profile, rule.relax)
+    return rule.breach(stops, profile)

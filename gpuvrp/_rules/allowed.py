@@ -1,6 +1,6 @@
 """A vehicle type serves only the stops that it lists."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -32,9 +32,22 @@ def _numbers(stops: Sequence[int], size: int) -> Iterable[object]:
     return np.flatnonzero(marks).tolist() if marks.dtype == bool and marks.shape == (size,) else stops
 
 
+def only_where(table: Floats, name: str) -> RouteFunction:
+    """A limit on the stops for which a vehicle's row of a table has a 0."""
+
+    def allowed(route: Route) -> float:
+        barred = 0
+        for leg in route:
+            barred += 1 - max(table[route.vehicle.type, leg.stop.index], leg.stop.is_depot)
+        route.limit(barred, 0, name)
+        return 0
+
+    return allowed
+
+
 class Allowed(Rule):
     name, title = "allowed", "vehicles that may serve only some stops"
-    counts_stops = True
+    counts_stops, obstacle = True, "no vehicle is allowed there"
 
     @classmethod
     def applies(cls, problem: ProblemData) -> bool:
@@ -46,22 +59,13 @@ class Allowed(Rule):
         return self.problem.profiles.allowed
 
     def route_functions(self) -> list[RouteFunction]:
-        table = self._table
+        return [only_where(self._table, self.name)]
 
-        def allowed(route: Route) -> float:
-            barred = 0
-            for leg in route:
-                barred += 1 - max(table[route.vehicle.type, leg.stop.index], leg.stop.is_depot)
-            route.limit(barred, 0, "allowed")
-            return 0
-
-        return [allowed]
-
-    def impossibility(self, reach: Reach) -> str | None:
-        for stop in reach.first(self._table[self.problem.profiles.counts > 0].max(axis=0) == 0):
-            return f"no vehicle is allowed to serve {self.problem.called(stop)}"
-        return None
+    def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
+        for stop in reach.marked(self._table[reach.types].max(axis=0) == 0):
+            yield stop, f"no vehicle is allowed to serve {self.problem.called(stop)}"
 
     def breach(self, stops: list[int], profile: int) -> str:
-        barred = [stop for stop in stops if not self._table[self.problem.profiles.type[profile], stop]]
+        row = self._table[self.problem.profiles.type[profile]]
+        barred = [stop for stop in stops if stop < len(row) and not row[stop]]
         return f"has a vehicle that is not allowed to serve {self.problem.listing(barred)}"

@@ -1,5 +1,7 @@
 """What a vehicle carries, in one dimension or several, never exceeds its capacity."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -43,9 +45,11 @@ def declare(problem: ProblemData, demand: ArrayLike | None, pickup: ArrayLike | 
 
 
 def on_board(problem: ProblemData, path: Integers) -> Floats:
-    """[place, dimension]: the load on leaving each place of a route."""
+    """[place, dimension]: the load on leaving each place of a route. Only pairs' loads stay on through a reload."""
     demand, pickup, carried = (problem.column(name).reshape(problem.size, -1)[path] for name in _LOADS)
-    return demand.sum(axis=0) + (pickup - demand + carried).cumsum(axis=0)
+    cuts = np.flatnonzero(path >= problem.size - problem.reload_count)
+    trips = zip(np.split(demand, cuts), np.split(pickup - demand, cuts))
+    return np.vstack([out.sum(axis=0) + change.cumsum(axis=0) for out, change in trips]) + carried.cumsum(axis=0)
 
 
 def _part(load: Load, dimension: int | None) -> float:
@@ -68,6 +72,27 @@ def _capacity(name: str, dimension: int | None, pickups: bool, pairs: bool) -> R
     return capacity
 
 
+def _by_trip(name: str, dimension: int | None, pickups: bool, pairs: bool) -> RouteFunction:
+    def capacity(route: Route) -> float:
+        """`peak` is the highest load of this trip so far, and `kept` what will be on board at its end."""
+        peak = kept = carried = worst = 0.0
+        for leg in route:
+            peak += _part(leg.stop.demand, dimension)
+            if pairs:
+                carried += _part(leg.stop.carried, dimension)
+                kept += _part(leg.stop.carried, dimension)
+            if pickups:
+                kept += _part(leg.stop.pickup, dimension)
+                peak = max(peak, kept)
+            worst = max(worst, peak)
+            if leg.stop.is_reload:
+                peak = kept = carried if pairs else 0.0
+        route.limit(worst, _part(route.vehicle.capacity, dimension), name)
+        return 0
+
+    return capacity
+
+
 def _deliveries_first(route: Route) -> float:
     delivered = collected = 0.0
     for leg in route:
@@ -79,39 +104,67 @@ def _deliveries_first(route: Route) -> float:
 
 class Capacity(VehicleLimit):
     name, title = "capacity", "capacities"
+    obstacle = "too heavy for any vehicle"
 
     def route_functions(self) -> list[RouteFunction]:
         problem, pairs = self.problem, self.problem.partners is not None
-        if problem.backhauls:
+        stated = _by_trip if "reloads" in problem.declared else _capacity
+        if problem.backhauls and stated is _capacity:
             return [_deliveries_first]
         pickups = pairs or bool(problem.column("pickup").any())
         if problem.dimensions == 1:
-            return [_capacity("capacity", None, pickups, pairs)]
-        return [_capacity(f"capacity[{part}]", part, pickups, pairs) for part in range(problem.dimensions)]
+            return [stated("capacity", None, pickups, pairs)]
+        return [stated(f"capacity[{part}]", part, pickups, pairs) for part in range(problem.dimensions)]
 
-    def impossibility(self, reach: Reach) -> str | None:
-        problem, table = self.problem, self.problem.profiles
-        first = np.unique(table.type, return_index=True)[1][table.counts > 0]
-        capacity, counts = table.columns["capacity"].reshape(len(table), -1)[first], table.counts[table.counts > 0]
-        counted = reach.required & (problem.twins is None or problem.twins >= np.arange(problem.size))
+    def _loads(self) -> Iterator[tuple[str, Floats, int]]:
+        """What each kind of load is called, its amount per place, and its dimension."""
+        problem = self.problem
         for name in _LOADS:
-            amounts = problem.column(name).reshape(problem.size, -1) * counted[:, None]
-            for dimension, (loads, room, slack) in enumerate(zip(amounts.T, capacity.T, problem.load_tolerances)):
-                what = name.replace("carried", "a load of") + f"[{dimension}]" * (problem.dimensions > 1)
-                stop = int(np.argmax(loads))
-                if loads[stop] > room.max() + slack and not (reach.may_split and room.max() > 0):
-                    largest = f"the largest vehicle carries {show(room.max())}"
-                    return f"{problem.called(stop)} has {what} {show(loads[stop])}, but {largest}"
-                if (counts < UNLIMITED).all() and loads.sum() > room @ counts + slack * counts.sum():
-                    return f"the total {what} is {show(loads.sum())}, but the fleet carries {show(room @ counts)}"
+            for dimension, loads in enumerate(problem.column(name).reshape(problem.size, -1).T):
+                yield (
+                    name.replace("carried", "a load of") + f"[{dimension}]" * (problem.dimensions > 1),
+                    loads,
+                    dimension,
+                )
+
+    def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
+        problem, table = self.problem, self.problem.profiles
+        rooms = table.columns["capacity"].reshape(len(table), -1)[reach.profiles].max(axis=0)
+        for what, loads, dimension in self._loads():
+            room = rooms[dimension]
+            for stop in (
+                [] if reach.may_split and room else reach.marked(loads > room + problem.load_tolerances[dimension])
+            ):
+                largest = f"the largest vehicle carries {show(room)}"
+                yield stop, f"{problem.called(stop)} has {what} {show(loads[stop])}, but {largest}"
+
+    def shortfall(self, reach: Reach) -> str | None:
+        problem, table = self.problem, self.problem.profiles
+        first, counts = np.unique(table.type, return_index=True)[1][table.counts > 0], table.counts[table.counts > 0]
+        if (counts == UNLIMITED).any() or "reloads" in problem.declared:
+            return None
+        rooms = counts @ table.columns["capacity"].reshape(len(table), -1)[first]
+        for what, loads, dimension in self._loads():
+            total = self._least_total(loads, reach.required)
+            if total > rooms[dimension] + problem.load_tolerances[dimension] * counts.sum() and "load" not in what:
+                return f"the total {what} is {show(total)}, but the fleet carries {show(rooms[dimension])}"
         return None
+
+    def _least_total(self, loads: Floats, required: np.ndarray) -> float:
+        """Of twins, the lightest counts."""
+        least, leaders = loads.copy(), self.problem.leaders
+        if self.problem.twins is not None:
+            np.minimum.at(least, leaders, loads)
+        return float(least[required & (leaders == np.arange(len(loads)))].sum())
 
     def fewest_routes(self) -> float:
         """A bound from the loads of the stops that must be served."""
         problem, required = self.problem, np.isinf(self.problem.column("prize"))
-        loads = np.max([problem.column(name)[required].sum(axis=0) for name in ("demand", "pickup")], axis=0)
-        room = np.maximum(problem.profiles.columns["capacity"].max(axis=0), 1e-300)
-        return float(np.max(loads / room)) / (1 if problem.twins is None else 2)
+        rooms = np.maximum(problem.profiles.columns["capacity"].max(axis=0), 1e-300).reshape(-1)
+        totals = [
+            self._least_total(loads, required) / rooms[at] for what, loads, at in self._loads() if "load" not in what
+        ]
+        return 0.0 if "reloads" in problem.declared else max(totals)
 
     def ease(self) -> Floats:
         loads = (self.problem.column("demand") + self.problem.column("pickup")).reshape(self.problem.size, -1)

@@ -1,5 +1,7 @@
 """A vehicle type's routes are no longer than its `max_distance`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gpuvrp._model.checks import show
@@ -27,9 +29,8 @@ class MaxDistance(VehicleLimit):
     def route_functions(self) -> list[RouteFunction]:
         return [_max_distance]
 
-    def impossibility(self, reach: Reach) -> str | None:
+    def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
         length = np.add(*reach.distances)
-        for stop in reach.first(length > self.largest + self.problem.tolerance):
+        for stop in reach.marked(length > self.largest(reach) + self.problem.tolerance):
             needed = f"a route of length {show(length[stop])}"
-            return f"{self.problem.called(stop)} needs {needed}, but the limit is {show(self.largest)}"
-        return None
+            yield stop, f"{self.problem.called(stop)} needs {needed}, but the limit is {show(self.largest(reach))}"

@@ -1,4 +1,7 @@
-"""A stop with a finite prize may be left out, at that cost."""
+"""A stop with a finite prize may be left out, at that cost. A pair is left out whole, for both its prizes.
+
+A priority ranks the stops that have no prize, where not all of them can be served.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +11,15 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._rules.rule import Rule
 
 
-def declare(problem: ProblemData, prize: ArrayLike | None) -> None:
+def declare(problem: ProblemData, prize: ArrayLike | None, priority: ArrayLike | None) -> None:
+    if priority is not None:
+        problem.set_column("priority", priority)
+        problem.declare("priority")
     problem.set_column("prize", np.inf if prize is None else prize, infinite=True)
     if problem.partners is not None:
         prizes = problem.column("prize")
-        is_paired = np.isfinite(prizes) & (problem.partners >= 0)
-        refuse("prize", prizes, is_paired, "is on a paired stop, which is never optional")
+        is_half = np.isfinite(prizes) & (problem.partners >= 0) & np.isinf(prizes[problem.partners])
+        refuse("prize", prizes, is_half, "is on one stop of a pair; give the other a prize too, which may be 0")
 
 
 class Prizes(Rule):

@@ -1,10 +1,10 @@
 """How far each stop is from the depots, for the rules' quick proofs that a problem is impossible."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from gpuvrp._model.checks import Floats
+from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 
 # What a detour can gain on a direct leg, per stop passed, because each leg is rounded.
@@ -14,17 +14,32 @@ _MAX_EXACT = 3000
 
 
 class Reach:
-    """`required` marks the stops that must be served."""
+    """`required` marks the stops that are asked about, and `profiles` are the vehicles that might serve them."""
 
-    def __init__(self, problem: ProblemData, required: np.ndarray, may_split: bool, by_direct_legs: bool) -> None:
-        self.required, self.may_split = required, may_split
+    def __init__(
+        self, problem: ProblemData, required: np.ndarray, profiles: Integers, may_split: bool, by_direct_legs: bool
+    ) -> None:
+        self.required, self.profiles, self.may_split = required, profiles, may_split
         self._problem, self._is_direct, table = problem, by_direct_legs, problem.profiles
-        self.starts, self.ends = (np.flatnonzero(np.bincount(each[table.usable])) for each in (table.start, table.end))
+        self.types = np.unique(table.type[profiles])
+        self.starts, self.ends = (np.unique(each[profiles]) for each in (table.start, table.end))
+        # One of each kind that drives its legs differently.
+        names = [name for name in table.columns if name.endswith("_layer") or name in ("speed_factor", "_open_start")]
+        ways = np.column_stack([np.zeros(len(table)), *(table.columns[name] for name in names)])[profiles]
+        self._drivers = profiles[np.unique(ways, axis=0, return_index=True)[1]]
 
-    def first(self, marks: np.ndarray) -> list[int]:
-        """The first required stop that is marked, if there is one. A street must be marked in both directions."""
-        marks = marks if self._problem.twins is None else marks & marks[self._problem.twins]
-        return np.flatnonzero(marks & self.required)[:1].tolist()
+    def marked(self, marks: np.ndarray) -> list[int]:
+        """The required stops that are marked. Twins count once, and only if all are marked."""
+        if self._problem.twins is not None:
+            leaders = self._problem.leaders
+            marks = (leaders == np.arange(len(marks))) & ~np.isin(leaders, leaders[~marks])
+        return np.flatnonzero(marks & self.required).tolist()
+
+    @cached_property
+    def service(self) -> Floats:
+        """The least that each place takes."""
+        problem = self._problem
+        return problem.layers["service"].min(axis=0) if "service" in problem.layers else problem.column("service")
 
     @cached_property
     def distances(self) -> tuple[Floats, Floats]:
@@ -33,33 +48,32 @@ class Reach:
 
     @cached_property
     def durations(self) -> tuple[Floats, Floats]:
-        is_own = "duration" in self._problem.leg_columns or self._problem.speed
-        return self._both_ways("duration") if is_own else self.distances
+        return self._both_ways("duration")
 
     def _both_ways(self, kind: str) -> tuple[Floats, Floats]:
-        problem, direct = self._problem, self._is_direct
-        back = np.zeros(problem.size) if problem.size in self.ends else _least(problem, kind, self.ends, True, direct)
-        return _least(problem, kind, self.starts, False, direct), back
+        size = self._problem.size
+        back = np.zeros(size) if size in self.ends else self._least(kind, self.ends, homeward=True)
+        return self._least(kind, self.starts, homeward=False), back
 
+    def _least(self, kind: str, depots: np.ndarray, homeward: bool) -> Floats:
+        """The least distance or duration between any of the depots and each place."""
+        problem = self._problem
+        legs, places = getattr(problem, kind), np.arange(problem.size)
 
-def _least(problem: ProblemData, kind: str, depots: np.ndarray, homeward: bool, direct: bool) -> Floats:
-    """The least distance or duration between any of the depots and each place."""
-    legs, places = getattr(problem, kind), np.arange(problem.size)
+        def from_place(place: int) -> Floats:
+            ends = (places, place) if homeward else (place, places)
+            return reduce(np.minimum, [legs(*ends, driver) for driver in self._drivers])
 
-    def from_place(place: int) -> Floats:
-        return legs(places, place) if homeward else legs(place, places)
-
-    least = np.min([from_place(depot) for depot in depots], axis=0)
-    if direct:
+        least = np.min([from_place(depot) for depot in depots], axis=0)
+        if self._is_direct:
+            return least
+        if problem.size > _MAX_EXACT and not {kind, "distance"} & set(problem.leg_columns):
+            pace = (problem.speed or 1) * min(each.speed_factor for each in problem.fleet) if kind == "duration" else 1
+            return np.maximum(least - _ROUNDING_GAIN[problem.rounding] * (problem.size + 1) / pace, 0)
+        # Dijkstra on a complete graph. SciPy's takes a leg of length zero for a missing one.
+        service, waiting = self.service * (kind == "duration"), np.ones(problem.size, dtype=bool)
+        for _ in places:
+            place = int(np.argmin(np.where(waiting, least, np.inf)))
+            waiting[place] = False
+            np.minimum(least, least[place] + service[place] + from_place(place), out=least)
         return least
-    if problem.size > _MAX_EXACT and not {kind, "distance"} & set(problem.leg_columns):
-        gain = _ROUNDING_GAIN[problem.rounding] * (problem.size + 1) / ((kind == "duration" and problem.speed) or 1)
-        return np.maximum(least - gain, 0)
-    # Dijkstra on a complete graph. SciPy's takes a leg of length zero for a missing one.
-    service = problem.column("service") * (kind == "duration")
-    waiting = np.ones(problem.size, dtype=bool)
-    for _ in places:
-        place = int(np.argmin(np.where(waiting, least, np.inf)))
-        waiting[place] = False
-        np.minimum(least, least[place] + service[place] + from_place(place), out=least)
-    return least

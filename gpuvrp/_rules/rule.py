@@ -1,6 +1,6 @@
 """All that the rest of gpuvrp asks of a rule."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._rules.reach import Reach
 
 
-class Rule(ABC):
+class Rule:
     """A rule of one problem. Its module also has `declare`, which validates the rule's fields and adds them."""
 
     # Of its limit, and for `relax`.
@@ -23,13 +23,19 @@ class Rule(ABC):
     # Whether its excess is a number of stops or legs; and whether no price in an evaluator makes up for any.
     counts_stops: ClassVar[bool] = False
     has_price: ClassVar[bool] = True
+    # Whether it bears on the clock. `timing` states one limit for all such rules.
+    is_timed: ClassVar[bool] = False
+    # Whether it holds as well when a stop's demand is shared among visits.
+    may_split: ClassVar[bool] = True
+    # What a stop that it bars is, in a few words.
+    obstacle: ClassVar[str] = "out of reach"
 
     def __init__(self, problem: ProblemData, relax: frozenset[str]) -> None:
         self.problem, self.relax = problem, relax
 
     @classmethod
-    @abstractmethod
-    def applies(cls, problem: ProblemData) -> bool: ...
+    def applies(cls, problem: ProblemData) -> bool:
+        return cls.name in problem.declared or cls.name in problem.profiles.given
 
     def binds(self, profile: int) -> bool:
         """Whether it limits the routes of one profile."""
@@ -39,13 +45,17 @@ class Rule(ABC):
         """Its limits, written as a user would write them."""
         return []
 
-    def also_states(self) -> list[str]:
-        """Other rules whose limits its route functions state, because they share their variables."""
-        return []
+    def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
+        """The stops that it alone keeps from being served, as far as that can be seen without a search, and why."""
+        return iter(())
 
-    def impossibility(self, reach: Reach) -> str | None:
-        """Why it alone leaves no feasible solution, if that can be seen without a search."""
+    def shortfall(self, reach: Reach) -> str | None:
+        """Why it alone keeps all the required stops from being served together."""
         return None
+
+    def plan_cost(self, routes: Routes) -> float:
+        """What it adds to the cost of some routes that is no sum over them."""
+        return 0.0
 
     def breach(self, stops: list[int], profile: int) -> str | None:
         """How a route that is over its limit breaks it, in words that follow "route 3". None gives the excess."""
@@ -82,7 +92,5 @@ class VehicleLimit(Rule):
     def binds(self, profile: int) -> bool:
         return bool(np.isfinite(self.problem.profiles.columns[self.name][profile]).any())
 
-    @property
-    def largest(self) -> float:
-        """Of the vehicles that the fleet has."""
-        return self.problem.profiles.columns[self.name][self.problem.profiles.usable].max()
+    def largest(self, reach: Reach) -> float:
+        return self.problem.profiles.columns[self.name][reach.profiles].max()

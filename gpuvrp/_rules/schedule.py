@@ -1,29 +1,217 @@
-"""When a route is where, and with what load."""
+"""When a route is where, with what load, and where its breaks fall. It follows the steps of `clocks`."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._model.checks import Floats
+from gpuvrp._foreign import Loose
+from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.routes import path_of
+from gpuvrp._model.records import plain_routes
+from gpuvrp._model.route_types import Route
+from gpuvrp._model.routes import Routes, path_of
+from gpuvrp._rules import clocks
+from gpuvrp._rules.breaks import NEVER, rests_due
 from gpuvrp._rules.capacity import on_board
-from gpuvrp._rules.windows import times_along
+from gpuvrp._rules.clocks import Clock
+from gpuvrp._rules.max_ride import MOST_ON_BOARD
+from gpuvrp._rules.release import by_trip
+from gpuvrp._rules.terms import Terms
+from gpuvrp._rules.windows import show_time
+
+
+class Pause(NamedTuple):
+    """`number` is that among the vehicle's breaks with windows, or None for a rest after driving."""
+
+    number: int | None
+    arrival: float
+    start: float
+    end: float
+    driving: float  # of the route, so far
+    fault: str = ""
 
 
 class Visit(NamedTuple):
     place: int
     distance: float  # so far
+    driving: float  # so far
     arrival: float
     waiting: float
     late: float
     departure: float
     load: Floats  # on leaving, per dimension
+    # The breaks since the last visit; and, of a route that ends at a stop, those after it.
+    pauses: tuple[Pause, ...] = ()
+    later: tuple[Pause, ...] = ()
 
 
-def timetable(problem: ProblemData, stops: list[int], profile: int) -> list[Visit]:
-    """The visits of a route, depots included."""
-    path = path_of(problem, stops, profile)
-    distances = np.append(0, problem.distance(path[:-1], path[1:])).cumsum()
-    columns = path.tolist(), distances, times_along(problem, path, profile), on_board(problem, path)
-    return [Visit(place, distance, *times, load) for place, distance, times, load in zip(*columns)]
+class _Way(NamedTuple):
+    """A clock, and how many breaks it had taken on reaching each place so far."""
+
+    clock: Clock
+    taken: tuple[int, ...]
+
+
+def timetables(problem: ProblemData, routes: Routes, relax: frozenset[str] = frozenset()) -> Iterator[list[Visit]]:
+    """The visits of each route, depots included.
+
+    A route leaves as soon as it may. Where its duration matters, it leaves as much later as cuts waiting.
+    """
+    terms, columns = Terms.of(problem, relax, wants_duration=True), problem.profiles.columns
+    is_always_late = "duration_cost" in problem.profiles.given or {"balance", "leaves_late"} & {*problem.declared}
+    for route, stops, profile in zip(plain_routes(problem, routes), routes.lists(), routes.profiles):
+        if route is None:
+            yield []
+        else:
+            plan = _Timetable(problem, route, path_of(problem, stops, profile), terms)
+            yield plan.visits(bool(is_always_late or np.isfinite(columns["max_duration"][profile])))
+
+
+def timetable(problem: ProblemData, stops: list[int], profile: int, relax: frozenset[str] = frozenset()) -> list[Visit]:
+    return next(timetables(problem, Routes.of([stops], [profile]), relax))
+
+
+class _Timetable:
+    def __init__(self, problem: ProblemData, route: Route, path: np.ndarray, terms: Terms) -> None:
+        self.problem, self.route, self.path, self.terms = problem, route, path, terms
+        self.vehicle: Loose = route.vehicle
+        self.loads = on_board(problem, path)
+        trips = np.cumsum(path >= problem.size - problem.reload_count)
+        # Per place, the release time of the trip that leaves it.
+        self.releases = np.array(by_trip(route, trips[-1] + 1))[trips] if terms.release else np.zeros(len(path))
+        self.first = clocks.first_clock(route, terms)
+
+    def _step(self, clock: Clock, at: int, taken: int, count: int) -> Clock:
+        """To the end of the work at a place, with so many breaks on the way there."""
+        leg, terms = self.route[at - 1], self.terms
+        whole = left = min(leg.duration, NEVER) if at else 0.0
+        for number in range(taken, count):
+            clock, left = clocks.paused(clock, left, number, self.vehicle, tuple(self.loads[max(at - 1, 0)]), terms)
+        if not at:
+            return clocks.released(clock, self.releases[0], terms)
+        return clocks.driven_on(clock, left, whole, self.vehicle, terms)
+
+    def _best_way(self) -> _Way:
+        terms, levels = self.terms, range(self.terms.breaks + 1)
+        ways = [_Way(self._step(self.first, 0, 0, count), (count,)) for count in levels]
+        for at in range(1, len(self.path)):
+            arrivals = [
+                _least(
+                    [
+                        _Way(self._step(ways[taken].clock, at, taken, count), ways[taken].taken)
+                        for taken in (count, *reversed(range(count)))
+                    ]
+                )
+                for count in levels
+            ]
+            ways = [
+                _Way(
+                    clocks.served(clock, self.route[at - 1], self.vehicle, self.releases[at], terms),
+                    (*taken, count) if terms.breaks else taken,
+                )
+                for count, (clock, taken) in enumerate(arrivals)
+            ]
+        load = tuple(self.loads[-1])
+        order = (terms.breaks, *range(terms.breaks))
+        return _least(
+            [_Way(clocks.finished(ways[at].clock, at, self.vehicle, load, terms), ways[at].taken) for at in order]
+        )
+
+    def visits(self, leaves_late: bool) -> list[Visit]:
+        """Here a clock that is late is not set back."""
+        terms, vehicle, now = self.terms, self.vehicle, self.first[0]
+        counts: tuple[int, ...] = (0,) * len(self.path)
+        if terms.breaks or leaves_late:
+            (end, _, _, busy, leave, _), taken = self._best_way()
+            counts = taken if terms.breaks else counts
+            now = max(now, min(leave, end - busy)) if leaves_late and end < NEVER else now
+        self.clock: Clock = (now, *self.first[1:])
+        self.driving = distance = 0.0
+        pauses = self._pauses(0, counts[0], 0.0, self.loads[0])
+        self.clock = clocks.released(self.clock, self.releases[0], terms)
+        visits = [Visit(int(self.path[0]), 0.0, 0.0, self.clock[0], 0.0, 0.0, self.clock[0], self.loads[0], pauses)]
+        for at, leg in enumerate(self.route, 1):
+            pauses = self._pauses(counts[at - 1], counts[at], leg.duration, self.loads[at - 1])
+            arrival, distance = self.clock[0], distance + leg.distance
+            begins = clocks.service_start(arrival, leg, self.releases[at], terms)
+            if terms.rests:
+                self.clock = clocks.served(self.clock, leg, vehicle, self.releases[at], terms)
+            self.clock = (begins + leg.service, *self.clock[1:])
+            late, waiting = (
+                begins - leg.stop.latest if begins > leg.stop.latest else 0.0,
+                begins - arrival if begins > arrival else 0.0,
+            )
+            visits.append(
+                Visit(
+                    int(self.path[at]),
+                    distance,
+                    self.driving,
+                    arrival,
+                    waiting,
+                    late,
+                    self.clock[0],
+                    self.loads[at],
+                    pauses,
+                )
+            )
+        visits[-1] = visits[-1]._replace(later=self._pauses(counts[-1], terms.breaks, 0.0, self.loads[-1]))
+        return visits
+
+    def _pauses(self, taken: int, count: int, left: float, load: Floats) -> tuple[Pause, ...]:
+        """Drive a leg, with these breaks on it."""
+        terms, vehicle, pauses = self.terms, self.vehicle, []
+        own = (
+            sum(each.after_driving is None for each in np.ravel(np.array(self.problem.fleet[vehicle.type].breaks)))
+            if count
+            else 0
+        )
+        for number in range(taken, min(count, own)):
+            at = number * len(vehicle.breaks) // terms.breaks
+            length, _, latest = vehicle.breaks[at : at + 3]
+            before, (self.clock, rest) = (
+                self.clock,
+                clocks.paused(self.clock, left, number, vehicle, tuple(load), terms),
+            )
+            start, ahead = max(before[0], self.clock[0] - length), left - rest if left < NEVER else 0.0
+            is_late, is_heavy = start > latest + terms.tolerance, self.clock[1] > before[1] + terms.tolerance
+            fault = "after its window has closed" if is_late else "with too much on board" if is_heavy else ""
+            self.clock, self.driving, left = (start + length, *self.clock[1:]), self.driving + ahead, rest
+            pauses.append(Pause(number, before[0] + ahead, start, start + length, self.driving, fault))
+        now, _, driven, *_ = self.clock
+        for rest in range(int(rests_due(vehicle, driven + left)) if terms.rests and left < NEVER else 0):
+            ahead = (rest + 1) * vehicle.rest[1] - driven
+            start = now + ahead + rest * vehicle.rest[0]
+            pauses.append(Pause(None, start, start, start + vehicle.rest[0], self.driving + ahead))
+        self.clock = clocks.driven_on(
+            self.clock, left, 0.0, vehicle, terms if left < NEVER else terms._replace(rests=False)
+        )
+        self.driving += left
+        return tuple(pauses)
+
+
+def _least(ways: list[_Way]) -> _Way:
+    return min(ways, key=lambda way: (way.clock[1], way.clock[0]))
+
+
+def lateness(problem: ProblemData, stops: list[int], profile: int, relax: frozenset[str]) -> str | None:
+    """The first thing that is late on a route, in words that follow "route 3"."""
+    terms, boarded = Terms.of(problem, relax), dict[float, float]()
+    visits = timetable(problem, stops, profile, relax)
+    for visit in visits:
+        name = problem.called(visit.place)
+        for pause in (pause for pause in (*visit.pauses, *visit.later) if pause.fault):
+            return f"takes a break at {show_time(problem, pause.start)}, {pause.fault}"
+        if terms.windows and visit.late > problem.tolerance:
+            when = show_time(problem, visit.arrival + visit.waiting)
+            return f"reaches {name} at {when}, {show(visit.late)} after its window closes"
+        if terms.seats and (rider := problem.column("rider")[visit.place]):
+            boarded[rider] = visit.departure + problem.column("max_ride")[visit.place]
+            if (over := visit.arrival + visit.waiting - boarded.pop(-rider, np.inf)) > problem.tolerance:
+                return f"has the load for {name} on board for {show(over)} longer than its max_ride"
+            if sum(each > 0 for each in boarded) > MOST_ON_BOARD:
+                return f"has over {MOST_ON_BOARD} loads with a max_ride on board at {name}"
+    end = max([visits[-1].departure, *(pause.end for pause in visits[-1].later)])
+    if terms.shifts and (over := end - problem.profiles.columns["shift_end"][profile]) > problem.tolerance:
+        return f"ends at {show_time(problem, end)}, {show(over)} after its shift"
+    return None

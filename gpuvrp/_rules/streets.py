@@ -24,4 +24,4 @@ class Streets(Rule):
 
     @classmethod
     def applies(cls, problem: ProblemData) -> bool:
-        return problem.twins is not None
+        return problem.streets is not None

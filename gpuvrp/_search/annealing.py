@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from gpuvrp._budget import Budget
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes
-from gpuvrp._rules import Prizes, Windows
+from gpuvrp._rules import Windows
 from gpuvrp._search.standing import Rounds, Standing
 
 # Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
@@ -69,7 +70,7 @@ class Annealing:
                 budget.part(share),
                 hot,
                 cold,
-                warmth == 1 and self._stops >= _LEAST_INFLATED and Prizes.applies(self.standing.problem),
+                warmth == 1 and self._stops >= _LEAST_INFLATED and _has_prizes(self.standing.problem),
             )
             warmth, fruitless = 1, 0 if self.standing.best_cost < before else fruitless + 1
 
@@ -121,3 +122,8 @@ class Annealing:
         if factor != self.standing.packer.prize_factor:
             self.standing.packer.prize_factor = factor
             self.rounds.reprice()
+
+
+def _has_prizes(problem: ProblemData) -> bool:
+    """Ranks dwarf every cost as they are."""
+    return bool(np.isfinite(problem.column("prize")[problem.orders]).any()) and "least_rank" not in problem.declared

@@ -27,7 +27,7 @@ _SEEDS_PER_STOP, _NODES, _MOST_ASSIGNED = 12, 200, 5000
 def _heuristic(problem: ProblemData, costing: Costing, plain_only: str = "") -> Heuristic:
     settings = Settings(costing)
     if plain_only and (problem.partners is not None or problem.twins is not None):
-        raise InputError(f"{plain_only} does not handle pairs or streets; use savings")
+        raise InputError(f"{plain_only} does not handle pairs, groups or streets; use savings")
     return Heuristic(problem, settings, Budget(math.inf, 0, time.perf_counter(), CompileClock(announce=True)))
 
 

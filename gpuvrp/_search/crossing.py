@@ -7,12 +7,14 @@ import numpy as np
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._search import reloading
 from gpuvrp._search.parts import Part
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.standing import Standing
 
 # The most routes that are given; and the near stops whose routes may take in a stop that has lost its own.
 _MOST_GIVEN, _NEAR = 12, 3
+_SPARE_RELOADS = 6
 
 
 class Cross(NamedTuple):
@@ -27,11 +29,14 @@ class Cross(NamedTuple):
 def crossed(standing: Standing, taker: Routes, giver: Routes) -> Cross:
     """The taker's routes that overlap the given ones most are dissolved, and the others lose what was given."""
     problem, near = standing.problem, standing.packer.near
-    route_of = _route_numbers(problem, taker)
+    route_of, is_reload = _route_numbers(problem, taker), problem.column("is_depot") > 0
     overlap = np.zeros((len(taker.sizes) + 1, len(giver.sizes)))
-    np.add.at(overlap, (route_of[giver.stops], np.repeat(np.arange(len(giver.sizes)), giver.sizes)), 1)
+    np.add.at(
+        overlap, (route_of[giver.stops], np.repeat(np.arange(len(giver.sizes)), giver.sizes)), ~is_reload[giver.stops]
+    )
     is_given, is_dissolved = _groups(overlap[:-1], taker, giver, standing.random)
     given, dissolved = giver.take(np.flatnonzero(is_given)), taker.take(np.flatnonzero(is_dissolved))
+    given = reloading.with_spare_reloads(problem, given, np.setdiff1d(taker.stops, dissolved.stops))
     is_moved = _route_numbers(problem, given) >= 0
     is_touched = np.append(overlap[:-1, is_given].any(axis=1), False)
     is_touched[route_of[near[dissolved.stops[~is_moved[dissolved.stops]], :_NEAR]]] = True
@@ -40,13 +45,15 @@ def crossed(standing: Standing, taker: Routes, giver: Routes) -> Cross:
 
     def fits(new: Routes) -> bool:
         whole = Routes.join([untouched, new])
-        return (vehicles_left(problem, whole) >= 0).all() and len(whole.sizes) <= (standing.most_routes or np.inf)
+        return bool((vehicles_left(problem, whole) >= 0).all()) and len(whole.sizes) <= (standing.most_routes or np.inf)
 
     # Where their own vehicles are in use, the given routes take those of the dissolved ones.
     refitted = given._replace(profiles=np.resize(dissolved.profiles, len(given.sizes)))
     new = next(filter(fits, (Routes.join([each, trimmed]) for each in (given, refitted))), old)
     stops = np.union1d(old.stops, given.stops)
     stops = np.union1d(stops, [*(beside := near[stops, :_NEAR].ravel())[route_of[beside] < 0]]).astype(np.int32)
+    spare = problem.stops[len(problem.orders) :]
+    stops = np.union1d(stops, standing.random.permutation(spare[route_of[spare] < 0])[:_SPARE_RELOADS])
     if problem.partners is not None:
         stops = np.union1d(stops, np.where(problem.partners[stops] < 0, stops, problem.partners[stops]))
     stops = with_twins(problem, stops)

@@ -24,7 +24,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import Prizes
-from gpuvrp._search import breeding, devices, fewer_routes, long_routes, race, regions, self_check, start
+from gpuvrp._search import breeding, devices, fewer_routes, long_routes, race, regions, reloading, self_check, start
 from gpuvrp._search.annealing import ROUNDS, Annealing
 from gpuvrp._search.devices import HOSTING
 from gpuvrp._search.fallback import WithFallback
@@ -77,7 +77,10 @@ class Heuristic:
         ranks = np.zeros(problem.size, dtype=np.int64)
         ranks[regions.alike_together(problem)] = np.arange(len(problem.stops))
         separations = [rule.separation for rule in self.program.rules]
-        near = nearest(problem, count, separations=separations, ranks=ranks, threads=settings.threads)
+        near = nearest(
+            problem, count, among=problem.orders, separations=separations, ranks=ranks, threads=settings.threads
+        )
+        reloading.fill_near(problem, near)
         sites = find_sites(problem, near, settings.threads, budget.clock)
         self.packer = Packer(Links(self.program, sites is not None), near, sites)
         # The start is built on the CPU whichever back end searches.
@@ -99,16 +102,16 @@ class Heuristic:
     def start(self, initial: Routes | None) -> tuple[Routes, Scales]:
         problem = self.problem
         routes = self.savings() if initial is None else self.completed(initial)
+        whole = _one_route(problem)
         # Where most stops are left out, the start has too few legs to measure on.
-        measurable = (
-            routes
-            if 2 * len(routes.stops) > min(len(problem.stops), _SAMPLE) or problem.partners is not None
-            else _one_route(problem)
-        )
+        measurable = routes if 2 * len(routes.stops) > min(len(whole.stops), _SAMPLE) else whole
         sample, *_ = regions.cut(
             problem, measurable, self.packer.near, 1 + problem.size // _SAMPLE, np.random.default_rng(0)
         )
-        return routes, scales_on(self.packer, self.cpu, sample)
+        orders = sample.stops[
+            (sample.stops < problem.size - problem.reload_count) | np.isin(sample.stops, sample.routes.stops)
+        ]
+        return routes, scales_on(self.packer, self.cpu, sample._replace(stops=orders))
 
     def run(self, initial: Routes | None, report: Callable[[Routes | None, float], None]) -> Routes:
         problem, budget, settings = self.problem, self.budget, self.settings
@@ -197,7 +200,11 @@ class Heuristic:
             in_time = budget.iterations is not None or budget.elapsed() - began < _DESCENT_SHARE * budget.seconds
             return rounds < _DESCENT_ROUNDS and in_time and not budget.must_stop()
 
-        if not go_on(0) or (self.problem.size < _DESCENT_STOPS and self.settings.backend != "jax"):
+        if (
+            not go_on(0)
+            or self.problem.reload_count
+            or (self.problem.size < _DESCENT_STOPS and self.settings.backend != "jax")
+        ):
             return routes
         near = np.ascontiguousarray(self.packer.near[:, :_DESCENT_NEAR])
         # A card that fails here fails in the annealing too, which then says so.
@@ -213,7 +220,12 @@ class Heuristic:
         fewest = max([1, *(math.ceil(rule.fewest_routes() - 1e-9) for rule in self.program.rules)])
         if standing.best is None:
             annealing.seek_feasible(phase, annealing.rounds.current)
-        if standing.best is not None and len(self.problem.fleet) == 1 and self.problem.size > _LEAST_FOR_ABSENCES:
+        if (
+            standing.best is not None
+            and len(self.problem.fleet) == 1
+            and self.problem.size > _LEAST_FOR_ABSENCES
+            and not self.problem.reload_count
+        ):
             for routes in fewer_routes.with_fewer(standing, self.cpu, standing.best, fewest, phase):
                 annealing.rounds.restart(routes)
                 annealing.rounds.run(phase, 0, 1, 1)
@@ -230,4 +242,5 @@ class Heuristic:
 
 def _one_route(problem: ProblemData) -> Routes:
     stops = regions.alike_together(problem)
-    return Routes.of([stops if problem.twins is None else stops[stops <= problem.twins[stops]]], [0])
+    stops = stops[(problem.leaders[stops] == stops) & (problem.column("is_depot")[stops] == 0)]
+    return Routes(stops, np.array([len(stops)], dtype=np.int32), np.zeros(1, dtype=np.int32))

@@ -31,6 +31,8 @@ _ENTRIES = "cpu_fallback.chains.shorten", "cpu_fallback.chains.prepare"
 def applies(problem: ProblemData, routes: Routes) -> bool:
     if routes.sizes.max(initial=0) < LONG or problem.twins is not None or problem.partners is not None:
         return False
+    if problem.reload_count or "replanning" in problem.declared:
+        return False
     legs = routes.stops[:-1], routes.stops[1:]
     return bool(np.isfinite(there := problem.distance(*legs)).all() and (there == problem.distance(*legs[::-1])).all())
 

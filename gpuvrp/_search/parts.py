@@ -11,7 +11,7 @@ from gpuvrp._backends.batch import Item, Room
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, SCORE_WIDTH, STRING_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.routes import Routes
+from gpuvrp._model.routes import Routes, ring_of
 from gpuvrp._search.sites import Sites
 
 # One for each lane of a warp, in which it works out a prefix.
@@ -34,12 +34,16 @@ class Packer:
         profiles = self.problem.profiles
         # By which the kernels are told that prizes are larger than they are.
         self.prize_factor = 1.0
-        self._columns = links.stop_table()
+        self._columns, self._prizes = links.stop_table(), self.problem.column("prize")
+        if (partners := self.problem.partners) is not None:
+            both = self._prizes + np.where(self.problem.is_pickup, self._prizes[partners], 0)
+            self._prizes = np.where(self.problem.is_delivery & np.isfinite(both), 0, both)
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
         self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
         self.common: Item = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
+            Search.least_wanted: self.problem.declared.get("least_rank", 0),
             Search.order_count: len(self._sort_keys),
         }
 
@@ -62,7 +66,7 @@ class Packer:
         local = routes._replace(stops=self._local[routes.stops])
         near = self._local[self.near[stops]]
         problem = self.problem
-        twin = np.arange(count) if problem.twins is None else self._local[problem.twins[stops]]
+        twin = np.arange(count) if problem.twins is None else ring_of(problem.leaders[stops])
         partner = np.full(count, -1) if problem.partners is None else self._local[problem.partners[stops]]
         sites: Item = {}
         if self.sites is not None:
@@ -86,7 +90,7 @@ class Packer:
             Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
             Search.near: near,
             Search.free: part.free + held,
-            Search.prize: self.prize_factor * self.problem.column("prize")[stops],
+            Search.prize: self.prize_factor * self._prizes[stops],
             Search.sort_keys: self._sort_keys[:, stops],
             Search.best_cost: np.inf,
             Search.most_routes: room,
@@ -99,11 +103,13 @@ class Packer:
     def scratch(self, count: int, rows: int) -> Item:
         """The arrays that kernels fill, for up to so many stops and routes."""
         nodes, width, near = count + 2 * rows, len(self.links.route_fields), self.near.shape[1]
+        gaps = count + 8 + (2 * count + 8) * (self.problem.reload_count > 0)
         return {
             Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
             Search.near_length: Room(count * near),
-            Search.shortlist: (listed := Room(2 * near + 3 * count + 4 * rows + 2 * FAR_COUNT + 8)),
+            Search.shortlist: (listed := Room(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
             Search.estimates: listed if self.links.resumed else Room(0),
+            Search.gaps: Room(gaps),
             Search.strings: Room(MOST_STRINGS * STRING_WIDTH),
             Search.node_log: Room(4 * nodes),
             Search.route_log: Room(3 * rows),
@@ -121,7 +127,6 @@ class Packer:
                     Search.removed,
                     Search.removed_keys,
                     Search.unsorted,
-                    Search.gaps,
                     Search.buffer,
                 ),
                 Room(count + 8),

@@ -39,7 +39,7 @@ def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random
     # An unassigned stop goes with its nearest stop that is on a route.
     region_of = np.full(problem.size, -1)
     for number, part in enumerate(parts if len(left_out) else []):
-        region_of[part.stops] = number
+        region_of[with_twins(problem, part.stops)] = number
     options = np.column_stack([region_of[near[left_out]], random.integers(len(parts), size=len(left_out))])
     homes = options[np.arange(len(left_out)), np.argmax(options >= 0, axis=1)]
     if problem.partners is not None:
@@ -57,7 +57,7 @@ def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random
 
 
 def with_twins(problem: ProblemData, stops: Integers) -> Integers:
-    return stops if problem.twins is None else np.union1d(stops, problem.twins[stops])
+    return stops if problem.twins is None else np.flatnonzero(np.isin(problem.leaders, problem.leaders[stops]))
 
 
 def _marks(problem: ProblemData, routes: Routes, random: np.random.Generator) -> Floats:

@@ -33,7 +33,7 @@ def _problem() -> ProblemData:
     opens = np.append(0, random.integers(0, 900, size - 1))
     problem = ProblemData(random.integers(0, 200, (size, 2)), None, None, [0], "euclidean", "nearest")
     windows = np.column_stack([opens, np.where(opens, opens + 300, 2000)])
-    declare(problem, [VehicleType(capacity=45)], demand=np.append(0, random.integers(1, 9, size - 1)), times=windows)
+    declare(problem, [VehicleType(capacity=45)], demand=np.append(0, random.integers(1, 9, size - 1)), windows=windows)
     return problem
 
 

@@ -24,7 +24,7 @@ class Sites(NamedTuple):
 
 
 def find_sites(problem: ProblemData, near: Integers, threads: int, clock: CompileClock) -> Sites | None:
-    stops, size = problem.stops, problem.size
+    stops, size = problem.orders, problem.size
     if len(stops) < 2 * _LARGE or problem.twins is not None:
         return None
     ends = np.stack(np.broadcast_arrays(stops[:, None], near[stops, :_LINKS]), axis=-1).reshape(-1, 2).astype(np.int64)
@@ -51,4 +51,5 @@ def find_sites(problem: ProblemData, near: Integers, threads: int, clock: Compil
     )
     drawn = np.random.default_rng(0).integers(sizes[neighbours])
     far[stops, : neighbours.shape[1]] = members[firsts[neighbours] + drawn]
+    site[problem.stops[len(stops) :]] = problem.stops[len(stops) :]
     return Sites(site, far)

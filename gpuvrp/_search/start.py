@@ -14,6 +14,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
+from gpuvrp._rules.replanning import Replanning, begun_routes
 from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.regions import alike_together, spatial_order
 
@@ -42,11 +43,11 @@ def _unloaded(annealer: CpuAnnealer, batch: Batch, stops: Integers) -> Routes:
 
 
 def savings(packer: Packer, annealer: CpuAnnealer, budget: Budget) -> Routes:
-    """Routes for all stops, however many vehicles that takes. Pairs and streets have no ends to join, and get none."""
+    """Routes for all stops, however many vehicles that takes. Where ends cannot be joined freely, only those begun."""
     problem, kernels = packer.problem, annealer.kernels
-    if problem.partners is not None or problem.twins is not None:
-        return Routes.of([], [])
-    stops = spatial_order(problem, problem.stops)
+    if problem.partners is not None or problem.twins is not None or Replanning.applies(problem):
+        return begun_routes(problem)
+    stops = spatial_order(problem, problem.orders)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
     batch = _loaded(packer, annealer, Part(stops, alone, np.full(len(problem.fleet), UNLIMITED)), len(stops))
     kernels["separate"](batch.address)
@@ -122,7 +123,8 @@ def inserted(packer: Packer, annealer: CpuAnnealer, part: Part, budget: Budget) 
     """With each required stop of a part that is on no route put where it adds least."""
     batch = _loaded(packer, annealer, part)
     annealer.kernels["shed"](batch.address)
-    has_route = batch.state()[Search.open_routes][0] > 0
+    is_all_optional = np.isfinite(packer.problem.column("prize")[part.stops]).all()
+    has_route = batch.state()[Search.open_routes][0] > 0 or is_all_optional
     for first in range(0, len(part.stops) if has_route else 0, _INSERTIONS):
         if _is_late(budget):
             return _appended(packer.problem, _unloaded(annealer, batch, part.stops), part.stops)

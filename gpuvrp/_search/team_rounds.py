@@ -53,7 +53,8 @@ class TeamRounds:
 
     def __init__(self, standing: Standing, cpu: CpuAnnealer, venue: Venue, routes: Routes) -> None:
         self._standing, self._cpu, self._venue = standing, cpu, venue
-        self._stops = spatial_order(standing.problem, standing.problem.stops)
+        problem = standing.problem
+        self._stops = np.append(spatial_order(problem, problem.orders), problem.stops[len(problem.orders) :])
         self.rate, self.width, self.worth, self.commits, self._room, self._iterations = 0.0, 1, 1.0, 0, 0, 1
         self.restart(routes)
 
@@ -119,12 +120,13 @@ class TeamRounds:
         types, places = len(part.free), places_of(routes, size)
         team: Item = {
             Team.room: self._room,
+            Team.reload_count: standing.problem.reload_count,
             Team.places: places,
             Team.best_places: places[:, :KEPT_WIDTH],
             Team.claims: np.zeros(size + types + 1),
             Team.breaking: (excesses > 0).sum(axis=0),
         }
-        members = min(size, self._room * (1 if standing.problem.twins is None else 2))
+        members = min(size, self._room * int(np.bincount(standing.problem.leaders).max()))
         rows = len(standing.problem.profiles) + self._room + SPARE_ROUTES
         search: Item = {**packer.scratch(members, rows), **standing.terms(), Search.weights: Room(limits)}
         search |= dict.fromkeys((*_PER_STOP, *at_sites), Room(members * (FAR_COUNT if at_sites else 1)))

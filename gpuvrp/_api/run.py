@@ -1,0 +1,161 @@
+"""One solve: running the search that fits, and turning what that finds into a result."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpuvrp._api.result import Result
+from gpuvrp._budget import Budget
+from gpuvrp._compiler.verdict import judge
+from gpuvrp._exact import methods
+from gpuvrp._model.checks import tidy
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.routes import Plan, Routes, unassigned
+from gpuvrp._objects.findings import Progress, Status, Unserved
+from gpuvrp._objects.problem import Problem, data_of
+from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._rules.obstacles import Obstacle, obstacles
+from gpuvrp._search.balancing import search_balanced
+from gpuvrp._search.heuristic import Heuristic, Settings
+from gpuvrp._search.ranking import only, search_ranked
+from gpuvrp._search.regions import with_twins
+from gpuvrp._search.reloading import search_reloading
+from gpuvrp._search.searches import Report
+from gpuvrp._search.splitting import search_split
+
+# Before a proof, the heuristic gets this many iterations per pair of stops, within these limits and this share of time.
+_BEFORE_PROOF, _LEAST_BEFORE_PROOF, _MOST_BEFORE_PROOF, _SHARE_BEFORE_PROOF = 60, 2000, 400_000, 0.3
+# With unserved stops and the fewest vehicles, the share of the budget that settles which stops are served.
+_SHARE_OF_RANKING = 0.4
+
+
+def with_reasons(problem: ProblemData, stops: Iterable[int], barred: Mapping[int, Obstacle]) -> tuple[Unserved, ...]:
+    def reason(stop: int) -> str:
+        if stop in barred:
+            return ": ".join(barred[stop])
+        return "no room left" if problem.column("prize")[stop] == math.inf else "its prize does not pay for serving it"
+
+    return tuple(Unserved(stop, problem.called(stop), reason(stop)) for stop in stops)
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        budget: Budget,
+        callback: Callable[[Progress], object] | None,
+        allow_unserved: bool,
+    ) -> None:
+        self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
+        self.data, self.allow_unserved = data_of(problem), allow_unserved
+        self.barred: dict[int, Obstacle] = {}
+        self.history: list[tuple[float, float]] = []
+        self.best: Solution | None = None
+        self.backend = "cpu" if settings.backend == "auto" else settings.backend
+
+    def _report(self, solution: Solution | None, cost: float) -> None:
+        budget = self.budget
+        if solution is not None and (not self.history or cost != self.history[-1][1]):
+            self.best = solution
+            self.history.append((budget.elapsed(), tidy(cost)))
+        if self.callback is not None:
+            known = self.history[-1][1] if self.history else None
+            progress = Progress(
+                cost=known,
+                solution=self.best,
+                seconds=budget.elapsed(),
+                iterations=budget.done,
+                share=budget.share_used(),
+            )
+            budget.cancelled |= bool(self.callback(progress))
+
+    def search(self, initial: Solution | None, budget: Budget) -> Solution:
+        def report(routes: Routes | None, cost: float) -> None:
+            self._report(routes and solution_of(self.problem, routes), cost)
+
+        data, costing, start = self.data, self.settings.costing, None if initial is None else plan_of(initial).routes
+        search = partial(search_balanced, partial(search_reloading, self._anneal), costing)
+        if not self.allow_unserved:
+            return solution_of(self.problem, search(data, start, budget, report))
+        self.barred = obstacles(data, costing.rules(data), data.column("is_depot") == 0)
+        settings, self.settings = self.settings, replace(self.settings, fewest_vehicles=False)
+        share = budget.part(_SHARE_OF_RANKING) if settings.fewest_vehicles else budget
+        routes = search_ranked(search, costing, np.array([*self.barred], dtype=int), data, start, share, report)
+        if settings.fewest_vehicles and len(routes.stops):
+            served = np.intersect1d(with_twins(data, routes.stops), data.stops)
+            self.settings = settings
+            routes = search(only(data, served), routes, budget, report)
+        return solution_of(self.problem, routes)
+
+    def _anneal(self, problem: ProblemData, initial: Routes | None, budget: Budget, report: Report) -> Routes:
+        """Each search of one solve has a seed of its own."""
+        heuristic = Heuristic(problem, replace(self.settings, seed=self.settings.seed + self.budget.done), budget)
+        routes, self.backend = heuristic.run(initial, report), heuristic.backend
+        return routes
+
+    def split(self, initial: Solution | None) -> Solution:
+        least: list[tuple[int, int, float]] = []
+
+        def search(pieces: ProblemData, routes: Routes | None, budget: Budget) -> Routes:
+            return self._anneal(pieces, routes, budget, lambda *_: self._report(None, math.inf))
+
+        def score(plan: Plan) -> tuple[int, int, float]:
+            verdict = judge(plan, self.settings.costing)
+            least.append(
+                (len(verdict.violations), len(plan.routes.sizes) * self.settings.fewest_vehicles, verdict.cost)
+            )
+            if verdict.feasible and least[-1] == min(least):
+                self._report(solution_of(self.problem, plan.routes, plan.amounts), verdict.cost)
+            return least[-1]
+
+        start = None if initial is None else plan_of(initial)
+        best = search_split(data_of(self.problem), start, self.budget, self.settings.seed, search, score)
+        return solution_of(self.problem, best.routes, best.amounts)
+
+    def exact(self, method: str, initial: Solution | None, options: methods.Options) -> Result:
+        problem, budget = self.problem, self.budget
+        count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
+        if method in ("one-trees", "pseudo-routes", "subsets"):  # These are far easier, or need no good start.
+            count = max(count // 10, _LEAST_BEFORE_PROOF)
+        start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
+        budget.iterations = None
+        try:
+            routes, bound, proved = methods.prove(
+                data_of(problem), method, plan_of(start).routes, budget, self.settings.fewest_vehicles, options
+            )
+        except KeyboardInterrupt:  # While a kernel was compiling.
+            routes, bound, proved, budget.interrupted = plan_of(start).routes, 0, False, True
+        return self.result(solution_of(problem, routes), bound, proved)
+
+    def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
+        verdict, budget = judge(plan_of(solution), self.settings.costing, self.allow_unserved), self.budget
+        left_out = unassigned(self.data, plan_of(solution).routes).tolist() if verdict.feasible else []
+        status: Status = "unknown"
+        violations = verdict.violations
+        if verdict.feasible:
+            status, bound = ("optimal", verdict.cost) if proved else ("feasible", bound and min(bound, verdict.cost))
+        elif bound == math.inf:
+            status, bound, violations = (
+                "infeasible",
+                None,
+                (f"this is proved; in the nearest miss, {violations[0]}", *violations[1:]),
+            )
+        return Result(
+            status=status,
+            cost=verdict.cost if verdict.feasible else None,
+            solution=solution,
+            bound=bound and tidy(float(bound)),
+            backend=self.backend.partition(":")[0],
+            seconds=budget.elapsed(),
+            compile_seconds=budget.clock.seconds,
+            iterations=budget.done,
+            interrupted=budget.interrupted,
+            violations=violations,
+            unserved=with_reasons(self.data, left_out, self.barred),
+            route_costs=verdict.route_costs,
+            history=tuple(self.history),
+        )

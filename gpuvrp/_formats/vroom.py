@@ -1,0 +1,338 @@
+"""The input format of VROOM 1.15. Every key is honoured, or refused by name.
+
+Where vehicles start and end are the depots. They come first, then the jobs, and then each shipment's two ends.
+"""
+
+import logging
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._foreign import Keywords, Loose
+from gpuvrp._formats.json_paths import Node
+from gpuvrp._formats.text import Layout, Text
+from gpuvrp._model.checks import Floats, show
+from gpuvrp._model.fleet import Break, VehicleType
+from gpuvrp._model.routes import Routes
+
+_TASK = ("id", "description", "location", "location_index", "time_windows")
+_TASK += ("setup", "service", "setup_per_type", "service_per_type")  # type: ignore[assignment]
+_JOB = (*_TASK, "delivery", "amount", "pickup", "skills", "priority")
+_VEHICLE = (
+    *("id", "description", "profile", "type", "start", "start_index", "end", "end_index", "capacity", "skills"),
+    *("time_window", "breaks", "speed_factor", "max_tasks", "max_travel_time", "max_distance", "costs", "steps"),
+)
+_BREAK = ("id", "description", "time_windows", "service", "max_load")
+_COSTS = {"fixed": 0, "per_hour": 3600, "per_km": 0, "per_task_hour": 0}
+_MOST_ID = 2**64 - 1
+
+
+class Day(NamedTuple):
+    """What an answer repeats of its input. `tasks` and `places` have an entry for each place."""
+
+    tasks: list[dict[str, Loose]]
+    places: list[dict[str, Loose]]
+    vehicles: list[dict[str, Loose]]
+    # Metres in the problem's unit of distance, or 0 where no distance is known; and the entries of a load.
+    metres: int
+    dimensions: int
+
+
+def is_json(text: Text) -> bool:
+    return (
+        text.lines[text.filled[0]].lstrip().startswith(("{", "[{", "[]")) or text.lines[text.filled[0]].strip() == "["
+    )
+
+
+def parse(text: Text, speed: float | None) -> Layout:
+    """`speed` is in kilometres per hour."""
+    root = Node.root(text).with_keys()
+    if "routes" in root and "vehicles" not in root:
+        text.fail(None, "this is a plan, and no problem; VROOM's input has vehicles, and jobs or shipments")
+    return _Reader(root.with_keys(("vehicles", "jobs", "shipments", "matrices", "matrix")), speed).arguments(), {}
+
+
+class _Reader:
+    def __init__(self, root: Node, speed: float | None) -> None:
+        self.root, self.speed, self.vehicles = root, speed, [each.with_keys(_VEHICLE) for each in root["vehicles"]]
+        if not self.vehicles:
+            root["vehicles"].fail("there is no vehicle")
+        _check_ids(self.vehicles)
+        self.matrices = _matrices(root)
+        self.profiles = [self._profile(vehicle) for vehicle in self.vehicles]
+        self.rows = min((len(self.matrices[name]["durations"]) for name in self.profiles if self.matrices), default=0)
+        self.dimensions = len(list(self.vehicles[0].get("capacity", [])))
+        jobs = [each.with_keys(_JOB) for each in root.get("jobs", [])]
+        shipments = [
+            each.with_keys(("pickup", "delivery", "amount", "skills", "priority")) for each in root.get("shipments", [])
+        ]
+        if not jobs and not shipments:
+            root.fail("there are no jobs and no shipments")
+        # Each task, with its kind and the object that holds its skills and priority.
+        self.tasks = [(job, "job", job) for job in jobs]
+        self.tasks += [
+            (each[kind].with_keys(_TASK), kind, each) for each in shipments for kind in ("pickup", "delivery")
+        ]
+        for kind in ("job", "pickup", "delivery"):
+            _check_ids([task for task, own, _ in self.tasks if own == kind])
+        self.ends = [
+            [self._place(vehicle, role, f"{role}_index", False) for role in ("start", "end")]
+            for vehicle in self.vehicles
+        ]
+        self.depots = list({repr(place): place for ends in self.ends for place in ends if place}.values())
+        self.places = [
+            *self.depots,
+            *(self._place(task, "location", "location_index", True) for task, _, _ in self.tasks),
+        ]
+
+    def _profile(self, vehicle: Node) -> str:
+        name = vehicle.get("profile", "car")
+        if name.string() not in self.matrices and self.matrices:
+            name.fail(f"there is no matrix for the profile {name.value!r}; there are {', '.join(self.matrices)}")
+        return name.value
+
+    def _place(self, node: Node, key: str, index_key: str, is_needed: bool) -> dict[str, Loose]:
+        place: dict[str, Loose] = {}
+        if key in node:
+            if len(point := list(node[key])) != 2:
+                node[key].fail("expected [longitude, latitude]")
+            place["location"] = [point[0].number(-360, 360), point[1].number(-90, 90)]
+        if index_key in node:
+            place["location_index"] = node[index_key].whole()
+            if self.matrices and place["location_index"] >= self.rows:
+                node[index_key].fail(f"{place['location_index']} is unknown: the matrix has rows 0 to {self.rows - 1}")
+        if (place or is_needed) and ("location_index" if self.matrices else "location") not in place:
+            lacking, cause = (index_key, "with") if self.matrices else (key, "without")
+            node.get(lacking, None).fail(f"this key is missing, and is needed {cause} matrices")
+        return place
+
+    def _load(self, node: Node, key: str) -> list[float]:
+        load = [part.number() for part in node.get(key, [0] * self.dimensions)]
+        if len(load) != self.dimensions:
+            node[key].fail(f"this has {len(load)} entries, but the capacity of the first vehicle has {self.dimensions}")
+        return load or [0]
+
+    def arguments(self) -> dict[str, Keywords]:
+        blank, first = [0] * len(self.depots), len(self.depots)
+        jobs = [task for task, kind, _ in self.tasks if kind == "job"]
+        for job in (job for job in jobs if "amount" in job and ("delivery" in job or "pickup" in job)):
+            job["amount"].fail("this is the old name of delivery, and cannot be given with delivery or pickup")
+        nothing = [0.0] * max(1, self.dimensions)
+
+        def loads(key: str, old: str = "") -> list[list[float]]:
+            given = [self._load(job, old if old in job else key) for job in jobs]
+            return [*[nothing] * first, *given, *[nothing] * (len(self.tasks) - len(jobs))]
+
+        fleet, listed = self._fleet()
+        windows = [_windows(task) for task, _, _ in self.tasks]
+        tasks = [{"type": kind, "id": task["id"].value, **_description(task)} for task, kind, _ in self.tasks]
+        day = Day(
+            [{}] * first + tasks,
+            self.places,
+            [self._described(each) for each in self.vehicles],
+            self._metres(),
+            self.dimensions,
+        )
+        return {
+            **self._legs(fleet),
+            "depots": list(range(first)),
+            "names": [*self._depot_names(), *(f"{task['type']} {task['id']}" for task in tasks)],
+            "demand": loads("delivery", "amount"),
+            "pickup": loads("pickup"),
+            "pairs": [
+                (first + at, first + at + 1, self._load(whole, "amount"))
+                for at, (_, kind, whole) in enumerate(self.tasks)
+                if kind == "pickup"
+            ],
+            "windows": [[]] * first + windows,
+            "service": self._times("service", fleet),
+            "setup": self._times("setup", fleet)
+            if any("setup" in task or "setup_per_type" in task for task, _, _ in self.tasks)
+            else None,
+            "skills": [*[()] * first, *(_skills(whole) for _, _, whole in self.tasks)],
+            "priority": [*blank, *(whole.get("priority", 0).whole(100) for _, _, whole in self.tasks)],
+            "fleet": fleet,
+            "listed_vehicles": listed,
+            "declared": ["leaves_late"],
+            "notes": {"vroom": day, "initial": self._initial(tasks, listed)},
+        }
+
+    def _depot_names(self) -> list[str]:
+        names = [f"location {place.get('location_index', place.get('location'))}" for place in self.depots]
+        return [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names)]
+
+    def _metres(self) -> int:
+        return int(all("distances" in self.matrices[name] for name in self.profiles)) if self.matrices else 1000
+
+    def _times(self, key: str, fleet: list[VehicleType]) -> Loose:
+        usual = [task.get(key, 0).number() for task, _, _ in self.tasks]
+        by_type = [task.get(f"{key}_per_type", {}).with_keys() for task, _, _ in self.tasks]
+        own = [{name: node[name].number() for name in node.value} for node in by_type]
+        kinds = {self._kind[vehicle.profile][1] for vehicle in fleet}
+        times = {
+            kind: (0,) * len(self.depots) + tuple(each.get(kind, time) for each, time in zip(own, usual))
+            for kind in kinds
+        }
+        distinct = {each: each for each in times.values()}
+        return {vehicle.profile: distinct[times[self._kind[vehicle.profile][1]]] for vehicle in fleet}
+
+    def _legs(self, fleet: list[VehicleType]) -> dict[str, Keywords]:
+        text, points = self.root.text, [place.get("location") for place in self.places]
+        legs: dict[str, Keywords] = {"coords": None if None in points else points, "metric": "great-circle"}
+        if not self.matrices:
+            if self.speed is None:
+                text.fail(
+                    None, "there are no matrices, and no road server is asked; give --speed in km/h for straight lines"
+                )
+            note = "%s: there are no matrices, so legs are great circles at %s km/h, and not roads"
+            logging.getLogger("gpuvrp").warning(note, text.path, show(self.speed))
+            return legs | {"speed": self.speed / 3600}
+        if self.speed is not None:
+            text.fail(None, "--speed is for a day without matrices; a vehicle's speed_factor changes their times")
+        cut = {
+            name: {key: each[: self.rows, : self.rows] for key, each in self.matrices[name].items()}
+            for name in self.profiles
+        }
+        zeros = np.zeros((self.rows, self.rows))
+
+        def by_profile(key: str) -> dict[str | None, Floats]:
+            return {vehicle.profile: cut[self._kind[vehicle.profile][0]].get(key, zeros) for vehicle in fleet}
+
+        def is_given(key: str) -> bool:
+            return any(key in each for each in cut.values())
+
+        # Where no distances are known, times tell the search what is near.
+        distances = {
+            name: matrix if matrix is not zeros else cut[self.profiles[0]]["durations"]
+            for name, matrix in by_profile("distances").items()
+        }
+        legs |= {
+            "distance": distances,
+            "duration": by_profile("durations"),
+            "locations": [place["location_index"] for place in self.places],
+        }
+        return legs | {"tolls": by_profile("costs") if is_given("costs") else None}
+
+    def _fleet(self) -> tuple[list[VehicleType], list[int]]:
+        """Vehicles that are alike are one type."""
+        self._kind: dict[str | None, tuple[str, str]] = {}
+        fields = [self._vehicle(*each) for each in zip(self.vehicles, self.profiles, self.ends)]
+        keys = list(map(repr, fields))
+        counts, fleet = Counter(keys), []
+        for key in counts:
+            ids = [str(vehicle["id"].value) for vehicle, own in zip(self.vehicles, keys) if own == key]
+            name = f"vehicle {ids[0]}" + " or its like" * (len(ids) > 1)
+            fleet.append(VehicleType(count=counts[key], name=name, **fields[keys.index(key)]))
+        return fleet, [list(counts).index(key) for key in keys]
+
+    def _vehicle(self, vehicle: Node, profile: str, ends: list[dict[str, Loose]]) -> dict[str, Keywords]:
+        if not any(ends):
+            vehicle.fail("it needs a start or an end")
+        given, matrices = vehicle.get("costs", {}).with_keys(_COSTS), self.matrices.get(profile, {"distances": None})
+        costs = {key: given.get(key, default).number() for key, default in _COSTS.items()}
+        for node, key in ((given, "per_km"), (vehicle, "max_distance")):
+            if "distances" not in matrices and key in node and (node[key].value or key != "per_km"):
+                node[key].fail(f"this needs a matrix of distances for the profile {profile!r}")
+        for key in (key for key in ("per_hour", "per_km") if "costs" in matrices and costs[key] != _COSTS[key]):
+            given[key].fail(f"this cannot be combined with the matrix of costs of the profile {profile!r}")
+        kind = profile, vehicle.get("type", "").string()
+        self._kind[repr(kind)], metres = kind, 1 if self.matrices else 1000
+        start, end = (self.depots.index(place) if place else None for place in ends)
+        breaks = [each.with_keys(_BREAK) for each in vehicle.get("breaks", [])]
+        _check_ids(breaks)
+        limits = {key: vehicle[key].number() if key in vehicle else None for key in ("max_travel_time", "max_distance")}
+        if not (factor := vehicle.get("speed_factor", 1).number(0, 5)):
+            vehicle["speed_factor"].fail("this must be above 0")
+        return {
+            "profile": repr(kind),
+            **{"start": start, "end": end, "open_start": start is None, "open": end is None},
+            "capacity": self._load(vehicle, "capacity")
+            if "capacity" in vehicle or not self.dimensions
+            else vehicle["capacity"],
+            "skills": _skills(vehicle),
+            "shift": _window(vehicle["time_window"]) if "time_window" in vehicle else None,
+            "breaks": [
+                Break(
+                    each.get("service", 0).number(),
+                    _windows(each) or None,
+                    max_load=self._load(each, "max_load") if "max_load" in each else None,
+                )
+                for each in breaks
+            ],
+            # VROOM keeps the inverse to two decimals.
+            "speed_factor": 100 / math.floor(100 / factor + 0.5),
+            "max_stops": vehicle["max_tasks"].whole(_MOST_ID) if "max_tasks" in vehicle else None,
+            "max_driving": limits["max_travel_time"],
+            "max_distance": limits["max_distance"] and limits["max_distance"] / metres,
+            "fixed_cost": costs["fixed"],
+            "distance_cost": costs["per_km"] * metres / 1000,
+            "driving_cost": 0 if "costs" in matrices else costs["per_hour"] / 3600,
+            "service_cost": costs["per_task_hour"] / 3600,
+        }
+
+    def _described(self, vehicle: Node) -> dict[str, Loose]:
+        breaks = [{"id": each["id"].value, **_description(each)} for each in vehicle.get("breaks", [])]
+        return {"id": vehicle["id"].value, **_description(vehicle), "breaks": breaks}
+
+    def _initial(self, tasks: list[dict[str, Loose]], listed: list[int]) -> Routes | None:
+        """Each type has one profile, which has its number."""
+        stops = {(task["type"], task["id"]): len(self.depots) + at for at, task in enumerate(tasks)}
+        routes, seen = [], set[int]()
+        for vehicle in self.vehicles:
+            routes.append(list[int]())
+            for step in (each.with_keys(("type", "id")) for each in vehicle.get("steps", [])):
+                if step["type"].string() in ("start", "end", "break"):
+                    continue
+                if (stop := stops.get((step["type"].value, step["id"].whole(_MOST_ID)))) is None or stop in seen:
+                    step.fail(
+                        f"{step['type'].value} {step['id'].value} is {'unknown' if stop is None else 'in two steps'}"
+                    )
+                seen.add(stop)
+                routes[-1].append(stop)
+        return Routes.of(routes, listed).used() if seen else None
+
+
+def _matrices(root: Node) -> dict[str, dict[str, Floats]]:
+    if "matrix" in root and "matrices" in root:
+        root["matrix"].fail("this is the old form of matrices; give only one of them")
+    if "matrix" in root:
+        return {"car": {"durations": root["matrix"].matrix()}}
+    found, profiles = {}, root.get("matrices", {}).with_keys()
+    for name in profiles.value:
+        node = profiles[name].with_keys(("durations", "distances", "costs"))
+        found[name] = own = {
+            key: node[key].matrix() for key in ("durations", "distances", "costs") if key in node or key == "durations"
+        }
+        for key in (key for key in own if own[key].shape != own["durations"].shape):
+            node[key].fail(f"this has {len(own[key])} rows, but durations has {len(own['durations'])}")
+    return found
+
+
+def _check_ids(nodes: list[Node]) -> None:
+    first: dict[int, Node] = {}
+    for node in nodes:
+        if (other := first.setdefault(node["id"].whole(_MOST_ID), node)) is not node:
+            node["id"].fail(f"the id {node['id'].value} is repeated: {other.path} has it too")
+
+
+def _description(node: Node) -> dict[str, str]:
+    return {"description": node["description"].string()} if "description" in node else {}
+
+
+def _skills(node: Node) -> list[int]:
+    return sorted({skill.whole() for skill in node.get("skills", [])})
+
+
+def _window(node: Node) -> list[float]:
+    window = [time.number() for time in node]
+    if len(window) != 2 or window[1] < window[0]:
+        node.fail("expected [from, to], in that order")
+    return window
+
+
+def _windows(node: Node) -> list[list[float]]:
+    if node.value.get("time_windows") == []:
+        node["time_windows"].fail("this is empty; leave the key out for any time")
+    return [_window(each) for each in node.get("time_windows", [])]

@@ -1,0 +1,165 @@
+"""VROOM's answer: writing ours in its form, and reading its own."""
+
+import math
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
+from gpuvrp._formats import sol
+from gpuvrp._formats.json_paths import Node
+from gpuvrp._formats.text import Text
+from gpuvrp._formats.vroom import Day
+from gpuvrp._model.checks import Floats, tidy
+from gpuvrp._model.data import ProblemData
+from gpuvrp._objects.findings import Findings
+from gpuvrp._objects.solution import plan_of
+from gpuvrp._rules.schedule import Pause, Visit, timetables
+
+_SUMMED = ("cost", "setup", "service", "duration", "waiting_time", "priority")
+
+
+def day_of(problem: ProblemData) -> Day:
+    if "vroom" not in problem.notes:
+        raise InputError("VROOM's answer can be given only for a problem that was read from VROOM's format")
+    return problem.notes["vroom"]
+
+
+def vehicle_numbers(problem: ProblemData, types: list[int]) -> list[int]:
+    """For each route, its vehicle among those that the file lists."""
+    listed = problem.listed_vehicles or []
+    left = {kind: [number for number in reversed(range(len(listed))) if listed[number] == kind] for kind in {*types}}
+    return [left[kind].pop() for kind in types]
+
+
+def answer(result: Findings) -> dict[str, Loose]:
+    problem, routes, _ = plan_of(result.solution)
+    day, numbers = day_of(problem), vehicle_numbers(problem, result.solution.vehicle_types)
+    written = [
+        _route(problem, day.vehicles[number], profile, visits, cost)
+        for number, profile, visits, cost in sorted(
+            zip(numbers, routes.profiles, timetables(problem, routes), result.route_costs), key=lambda row: row[0]
+        )
+    ]
+    unassigned = [day.tasks[each.stop] | day.places[each.stop] for each in result.unserved]
+    summary: dict[str, Loose] = {
+        name: sum(route[name] for route in written) for name in (*_SUMMED, *["distance"] * bool(day.metres))
+    }
+    for name in ("delivery", "pickup") if day.dimensions else ():
+        summary[name] = _load(day, sum((np.array(route[name]) for route in written), np.zeros(day.dimensions)))
+    summary |= {"routes": len(written), "unassigned": len(unassigned), "violations": []}
+    summary["computing_times"] = {"loading": 0, "solving": round(1000 * result.seconds), "routing": 0}
+    return {"code": 0, "summary": summary, "unassigned": unassigned, "routes": written}
+
+
+def _whole(value: float) -> int:
+    """As VROOM, which drops what is less than a second."""
+    return math.floor(value + 1e-5)
+
+
+def _load(day: Day, load: Floats) -> list[float]:
+    return [tidy(round(float(part), 9)) for part in load[: day.dimensions]]
+
+
+def _route(
+    problem: ProblemData, vehicle: dict[str, Loose], profile: int, visits: list[Visit], cost: float
+) -> dict[str, Loose]:
+    day, kind, steps = day_of(problem), problem.fleet[problem.profiles.type[profile]], list[dict[str, Loose]]()
+
+    def add(
+        what: dict[str, Loose],
+        arrival: float,
+        start: float,
+        end: float,
+        setup: float,
+        so_far: tuple[float, float],
+        load: Floats,
+    ) -> None:
+        steps.append(what | {"setup": _whole(setup), "service": round(end - start - setup)})
+        steps[-1] |= {
+            "waiting_time": _whole(start) - _whole(arrival),
+            "arrival": _whole(arrival),
+            "duration": _whole(so_far[0]),
+        }
+        steps[-1] |= {"distance": round(so_far[1] * day.metres)} if day.metres else {}
+        steps[-1] |= {"load": _load(day, load)} if day.dimensions else {}
+        steps[-1]["violations"] = []
+
+    def add_breaks(pauses: tuple[Pause, ...], before: Visit, after: Visit) -> None:
+        for pause in pauses:
+            driven = float(np.interp(pause.driving, [before.driving, after.driving], [before.distance, after.distance]))
+            what = {"type": "break", **vehicle["breaks"][pause.number]}
+            add(what, pause.arrival, pause.start, pause.end, 0, (pause.driving, driven), before.load)
+
+    first, last = visits[0], visits[-1]
+    leaves = first.pauses[0].arrival if first.pauses else first.departure
+    add(
+        {"type": "start"} | ({} if kind.open_start else day.places[first.place]),
+        leaves,
+        leaves,
+        leaves,
+        0,
+        (0, 0),
+        first.load,
+    )
+    add_breaks(first.pauses, first, first)
+    for before, visit in pairwise(visits):
+        add_breaks(visit.pauses, before, visit)
+        if task := day.tasks[visit.place]:
+            setup = float(problem.setup(np.array(before.place), np.array(visit.place), profile))
+            times = visit.arrival, visit.arrival + visit.waiting, visit.departure
+            add(task | day.places[visit.place], *times, setup, (visit.driving, visit.distance), visit.load)
+    add_breaks(last.later, last, last)
+    ends = last.later[-1].end if last.later else last.departure
+    add(
+        {"type": "end"} | ({} if kind.open else day.places[last.place]),
+        ends,
+        ends,
+        ends,
+        0,
+        (last.driving, last.distance),
+        last.load,
+    )
+
+    path = [visit.place for visit in visits]
+    route = {
+        "vehicle": vehicle["id"],
+        **{key: vehicle[key] for key in ("description",) if key in vehicle},
+        "cost": math.floor(cost + 0.5 + 1e-7),
+    }
+    route |= {name: sum(step[name] for step in steps) for name in ("setup", "service", "waiting_time")}
+    route |= {name: steps[-1][name] for name in ("duration", "distance") if name in steps[-1]}
+    route["priority"] = int(problem.column("priority")[path].sum())
+    carried = np.maximum(problem.column("carried")[path], 0)
+    for name, column in (("delivery", "demand"), ("pickup", "pickup")) if day.dimensions else ():
+        route[name] = _load(day, np.ravel((problem.column(column)[path] + carried).sum(axis=0)))
+    return route | {"steps": steps, "violations": []}
+
+
+def rows(text: Text, document: dict[str, Loose], problem: ProblemData, faults: list[str]) -> list[sol.Row]:
+    """The routes of an answer. Its times are not read, since they follow from the routes."""
+    root = Node(text, document)
+    if "vroom" not in problem.notes or root["code"].value != 0:
+        text.fail(None, "this is an answer of VROOM's, which must have the code 0, and needs its input as the problem")
+    day, found, used = day_of(problem), [], Counter[int]()
+    stops = {(task["type"], task["id"]): stop for stop, task in enumerate(day.tasks) if task}
+    numbers = {vehicle["id"]: number for number, vehicle in enumerate(day.vehicles)}
+    for route in root["routes"]:
+        if (number := numbers.get(route.with_keys()["vehicle"].number(0, math.inf))) is None:
+            route["vehicle"].fail(f"the input has no vehicle {route['vehicle'].value}")
+        steps = [
+            (step.with_keys()["type"].string(), step.get("id", step.value.get("job", 0)).number(0, math.inf))
+            for step in route["steps"]
+        ]
+        tasks = [stops.get(step, f"{step[0]} {step[1]}") for step in steps if step[0] not in ("start", "end", "break")]
+        used[number] += bool(tasks)
+        if used[number] > 1:
+            faults.append(f"{text.path}: {route.path}: vehicle {route['vehicle'].value} has a route already")
+        if tasks and [id for kind, id in steps if kind == "break"] != [
+            each["id"] for each in day.vehicles[number]["breaks"]
+        ]:
+            faults.append(f"{text.path}: {route.path}: the vehicle must take all its breaks, in their order")
+        found.append(sol.Row(None, tasks, (problem.listed_vehicles or [])[number]))
+    return found

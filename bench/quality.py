@@ -27,6 +27,7 @@ class Target(NamedTuple):
 
 TARGETS = {
     "x": Target(share_of_peer=1 / 6, threads=1, seeds=3),
+    "x/long": Target(0.15, seconds=120),
     "homberger": Target(share_of_peer=1 / 6, threads=1, seeds=3),
     "belgium": Target(0.6, seconds=100),
     "long-tours": Target(0.8, worst=2, seconds=15, threads=1),
@@ -142,8 +143,8 @@ def main() -> None:
     given = arguments.parse_args()
     print_header("Family", "Files", "Budget", "Mean gap %", "Worst %", "PyVRP %", "Extra vehicles", "Target")
     for name in given.families:
-        instances = family(given.instances, name)[:: given.every]
-        target = TARGETS[instances[0].path.parent.name]
+        instances = family(given.instances, name.removesuffix("/long"))[:: given.every]
+        target = TARGETS.get(name) or TARGETS[instances[0].path.parent.name]
         seconds, threads, seeds = (
             given.seconds or target.seconds,
             given.threads or target.threads,
@@ -159,6 +160,7 @@ def main() -> None:
                 for each in instances
                 for seed in range(1, seeds + 1)
                 for solver in group
+                if solver == "gpuvrp" or seed == 1
             ]
             with ProcessPoolExecutor(max(1, cores() // runs[0].threads), multiprocessing.get_context("spawn")) as pool:
                 for run, outcome in zip(runs, pool.map(measure, runs)):

@@ -57,7 +57,9 @@ def day(seed: int, jobs: int, vehicles: int, is_odd: bool = False) -> dict:
             made |= {"speed_factor": [1, 0.7, 1.3][whole(0, 2)], "type": "heavy" if is_truck else "light"}
             made |= {"max_travel_time": 3 * _HOUR, "max_distance": 90_000}
             made["costs"] |= {"per_task_hour": 500} | ({} if is_truck else {"per_hour": 2000, "per_km": 70})
-            made["breaks"].append({"id": 2, "service": 600, "max_load": [100, 20]})
+            made["breaks"].append(
+                {"id": 2, "service": 600, "max_load": [100, 20], "time_windows": [[begins + 4 * _HOUR, 2**20]]}
+            )
         return made
 
     matrices = {"van": {"durations": times.tolist()}, "truck": {"durations": (times * 1.3).astype(int).tolist()}}

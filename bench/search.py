@@ -1,12 +1,15 @@
 """How the search uses threads, time, and objectives other than distance."""
 
+import multiprocessing
 import runpy
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean
 
 import gpuvrp
 from bench.common import family, parser, print_header, print_row, verdict
 from bench.quality import peer_cost
+from bench.roads import deliveries
 
 ROOT = Path(__file__).parent.parent
 
@@ -69,6 +72,33 @@ def replayed(folder: Path, seconds: float) -> None:
     print_row(instance.path.stem, plain / by_hour, verdict([plain <= 6 * by_hour]))
 
 
+def _road_cost(stops: int, seconds: float, seed: int, is_peer: bool) -> float:
+    data = deliveries(stops, stops)
+    if not is_peer:
+        return gpuvrp.solve(gpuvrp.Problem(**data), time_limit=seconds, threads=1, seed=seed).cost
+    import pyvrp
+
+    clients = [
+        pyvrp.Client(place, [data["demand"][place]], [], data["service"][place], *data["windows"][place])
+        for place in range(1, stops + 1)
+    ]
+    fleet = [pyvrp.VehicleType(stops, [data["capacity"]], tw_late=data["windows"][0, 1])]
+    places, legs = [pyvrp.Location(0, 0) for _ in range(stops + 1)], [data["distance"]]
+    problem = pyvrp.ProblemData(places, clients, [pyvrp.Depot(0)], fleet, legs, legs)
+    return pyvrp.solve(problem, pyvrp.stop.MaxRuntime(seconds), seed=seed).cost()
+
+
+def roads(folder: Path, seconds: float) -> None:
+    """These have no published best, so gaps are to the best of all runs, among which is one three times as long."""
+    print_header("Stops", "Gap %", "PyVRP %", "At most a quarter")
+    runs = [(3 * seconds, 0, False), (seconds, 1, True), (seconds, 1, False), (seconds, 2, False)]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for stops in (250, 450, 700):
+            costs = list(pool.map(_road_cost, [stops] * len(runs), *zip(*runs)))
+            _, peer, *ours = (100 * (cost / min(costs) - 1) for cost in costs)
+            print_row(stops, mean(ours), peer, verdict([mean(ours) <= peer / 4]))
+
+
 def fuel(folder: Path, seconds: float) -> None:
     objective = runpy.run_path(str(ROOT / "examples" / "objectives.py"))["fuel"]
     print_header("File", "Iterations/s, fuel over distance", "Fuel, over that of the shortest known routes", "Targets")
@@ -85,9 +115,9 @@ def fuel(folder: Path, seconds: float) -> None:
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("parts", nargs="*", default=["threads", "curve", "replayed", "fuel"])
+    arguments.add_argument("parts", nargs="*", default=["threads", "curve", "replayed", "roads", "fuel"])
     arguments.add_argument("--seconds", type=float, default=20)
     given = arguments.parse_args()
     gpuvrp.solve(gpuvrp.read(ROOT / "examples" / "town.vrp"), iterations=1)  # Loads the kernels, outside of any budget.
     for part in given.parts:
-        {each.__name__: each for each in (threads, curve, replayed, fuel)}[part](given.instances, given.seconds)
+        {each.__name__: each for each in (threads, curve, replayed, roads, fuel)}[part](given.instances, given.seconds)

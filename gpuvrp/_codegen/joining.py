@@ -87,8 +87,13 @@ class Layout(Builder, ABC):
         firsts = [self.program.variables[number].initial for number in members]
         return dict(zip(members, self.bind(firsts, vehicle, variables=finals)))
 
-    def evaluate(self, vehicle: Value, pieces: Sequence[Piece]) -> tuple[Value, list[Value]]:
-        """The route's cost, and value minus bound for each limit. The first piece begins at the start depot."""
+    def evaluate(
+        self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None
+    ) -> tuple[Value, list[Value]]:
+        """The route's cost, and value minus bound for each limit. The first piece begins at the start depot.
+
+        Replayed variables that are `known` end with those values.
+        """
         columns, classes = self.vehicle(vehicle), self.program.classes
         head, *others = pieces
         whole, behind = head.summary, self.columns(head.last)
@@ -109,6 +114,8 @@ class Layout(Builder, ABC):
         for number in classes.outputs:
             if classes.of[number] is not Class.REPLAYED:
                 final = self.algebra.final(whole, number, lambda late: self.first_state([late], columns, finals)[late])
+            elif known and number in known:
+                final = known[number]
             else:
                 final = self._replay(self.program.variables[number].loop, vehicle, pieces, origins, finals)[number]
             finals[number] = final.named(self.algebra.label(number))
@@ -122,9 +129,9 @@ class Layout(Builder, ABC):
         priced = [self.excess(limit, over, self.load(self.weights, limit)) for limit, over in overs.items()]
         return sum(priced, self.graph.literal(0))
 
-    def value(self, vehicle: Value, pieces: Sequence[Piece]) -> Value:
+    def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None) -> Value:
         """The route's cost with its excesses priced in."""
-        cost, overs = self.evaluate(vehicle, pieces)
+        cost, overs = self.evaluate(vehicle, pieces, known)
         return (cost + self.penalty(dict(enumerate(overs)))).named("value")
 
     def _either(self, condition: Value, yes: Columns, no: Columns, name: str) -> Value:

@@ -42,6 +42,13 @@ class Links(Layout):
             ],
         )
         self.route, self.node = self.argument("route"), self.argument("node")
+        # What only built-in limits replay from the depot, an estimate takes to be no excess.
+        own = [over for name, over in program.limits.items() if not owner_of(name, program.rules)]
+        slow = {number for members in self.replays.values() for number in members} - set(self.resumed)
+        self.waived = dict.fromkeys(
+            slow - set(self.graph.variables([program.cost, *own], "final")), self.graph.literal(0)
+        )
+        self.estimates = bool(self.resumed or self.waived)
 
     def at(self, key: Hashable, node: Value) -> Value:
         return node * len(self.fields) + self.fields[key]
@@ -98,7 +105,7 @@ class Links(Layout):
             "ROUTE_WIDTH": len(self.route_fields),
             "LIMITS": len(self.program.limits),
             "TABLED": self.tabled,
-            "ESTIMATES": bool(self.resumed),
+            "ESTIMATES": self.estimates,
             "WEIGHS_LEGS": self.program.weighs_legs,
             "PAIRED": problem.partners is not None,
             "LIFO": problem.lifo,
@@ -255,7 +262,7 @@ class Links(Layout):
         delta = self.value(self.route, [head, self.single(self.node), tail]) - self.load(
             Search.scores, self.score_at(VALUE)
         )
-        shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)])
+        shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)], self.waived)
         estimate = shifted - self.load(Search.scores, self.score_at(VALUE))
         unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([estimate], lambda node, _: self.graph.literal(0) if node in unloaded else None)
@@ -283,9 +290,15 @@ class Links(Layout):
         state = self.stepped({k: self.cell(("state", k), source) for k in self.resumed}, vehicle, *ends, distance)
         stores = [Store(Search.cells, self.at(key, spare), x) for key, x in self._prefix_values(prefix, state).items()]
         # No excess over a built-in limit shrinks as a route goes on.
-        _, overs = self.evaluate(self.route, [Piece(self.start, self.node, prefix)])
-        names = enumerate(self.program.limits)
-        so_far = self.penalty({limit: overs[limit] for limit, name in names if owner_of(name, self.program.rules)})
+        _, overs = self.evaluate(self.route, [Piece(self.start, self.node, prefix)], state)
+        # A replay from the depot would follow links that do not lead to the node.
+        unknown = {number for members in self.replays.values() for number in members} - set(state)
+        certain = {
+            limit: overs[limit]
+            for limit, (name, over) in enumerate(self.program.limits.items())
+            if owner_of(name, self.program.rules) and not unknown & set(self.graph.variables([over], "final"))
+        }
+        so_far = self.penalty(certain)
         doc = "Extend a prefix by a leg into the spare node. Gives the price of the excesses that are certain by then."
         parameters = [self.route, source, origin, self.node, distance, spare]
         carry = Routine("carry_prefix", doc, parameters, [so_far], stores, precision=Precision.PRICED)
@@ -293,7 +306,11 @@ class Links(Layout):
             self.start, before, self.prefix(spare), state_at=spare, linked_to=self.load(Search.previous, after)
         )
         delta, estimate = (
-            self.value(self.route, [head, self.single(self.node), replace(self.tail(after), is_shifted=is_shifted)])
+            self.value(
+                self.route,
+                [head, self.single(self.node), replace(self.tail(after), is_shifted=is_shifted)],
+                self.waived if is_shifted else None,
+            )
             - self.load(Search.scores, self.score_at(VALUE))
             for is_shifted in (False, True)
         )

@@ -6,6 +6,7 @@ Where vehicles start and end are the depots. They come first, then the jobs, and
 import logging
 import math
 from collections import Counter
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -240,8 +241,8 @@ class _Reader:
         kind = profile, vehicle.get("type", "").string()
         self._kind[repr(kind)], metres = kind, 1 if self.matrices else 1000
         start, end = (self.depots.index(place) if place else None for place in ends)
-        breaks = [each.with_keys(_BREAK) for each in vehicle.get("breaks", [])]
-        _check_ids(breaks)
+        breaks = _breaks(vehicle)
+        pausing = sum(each.get("service", 0).number() for each in breaks)
         limits = {key: vehicle[key].number() if key in vehicle else None for key in ("max_travel_time", "max_distance")}
         if not (factor := vehicle.get("speed_factor", 1).number(0, 5)):
             vehicle["speed_factor"].fail("this must be above 0")
@@ -266,14 +267,15 @@ class _Reader:
             "max_stops": vehicle["max_tasks"].whole(_MOST_ID) if "max_tasks" in vehicle else None,
             "max_driving": limits["max_travel_time"],
             "max_distance": limits["max_distance"] and limits["max_distance"] / metres,
-            "fixed_cost": costs["fixed"],
+            # VROOM counts breaks as service.
+            "fixed_cost": costs["fixed"] + costs["per_task_hour"] * pausing / 3600,
             "distance_cost": costs["per_km"] * metres / 1000,
             "driving_cost": 0 if "costs" in matrices else costs["per_hour"] / 3600,
             "service_cost": costs["per_task_hour"] / 3600,
         }
 
     def _described(self, vehicle: Node) -> dict[str, Loose]:
-        breaks = [{"id": each["id"].value, **_description(each)} for each in vehicle.get("breaks", [])]
+        breaks = [{"id": each["id"].value, **_description(each)} for each in _breaks(vehicle)]
         return {"id": vehicle["id"].value, **_description(vehicle), "breaks": breaks}
 
     def _initial(self, tasks: list[dict[str, Loose]], listed: list[int]) -> Routes | None:
@@ -315,6 +317,15 @@ def _check_ids(nodes: list[Node]) -> None:
     for node in nodes:
         if (other := first.setdefault(node["id"].whole(_MOST_ID), node)) is not node:
             node["id"].fail(f"the id {node['id'].value} is repeated: {other.path} has it too")
+
+
+def _breaks(vehicle: Node) -> list[Node]:
+    """In the order given; or by their windows, as VROOM takes them, if one closes before an earlier one opens."""
+    _check_ids(breaks := [each.with_keys(_BREAK) for each in vehicle.get("breaks", [])])
+    hulls = [(np.min(times), np.max(times)) if (times := _windows(each)) else (0, math.inf) for each in breaks]
+    if any(one[0] > other[1] for one, other in combinations(hulls, 2)):
+        return [breaks[at] for at in sorted(range(len(breaks)), key=hulls.__getitem__)]
+    return breaks
 
 
 def _description(node: Node) -> dict[str, str]:

@@ -47,7 +47,7 @@ def answer(result: Findings) -> dict[str, Loose]:
     summary: dict[str, Loose] = {
         name: sum(route[name] for route in written) for name in (*_SUMMED, *["distance"] * bool(day.metres))
     }
-    for name in ("delivery", "pickup") if day.dimensions else ():
+    for name in ("delivery", "amount", "pickup") if day.dimensions else ():
         summary[name] = _load(day, sum((np.array(route[name]) for route in written), np.zeros(day.dimensions)))
     summary |= {"routes": len(written), "unassigned": len(unassigned), "violations": []}
     summary["computing_times"] = {"loading": 0, "solving": round(1000 * result.seconds), "routing": 0}
@@ -96,7 +96,7 @@ def _route(
     first, last = visits[0], visits[-1]
     leaves = first.pauses[0].arrival if first.pauses else first.departure
     add(
-        {"type": "start"} | ({} if kind.open_start else day.places[first.place]),
+        {"type": "start"} | day.places[visits[kind.open_start].place],
         leaves,
         leaves,
         leaves,
@@ -114,7 +114,7 @@ def _route(
     add_breaks(last.later, last, last)
     ends = last.later[-1].end if last.later else last.departure
     add(
-        {"type": "end"} | ({} if kind.open else day.places[last.place]),
+        {"type": "end"} | day.places[last.place],
         ends,
         ends,
         ends,
@@ -127,14 +127,16 @@ def _route(
     route = {
         "vehicle": vehicle["id"],
         **{key: vehicle[key] for key in ("description",) if key in vehicle},
-        "cost": math.floor(cost + 0.5 + 1e-7),
     }
     route |= {name: sum(step[name] for step in steps) for name in ("setup", "service", "waiting_time")}
     route |= {name: steps[-1][name] for name in ("duration", "distance") if name in steps[-1]}
+    at_work = kind.service_cost * (route["setup"] + route["service"])
+    route["cost"] = _whole(cost - at_work + 0.5) + _whole(at_work)
     route["priority"] = int(problem.column("priority")[path].sum())
     carried = np.maximum(problem.column("carried")[path], 0)
     for name, column in (("delivery", "demand"), ("pickup", "pickup")) if day.dimensions else ():
         route[name] = _load(day, np.ravel((problem.column(column)[path] + carried).sum(axis=0)))
+    route |= {"amount": route["delivery"]} if day.dimensions else {}
     return route | {"steps": steps, "violations": []}
 
 
@@ -157,9 +159,8 @@ def rows(text: Text, document: dict[str, Loose], problem: ProblemData, faults: l
         used[number] += bool(tasks)
         if used[number] > 1:
             faults.append(f"{text.path}: {route.path}: vehicle {route['vehicle'].value} has a route already")
-        if tasks and [id for kind, id in steps if kind == "break"] != [
-            each["id"] for each in day.vehicles[number]["breaks"]
-        ]:
-            faults.append(f"{text.path}: {route.path}: the vehicle must take all its breaks, in their order")
+        breaks = sorted(each["id"] for each in day.vehicles[number]["breaks"])
+        if tasks and sorted(id for kind, id in steps if kind == "break") != breaks:
+            faults.append(f"{text.path}: {route.path}: the vehicle must take each of its breaks once")
         found.append(sol.Row(None, tasks, (problem.listed_vehicles or [])[number]))
     return found

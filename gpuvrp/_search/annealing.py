@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from gpuvrp._budget import Budget
-from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import Windows
+from gpuvrp._search import prize_terms
 from gpuvrp._search.standing import Rounds, Standing
 
 # Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
@@ -30,10 +30,6 @@ ROUNDS = 50
 _LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
 # The share of the time that may go on measuring the rate.
 _TRIAL_SHARE = 0.005
-
-# A route that pays only once it is full and well ordered would die before that. So with this many stops, prizes count
-# for so much more at first, and come down to their worth in this share of a cooling.
-_LEAST_INFLATED, _INFLATION, _INFLATED_SHARE = 100, 1.2, 0.8
 
 
 class Annealing:
@@ -66,12 +62,7 @@ class Annealing:
             cold *= _COLDER if self.standing.packer.links.program.weighs_legs else 1
             longest = _COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / _SMALL) ** 2)
             share = 1 / max(1, int(per_stop / longest))
-            self._cool(
-                budget.part(share),
-                hot,
-                cold,
-                warmth == 1 and self._stops >= _LEAST_INFLATED and _has_prizes(self.standing.problem),
-            )
+            self._cool(budget.part(share), hot, cold, is_fresh=warmth == 1)
             warmth, fruitless = 1, 0 if self.standing.best_cost < before else fruitless + 1
 
     def _hot(self) -> float:
@@ -103,7 +94,7 @@ class Annealing:
             else budget.iterations - budget.done,
         )
 
-    def _cool(self, part: Budget, hot: float, cold: float, inflates: bool) -> None:
+    def _cool(self, part: Budget, hot: float, cold: float, is_fresh: bool) -> None:
         progress, rounds = 0.0, 0
         least = max(_LEAST_PER_STOP * self._stops, 2000) / max(1, self.rounds.worth)
         while not part.is_spent():
@@ -111,19 +102,14 @@ class Annealing:
             longest = self.rounds.rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.rounds.width
             count = min(left, int(max(min(left / max(1, self._round_count - rounds), longest), least)))
             count = left if left < 1.3 * count else count
-            self._inflate(inflates * max(0, 1 - progress / _INFLATED_SHARE))
+            self._reprice(prize_terms.stage_at(self.standing.problem, progress, is_fresh))
             after = progress + (1 - progress) * count / left
             self.rounds.run(part, count, *(hot * (cold / hot) ** share for share in (progress, after)))
             progress, rounds = after, rounds + 1
-        self._inflate(0)
+        self._reprice(0)
 
-    def _inflate(self, share: float) -> None:
-        factor = 1 + _INFLATION * math.ceil(8 * share) / 8
-        if factor != self.standing.packer.prize_factor:
-            self.standing.packer.prize_factor = factor
+    def _reprice(self, stage: int) -> None:
+        standing = self.standing
+        if stage != standing.packer.prize_stage:
+            standing.packer.tell_prizes(stage, prize_terms.prizes_at(standing.problem, stage, standing.scales.cost))
             self.rounds.reprice()
-
-
-def _has_prizes(problem: ProblemData) -> bool:
-    """Ranks dwarf every cost as they are."""
-    return bool(np.isfinite(problem.column("prize")[problem.orders]).any()) and "least_rank" not in problem.declared

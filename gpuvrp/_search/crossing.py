@@ -62,10 +62,10 @@ def crossed(standing: Standing, taker: Routes, giver: Routes) -> Cross:
 
 
 def _route_numbers(problem: ProblemData, routes: Routes) -> Integers:
-    """Per place, or -1."""
+    """Per place, that of the route which serves it or one of its twins; or -1."""
     numbers = np.full(problem.size, -1)
-    numbers[routes.stops] = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
-    return numbers if problem.twins is None else np.maximum(numbers, numbers[problem.twins])
+    numbers[problem.leaders[routes.stops]] = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
+    return numbers[problem.leaders]
 
 
 def _groups(

@@ -32,20 +32,22 @@ class Packer:
     def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
         self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
         profiles = self.problem.profiles
-        # By which the kernels are told that prizes are larger than they are.
-        self.prize_factor = 1.0
-        self._columns, self._prizes = links.stop_table(), self.problem.column("prize")
-        if (partners := self.problem.partners) is not None:
-            both = self._prizes + np.where(self.problem.is_pickup, self._prizes[partners], 0)
-            self._prizes = np.where(self.problem.is_delivery & np.isfinite(both), 0, both)
+        self._columns = links.stop_table()
+        self.tell_prizes(0, self.problem.column("prize"))
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
         self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
         self.common: Item = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
-            Search.least_wanted: self.problem.declared.get("least_rank", 0),
             Search.order_count: len(self._sort_keys),
         }
+
+    def tell_prizes(self, stage: int, prizes: Floats) -> None:
+        """See `prize_terms`."""
+        self.prize_stage, self.told_prizes, self._prizes = stage, prizes, prizes
+        if (partners := self.problem.partners) is not None:
+            both = prizes + np.where(self.problem.is_pickup, prizes[partners], 0)
+            self._prizes = np.where(self.problem.is_delivery & np.isfinite(both), 0, both)
 
     @cached_property
     def _sort_keys(self) -> Floats:
@@ -90,7 +92,7 @@ class Packer:
             Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
             Search.near: near,
             Search.free: part.free + held,
-            Search.prize: self.prize_factor * self._prizes[stops],
+            Search.prize: self._prizes[stops],
             Search.sort_keys: self._sort_keys[:, stops],
             Search.best_cost: np.inf,
             Search.most_routes: room,
@@ -108,7 +110,7 @@ class Packer:
             Search.cells: Room((nodes + _SPARE_NODES) * len(self.links.fields)),
             Search.near_length: Room(count * near),
             Search.shortlist: (listed := Room(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
-            Search.estimates: listed if self.links.resumed else Room(0),
+            Search.estimates: listed if self.links.estimates else Room(0),
             Search.gaps: Room(gaps),
             Search.strings: Room(MOST_STRINGS * STRING_WIDTH),
             Search.node_log: Room(4 * nodes),

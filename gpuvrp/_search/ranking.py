@@ -17,6 +17,7 @@ from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, unassigned
 from gpuvrp._rules.replanning import fixed_stops
+from gpuvrp._search.prize_terms import Ranks
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.searches import Report, Search
 
@@ -39,11 +40,11 @@ def search_ranked(
         return Routes.of([], [])
     is_ranked = np.isinf(problem.column("prize"))
     is_ranked[fixed_stops(problem)] = False
-    unit = _outweighing(ranked, costing)
-    ranks = np.where(is_ranked, unit * (1 + (len(ranked.stops) + 1) * _priorities(problem)), 0)
+    (unit, usual), priorities = _sizes(ranked, costing), _priorities(problem)
+    ranks = np.where(is_ranked, unit * (1 + (len(ranked.stops) + 1) * priorities), 0)
     ranked.stop_columns = problem.stop_columns | {"prize": np.where(is_ranked, ranks, problem.column("prize"))}
-    ranked.declare("least_rank", unit)
-    lost = np.where(is_ranked, 0, problem.column("prize"))[np.setdiff1d(barred, fixed_stops(problem))].sum()
+    ranked.declare("ranks", Ranks(unit, usual, np.where(is_ranked, priorities, np.nan)))
+    lost = np.where(is_ranked, 0, problem.column("prize"))[np.setdiff1d(barred, fixed_stops(problem)).astype(int)].sum()
 
     def report_cost(routes: Routes | None, cost: float) -> None:
         report(routes, cost if routes is None else cost - ranks[unassigned(ranked, routes)].sum() + lost)
@@ -69,19 +70,26 @@ def _priorities(problem: ProblemData) -> Floats:
     return steps / max(1, np.gcd.reduce(steps[problem.stops]))
 
 
-def _outweighing(problem: ProblemData, costing: Costing) -> float:
-    """More than any two plans differ by in cost, as far as a sample of routes shows."""
+def _sizes(problem: ProblemData, costing: Costing) -> tuple[float, float]:
+    """More than any two plans differ by in cost, as far as a sample of routes shows; and what one stop alone costs."""
     random, stops, table = np.random.default_rng(0), problem.stops, problem.profiles
     count = max(_SAMPLE, len(table.usable))
     lists = [random.choice(stops, min(len(stops), 1 + number % 4), replace=False) for number in range(count)]
-    routes, functions, largest = Routes.of(lists, np.resize(table.usable, count)), costing.functions(problem), 0.0
+    routes, functions, costs = (
+        Routes.of(lists, np.resize(table.usable, count)),
+        costing.functions(problem),
+        np.zeros(count),
+    )
     for number in range(count):
         with suppress(ObjectiveError):  # It may have no cost for a route that no search comes to.
             ((cost, _),) = plain.run(functions[:1], problem, routes.take(np.array([number])))
-            largest = max(largest, abs(cost) if math.isfinite(cost) else 0)
+            costs[number] = abs(cost) if math.isfinite(cost) else 0
+    largest = costs.max()
     if balance := problem.declared.get("balance"):
         largest += (balance.longest + balance.spread) * (
             1 + problem.longest_leg + problem.column("service").max() + np.ptp(problem.column("earliest"))
         )
     prizes = problem.column("prize")[stops]
-    return 2.0 ** math.ceil(math.log2(_MARGIN * len(stops) * largest + 2 * prizes[np.isfinite(prizes)].sum() or 1))
+    return 2.0 ** math.ceil(
+        math.log2(_MARGIN * len(stops) * largest + 2 * prizes[np.isfinite(prizes)].sum() or 1)
+    ), float(np.median(costs[::4]))

@@ -101,7 +101,7 @@ class RegionRounds:
     def _offer_regions(self, parts: list[Part], outcomes: list[Outcome]) -> None:
         """The best of each region that has had its turn, and the others as they were."""
         cost = sum(outcome.best_cost for outcome in outcomes) + self._cost_of_rest(parts, outcomes)
-        if cost < self.standing.best_cost:
+        if cost < (math.inf if self.packer.prize_stage else self.standing.best_cost):
             bests = [outcome.best for outcome in outcomes if outcome.best is not None]
             self.standing.offer(Routes.join([*bests, *(part.routes for part in parts[len(outcomes) :])]), cost)
 
@@ -118,7 +118,7 @@ class RegionRounds:
         self.weights = np.exp(np.log([outcome.weights for outcome in outcomes]).mean(axis=0))
         if self._regions == 1:
             self.currents = [*(outcome.last for outcome in outcomes), *self.currents[len(outcomes) :]]
-            for number, outcome in enumerate(outcomes if self.packer.prize_factor == 1 else []):
+            for number, outcome in enumerate([] if self.packer.prize_stage else outcomes):
                 self.bests[number] = min(self.bests.get(number, outcome), outcome, key=lambda each: each.best_cost)
             return
         # A region that did not settle goes back to its best, so that a solution which is feasible stays so.

@@ -41,10 +41,9 @@ class Standing:
         return cost < math.inf and cost < self.best_cost - 1e-13 * abs(cost)
 
     def offer(self, routes: Routes | None, cost: float) -> None:
-        if self.packer.prize_factor != 1 and routes is not None and cost < math.inf:
-            cost -= (self.packer.prize_factor - 1) * self.problem.column("prize")[
-                unassigned(self.problem, routes)
-            ].sum()
+        if self.packer.prize_stage and routes is not None and cost < math.inf:
+            left_out = unassigned(self.problem, routes)
+            cost = cost - self.packer.told_prizes[left_out].sum() + self.problem.column("prize")[left_out].sum()
         if self.is_beaten_by(cost):
             self.best, self.best_cost = routes, float(cost)
 
@@ -55,7 +54,7 @@ class Standing:
             Search.least_weights: _LEAST_PRICE * self.first_weights,
             Search.most_weights: most * self.first_weights,
             Search.dear_weights: _DEAR_PRICE * self.first_weights,
-            Search.known_cost: math.inf if self.is_seeking or self.packer.prize_factor != 1 else self.best_cost,
+            Search.known_cost: math.inf if self.is_seeking or self.packer.prize_stage else self.best_cost,
             Search.severity: 1 / scales.excess,
             Search.random: int(self.random.integers(2**62)),
             Search.scale: scales.cost,

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpuvrp._backends.batch import Batch
+from gpuvrp._backends.batch import Batch, Item
 from gpuvrp._backends.cpu import run_all
 from gpuvrp._backends.cpu_annealer import CpuAnnealer
 from gpuvrp._budget import Budget
@@ -34,7 +34,9 @@ def _is_late(budget: Budget) -> bool:
 
 def _loaded(packer: Packer, annealer: CpuAnnealer, part: Part, room: int | None = None) -> Batch:
     weights = np.full(len(packer.links.program.limits), FORBIDDING)
-    return annealer.load([packer.item(part, room) | {Search.weights: weights, Search.defers: 1}])
+    ranks = packer.problem.declared.get("ranks")
+    terms: Item = {Search.weights: weights, Search.defers: 1, Search.least_wanted: ranks.unit if ranks else 0}
+    return annealer.load([packer.item(part, room) | terms])
 
 
 def _unloaded(annealer: CpuAnnealer, batch: Batch, stops: Integers) -> Routes:

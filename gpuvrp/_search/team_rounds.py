@@ -90,7 +90,7 @@ class TeamRounds:
             done, self.commits = report.steps * iterations * self.width, report.commits
             budget.count(min(count, done))
             self.rate = done / max(budget.elapsed() - began, 1e-6) or self.rate
-            if standing.is_beaten_by(report.best_cost):
+            if standing.is_beaten_by(report.best_cost) or (standing.packer.prize_stage and report.best_cost < math.inf):
                 standing.offer(self._renumbered(report.routes(best=True)), report.best_cost)
             if self._room < min(len(self._stops), 1.5 * report.places[:, 1, 1].max()):
                 self.restart(self.current)

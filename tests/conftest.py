@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gpuvrp._backends import batch, cuda
+from gpuvrp._cli.main import run
 from gpuvrp._errors import BackendError
 from tests.emulator.stand_in import Cupy
 
@@ -24,6 +25,15 @@ def pytest_addoption(parser):
 @pytest.fixture
 def thorough(request):
     return request.config.getoption("--thorough")
+
+
+@pytest.fixture
+def command(capsys):
+    def call(*arguments):
+        code = run(list(map(str, arguments)))
+        return code, *capsys.readouterr()
+
+    return call
 
 
 @contextmanager

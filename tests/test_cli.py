@@ -10,19 +10,9 @@ import pytest
 import vrplib
 
 import gpuvrp
-from gpuvrp._cli.main import run
 from tests.conftest import CASES, ROOT
 
 FREIGHT = [CASES / "freight" / name for name in ("stops.csv", "distances.csv", "fleet.csv")]
-
-
-@pytest.fixture
-def command(capsys):
-    def call(*arguments):
-        code = run(list(map(str, arguments)))
-        return code, *capsys.readouterr()
-
-    return call
 
 
 def solved(command, file, *options):

@@ -138,13 +138,11 @@ def test_the_way_a_file_is_saved_does_not_matter(read, layout):
             r":26: FIXED_EDGES_SECTION is not supported",
         ),
         (SAMPLES["vrplib"].partition("TIME_W")[0], r":19: the file ends without the TIME_WINDOW_SECTION"),
-        ("name,x,y\na,0,0\nA ,1,1\n", r":3: duplicate name"),
-        ("name,x,y\na,0,0\nTotal,0,0\n", r":3: the last row, 'Total', looks like a total"),
         ("name,x,y,demnad\na,0,0,0\n", r":1: .*misspelling of 'demand'"),
         ("name;x;y\na;0;0\nb;1,234;5\n", r":3: 1,234 is ambiguous.*--decimal"),
         ("name,x,y,demand\na,0,0,0\nb,1", r":3: the row has 2 cells"),
     ],
-    ids=range(13),
+    ids=range(11),
 )
 def test_bad_input_names_the_line_and_the_cause(read, text, message):
     with pytest.raises(gpuvrp.InputError, match="file" + message):

@@ -10,16 +10,45 @@ from gpuvrp._objects.findings import Findings
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Findings):
-    """`status` is optimal or infeasible when that is proved, and unknown when no feasible solution was found.
+    """What a solve has found.
 
-    Without a feasible solution `cost` is None, `solution` is the nearest miss, and `violations` say what is wrong.
-    `seconds` leaves out `compile_seconds`. `history` holds (seconds, cost) for each improvement.
+    Attributes:
+        status: feasible; optimal or infeasible, if that is proved; or unknown, if no feasible solution was found.
+        cost: Of the solution, or None if it is not feasible.
+        solution: The best one, or else the nearest miss.
+        bound: With `exact`, a cost that no solution is below.
+        backend: What ran the search.
+        seconds: How long it took, without `compile_seconds`.
+        compile_seconds: The time spent compiling.
+        iterations: How many changes were tried.
+        interrupted: Whether Ctrl-C ended it.
+        violations: What is wrong with the solution, or why there can be none.
+        unserved: The `stop`, `name` and `reason` of each stop that is left out, or that makes the problem infeasible.
+        route_costs: The cost of each route.
+        history: (seconds, cost) for each improvement.
     """
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the solution, in the format that the extension names. The file appears whole or not at all."""
+        """Save the solution. The file appears whole or not at all.
+
+        Args:
+            path: Its extension names the format: .xlsx, .html, .csv, .json, .geojson or .sol.
+
+        Raises:
+            InputError: There is no feasible solution, or the file cannot be written.
+        """
         writing.write(self, path)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Drawing:
-        """A matplotlib figure of the routes, the search's progress and the schedule. With a path, it is saved too."""
+        """Draw the routes, the search's progress and the schedule.
+
+        Args:
+            path: Where to save the picture too: .png, .svg, .pdf or .jpg.
+
+        Returns:
+            A figure of matplotlib.
+
+        Raises:
+            InputError: The extra `plot` is missing, or the file cannot be written.
+        """
         return plotting.plot(self, path)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import output
-from gpuvrp._formats.writing import as_csv, as_text
+from gpuvrp._formats.plan_tables import as_csv, as_text
 
 VERSION = 1
 COLUMNS = ("name", "status", "cost", "gap", "seconds", "backend", "file", "seed", "message")

@@ -19,7 +19,7 @@ from gpuvrp._compiler import shipping
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats import reading, sol
-from gpuvrp._formats.sheets import Sheet
+from gpuvrp._formats.sheets import load_sheets
 from gpuvrp._formats.text import Loaded, read_bytes
 from gpuvrp._objects.objective import Objective, costing_of
 
@@ -41,6 +41,7 @@ def run_job(job: Job) -> tuple[Row, str | None]:
     started = time.perf_counter()
     problem = reading.read(job.file, **job.reading)
     objective = None if job.objective is None else Objective(*shipping.unpack(job.objective))
+    options.refuse_doubts(problem, objective)
     spent = time.perf_counter() - started
     endless = job.solving["iterations"] is not None or job.solving["exact"]
     solving: dict[str, Keywords] = job.solving | {"time_limit": remaining(job.solving["time_limit"], endless, spent)}
@@ -77,6 +78,8 @@ def batch(
     capacity: options.Capacity = None,
     speed: options.Speed = None,
     decimal: options.Decimal = None,
+    column: options.Column = None,
+    depot: options.Depot = None,
     lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
@@ -93,6 +96,7 @@ def batch(
         "decimal": decimal,
         "lifo": lifo,
     }
+    read |= {name: given for name, given in (("columns", column), ("depot", depot)) if given}
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
     solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}
     solving |= {"allow_unserved": True} if allow_unserved else {}  # A record holds for as long as these read the same.
@@ -167,11 +171,14 @@ def _failure(error: Exception) -> Row:
 def _best_known(path: Path | None) -> dict[tuple[str, ...], float]:
     if path is None:
         return {}
-    sheet, lacking = Sheet(path, "best-known"), "there is no header with the columns file and best_known"
+    sheet, lacking = load_sheets(path, "best-known")[0], "there is no header with the columns file and best_known"
     sheet.name_columns({"file": ("name", "instance"), "best_known": ("best", "bks", "cost")}, lacking)
     if not {"file", "best_known"} <= set(sheet.columns):
         sheet.fail(sheet.header[0], lacking)
-    return {Path(name).parts: value for (_, name), value in zip(sheet.cells("file"), sheet.numbers("best_known"))}
+    return {
+        Path(name).parts: sheet.number(*cell, "best_known")
+        for (_, name), cell in zip(sheet.cells("file"), sheet.cells("best_known"))
+    }
 
 
 def _full_row(entry: Entry, row: Row, known: dict[tuple[str, ...], float]) -> Row:

@@ -15,9 +15,7 @@ from gpuvrp._model.checks import show
 
 def check(
     file: options.File,
-    solution: Annotated[
-        Path, Argument(metavar="SOL", help="The solution: .sol, .json, or a table of routes and names.")
-    ],
+    solution: Annotated[Path, Argument(metavar="SOL", help="The plan: .xlsx, .csv, .json, .sol, or VROOM's answer.")],
     rounding: options.Rounding = None,
     vehicles: options.Vehicles = None,
     capacity: options.Capacity = None,
@@ -26,6 +24,8 @@ def check(
     fleet: options.Fleet = None,
     speed: options.Speed = None,
     decimal: options.Decimal = None,
+    column: options.Column = None,
+    depot: options.Depot = None,
     lifo: options.Lifo = False,
     allow_unserved: options.AllowUnserved = False,
     objective: options.ObjectiveName = None,
@@ -34,8 +34,19 @@ def check(
     """Work out a solution's cost from its routes, and list what makes it infeasible. Exits 3 if anything does."""
     cost = options.load_objective(objective)
     tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
-    problem = gpuvrp.read(
-        file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
+    problem = options.read_problem(
+        file,
+        cost,
+        False,
+        rounding=rounding,
+        vehicles=vehicles,
+        capacity=capacity,
+        speed=speed,
+        decimal=decimal,
+        lifo=lifo,
+        columns=column,
+        depot=depot,
+        **tables,
     )
     plan = plans.load(solution, problem)
     verdict = gpuvrp.check(plan.solution, cost, allow_unserved=allow_unserved)

@@ -1,6 +1,8 @@
 """Options that several commands share, and exit codes."""
 
 import contextlib
+import logging
+import re
 import runpy
 import sys
 import traceback
@@ -10,7 +12,10 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Keywords
+from gpuvrp._formats.reading import read
 from gpuvrp._objects.objective import Objective
+from gpuvrp._objects.problem import Problem, data_of
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -37,11 +42,23 @@ FewestVehicles = Annotated[
     bool, Option("--fewest-vehicles", help="Minimise the number of routes first, and then the cost.")
 ]
 Capacity = Annotated[float | None, Option(metavar="Q", min=0, help="Of every vehicle, in place of the file's.")]
-Matrix = Annotated[Path | None, Option(metavar="CSV", help="Distances between the stops of a table, by name.")]
-Durations = Annotated[Path | None, Option(metavar="CSV", help="Travel times between them, in the same form.")]
-Fleet = Annotated[Path | None, Option(metavar="CSV", help="The vehicle types for a table of stops.")]
+Matrix = Annotated[
+    Path | None, Option(metavar="FILE", help="Distances: a square table, a row per leg, or OSRM's answer.")
+]
+Durations = Annotated[Path | None, Option(metavar="FILE", help="Travel times between them, in the same form.")]
+Fleet = Annotated[Path | None, Option(metavar="FILE", help="The vehicle types for a table of stops.")]
 Speed = Annotated[float | None, Option(metavar="V", help="Distance per hour. Times are then in minutes.")]
 Decimal = Annotated[Literal["comma", "point"] | None, Option(help="The decimal mark, where a file leaves it in doubt.")]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FIELD=HEADING",
+        help="Which column of a table holds a field. FIELD= is none; ignore=HEADING leaves one out.",
+    ),
+]
+Depot = Annotated[
+    list[str] | None, Option(metavar="NAME|LAT,LON", help="The row that is the depot, or a point to add as one.")
+]
 Lifo = Annotated[bool, Option("--lifo", help="Only the last load in can come out.")]
 AllowUnserved = Annotated[
     bool, Option("--allow-unserved", help="Leave out the stops that do not fit, and say why for each.")
@@ -49,6 +66,41 @@ AllowUnserved = Annotated[
 Split = Annotated[bool, Option("--split", help="A stop's demand may be shared among vehicles.")]
 Exact = Annotated[bool, Option("--exact", help="Prove the solution optimal. There is then no time limit by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
+
+
+def refuse_doubts(problem: Problem, objective: Objective | None) -> None:
+    """Without an objective to read it, a column of loads or times that no rule uses is a mistake."""
+    account = data_of(problem).notes.get("account")
+    if account and account.doubts and objective is None:
+        raise InputError(account.doubts[0])
+
+
+def read_problem(file: Path, objective: Objective | None, is_told: bool, **options: Keywords) -> Problem:
+    """What was understood is printed, on standard output if `is_told` there."""
+    logger, held = logging.getLogger("gpuvrp"), list[logging.LogRecord]()
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
+    logger.addFilter(hold)
+    try:
+        problem = read(file, **options)
+    finally:
+        logger.removeFilter(hold)
+    refuse_doubts(problem, objective)
+    if problem.understood:
+        print(
+            printable(problem.understood), end="\n\n" if is_told else "\n", file=sys.stdout if is_told else sys.stderr
+        )
+    for record in held:
+        print(printable(f"gpuvrp: warning: {record.getMessage()}"), file=sys.stderr)
+    return problem
+
+
+def printable(text: str) -> str:
+    """Without what a terminal would take for a command."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def load_objective(name: str | None) -> Objective | None:

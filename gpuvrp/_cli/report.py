@@ -3,16 +3,19 @@
 import shutil
 import sys
 import textwrap
+from itertools import islice
 
 import numpy as np
 
+from gpuvrp._cli.options import printable
+from gpuvrp._formats.itineraries import Entry, clock, itineraries
+from gpuvrp._formats.labels import labels_of, with_unit
 from gpuvrp._model.checks import tidy
+from gpuvrp._model.data import ProblemData
 from gpuvrp._model.metrics import leg_length
-from gpuvrp._model.visits import as_visits
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import Solution, plan_of
-from gpuvrp._rules.schedule import timetable
 
 # The routes, and the stops of each, that are shown. A file holds them all.
 _ROUTES, _STOPS = 60, 200
@@ -40,13 +43,14 @@ def print_result(result: Findings) -> None:
         print(line)
     prizes = problem.column("prize")
     for each in (each for each in result.unserved if np.isinf(prizes[each.stop])):
-        print(f"Unserved: {' '.join(each.name.split())} ({each.reason})")
+        print(printable(f"Unserved: {' '.join(each.name.split())} ({each.reason})"))
     if left_out := [stop for stop in solution.unassigned if np.isfinite(prizes[stop])]:
         print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {problem.listing(left_out)}")
     rounded, _ = _distances(solution)
+    distance = f"{figure(rounded.sum())} {labels_of(problem).distance}".strip()
     variable = sum(result.route_costs) - fixed.sum()
     print(
-        f"Total: {len(fixed):,} routes, distance {figure(rounded.sum())}, fixed cost "
+        f"Total: {len(fixed):,} routes, distance {distance}, fixed cost "
         f"{figure(fixed.sum())}, variable cost {figure(variable)}"
     )
     bound = ""
@@ -94,30 +98,46 @@ def _distances(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     return np.bincount(route_of, driven), np.bincount(route_of, np.where(driven == base, exact, driven))
 
 
+def _called(problem: ProblemData, entry: Entry) -> str:
+    if entry.place is None:
+        return f"(break {clock(problem, entry.arrival + entry.waiting)})"
+    name = printable(" ".join(problem.names[entry.place].split())) if problem.names else str(entry.place)
+    return name + (f" ({figure(entry.amount)})" if entry.amount is not None and entry.kind == "stop" else "")
+
+
 def _route_lines(result: Findings) -> list[str]:
-    solution, problem = result.solution, data_of(result.solution.problem)
-    is_split = plan_of(solution).amounts is not None
-    visited, routes = as_visits(plan_of(solution))
-    shown, columns = routes.take(np.arange(min(_ROUTES, len(routes.sizes)))), problem.profiles.columns
-    rows, paths = [["Route", "Vehicle", "Stops", "Distance", "Load", "Utilisation", "Fixed cost", "Variable cost"]], []
-    for number, (stops, profile, cost) in enumerate(zip(shown.lists(), shown.profiles, result.route_costs), 1):
-        visits, kind, fixed = (
-            timetable(visited, stops, profile),
-            int(columns["type"][profile]),
-            columns["fixed_cost"][profile],
-        )
-        load, capacity = np.max([visit.load for visit in visits], axis=0), np.ravel(columns["capacity"][profile])
-        shares = [f"{part / room:.0%}" if 0 < room < np.inf else "-" for part, room in zip(load, capacity)]
+    plan = plan_of(result.solution)
+    problem, labels, routes, paths = plan.problem, labels_of(plan.problem), plan.routes, []
+    header = [
+        "Route",
+        "Vehicle",
+        "Stops",
+        with_unit("Distance", labels.distance),
+        "Hours",
+        with_unit("Load", "/".join(labels.loads)),
+    ]
+    rows = [[*header, "Utilisation", "Fixed cost", "Variable cost"]]
+    shown = zip(
+        islice(itineraries(plan), _ROUTES), result.route_costs, problem.profiles.columns["fixed_cost"][routes.profiles]
+    )
+    for number, (route, cost, fixed) in enumerate(shown, 1):
+        minutes = round(route.duration * (labels.minutes or 0))
         rows.append(
-            [str(number), problem.fleet[kind].name or f"type {kind}", str(len(stops)), figure(visits[-1].distance)]
+            [
+                str(number),
+                printable(route.vehicle),
+                str(route.stops),
+                figure(route.entries[-1].distance),
+                f"{minutes // 60}:{minutes % 60:02}",
+            ]
         )
-        rows[-1] += ["/".join(map(figure, load)), "/".join(shares), figure(fixed), figure(cost - fixed)]
-        names = []
-        for visit in visits[: _STOPS + 2]:
-            place, amount = int(visited.column("index")[visit.place]), visited.column("demand")[visit.place]
-            note = f" ({figure(amount)})" if is_split and place not in problem.depots else ""
-            names.append((" ".join(problem.names[place].split()) if problem.names else str(place)) + note)
-        paths.append(" > ".join(name.replace(" ", "\0") for name in [*names, *["..."] * (len(stops) > _STOPS)]))
+        shares = ["-" if share is None else f"{share:.0%}" for share in route.utilisation]
+        rows[-1] += ["/".join(map(figure, route.peak)), "/".join(shares), figure(fixed), figure(cost - fixed)]
+        names = [_called(problem, entry) for entry in route.entries[: _STOPS + 2]]
+        paths.append(
+            " > ".join(name.replace(" ", "\0") for name in [*names, *["..."] * (len(route.entries) > _STOPS + 2)])
+        )
+    rows = rows if labels.minutes else [row[:4] + row[5:] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows)]
     table = [
         "  ".join(

@@ -89,6 +89,8 @@ def solve(
     fleet: options.Fleet = None,
     speed: options.Speed = None,
     decimal: options.Decimal = None,
+    column: options.Column = None,
+    depot: options.Depot = None,
     lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
@@ -102,7 +104,9 @@ def solve(
     ] = None,
     objective: options.ObjectiveName = None,
     initial: Annotated[Path | None, Option(metavar="SOL", help="A solution to start from.")] = None,
-    out: Annotated[Path | None, Option("-o", "--output", metavar="OUT", help=".sol, .json, .csv or .geojson.")] = None,
+    out: Annotated[
+        Path | None, Option("-o", "--output", metavar="OUT", help=".xlsx, .html, .csv, .json, .geojson or .sol.")
+    ] = None,
     plot: Annotated[Path | None, Option(metavar="OUT.png", help="A picture of the result.")] = None,
     as_json: options.AsJson = False,
     form: Annotated[Literal["vroom"] | None, Option("--format", help="Print or write VROOM's answer.")] = None,
@@ -122,8 +126,19 @@ def solve(
     if form and as_json:
         raise InputError("give either --json or --format")
     with _errors_as_answers(form is not None):
-        problem = gpuvrp.read(
-            file, rounding, vehicles=vehicles, capacity=capacity, speed=speed, decimal=decimal, lifo=lifo, **tables
+        problem = options.read_problem(
+            file,
+            cost,
+            not (as_json or form or (out and output.is_stream(out))),
+            rounding=rounding,
+            vehicles=vehicles,
+            capacity=capacity,
+            speed=speed,
+            decimal=decimal,
+            lifo=lifo,
+            columns=column,
+            depot=depot,
+            **tables,
         )
     if form:
         vroom_answer.day_of(data_of(problem))

@@ -89,7 +89,8 @@ class Node:
             self._expected("text")
         return self.value
 
-    def matrix(self) -> Floats:
+    def matrix(self, null: float | None = None) -> Floats:
+        """`null` stands for an entry that is null; None refuses one."""
         rows = list(self)
         if not 0 < len(rows) <= MAX_MATRIX_PLACES:
             self.fail(f"a matrix must have 1 to {MAX_MATRIX_PLACES:,} rows")
@@ -101,6 +102,5 @@ class Node:
                 or not 0 <= min(row.value) <= max(row.value) < EXACT
                 or math.isnan(sum(row.value))
             ):
-                for entry in row:
-                    entry.number()
+                row.value[:] = [null if entry.value is None and null is not None else entry.number() for entry in row]
         return np.array(self.value, dtype=np.float64)

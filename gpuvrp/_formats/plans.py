@@ -5,10 +5,11 @@ import os
 from typing import NamedTuple
 
 from gpuvrp._foreign import Loose
-from gpuvrp._formats import sol, vroom_answer
-from gpuvrp._formats.sheets import Sheet, is_workbook, key
+from gpuvrp._formats import plan_tables, sol, vroom_answer
+from gpuvrp._formats.sheets import load_sheets
 from gpuvrp._formats.source import Source
-from gpuvrp._formats.text import Text, read_bytes
+from gpuvrp._formats.text import Loaded, Text, read_bytes
+from gpuvrp._formats.workbooks import is_workbook
 from gpuvrp._formats.writing import VERSION
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import twins_of
@@ -33,8 +34,9 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
     elif text is not None and sol.is_sol(text):
         source, rows = text, sol.parse(text, data_of(problem))
     else:
-        source = Sheet(path, "plan", text=text)
-        rows = _from_table(source, data_of(problem))
+        sheets = load_sheets(Loaded(str(path), data), "plan", text=text)
+        source, rows = sheets[0], plan_tables.parse(sheets, data_of(problem))
+        source.path = str(path)
     seen = set[int]()
     for row in rows:
         where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
@@ -90,46 +92,3 @@ def _from_json(text: Text, problem: ProblemData, faults: list[str]) -> list[sol.
         text.fail(error.lineno - 1, f"this is not JSON: {error.msg}")
     except (KeyError, TypeError, AttributeError, RecursionError):
         text.fail(None, 'expected "routes", each with a list of "stops"')
-
-
-def _from_table(sheet: Sheet, problem: ProblemData) -> list[sol.Row]:
-    lacking = "expected lines `Route #k: stops`, or a table with the columns route and name"
-    sheet.name_columns(
-        dict.fromkeys(("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format"), ()), lacking
-    )
-    if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
-        sheet.fail(sheet.header[0], lacking)
-    names = {key(name): stop for stop, name in enumerate(problem.names or ())}
-    types = {key(vehicle.name): kind for kind, vehicle in enumerate(problem.fleet) if vehicle.name}
-    routes: dict[str, list[tuple[int, Loose, dict[str, str]]]] = {}
-    for line, cells in sheet.rows:
-        row = {name: cells[place] for name, place in sheet.columns.items()}
-        if row.get("format", "") not in ("", *map(str, range(1, VERSION + 1))):
-            sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
-        # A planner edits the names, so they decide, except on streets, where several stops can share one.
-        by_name = row.get("name") and problem.streets is None and names
-        given = row["name"] if by_name else row.get("stop") or row.get("name", "")
-        stop = names.get(
-            key(given),
-            names.get(key(given.removeprefix("'")), int(given) if given.isdecimal() and not by_name else given),
-        )
-        routes.setdefault(key(row["route"]), []).append((line, stop, row))
-    rows = []
-    for visits in routes.values():
-        line, first, row = visits[0]
-        last = visits[-1][1]
-        kind = (
-            int(row["vehicle_type"])
-            if row.get("vehicle_type", "").isdecimal()
-            else types.get(key(row.get("vehicle", "")))
-        )
-        if kind is None and row.get("vehicle") and len(problem.fleet) > 1:
-            sheet.fail(line, f"the fleet has no vehicle {row['vehicle']!r}")
-        depots = (
-            first if first in problem.depots else None,
-            last if last in problem.depots and len(visits) > 1 else None,
-        )
-        visits = visits[depots[0] is not None : len(visits) - (depots[1] is not None)]
-        amounts = [sheet.number(at, cells["amount"], "amount") for at, _, cells in visits] if "amount" in row else None
-        rows.append(sol.Row(line, [stop for _, stop, _ in visits], kind, depots, amounts))
-    return rows

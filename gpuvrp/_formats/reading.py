@@ -1,21 +1,33 @@
 """`gpuvrp.read` and `gpuvrp.read_solution`."""
 
+import gc
+import logging
+import numbers
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Keywords, Loose
-from gpuvrp._formats import column_layouts, planner, plans, street_layouts, vroom, vrplib
+from gpuvrp._formats import column_layouts, plans, street_layouts, vroom, vrplib
 from gpuvrp._formats.graphs import on_network
-from gpuvrp._formats.sheets import Sheet, column_name, is_workbook
-from gpuvrp._formats.text import Layout, Text, read_bytes
-from gpuvrp._model.checks import amount, whole
+from gpuvrp._formats.sheets import Sheet, load_sheets
+from gpuvrp._formats.source import Source
+from gpuvrp._formats.tables import books, planner
+from gpuvrp._formats.tables.headings import STOP_WORDS
+from gpuvrp._formats.tables.table import Choices
+from gpuvrp._formats.text import Layout, Loaded, Text, read_bytes
+from gpuvrp._formats.workbooks import is_workbook
+from gpuvrp._model.checks import Floats, amount, whole
+from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution
 
 _DECIMAL_MARKS = {None: None, "comma": ",", "point": "."}
+# Columns of these names would hide a built-in one, so they get a prefix.
+_TAKEN = ("index", "z", "origin", "distance", "duration", "missing", "carried")
 _TITLE, _NUMBER = r"\A(?:[^\d\s].*\n){0,3}", r"-?[\d.,]+"
 # Each benchmark layout, by what only it has in its opening lines.
 _LAYOUTS: tuple[tuple[str, Callable[[Text], Layout]], ...] = (
@@ -41,38 +53,70 @@ def read(
     speed: float | None = None,
     decimal: str | None = None,
     lifo: bool = False,
+    columns: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None = None,
+    depot: str | tuple[float, float] | Sequence[str | tuple[float, float]] | None = None,
 ) -> Problem:
     """A problem from a file, whose layout is detected from its content, or from a data frame of stops.
 
-    `rounding`, `vehicles` and `capacity` replace what the file defines. `matrix`, `durations` and `fleet` are files or
-    data frames that go with a table of stops, and `speed` is its distance per hour. `decimal` is "comma" or "point".
+    How a table was understood is told in `Problem.understood`. Warnings go to the logger `gpuvrp`.
+
+    Args:
+        path: A table of stops, a workbook, VROOM's JSON, a benchmark file, or a data frame.
+        rounding: Of each leg, in place of what the file defines: none, nearest or dimacs.
+        vehicles: Their number, in place of the file's.
+        capacity: Of every vehicle, in place of the file's.
+        matrix: Distances between the stops of a table: a file or a data frame. It may hold the times too.
+        durations: Travel times between them, in minutes unless the table says otherwise.
+        fleet: A table of the vehicles.
+        speed: Distance per hour.
+        decimal: comma or point, where the file leaves that in doubt.
+        lifo: Whether only the last load of a pair that went in can come out.
+        columns: Which heading holds a field, as in `{"demand": "Bultos"}`. A list gives several, and None none.
+            The field `ignore` takes columns that are not to be used.
+        depot: The name or id of the row that is the depot, or a (latitude, longitude) to add; or a list of these.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: The input is malformed, or a load or a time in it would go unused. The message names the file, the
+            line, and the option that settles it.
     """
     if decimal not in _DECIMAL_MARKS:
         raise InputError(f"decimal must be comma or point, not {decimal!r}")
     mark, extras = _DECIMAL_MARKS[decimal], {"matrix": matrix, "durations": durations, "fleet": fleet}
+    speed = None if speed is None else amount("speed", speed)
     data = read_bytes(path) if isinstance(path, str | os.PathLike) else None
     text = None if data is None or is_workbook(data) else Text(path, data, mark)
-    source: Text | Sheet
+    for_tables = extras | {"column": columns or None, "depot": depot or None}
+    source: Source
     if text is not None and vroom.is_json(text):
-        others = extras | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
+        others = for_tables | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
         for name in (name for name, given in others.items() if given is not None):
             text.fail(None, f"--{name} does not go with VROOM's format, which says that itself")
-        source, (arguments, lines) = text, vroom.parse(text, None if speed is None else amount("speed", speed))
+        source, (arguments, lines) = text, vroom.parse(text, speed)
     elif text is not None and (parse := _layout(text)):
-        for name in (name for name, given in (extras | {"speed": speed}).items() if given is not None):
+        for name in (name for name, given in (for_tables | {"speed": speed}).items() if given is not None):
             text.fail(None, f"--{name} goes with a table of stops, but this is a benchmark layout")
         text.use_spaces()
         source, (arguments, lines) = text, parse(text)
     else:
-        source = Sheet(path, "stops", mark, text)
-        sheets = [None if given is None else Sheet(given, role, mark) for role, given in extras.items()]
-        arguments, lines = planner.parse(
-            source, sheets[0], sheets[1], sheets[2], None if speed is None else amount("speed", speed)
-        )
         if fleet is not None and capacity is not None:
             raise InputError("give either --fleet or --capacity")
+        if speed == 0:
+            raise InputError("speed must be above 0")
+        is_one = isinstance(depot, str) or (
+            depot is not None and len(depot) == 2 and isinstance(depot[0], numbers.Real)
+        )
+        with _without_collection():
+            sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
+            tables = {role: _table(given, role, mark) for role, given in extras.items() if given is not None}
+            options = planner.Options(
+                tables, speed, capacity is not None, Choices(columns), [depot] if is_one else depot or []
+            )
+            (arguments, lines), source = planner.parse(sheets, options)
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
-    notes, declared = arguments.pop("notes", {}), arguments.pop("declared", [])
+    notes, declared, own = arguments.pop("notes", {}), arguments.pop("declared", []), arguments.pop("own", {})
     if rounding is not None and not (rounding == "nearest" and arguments.get("rounding") == "up"):
         arguments["rounding"] = rounding
     changes: dict[str, Keywords] = {} if vehicles is None else {"count": whole("vehicles", vehicles)}
@@ -83,17 +127,64 @@ def read(
         arguments["fleet"], listed = [replace(arguments["fleet"][0], **changes)], None
     with source.locating(lines):
         problem = on_network(**arguments, lifo=lifo) if "network" in arguments else Problem(**arguments, lifo=lifo)
-    made = data_of(problem)
+        _add_own_columns(made := data_of(problem), own)
     made.listed_vehicles, made.has_clock, made.notes, made.allows_unserved = listed, has_clock, notes, "vroom" in notes
     for name in declared:
         made.declare(name)
+    for warning in (*notes["account"].warnings, *notes["account"].doubts) if "account" in notes else ():
+        logging.getLogger("gpuvrp").warning("%s", warning)
     return problem
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Looking through millions of rows for cycles would take longer than reading them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _table(given: Loose, role: str, mark: str | None) -> Sheet | Text:
+    """Text is JSON."""
+    if isinstance(given, str | os.PathLike):
+        given = Loaded(str(given), read_bytes(given))
+        if (
+            role != "fleet"
+            and not is_workbook(given.data)
+            and given.data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+        ):
+            return Text(given)
+    return books.sheet_for(load_sheets(given, role, mark), role)
+
+
+def _add_own_columns(problem: ProblemData, own: dict[str, dict[str, Floats]]) -> None:
+    """Those of a table, for an objective to read. Where a rule has made a column of that name, that one stays."""
+    for name, values in own.get("stop", {}).items():
+        if (name := "own_" * (name in _TAKEN) + name) not in (*problem.stop_columns, "stop"):
+            problem.set_user_column(name, values)
+    kept = {name: values for name, values in own.get("vehicle", {}).items() if name not in problem.profiles.columns}
+    problem.fleet = (
+        tuple(
+            replace(each, columns={name: float(values[row]) for name, values in kept.items()})
+            for row, each in enumerate(problem.fleet)
+        )
+        if kept
+        else problem.fleet
+    )
+    for name, values in kept.items():
+        problem.profiles.set_column(name, values)
 
 
 def _layout(text: Text) -> Callable[[Text], Layout] | None:
     lines = [text.lines[line][:300] for line in text.filled[:50]]
-    cells = [[column_name(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines[:20]]
-    if any(len(set(row) & {"name", "x", "y", "demand", "latitude", "lat"}) > 1 for row in cells):
+    rows = ([STOP_WORDS.meaning(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines[:20])
+    if any(
+        len({each.field for each in row if each} & {"name", "x", "y", "demand", "latitude"}) > 1 for row in rows
+    ) and not any(re.match(r"\W*(VEHICLE\W*$|DIMENSION\b)", line, re.IGNORECASE) for line in lines[:20]):
         return None
     for separators in (r'[\s;"]+', r'[\s;",]+'):
         opening = "".join(re.sub(separators, " ", line).strip() + "\n" for line in lines)
@@ -104,7 +195,19 @@ def _layout(text: Text) -> Callable[[Text], Layout] | None:
 
 
 def read_solution(path: str | os.PathLike[str], problem: Problem) -> Solution:
-    """A solution of `problem` from a .sol file, or from a .json or .csv file as gpuvrp writes them."""
+    """A solution from a file.
+
+    Args:
+        path: A .sol file; a .json, .csv or .xlsx plan as gpuvrp writes them, in which rows may have been moved; any
+            table with the columns route and name; or VROOM's answer.
+        problem: The problem that it solves.
+
+    Returns:
+        The solution, which need not be feasible.
+
+    Raises:
+        InputError: The file is malformed, or has a stop that is unknown or repeated.
+    """
     plan = plans.load(path, problem)
     if plan.faults:
         raise InputError(plan.faults[0])

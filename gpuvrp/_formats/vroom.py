@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats.json_paths import Node
+from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.fleet import Break, VehicleType
@@ -136,6 +137,13 @@ class _Reader:
             self._metres(),
             self.dimensions,
         )
+        descriptions = [task.get("description", "") for task in day.tasks]
+        labels = Labels(
+            {0: "s of travel", 1: "m", 1000: "km"}[day.metres],
+            (),
+            1 / 60,
+            [("description", descriptions)] * any(descriptions),
+        )
         return {
             **self._legs(fleet),
             "depots": list(range(first)),
@@ -157,7 +165,7 @@ class _Reader:
             "fleet": fleet,
             "listed_vehicles": listed,
             "declared": ["leaves_late"],
-            "notes": {"vroom": day, "initial": self._initial(tasks, listed)},
+            "notes": {"labels": labels, "vroom": day, "initial": self._initial(tasks, listed)},
         }
 
     def _depot_names(self) -> list[str]:

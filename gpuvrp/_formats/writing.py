@@ -1,27 +1,23 @@
 """A result as a file, in the format that its extension names."""
 
-import csv
-import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
-from gpuvrp._formats import output, sol
-from gpuvrp._model.checks import Floats, show, tidy
+from gpuvrp._formats import output, page, plan_book, plan_tables, sol
+from gpuvrp._model.checks import Floats, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.geometry import has_map, places_on_map, route_lines
-from gpuvrp._model.routes import Routes
 from gpuvrp._model.visits import as_visits
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import plan_of
 from gpuvrp._rules.schedule import Visit, timetables
-from gpuvrp._rules.windows import show_time
 
-# The latest of the .json, .csv and .geojson files, and of what --json prints. A file that version 1 can hold has that.
+# The latest of the .json and .geojson files, and of what --json prints. A file that version 1 can hold has that.
 VERSION = 2
 
 
@@ -74,61 +70,6 @@ def _breaks(visits: list[Visit]) -> list[dict[str, float]]:
     return [{"after": after, "start": tidy(pause.start), "end": tidy(pause.end)} for after, pause in pauses]
 
 
-def as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def as_csv(rows: Iterable[Iterable[object]]) -> str:
-    """With a byte-order mark if it holds more than ASCII, without which Excel would garble the names."""
-    file = io.StringIO()
-    csv.writer(file, lineterminator="\n").writerows(rows)
-    return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()
-
-
-def _visits(result: Findings) -> str:
-    solution, problem = result.solution, data_of(result.solution.problem)
-    visited, routes = as_visits(plan_of(solution))
-    split = solution.amounts is not None
-    header = [
-        "route",
-        "vehicle",
-        "vehicle_type",
-        "sequence",
-        "stop",
-        "name",
-        "distance",
-        "arrival",
-        "waiting",
-        "departure",
-        "load",
-    ]
-    rows: list[list[object]] = [[*header, *["amount"] * split, "format"]]
-    for number, (stops, profile, kind) in enumerate(zip(routes.lists(), routes.profiles, solution.vehicle_types), 1):
-        for sequence, visit in enumerate(next(timetables(visited, Routes.of([stops], [profile])))):
-            place = int(visited.column("index")[visit.place])
-            row = [
-                number,
-                as_text(problem.fleet[kind].name),
-                kind,
-                sequence,
-                place,
-                as_text(problem.names[place]) if problem.names else "",
-            ]
-            row += [
-                show(visit.distance),
-                show_time(problem, visit.arrival),
-                show(visit.waiting),
-                show_time(problem, visit.departure),
-            ]
-            row += [
-                " ".join(show(round(load, 9)) for load in visit.load),
-                *([tidy(visited.column("demand")[visit.place])] if split else []),
-            ]
-            rows.append([*row, 1])
-    return as_csv(rows)
-
-
 def _geojson(result: Findings) -> str:
     solution, problem = result.solution, data_of(result.solution.problem)
 
@@ -158,15 +99,17 @@ def _json(document: object) -> str:
     return json.dumps(document, ensure_ascii=False, default=str) + "\n"
 
 
-_WRITERS: dict[str, Callable[[Findings], str]] = {
+_WRITERS: dict[str, Callable[[Findings], str | bytes]] = {
     ".sol": lambda result: sol.dumps(result.solution, result.cost or 0),
     ".json": lambda result: _json(summary(result)),
-    ".csv": _visits,
+    ".csv": plan_tables.dumps,
+    ".xlsx": plan_book.dumps,
+    ".html": page.dumps,
     ".geojson": _geojson,
 }
 
 
-def writer_for(path: str | os.PathLike[str], problem: ProblemData) -> Callable[[Findings], str]:
+def writer_for(path: str | os.PathLike[str], problem: ProblemData) -> Callable[[Findings], str | bytes]:
     """Raises if the problem cannot be written in this format."""
     extension = Path(path).suffix.lower() or ".sol"
     if extension not in _WRITERS and extension != ".txt":

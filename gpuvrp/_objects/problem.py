@@ -196,6 +196,11 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {len(self.stops)} stops, {len(self.depots)} depots, {len(self.fleet)} types)"
 
+    @property
+    def understood(self) -> str:
+        """For a problem that was read from tables: which column became what, in which unit, and what was not used."""
+        return "\n".join(self._data.notes["account"].lines) if "account" in self._data.notes else ""
+
     def column(self, name: str) -> Floats:
         """A built-in or user column of the stops or legs, read-only."""
         return self._data.column(name)

@@ -1,0 +1,199 @@
+"""A plan as a table with a row per visit: writing the CSV, and reading it or a workbook back."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from gpuvrp._foreign import Loose
+from gpuvrp._formats import sol
+from gpuvrp._formats.itineraries import itineraries, window_text
+from gpuvrp._formats.labels import labels_of
+from gpuvrp._formats.sheets import Sheet, column_name, key
+from gpuvrp._formats.workbooks import Number
+from gpuvrp._model.checks import show, tidy
+from gpuvrp._model.data import ProblemData
+from gpuvrp._objects.findings import Findings
+from gpuvrp._objects.solution import plan_of
+from gpuvrp._rules.windows import show_time
+
+# Of the CSV. Version 2 has rows for breaks and unserved stops, and more columns after `format`.
+VERSION = 2
+# Of the workbook.
+BOOK_VERSION = 1
+_COLUMNS = (
+    "route",
+    "vehicle",
+    "vehicle_type",
+    "sequence",
+    "stop",
+    "name",
+    "distance",
+    "arrival",
+    "waiting",
+    "departure",
+    "load",
+)
+_ADDED = ("kind", "window", "reason")
+_READ = ("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format", "kind")
+# Its line, its place, and its cells by column.
+_Visit = tuple[int, Loose, dict[str, str]]
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
+    is_number = isinstance(cell, Number) or cell.removeprefix("-").replace(".", "", 1).isdecimal()
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) and not is_number else cell
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """With a byte-order mark if it holds more than ASCII, without which Excel would garble the names."""
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    return "\ufeff" * (not file.getvalue().isascii()) + file.getvalue()
+
+
+def own_heading(heading: str, taken: Iterable[str]) -> str:
+    return f"your {heading}" if column_name(heading) in {*taken, *_READ} else heading
+
+
+def dumps(result: Findings) -> str:
+    plan = plan_of(result.solution)
+    problem, is_split, own = plan.problem, plan.amounts is not None, labels_of(plan.problem).columns
+    is_first_version = not (own or result.unserved or {"reloads", "breaks", "open_start"} & {*problem.declared})
+    header = [*_COLUMNS, *["amount"] * is_split, "format"]
+    rows: list[Sequence[object]] = [
+        header
+        if is_first_version
+        else [*header, *_ADDED, *(as_text(own_heading(name, [*header, *_ADDED])) for name, _ in own)]
+    ]
+
+    def ending(kind: str, place: int | None, reason: str = "") -> list[object]:
+        if is_first_version:
+            return [1]
+        return [
+            VERSION,
+            kind,
+            "" if place is None else window_text(problem, place),
+            reason,
+            *("" if place is None else as_text(cells[place]) for _, cells in own),
+        ]
+
+    def name(place: int | None) -> str:
+        return as_text(problem.names[place]) if problem.names and place is not None else ""
+
+    for number, route in enumerate(itineraries(plan, leaves_late=False), 1):
+        for sequence, entry in enumerate(route.entries):
+            row = [
+                number,
+                as_text(problem.fleet[route.type].name),
+                route.type,
+                sequence,
+                entry.place,
+                name(entry.place),
+                show(entry.distance),
+            ]
+            row += [show_time(problem, entry.arrival), show(entry.waiting), show_time(problem, entry.departure)]
+            row += [" ".join(show(round(load, 9)) for load in entry.load), *[tidy(entry.amount or 0)] * is_split]
+            rows.append([*row, *ending(entry.kind, entry.place)])
+    for each in result.unserved:
+        rows.append(
+            [
+                *[""] * 4,
+                each.stop,
+                name(each.stop),
+                *[""] * (5 + is_split),
+                *ending("unserved", each.stop, as_text(each.reason)),
+            ]
+        )
+    return as_csv(rows)
+
+
+def parse(sheets: list[Sheet], problem: ProblemData) -> list[sol.Row]:
+    """The order of the rows counts, and not their numbers."""
+    of_vehicles = [
+        sheet
+        for sheet in sheets
+        if sheet.title
+        and key(sheet.rows[0][1][0]) == "vehicle"
+        and key(sheet.rows[1 % len(sheet.rows)][1][0]) == "type"
+    ]
+    names = {key(name): stop for stop, name in enumerate(problem.names or ())}
+    versions = [(line, "".join(cells[1:])) for line, cells in sheets[0].rows if key(cells[0]) == "gpuvrp plan format"]
+    for line, version in (each for each in versions if each[1] != str(BOOK_VERSION)):
+        sheets[0].fail(line, f"this is format version {version}, which needs a newer gpuvrp")
+    if of_vehicles or versions:
+        rows = [_of_vehicle(each, problem, names) for each in of_vehicles]
+        return [row for row in rows if row.stops]
+    sheet, lacking = sheets[0], "expected lines `Route #k: stops`, or a table with the columns route and name"
+    sheet.name_columns(dict.fromkeys(_READ, ()), lacking)
+    if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
+        sheet.fail(sheet.header[0], lacking)
+    routes: dict[str, list[_Visit]] = {}
+    for visit in _visits(sheet, problem, names):
+        if visit[2]["route"] or key(visit[2].get("kind", "")) != "unserved":
+            routes.setdefault(key(visit[2]["route"]), []).append(visit)
+    # A row that was moved to another route may still name its old vehicle, so the depot's row says which it is.
+    firsts = [next((each for each in visits if each[1] in problem.depots), visits[0]) for visits in routes.values()]
+    return [
+        _row(sheet, problem, visits, _type(sheet, problem, first[0], first[2]))
+        for visits, first in zip(routes.values(), firsts)
+    ]
+
+
+def _of_vehicle(sheet: Sheet, problem: ProblemData, names: dict[str, int]) -> sol.Row:
+    line, cells = sheet.rows[1]
+    kind = _type(sheet, problem, line, {"vehicle_type": [*cells, ""][1]})
+    lacking = "there is no header with the columns Kind and Name"
+    sheet.name_columns({"name": (), "stop": ("stop_no",), "kind": (), "amount": ()}, lacking)
+    if "name" not in sheet.columns:
+        sheet.fail(sheet.header[0], lacking)
+    return _row(sheet, problem, _visits(sheet, problem, names), kind)
+
+
+def _visits(sheet: Sheet, problem: ProblemData, names: dict[str, int]) -> list[_Visit]:
+    visits = []
+    for line, cells in sheet.rows:
+        row = {name: cells[place] for name, place in sheet.columns.items()}
+        if row.get("format", "") not in ("", *map(str, range(1, VERSION + 1))):
+            sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
+        # A planner edits the names, so they decide, except on streets, where several stops can share one.
+        by_name = row.get("name") and problem.streets is None and names
+        given = row["name"] if by_name else row.get("stop") or row.get("name", "")
+        unnamed = int(given) if given.isdecimal() and len(given) < 19 and not by_name else given
+        if key(row.get("kind", "")) != "break":
+            visits.append(
+                (
+                    line,
+                    names.get(key(given), names.get(key(given.removeprefix("'")), unnamed))
+                    if by_name or unnamed is given
+                    else unnamed,
+                    row,
+                )
+            )
+    return visits
+
+
+def _type(sheet: Sheet, problem: ProblemData, line: int, row: dict[str, str]) -> int | None:
+    if row.get("vehicle_type", "").isdecimal():
+        return int(row["vehicle_type"][:18])
+    types = {key(vehicle.name): kind for kind, vehicle in enumerate(problem.fleet) if vehicle.name}
+    if row.get("vehicle") and key(row["vehicle"]) not in types and len(problem.fleet) > 1:
+        sheet.fail(line, f"the fleet has no vehicle {row['vehicle']!r}")
+    return types.get(key(row.get("vehicle", "")))
+
+
+def _row(sheet: Sheet, problem: ProblemData, visits: list[_Visit], kind: int | None) -> sol.Row:
+    """A row that says that it is the start or the end is that wherever it stands."""
+    ends = []
+    for role, at in (("start", 0), ("end", -1)):
+        marked = [each for each in visits if key(each[2].get("kind", "")) == role]
+        unmarked = [each for each in visits[at:][:1] if not each[2].get("kind")]
+        depot = next((each for each in (*marked, *unmarked) if each[1] in problem.depots), None)
+        ends.append(None if depot is None else depot[1])
+        visits = [each for each in visits if each is not depot]
+    amounts = (
+        [sheet.number(line, cells["amount"], "amount") for line, _, cells in visits]
+        if "amount" in sheet.columns
+        else None
+    )
+    return sol.Row(visits[0][0] if visits else None, [stop for _, stop, _ in visits], kind, (ends[0], ends[1]), amounts)

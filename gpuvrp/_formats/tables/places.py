@@ -1,0 +1,201 @@
+"""The rows of the stops as places: their names, where they are, and which of them are depots."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpuvrp._errors import InputError
+from gpuvrp._formats.sheets import key
+from gpuvrp._formats.tables.columns import Column
+from gpuvrp._formats.tables.table import DEPOT_WORDS, Table
+from gpuvrp._formats.tables.units import LOADS
+from gpuvrp._formats.workbooks import Number
+from gpuvrp._model.checks import Floats, show
+from gpuvrp._model.metrics import leg_length
+
+AXES = {"great-circle": ("longitude", "latitude"), "euclidean": ("x", "y")}
+# An outlier is this many times as far from the middle as most other places, and on Earth at least so many km.
+_FAR, _LEAST_KM = 12, 60
+
+
+def metric_of(stops: Table) -> str | None:
+    """Also makes two columns of one that holds both latitude and longitude."""
+    for column in stops.all("coordinates"):
+        stops.assign(column, None)
+        if not stops.get("latitude") and column.meaning:
+            halves = [[*re.split(r"[,;\s]+", cell.strip("()[] "), maxsplit=1), ""] for cell in column.cells]
+            for side, axis in enumerate(("latitude", "longitude")):
+                stops.columns.append(
+                    replace(
+                        column,
+                        heading=axis,
+                        cells=[each[side] for each in halves],
+                        meaning=column.meaning._replace(field=axis),
+                    )
+                )
+    found = list[str]()
+    for metric, axes in AXES.items():
+        lacking = [axis for axis in axes if not stops.get(axis)]
+        if len(lacking) == 1 and not found:
+            stops.fail(f"the column {lacking[0]} is missing; name it with --column {lacking[0]}=HEADING")
+        found += [] if lacking else [metric]
+    if len(found) > 1:
+        stops.fail("give either x and y, or latitude and longitude; --column x= --column y= leaves those out")
+    return found[0] if found else None
+
+
+def has_place(stops: Table, metric: str) -> list[bool]:
+    """Per row, whether it has coordinates that are no sum or mean of the others'."""
+    column = stops.all(AXES[metric][1])[0]
+    marks = [bool(cell.strip("0.,")) for cell in column.cells]
+    if marks[-1] and len(marks) > 2 and (found := column.for_objective()):
+        marks[-1] = not np.isclose(found[1][-1], [found[1][:-1].sum(), found[1][:-1].mean()], rtol=1e-7, atol=0).any()
+    return marks
+
+
+def coordinates(stops: Table, metric: str) -> Floats:
+    columns = [stops.all(axis)[0] for axis in AXES[metric]]
+    points = np.column_stack([_degrees(column) if metric == "great-circle" else column.numbers() for column in columns])
+    for row in np.flatnonzero(np.abs(points[:, 1]) > 90)[:1] if metric == "great-circle" else ():
+        hint = "; are latitude and longitude swapped?" * bool(abs(points[row, 0]) <= 90 and abs(points[row, 1]) <= 180)
+        columns[1].fail(row, f"{columns[1].cells[row]} is no latitude{hint}")
+    return points
+
+
+def _degrees(column: Column) -> Floats:
+    """A comma in one is always decimal. They may end in a point of the compass."""
+    if re.search(r"[,NSEW]", "".join(column.cells)):
+        cells = [
+            re.sub(
+                r"^([\d.]+)\s*°?\s*(?:[NE]|([SW]))$",
+                lambda found: "-" * bool(found[2]) + found[1],
+                cell.replace(",", "."),
+            )
+            for cell in column.cells
+        ]
+        column = replace(
+            column, cells=[Number(cell) if re.fullmatch(r"[-+]?\d+\.\d+", cell) else cell for cell in cells]
+        )
+    return column.numbers()
+
+
+def names_of(stops: Table) -> list[str] | None:
+    """All different: a name that is repeated gets its id, or a number."""
+    name, ids = stops.get("name"), stops.get("id")
+    if not (label := name or ids or next((each for each in stops.columns if key(each.heading) == "address"), None)):
+        return None
+    names = [
+        cell or (ids.cells[row] if ids else "") or f"line {label.lines[row] + 1}"
+        for row, cell in enumerate(label.cells)
+    ]
+    keys = list(map(key, names))
+    counts, taken, seen = Counter(keys), set(keys), Counter[str]()
+    for row in [row for row, own in enumerate(keys) if counts[own] > 1] if len(counts) < len(keys) else ():
+        seen[keys[row]] += 1
+        mark = ids.cells[row] if ids and ids is not label and ids.cells[row] else seen[keys[row]]
+        while key(distinct := f"{names[row]} ({mark})") in taken:
+            mark = f"{mark}+"
+        names[row] = distinct
+        taken.add(key(distinct))
+    if len(counts) < len(keys):
+        repeated = [label.cells[keys.index(own)] for own in [own for own, count in counts.items() if count > 1][:5]]
+        stops.account.lines.append(
+            f"  Several orders share a name, and are told apart in brackets: {', '.join(repeated)}."
+        )
+    return names
+
+
+def rows_called(stops: Table, text: str) -> list[int]:
+    labels = [*stops.all("name"), *stops.all("id")]
+    return next(
+        filter(None, ([row for row, cell in enumerate(each.cells) if key(cell) == key(text)] for each in labels)), []
+    )
+
+
+def point_in(given: object) -> tuple[float, float] | None:
+    """Of `LAT,LON` or `X,Y`."""
+    parts = given.strip("()[] ").replace(";", ",").split(",") if isinstance(given, str) else given
+    try:
+        first, second = map(float, parts)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        return None
+    return (first, second) if np.isfinite([first, second]).all() else None
+
+
+def depot_rows(
+    stops: Table, named: Sequence[str], starts: Sequence[str], has_others: bool, spare: Sequence[int]
+) -> tuple[list[int], str]:
+    """And how they were known. `named` are the user's, `starts` the fleet's, and `spare` rows have no order."""
+    if named:
+        for text in (text for text in named if len(rows_called(stops, text)) != 1):
+            raise InputError(f"{stops.sheet.path}: --depot {text} must be the name or id of one row, or LAT,LON")
+        return [rows_called(stops, text)[0] for text in named], "as --depot says"
+    if (column := stops.get("depot")) and any(marks := column.marks("depot")):
+        return np.flatnonzero(marks).tolist(), f"marked in {column.heading!r}"
+    if column := stops.get("type"):
+        kinds = {cell: bool(re.fullmatch(f"{DEPOT_WORDS}|start|origin|home", key(cell))) for cell in {*column.cells}}
+        kinds = {cell: key(cell) == "depot" for cell in kinds} if "depot" in map(key, kinds) else kinds
+        if rows := [row for row, cell in enumerate(column.cells) if kinds[cell]]:
+            return rows, f"marked in {column.heading!r}"
+    if rows := sorted({row for text in starts for row in rows_called(stops, text)[:1]}):
+        return rows, "as the fleet says"
+    loads = [each.numbers(0, LOADS) for each in (*stops.all("demand"), *stops.all("pickup"))]
+    is_empty, has_loads = ~np.any([np.zeros(len(stops)), *loads], axis=0), bool(np.any(loads))
+    # Customers may be called warehouses too, so such a name counts only if the first row cannot be the depot.
+    is_first_likely = is_empty[0] and not has_others and not spare
+    words = "depot|dépôt|dep[oó]sito" if is_first_likely else DEPOT_WORDS
+    labels, pattern = [*stops.all("name"), *stops.all("id")], re.compile(rf"\b({words})\b", re.IGNORECASE)
+    rows = [int(row) for row in np.flatnonzero(is_empty) if any(pattern.search(each.cells[row]) for each in labels)]
+    exact = [
+        row
+        for row in rows
+        if any(re.fullmatch(rf"(main |central )?({words})", key(each.cells[row])) for each in labels)
+    ]
+    if is_first_likely and (has_loads or 0 in rows or not exact):
+        if others := [row for row in rows if row][:3]:
+            called = ", ".join(labels[0].cells[row] for row in others)
+            stops.account.warnings.append(
+                f"{stops.sheet.path}: only the first row is a depot; if {called} is one, say so with --depot"
+            )
+        return [0], "the first row"
+    if rows or has_others:
+        return exact or rows, "by its name"
+    if len(rows := [*spare] or np.flatnonzero(is_empty).tolist()) == 1:
+        return rows, "the only row without an order"
+    stops.fail("no row can be told to be the depot; name it with --depot NAME, or add it with --depot LAT,LON")
+
+
+def odd_places(points: Floats, metric: str, names: Sequence[str] | None) -> list[str]:
+    """Warnings of coordinates that are zero, swapped, or far from the rest."""
+    on_earth = metric == "great-circle"
+    is_zero = ~points.any(axis=1) & on_earth
+    if (~is_zero).sum() < (2 if on_earth else 5):
+        return []
+
+    def distances(origin: Floats, others: Floats) -> Floats:
+        return leg_length(metric, "none", [*origin], [*others.T])
+
+    sample = points[~is_zero][:: 1 + len(points) // 100]
+    middle = min(sample, key=lambda point: distances(point, sample).sum())
+    away = distances(middle, points)
+    is_swapped = on_earth & ~is_zero & (away > _LEAST_KM) & (distances(middle, points[:, ::-1]) < away / _FAR)
+    rest = np.sort(away[~is_zero & ~is_swapped])
+    usual = rest[min(len(rest) * 3 // 4, len(rest) - 2)] if len(rest) > 2 else np.inf
+    is_far = ~is_zero & ~is_swapped & (away > max(_FAR * usual, _LEAST_KM * on_earth)) & (usual > 0 or on_earth)
+
+    def listing(marks: np.ndarray) -> str:
+        rows = np.flatnonzero(marks).tolist()
+        return ", ".join(
+            names[row] if names else f"stop {row}" for row in rows[:10]
+        ) + f" and {len(rows) - 10} more" * (len(rows) > 10)
+
+    furthest = show(round(away[is_far].max(initial=0))) + " km" * on_earth
+    kinds = (
+        (is_swapped, "latitude and longitude look swapped at {}"),
+        (is_zero & (away > _LEAST_KM), "the coordinates are 0, 0 at {}"),
+        (is_far, f"far from all the other stops, by up to {furthest}: {{}}"),
+    )
+    return [words.format(listing(marks)) for marks, words in kinds if marks.any()]

@@ -1,0 +1,308 @@
+"""A sheet as columns, each of which is given to a field or left as the user's own."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NoReturn
+
+from gpuvrp._errors import InputError
+from gpuvrp._formats.sheets import Sheet, column_name, key
+from gpuvrp._formats.tables import times
+from gpuvrp._formats.tables.columns import Column
+from gpuvrp._formats.tables.headings import FLEET, STOPS, Dictionary, Meaning, words_of
+from gpuvrp._formats.tables.units import TIMES
+
+DEPOT_WORDS = "depot|depots|dépôt|deposito|depósito|warehouse|hub|dc|base|yard|garage|plant"
+DEPOT_WORDS += "|almacen|almacén|lager|distribution cent(er|re)"
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totales|suma)( .{0,20})?:?|.{1,20} total:?")
+_POINT = re.compile(r"[(\[]?\s*[-+]?\d+\.\d+\s*[,; ]\s*[-+]?\d+\.\d+\s*[)\]]?")
+_MOMENTS = ("earliest", "latest", "release", "shift_start", "shift_end", "break_from", "break_to")
+# Fields that may have several columns, and those of which only the best is taken without a word.
+_SEVERAL = (
+    "demand",
+    "pickup",
+    "capacity",
+    "window",
+    "earliest",
+    "latest",
+    "break",
+    "break_window",
+    "break_from",
+    "break_to",
+)
+_LABELS = ("name", "id", "type", "date")
+_BOOKKEEPING = {"created", "updated", "modified", "ordered", "timestamp", "placed", "received", "exported"}
+IGNORE = "ignore"
+
+
+@dataclass
+class Account:
+    """What a reading tells its user. A doubt stops the command, unless an objective may be what reads the column."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+class Choices:
+    """The headings that the user has named for fields. An empty list is no column."""
+
+    def __init__(self, given: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None) -> None:
+        self.fields: dict[str, list[str]] = {}
+        self.found = set[str]()
+        pairs = (
+            given.items()
+            if isinstance(given, Mapping)
+            else map(_split, [given] if isinstance(given, str) else given or ())
+        )
+        for name, headings in pairs:
+            name = {
+                "lat": "latitude",
+                "lon": "longitude",
+                "weight": "demand",
+                "volume": "demand",
+                "load": "demand",
+            }.get(key(name), column_name(name))
+            if name not in (*STOPS, *FLEET, IGNORE):
+                raise InputError(
+                    f"--column: there is no field {name!r}; there are {', '.join({**STOPS, **FLEET})} and {IGNORE}"
+                )
+            self.fields.setdefault(name, []).extend(
+                filter(None, [headings] if isinstance(headings, str) else headings or ())
+            )
+
+    def field_of(self, heading: str, dictionary: Dictionary) -> str | None:
+        for name, headings in self.fields.items():
+            for given in headings if name in (*dictionary.fields, IGNORE) else ():
+                if key(given) == key(heading) or (column_name(given) == column_name(heading) and "(" not in given):
+                    self.found.add(given)
+                    return name
+        return None
+
+    def check_found(self, tables: Sequence["Table"]) -> None:
+        for name, given in (
+            (name, each) for name, own in self.fields.items() for each in own if each not in self.found
+        ):
+            there = ", ".join([column.heading for table in tables for column in table.columns][:30])
+            tables[0].fail(f"--column {name}={given} names no column; there are {there}")
+
+
+def _split(text: str) -> tuple[str, str]:
+    name, sign, heading = str(text).partition("=")
+    if not sign:
+        raise InputError(f"--column takes FIELD=HEADING, not {text!r}")
+    return name, heading.strip()
+
+
+def columns_of(sheet: Sheet, dictionary: Dictionary, choices: Choices, lacking: str) -> list[Column]:
+    def score(cells: list[str]) -> float:
+        """Titles may hold a known word too, and rows of data hold numbers."""
+        filled = [cell for cell in cells[:300] if cell]
+        named = {each for headings in choices.fields.values() for each in map(key, headings)}
+        known = {(meaning.field, meaning.unit) for cell in filled if (meaning := dictionary.meaning(cell))} | (
+            named & {*map(key, filled)}
+        )
+        return len(known) and len(known) + 0.1 * (len(filled) > 1) - 0.9 * any(
+            re.fullmatch(r"[-\d.,:]+", cell) for cell in filled
+        )
+
+    sheet.find_header(score, lacking)
+    lines, rows = [line for line, _ in sheet.rows], [cells for _, cells in sheet.rows]
+    headings = [" ".join(cell.split()) for cell in sheet.header[1]]
+    return [Column(heading, sheet, lines, cells) for heading, cells in zip(headings, zip(*rows)) if heading]
+
+
+class Table:
+    def __init__(self, columns: list[Column], dictionary: Dictionary, choices: Choices, account: Account) -> None:
+        self.sheet, self.account, self.choices, self._dictionary = columns[0].sheet, account, choices, dictionary
+        self.columns = [self._understood(column) for column in columns]
+        # Per heading, how it was read, for the account.
+        self.how: dict[str, str] = {}
+        self._settle()
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def fail(self, cause: str) -> NoReturn:
+        self.sheet.fail(self.sheet.header[0], cause)
+
+    def all(self, name: str) -> list[Column]:
+        return [each for each in self.columns if each.meaning and each.meaning.field == name]
+
+    def get(self, name: str) -> Column | None:
+        return next(iter(self.all(name)), None)
+
+    def is_chosen(self, name: str) -> bool:
+        return name in self.choices.fields
+
+    def assign(self, column: Column, name: str | None) -> None:
+        meaning = name and (column.meaning or Meaning("", 0, "", 0, True, ()))._replace(field=name)
+        self.columns[self.columns.index(column)] = replace(column, meaning=meaning or None)
+
+    def keep(self, rows: Sequence[int]) -> None:
+        self.columns = [column.take(rows) for column in self.columns]
+
+    def _understood(self, column: Column) -> Column:
+        meaning, chosen = (
+            self._dictionary.meaning(column.heading),
+            self.choices.field_of(column.heading, self._dictionary),
+        )
+        if chosen:
+            return replace(column, meaning=Meaning(chosen, -1, "", meaning.number if meaning else 0, True, ()))
+        if meaning and meaning.field in ("start", "end") and column.mostly(times.LIKE_TIME):
+            meaning = meaning._replace(field=f"shift_{meaning.field}")
+        if meaning and meaning.field == "break" and column.mostly(times.LIKE_WINDOW):
+            meaning = meaning._replace(field="break_window")
+        if (
+            meaning
+            and meaning.field in ("date", "name")
+            and (column.mostly(times.LIKE_WINDOW) or column.mostly(times.LIKE_TIME))
+        ):
+            meaning = None
+        if (
+            meaning is None
+            and "window" in self._dictionary.fields
+            and "time" in words_of(column.heading)[0]
+            and column.mostly(times.LIKE_WINDOW)
+        ):
+            meaning = Meaning("window", 300, "", 0, True, ())
+        return replace(
+            column, meaning=meaning if meaning and (meaning.is_sure or _fits(column, meaning.field)) else None
+        )
+
+    def _settle(self) -> None:
+        """Of the columns that mean one thing, those that the user has named win, and else the best spelling."""
+        for name in self._dictionary.fields:
+            rivals = sorted(self.all(name), key=lambda each: each.meaning.rank if each.meaning else 0)
+            named = [each for each in rivals if each.meaning and each.meaning.rank < 0]
+            if named or self.choices.fields.get(name) == []:
+                losers, fate = rivals[len(named) :], IGNORE
+            elif name in _LABELS or len(rivals) < 2:
+                losers, fate = rivals[1:], None
+            else:
+                losers, fate = (
+                    [each for each in rivals[1:] if not each.sample or list(each.cells) == list(rivals[0].cells)],
+                    IGNORE,
+                )
+                rest = [each for each in rivals if each not in losers]
+                if name not in _SEVERAL and rest[1:] and rest[1].meaning and not rest[1].meaning.is_sure:
+                    losers, fate = rivals[1:], None
+                elif name not in _SEVERAL and rest[1:]:
+                    both = f"the columns {rest[0].heading!r} and {rest[1].heading!r} both give {name}"
+                    self.fail(f"{both}; say which with {flag(name, rest[0])}")
+            for column in losers:
+                self.assign(column, fate)
+        taken = {column.meaning.field for column in self.columns if column.meaning} | {*self.choices.fields}
+        for column in (
+            each for each in self.columns if each.meaning is None and not self._dictionary.meaning(each.heading)
+        ):
+            if close := self._dictionary.misspelt(column_name(column.heading), taken):
+                meant = self._dictionary.meaning(close)
+                ways = f"correct it, or pass {flag(meant.field if meant else close, column)} or {flag(IGNORE, column)}"
+                self.fail(f"the column {column.heading!r} looks like a misspelling of {close!r}; {ways}")
+
+    def refuse_unused_times(self, *fields: str) -> None:
+        """`fields` are those for a window, its start, and a length of time."""
+        for column in (each for each in self.columns if each.meaning is None):
+            outside, inside = words_of(column.heading)
+            words = {*outside, *inside}
+            is_window, is_moment = column.mostly(times.LIKE_WINDOW), column.mostly(times.LIKE_TIME)
+            has_unit = "time" in words or {*inside} & {*TIMES} - {"m"} or {*outside[-1:]} & {*TIMES} - {"m", "s", "h"}
+            is_length = column.is_numeric and bool(has_unit)
+            if (is_window or is_moment or is_length) and not words & _BOOKKEEPING:
+                likely = fields[0 if is_window else 1 if is_moment else 2]
+                ways = f"{flag(likely, column)}, or another field, or {flag(IGNORE, column)}"
+                self.doubt(
+                    column,
+                    f"the column {column.heading!r} holds times, which would go unused; say what they are with {ways}",
+                )
+
+    def doubt(self, column: Column, cause: str) -> None:
+        """Only numbers can be meant for an objective."""
+        if column.for_objective() is None:
+            column.fail(None, cause)
+        self.account.doubts.append(f"{column.sheet.path}:{column.sheet.header[0] + 1}: {cause}")
+
+    def drop_totals(self, is_real: Sequence[bool] | None = None) -> None:
+        """A row is a total if it says so, unless it `is_real`; or if it is last, has no label, and holds a sum."""
+        labels = [
+            each for each in self.columns if each is self.columns[0] or (each.meaning and each.meaning.field in _LABELS)
+        ]
+        totals = {row for each in labels for row in _rows_saying_total(each.cells) if not (is_real and is_real[row])}
+        last = len(self) - 1
+        if (
+            last > 1
+            and not (is_real and is_real[last])
+            and not any(each.cells[last] for each in labels if each.meaning and each.meaning.field in _LABELS)
+        ):
+            numbers = [found[1] for each in self.columns if each.cells[last] and (found := each.for_objective())]
+            totals |= (
+                {last} if any(abs(values[:-1].sum() - values[-1]) < 1e-6 * values[-1] for values in numbers) else set()
+            )
+        if totals:
+            self.account.lines.append(f"  Passed over as totals: {lines_of(self.columns[0], sorted(totals))}.")
+            self.keep([row for row in range(len(self)) if row not in totals])
+            if not len(self):
+                self.fail("there are no rows but totals under the header")
+
+    def describe(self) -> list[str]:
+        used = [each for each in self.columns if each.meaning and each.meaning.field != IGNORE]
+        entries = [
+            f"{each.meaning.field.replace('_', ' ')} = {each.heading!r}"
+            + f" ({self.how.get(each.heading)})" * (each.heading in self.how)
+            for each in used
+            if each.meaning
+        ]
+        others = [repr(each.heading) for each in self.columns if each not in used]
+        lines = [f"  Columns: {', '.join(entries)}."]
+        lines += [
+            f"  Not used for planning: {', '.join(others[:20])}"
+            + f" and {len(others) - 20} more" * (len(others) > 20)
+            + "."
+        ] * bool(others)
+        remarks = [str(line + 1) for line, _ in self.sheet.remarks]
+        return lines + [f"  Passed over as remarks: line {', '.join(remarks[:10])}."] * bool(remarks)
+
+    def own_numbers(self) -> dict[str, object]:
+        """The columns that an objective can read."""
+        others = (each for each in self.columns if not each.meaning or column_name(each.heading) != each.meaning.field)
+        found = [
+            each.for_objective()
+            for each in others
+            if not each.meaning or each.meaning.field not in ("latitude", "longitude")
+        ]
+        counts = Counter(each[0] for each in found if each)
+        return dict(each for each in found if each and counts[each[0]] == 1)
+
+
+def _rows_saying_total(cells: Sequence[str]) -> list[int]:
+    if not re.search("tota|sum|gesamt", "\n".join(cells).lower()):
+        return []
+    return [row for row, cell in enumerate(cells) if _TOTAL.fullmatch(key(cell))]
+
+
+def _fits(column: Column, name: str) -> bool:
+    if name in _MOMENTS:
+        return column.mostly(times.LIKE_TIME) or (column.is_numeric and not column.is_marks)
+    if name in ("window", "shift"):
+        return column.mostly(times.LIKE_RANGE)
+    if name == "type":
+        return any(re.fullmatch(f"{DEPOT_WORDS}|start|origin|home", key(cell)) for cell in {*column.cells})
+    if name == "skills":
+        return not column.is_numeric and all(len(cell) < 40 for cell in column.sample)
+    checks = {"coordinates": column.mostly(_POINT), "date": column.mostly(times.LIKE_DATE), "returns": column.is_marks}
+    return checks.get(name, column.is_numeric or (name in ("service", "setup") and column.mostly(times.LIKE_TIME)))
+
+
+def flag(name: str, column: Column) -> str:
+    text = f"{name}={column.heading}"
+    return f"--column {text}" if re.fullmatch(r"[\w=.-]+", text) else f'--column "{text}"'
+
+
+def lines_of(column: Column, rows: Sequence[int]) -> str:
+    return (
+        f"line{'s' * (len(rows) > 1)} "
+        + ", ".join(str(column.lines[row] + 1) for row in rows[:10])
+        + ", ..." * (len(rows) > 10)
+    )

@@ -32,6 +32,14 @@ class PureEvaluator:
     """`cost`, `deltas`, `places` and `apply` take one `Padded` solution, and work under `jit` and `vmap`.
 
     They compute in float64 whatever the caller's JAX settings are, and leave those settings alone.
+
+    Args:
+        problem: The problem.
+        objective: The cost of one route. Default: the costs of the fleet.
+        penalty: The price of a unit of excess over a limit.
+
+    Raises:
+        InputError: The problem has groups or a balance.
     """
 
     def __init__(self, problem: Problem, objective: RouteFunction | None = None, *, penalty: float = 100) -> None:
@@ -42,7 +50,15 @@ class PureEvaluator:
         self._kernels = JaxKernels(slots, arrays.flat_weights(slots, amount("penalty", penalty, infinite=True)))
 
     def pad(self, solution: Solution | Sequence[Solution], max_routes: int) -> Padded:
-        """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis."""
+        """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+            max_routes: The most routes that it may come to have.
+
+        Returns:
+            Arrays of fixed shape.
+        """
         if isinstance(solution, Sequence):
             return Padded(*map(np.stack, zip(*(self.pad(each, max_routes) for each in solution))))
         refuse_reloads(plan := plan_for(self.problem, solution))
@@ -50,6 +66,14 @@ class PureEvaluator:
         return self._kernels.pad(routes, whole("max_routes", max_routes, max(1, len(routes.sizes))))
 
     def unpad(self, solution: Padded) -> Solution:
+        """The inverse of `pad`.
+
+        Args:
+            solution: One padded solution.
+
+        Returns:
+            The solution.
+        """
         order, sizes, profiles = map(np.asarray, solution)
         if order.ndim != 1 or ((profiles < 0) | (profiles >= len(data_of(self.problem).profiles)))[sizes > 0].any():
             raise InputError("unpad takes one padded solution of the evaluator's problem")
@@ -68,6 +92,13 @@ class PureEvaluator:
         """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move.
 
         For insert, extract and swap-star, the first axis is the number of the stop. Extract has no slot b.
+
+        Args:
+            solution: One padded solution.
+            move: The name of a move, such as relocate.
+
+        Returns:
+            The deltas.
         """
         with _jax.enable_x64(True):
             tables = self._kernels.tables(solution)
@@ -90,6 +121,14 @@ class PureEvaluator:
         """The solution after the move at an index into the flattened `deltas`.
 
         Where there is no move, it is as before.
+
+        Args:
+            solution: One padded solution.
+            move: The name of a move, such as relocate.
+            index: Into the flattened `deltas`.
+
+        Returns:
+            The new padded solution.
         """
         jnp = _jax.numpy
         with _jax.enable_x64(True):

@@ -95,7 +95,8 @@ def test_exact_methods_decline_a_rule_by_name():
 
 
 def test_sections_for_reloads_release_times_and_groups(tmp_path):
-    head = "DIMENSION: 4\nVEHICLES: 1\nCAPACITY: 5\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 6 8\n4 1 1\n"
+    head = "DIMENSION: 4\nVEHICLES: 1\nCAPACITY: 5\nEDGE_WEIGHT_TYPE: EUC_2D\n"
+    head += "NODE_COORD_SECTION\n1 0 0\n2 3 4\n3 6 8\n4 1 1\n"
     (tmp_path / "day.vrp").write_text(
         f"{head}DEMAND_SECTION\n1 0\n2 5\n3 5\n4 5\nTIME_WINDOW_SECTION\n1 0 99\n2 0 30\n3 0 99\n4 0 99\n"
         "RELEASE_TIME_SECTION\n1 0\n2 0\n3 40\n4 40\nVEHICLES_RELOAD_DEPOT_SECTION\n1 1\n"

@@ -32,7 +32,18 @@ def check(solution: Solution, objective: RouteFunction | None = None, *, allow_u
 
 
 def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
-    """A solution that is no dearer by the built-in cost: its short routes and small groups of routes are optimal."""
+    """A solution that is no dearer by the built-in cost: its short routes and small groups of routes are optimal.
+
+    Args:
+        solution: A feasible solution.
+        time_limit: Seconds.
+
+    Returns:
+        The polished solution.
+
+    Raises:
+        InputError: The solution is not feasible, or has split deliveries.
+    """
     plan, verdict = plan_of(solution), check(solution)
     if not verdict.feasible:
         raise InputError(f"polish needs a feasible solution, but {verdict.violations[0]}; pass it to solve as initial=")

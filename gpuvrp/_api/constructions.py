@@ -11,7 +11,18 @@ from gpuvrp._search import constructions
 
 
 def savings(problem: Problem, objective: RouteFunction | None = None) -> Solution:
-    """Clarke and Wright (1964): join routes end to end, greatest saving first."""
+    """Clarke and Wright (1964): join routes end to end, greatest saving first.
+
+    Args:
+        problem: The problem.
+        objective: The cost of one route. Default: the costs of the fleet.
+
+    Returns:
+        A solution, which is feasible unless the fleet is too small for this method.
+
+    Raises:
+        InputError: The fleet has no vehicle.
+    """
     return solution_of(problem, constructions.savings(data_of(problem), costing_of(objective)))
 
 
@@ -22,9 +33,20 @@ def split_tour(
     *,
     set_aside: bool = True,
 ) -> Solution:
-    """Beasley (1983): the cheapest way to cut a tour of all stops into routes. The default tour is built by savings.
+    """Beasley (1983): the cheapest way to cut a tour of all stops into routes.
 
-    With `set_aside`, stops too large to share a vehicle first get their own, so they keep no others apart (Pacheco).
+    Args:
+        problem: The problem.
+        tour: Every stop once. Default: a tour that is built by savings.
+        objective: The cost of one route. Default: the costs of the fleet.
+        set_aside: Whether stops too large to share a vehicle first get their own, so that they keep no others apart
+            (Pacheco).
+
+    Returns:
+        A solution, which is feasible unless the fleet is too small for this method.
+
+    Raises:
+        InputError: The problem has pairs, groups or streets.
     """
     order = None if tour is None else plan_of(Solution(problem, [tour])).routes.stops
     return solution_of(problem, constructions.split_tour(data_of(problem), costing_of(objective), order, set_aside))
@@ -35,7 +57,18 @@ def fisher_jaikumar(
 ) -> Solution:
     """Fisher and Jaikumar (1981): assign the stops to one seed per vehicle by an integer program, and then route each.
 
-    `vehicles` defaults to as many as savings uses. A stop that its route has no time for is inserted elsewhere.
+    A stop that its route has no time for is inserted elsewhere.
+
+    Args:
+        problem: The problem.
+        objective: The cost of one route. Default: the costs of the fleet.
+        vehicles: How many seeds there are. Default: as many as savings uses routes.
+
+    Returns:
+        A solution, which is feasible unless the fleet is too small for this method.
+
+    Raises:
+        InputError: The problem has pairs, groups or streets, or is too large.
     """
     count = None if vehicles is None else whole("vehicles", vehicles, 1)
     return solution_of(problem, constructions.fisher_jaikumar(data_of(problem), costing_of(objective), count))

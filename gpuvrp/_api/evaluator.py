@@ -36,6 +36,17 @@ class Evaluator:
     """Scores solutions of one problem as cost + `penalty` x excess over the limits.
 
     Every method takes one solution, or a list that it runs as one batch and answers with a list.
+
+    Args:
+        problem: The problem.
+        objective: The cost of one route. Default: the costs of the fleet.
+        backend: cpu, cuda, jax, auto, or one card, as cuda:1.
+        threads: How many share the work on the CPU.
+        penalty: The price of a unit of excess over a limit.
+
+    Raises:
+        ObjectiveError: The objective cannot be compiled.
+        BackendError: The back end cannot be used.
     """
 
     def __init__(
@@ -77,6 +88,15 @@ class Evaluator:
         """The sum over the routes, plus the prizes of optional stops that are left out.
 
         Infinite if a pair is broken.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+
+        Returns:
+            The cost, with excesses priced in.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
         """
 
         def costs(solutions: list[Solution], flats: list[Routes]) -> list[float]:
@@ -92,7 +112,18 @@ class Evaluator:
     @overload
     def delta(self, solution: Sequence[Solution], operations: Chain | Sequence[Chain]) -> list[float]: ...
     def delta(self, solution: Solutions, operations: Chain | Sequence[Chain]) -> float | list[float]:
-        """The change in cost that a chain of operations makes. A batch takes one chain for all, or one for each."""
+        """The change in cost that a chain of operations makes. A batch takes one chain for all, or one for each.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+            operations: An `Extract`, `Insert`, `ChangeVehicle` or `ChangeDepot`, or a list of them.
+
+        Returns:
+            The new cost less the old.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
+        """
 
         def deltas(solutions: list[Solution], flats: list[Routes]) -> list[float]:
             found = self._deltas(solutions, [[chain] for chain in _chains(operations, solution)])
@@ -105,7 +136,18 @@ class Evaluator:
     @overload
     def deltas(self, solution: Sequence[Solution], chains: Iterable[Iterable[Chain]]) -> list[Floats]: ...
     def deltas(self, solution: Solutions, chains: Iterable[Chain] | Iterable[Iterable[Chain]]) -> Floats | list[Floats]:
-        """The `delta` of each of many chains, as a NumPy array, from one launch. A batch takes a list for each."""
+        """The `delta` of each of many chains, as a NumPy array, from one launch. A batch takes a list for each.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+            chains: Lists of operations, each of which starts from the solution.
+
+        Returns:
+            A delta for each chain.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
+        """
 
         def deltas(solutions: list[Solution], flats: list[Routes]) -> list[Floats]:
             lists = [chains] if isinstance(solution, Solution) else _listed(chains)
@@ -139,7 +181,17 @@ class Evaluator:
         return deltas
 
     def track(self, solution: Solutions) -> Tracker:
-        """A `Tracker` that starts from a solution, or from each of a list."""
+        """A `Tracker` that starts from a solution, or from each of a list.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+
+        Returns:
+            The tracker.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
+        """
         if isinstance(solution, Sequence) and not solution:
             raise InputError("there is no solution to track")
         routes = self._batch(solution, lambda solutions, flats: [plan_of(each).routes for each in solutions])
@@ -156,7 +208,16 @@ class Evaluator:
     ) -> Neighbourhood | list[Neighbourhood]:
         """Every move of a kind, with its delta.
 
-        With `neighbours`, each stop is paired with only that many near ones.
+        Args:
+            solution: One solution, or a list to run as a batch.
+            move: The name of a move, such as relocate.
+            neighbours: If given, each stop is paired with only so many near ones.
+
+        Returns:
+            The moves.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
         """
         near = self._pairs(move, neighbours)
 
@@ -172,7 +233,19 @@ class Evaluator:
     @overload
     def best(self, solution: Sequence[Solution], move: str, neighbours: int | None = None) -> list[Move | None]: ...
     def best(self, solution: Solutions, move: str, neighbours: int | None = None) -> Move | list[Move | None] | None:
-        """The first move of the neighbourhood with the least delta, or None if there is no move. Nothing is stored."""
+        """The first move of the neighbourhood with the least delta, or None if there is no move. Nothing is stored.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+            move: The name of a move, such as relocate.
+            neighbours: If given, each stop is paired with only so many near ones.
+
+        Returns:
+            The move, or None.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
+        """
         near = self._pairs(move, neighbours)
 
         def bests(solutions: list[Solution], flats: list[Routes]) -> list[Move | None]:
@@ -196,6 +269,17 @@ class Evaluator:
         """A solution that none of these moves between near pairs improves.
 
         Each round applies many improving moves that share no route, and sweeps again only where something changed.
+
+        Args:
+            solution: One solution, or a list to run as a batch.
+            moves: Names of moves, such as relocate and swap.
+            neighbours: Each stop is paired with so many near ones.
+
+        Returns:
+            The local optimum.
+
+        Raises:
+            InputError: An argument is out of range, or a solution is one of another problem.
         """
         names = [moves] if isinstance(moves, str) else list(moves)
         for name in (name for name in map(checked_move, names) if name not in MOVES):

@@ -78,10 +78,18 @@ class Tracker:
     def best(
         self, moves: str | Sequence[str], neighbours: int | None = None, frozen: ArrayLike | None = None
     ) -> Move | None:
-        """A move of least delta among these kinds, or None if there is no move.
+        """A move of least delta among these kinds.
 
-        With `neighbours`, each stop is paired with only that many near ones. `frozen` has a bool per place, and rules
-        out the moves that carry such a stop. A batch takes one mask for all, or a row for each.
+        Args:
+            moves: Names of moves, such as relocate and swap.
+            neighbours: If given, each stop is paired with only so many near ones.
+            frozen: A bool per place. No move carries a stop that is marked. A batch takes one mask, or a row for each.
+
+        Returns:
+            The move, or None if there is none.
+
+        Raises:
+            InputError: A move is unknown, or the mask has the wrong shape.
         """
         origins, bests = self._prepare(frozen), [(math.inf, -1.0, "")] * len(self._ledgers)
         for name in _names(moves):
@@ -95,7 +103,20 @@ class Tracker:
     def top(
         self, moves: str | Sequence[str], count: int, neighbours: int | None = None, frozen: ArrayLike | None = None
     ) -> list[Move]:
-        """The `count` best moves, or all if there are fewer, in order. The other arguments are those of `best`."""
+        """The best moves among these kinds.
+
+        Args:
+            moves: Names of moves, such as relocate and swap.
+            count: How many are wanted.
+            neighbours: If given, each stop is paired with only so many near ones.
+            frozen: A bool per place. No move carries a stop that is marked.
+
+        Returns:
+            So many moves, or all if there are fewer, best first.
+
+        Raises:
+            InputError: A move is unknown, or the mask has the wrong shape.
+        """
         origins, tops = self._prepare(frozen), [list[Move]() for _ in self._ledgers]
         for name in dict.fromkeys(_names(moves)) if whole("count", count) else ():
             lists = self._tracked.listed(name, self._scoring.partners(name, neighbours), frozen is not None, count)
@@ -106,16 +127,32 @@ class Tracker:
         return self._answer([sorted(top, key=lambda move: move.delta)[:count] for top in tops])
 
     def neighbourhood(self, move: str, neighbours: int | None = None, frozen: ArrayLike | None = None) -> Neighbourhood:
-        """Every move of one kind, as `Evaluator.neighbourhood` gives them. The other arguments are those of `best`."""
+        """Every move of one kind.
+
+        Args:
+            move: The name of a move, such as relocate.
+            neighbours: If given, each stop is paired with only so many near ones.
+            frozen: A bool per place. No move carries a stop that is marked.
+
+        Returns:
+            The moves, as `Evaluator.neighbourhood` gives them.
+
+        Raises:
+            InputError: A move is unknown, or the mask has the wrong shape.
+        """
         origins, columns = self._prepare(frozen), partial(decoding.columns, xp=self._tracked.xp)
         lists = self._tracked.listed(move, self._scoring.partners(checked_move(move), neighbours), frozen is not None)
         return self._answer([Neighbourhood(origin, move, *both, columns) for origin, both in zip(origins, lists)])
 
     def apply(self, step: Step | Sequence[Step | None]) -> None:
-        """Make a move of the current solution, or a chain of operations, as `Solution.apply` would.
+        """Change the solution, as `Solution.apply` would.
 
-        A batch takes a list with an entry for each solution, where None leaves it alone. After an InputError, nothing
-        has changed.
+        Args:
+            step: A `Move` of the current solution, or a chain of operations. A batch takes a list with an entry for
+                each solution, where None leaves it alone.
+
+        Raises:
+            InputError: The step does not fit the solution. Nothing has changed then.
         """
         steps = [step] if not self._is_batch else step
         if not isinstance(steps, Sequence) or len(steps) != len(self._ledgers):
@@ -126,7 +163,14 @@ class Tracker:
         self._origins = []
 
     def undo(self, steps: int = 1) -> None:
-        """Take back the latest calls of `apply`. The tracker remembers some 50,000, or fewer if routes are long."""
+        """Take back the latest calls of `apply`. The tracker remembers some 50,000, or fewer if routes are long.
+
+        Args:
+            steps: How many.
+
+        Raises:
+            InputError: It does not remember so many.
+        """
         known = min(len(ledger.history) for ledger in self._ledgers)
         if whole("steps", steps) > known:
             raise InputError(f"{steps} steps cannot be undone; the tracker has {known} to take back")

@@ -102,10 +102,22 @@ def solve_many(
     client: DaskClient = None,
     **options: Keywords,
 ) -> list[Result]:
-    """Solve each problem, once per seed, and give the best result of each in order. `options` are those of `solve`.
+    """Solve many problems side by side, on cores, GPUs or a cluster. Ctrl-C keeps what has finished.
 
-    The jobs run on `workers` threads (default: every core), on the GPUs, or on the Dask cluster of `client`. A job
-    that fails gives a result of status unknown with the error as its violation. Ctrl-C keeps what has finished.
+    Args:
+        problems: What to solve.
+        objective: The cost of one route. Default: the costs of the fleet.
+        seeds: Each problem is solved once for each of these.
+        workers: How many jobs run at once. Default: one for every core.
+        client: A Dask client, or a scheduler's address, on whose workers the jobs run.
+        **options: Those of `solve`.
+
+    Returns:
+        The best result of each problem, in order. A job that fails gives one of status unknown, with the error as its
+        violation.
+
+    Raises:
+        InputError: An argument is out of range.
     """
     listed, stop = list(problems), threading.Event()
     for name in set(options) - (set(inspect.signature(solve).parameters) - {"problem", "initial", "callback"}):

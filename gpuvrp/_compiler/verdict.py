@@ -25,6 +25,7 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
+        """Whether there is no violation."""
         return not self.violations
 
 

@@ -28,6 +28,21 @@ def street_problem(
     `streets` is a NetworkX graph, or a table (a data frame, or a list of dicts) with the columns `from` and `to`. Each
     street has a cost, in the column `cost` (default: cost, length or weight), and may have `oneway`, `reverse_cost`
     and `demand`. It is served if it has a demand, or `required`. `junctions` maps junctions to their demand.
+
+    Args:
+        streets: A NetworkX graph, a data frame, or a list of dicts.
+        depot: The junction at which routes start and end.
+        cost: The column or attribute that holds the costs.
+        junctions: The demand of each junction that is to be served.
+        capacity: Of each vehicle.
+        vehicles: How many there are. Default: as many as are needed.
+        fleet: Vehicle types, in place of those two.
+
+    Returns:
+        The problem. Its solutions have `walks`.
+
+    Raises:
+        InputError: A street is malformed, or the depot is no junction.
     """
     points, demands = {}, {}
     if hasattr(streets, "is_directed"):

@@ -54,12 +54,11 @@ class Itinerary(NamedTuple):
         return [float(load / room) if 0 < room < np.inf else None for load, room in zip(self.peak, self.capacity)]
 
 
-def itineraries(plan: Plan, leaves_late: bool = True) -> Iterator[Itinerary]:
-    """If it `leaves_late`, no vehicle leaves so early that it must wait for no gain."""
+def itineraries(plan: Plan) -> Iterator[Itinerary]:
     problem, (visited, routes) = plan.problem, as_visits(plan)
     types, index = problem.profiles.type[routes.profiles].tolist(), visited.column("index")
     capacities = problem.profiles.columns["capacity"].reshape(len(problem.profiles), -1)
-    tables = timetables(visited, routes, leaves_late=leaves_late)
+    tables = timetables(visited, routes)
     for name, kind, profile, visits in zip(_vehicle_names(problem, types), types, routes.profiles, tables):
         entries = list[Entry]()
         for at, visit in enumerate(visits):

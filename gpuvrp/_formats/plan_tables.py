@@ -81,7 +81,7 @@ def dumps(result: Findings) -> str:
     def name(place: int | None) -> str:
         return as_text(problem.names[place]) if problem.names and place is not None else ""
 
-    for number, route in enumerate(itineraries(plan, leaves_late=False), 1):
+    for number, route in enumerate(itineraries(plan), 1):
         for sequence, entry in enumerate(route.entries):
             row = [
                 number,

@@ -164,7 +164,7 @@ def _table(given: Loose, role: str, mark: str | None) -> Sheet | Text:
 def _add_own_columns(problem: ProblemData, own: dict[str, dict[str, Floats]]) -> None:
     """Those of a table, for an objective to read. Where a rule has made a column of that name, that one stays."""
     for name, values in own.get("stop", {}).items():
-        if (name := "own_" * (name in _TAKEN) + name) not in (*problem.stop_columns, "stop"):
+        if (name := "own_" * (name in _TAKEN) + name) not in problem.stop_columns and name != "stop":
             problem.set_user_column(name, values)
     kept = {name: values for name, values in own.get("vehicle", {}).items() if name not in problem.profiles.columns}
     problem.fleet = (

@@ -5,7 +5,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from itertools import chain
 
 from gpuvrp._errors import InputError
@@ -49,8 +48,8 @@ class Sheet(Source):
         # Whether its file ends in mid-line.
         self.may_be_cut = False
 
-    def find_header(self, score: Callable[[list[str]], float], lacking: str) -> None:
-        """The header is the first row that scores highest. Each row below must be as wide as it."""
+    def find_header(self, score: Callable[[list[str]], float], lacking: str, has_corner: bool = False) -> None:
+        """The header is the first row that scores highest. A matrix may end its header with a blank corner."""
         scores = [score(cells) for _, cells in self.rows[:_TITLE_ROWS]]
         if not any(scores):
             self.fail(self.header[0], lacking)
@@ -58,6 +57,7 @@ class Sheet(Source):
         self.above, self.header, rows = self.rows[:at], self.rows[at], self.rows[at + 1 :]
         headings, self.rows = self.header[1], []
         width = max(place for place, cell in enumerate(headings) if cell) + 1
+        width += has_corner and bool(headings[0]) and len(headings) > width
         for row in rows:
             line, cells = row
             if width > 1 and not any(cells[1:]) and _REMARK.match(cells[0]):
@@ -85,12 +85,6 @@ class Sheet(Source):
             if name := spellings.get(column_name(cell)):
                 self.columns.setdefault(name, place)
 
-    @cached_property
-    def may_group_by_points(self) -> bool:
-        return self.numerals.may_group_by_points(
-            " ".join([cell for _, cells in self.rows for cell in cells if "," in cell])
-        )
-
     def cells(self, column: str) -> list[tuple[int, str]]:
         return [(line, cells[self.columns[column]]) for line, cells in self.rows]
 
@@ -115,7 +109,9 @@ def load_sheets(source: Loose, role: str, decimal: str | None = None, text: Text
         ]
     else:
         text = text or Text(source, data)
-        sheets = [Sheet(text.path, _delimited(text), decimal)]
+        rows, delimiter = _delimited(text)
+        sheets = [Sheet(text.path, rows, decimal)]
+        sheets[0].numerals.doubts_points = delimiter == ";"
         sheets[0].may_be_cut = not text.content.endswith("\n")
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise InputError(
@@ -124,7 +120,7 @@ def load_sheets(source: Loose, role: str, decimal: str | None = None, text: Text
     return sheets
 
 
-def _delimited(text: Text) -> list[Row]:
+def _delimited(text: Text) -> tuple[list[Row], str]:
     opening = [text.lines[line][:10_000] for line in text.filled[:50]]
     stated = re.fullmatch(r'"?sep=(.)"?', opening[0].strip(" "), re.IGNORECASE)
 
@@ -148,4 +144,4 @@ def _delimited(text: Text) -> list[Row]:
             line = reader.line_num
     except csv.Error as error:
         text.fail(line, str(error))
-    return rows
+    return rows, delimiter

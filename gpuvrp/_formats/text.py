@@ -94,6 +94,9 @@ class Text(Source):
             self.fail(None, "this is not a text file in UTF-8, UTF-16 or Windows-1252")
         content = content if content.isascii() else content.translate(_INVISIBLE)
         self.content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        # What is left of copying from a terminal or a chat: colours, and fences around the text.
+        self.content = re.sub(r"\x1b\[[\d;]*m", "", self.content) if "\x1b" in self.content else self.content
+        self.content = re.sub(r"(?m)^```\w*$", "", self.content) if "```" in self.content else self.content
         if control := _CONTROL.search(self.content):
             self.fail(self.content.count("\n", 0, control.start()), "this is not text: it holds a control character")
         self._decimal = decimal

@@ -289,7 +289,8 @@ class ProblemData:
         self.stop_columns[name] = checked(name, np.broadcast_to(values, self.size), **permitted)
 
     def set_user_column(self, name: str, given: ArrayLike) -> None:
-        check_column_name(name, _RESERVED | set(self.stop_columns))
+        check_column_name(name, _RESERVED)
+        check_column_name(name, self.stop_columns)
         values = as_floats(name, given)
         if values.shape == (self.row_count,) * 2:
             self.leg_columns[name] = checked(name, values, negative=True)

@@ -72,7 +72,13 @@ class Route(Protocol):
         """The number of legs."""
 
     def limit(self, value: float, bound: float, name: str | None = None) -> None:
-        """Require `value <= bound`. Reports call the limit by its `name`, or else by its line."""
+        """Require `value <= bound`.
+
+        Args:
+            value: What is limited.
+            bound: The most that it may be.
+            name: What reports call the limit. Default: its line.
+        """
 
 
 RouteFunction = Callable[[Route], float]

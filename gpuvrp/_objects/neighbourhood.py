@@ -50,10 +50,12 @@ class Move(Change):
 
     @property
     def stops(self) -> tuple[int, ...]:
+        """The stops that it carries."""
         return self._effect()[1]
 
     @property
     def routes(self) -> tuple[int, ...]:
+        """The numbers of the routes that it changes."""
         return tuple(self._effect()[0])
 
     def _effect(self) -> tuple[Changes, Stops]:
@@ -99,14 +101,17 @@ class Neighbourhood:
 
     @property
     def stops(self) -> DeviceArray:
+        """Per move, the stop that it carries."""
         return self._array(0)
 
     @property
     def routes(self) -> DeviceArray:
+        """Per move, the route on which that stop ends up."""
         return self._array(1)
 
     @property
     def positions(self) -> DeviceArray:
+        """Per move, that stop's new position."""
         return self._array(2)
 
     def __len__(self) -> int:

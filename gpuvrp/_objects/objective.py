@@ -17,6 +17,10 @@ class Objective(Wrapper):
     """The cost of one route, as a Python function.
 
     Constants and tables are read when a solve or an Evaluator starts.
+
+    Args:
+        function: A function of one route that gives its cost.
+        relax: Names of the problem's limits that no longer hold, such as windows.
     """
 
     def __init__(self, function: RouteFunction, relax: Iterable[str] = ()) -> None:
@@ -37,11 +41,31 @@ class Objective(Wrapper):
         return self._costing.function(route)
 
     def explain(self, problem: Problem | None = None) -> str:
-        """Each variable's class and what it costs per move. With a problem, its own limits are included."""
+        """Each variable's class and what it costs per move. With a problem, its own limits are included.
+
+        Args:
+            problem: Whose limits are to be included.
+
+        Returns:
+            The text.
+
+        Raises:
+            ObjectiveError: The function is outside the objective language.
+        """
         return explain.report(self._costing.program(None if problem is None else data_of(problem)))
 
     def graphviz(self, problem: Problem | None = None) -> str:
-        """The evaluation graph in the DOT language."""
+        """The evaluation graph in the DOT language.
+
+        Args:
+            problem: Whose limits are to be included.
+
+        Returns:
+            The text.
+
+        Raises:
+            ObjectiveError: The function is outside the objective language.
+        """
         return explain.graphviz(self._costing.program(None if problem is None else data_of(problem)))
 
 
@@ -58,7 +82,18 @@ def objective(*, relax: Iterable[str] = ()) -> functools.partial[Objective]: ...
 def objective(
     function: RouteFunction | None = None, *, relax: Iterable[str] = ()
 ) -> Objective | functools.partial[Objective]:
-    """Mark a function as the cost of one route. `relax` names limits of the problem that no longer hold."""
+    """Mark a function as the cost of one route.
+
+    Args:
+        function: A function of one route that gives its cost.
+        relax: Names of the problem's limits that no longer hold, such as windows.
+
+    Returns:
+        An `Objective`; or, with no function, a decorator.
+
+    Raises:
+        ObjectiveError: `relax` names no limit.
+    """
     return functools.partial(Objective, relax=relax) if function is None else Objective(function, relax)
 
 

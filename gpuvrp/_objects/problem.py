@@ -202,15 +202,41 @@ class Problem:
         return "\n".join(self._data.notes["account"].lines) if "account" in self._data.notes else ""
 
     def column(self, name: str) -> Floats:
-        """A built-in or user column of the stops or legs, read-only."""
+        """A built-in or user column of the stops or legs, read-only.
+
+        Args:
+            name: Such as demand, earliest, or one of your `columns`.
+
+        Returns:
+            An array with a row per place, or a matrix.
+
+        Raises:
+            InputError: There is no such column.
+        """
         return self._data.column(name)
 
     def distance(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
-        """The rounded lengths of legs. The arguments are stop numbers, or arrays of them that broadcast."""
+        """The rounded lengths of legs. Where profiles have their own, the least of those.
+
+        Args:
+            origin: A place, or an array of places.
+            stop: The same. The two broadcast.
+
+        Returns:
+            The lengths.
+        """
         return self._data.distance(origin, stop)
 
     def duration(self, origin: ArrayLike, stop: ArrayLike) -> Floats:
-        """The travel times of legs, in the manner of `distance`."""
+        """The travel times of legs, before any `speed_factor`. Where profiles have their own, the least of those.
+
+        Args:
+            origin: A place, or an array of places.
+            stop: The same. The two broadcast.
+
+        Returns:
+            The times.
+        """
         return self._data.duration(origin, stop)
 
 

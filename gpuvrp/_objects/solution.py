@@ -23,11 +23,17 @@ class Change(ABC):
 class Solution:
     """Routes of stop numbers. A depot is among them only where the vehicle reloads.
 
-    It never changes: `apply` returns a new one.
+    It never changes: `apply` returns a new one. It need not be feasible, nor hold every stop.
 
-    `vehicle_types` gives each route's type (default: the first with a vehicle left). `depots` gives each route's
-    `(start, end)` (default: the first its type permits; the end of an open route is None). Stops on no route are
-    `unassigned`. With `amounts`, one for each visit, a stop's demand may be split among several visits.
+    Args:
+        problem: The problem.
+        routes: A list of stop numbers for each route.
+        vehicle_types: Each route's type, by its number in the fleet. Default: the first with a vehicle left.
+        depots: Each route's `(start, end)`. Default: the first that its type permits. An open route ends at None.
+        amounts: What each visit delivers. With these, a stop may be on several routes.
+
+    Raises:
+        InputError: A stop is unknown or repeated, or the fleet has no such vehicle.
     """
 
     def __init__(
@@ -54,14 +60,17 @@ class Solution:
 
     @property
     def routes(self) -> list[list[int]]:
+        """The stops of each route, in order."""
         return self._flat.lists()
 
     @property
     def vehicle_types(self) -> list[int]:
+        """Each route's type, by its number in the fleet."""
         return data_of(self.problem).profiles.type[self._flat.profiles].tolist()
 
     @property
     def depots(self) -> list[tuple[int, int | None]]:
+        """Each route's `(start, end)`. A route with an open start counts as leaving from a depot, by no distance."""
         return plan_of(self).depots()
 
     @property
@@ -78,12 +87,22 @@ class Solution:
 
     @property
     def unassigned(self) -> list[int]:
+        """The stops that are on no route. A group counts once, as its lowest stop."""
         return unassigned(data_of(self.problem), self._flat).tolist()
 
     def apply(self, change: Change | Operation | Iterable[Operation]) -> "Solution":
         """The solution after a move, or after a chain of operations.
 
         A move drops a route that it empties. Operations keep it, so that route numbers hold along a chain.
+
+        Args:
+            change: A `Move` of this solution, an operation, or a list of operations.
+
+        Returns:
+            The new solution.
+
+        Raises:
+            InputError: The change does not fit, or the solution has reloads or split deliveries.
         """
         if self._amounts is not None:
             raise InputError("moves and operations do not apply to a solution with split deliveries")

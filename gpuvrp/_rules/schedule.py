@@ -53,18 +53,13 @@ class _Way(NamedTuple):
     taken: tuple[int, ...]
 
 
-def timetables(
-    problem: ProblemData, routes: Routes, relax: frozenset[str] = frozenset(), leaves_late: bool = False
-) -> Iterator[list[Visit]]:
+def timetables(problem: ProblemData, routes: Routes, relax: frozenset[str] = frozenset()) -> Iterator[list[Visit]]:
     """The visits of each route, depots included.
 
-    A route leaves as soon as it may. Where its duration matters, or if it `leaves_late`, it leaves as much
-    later as cuts waiting.
+    A route leaves as soon as it may. Where its duration matters, it leaves as much later as cuts waiting.
     """
     terms, columns = Terms.of(problem, relax, wants_duration=True), problem.profiles.columns
-    is_always_late = (
-        leaves_late or "duration_cost" in problem.profiles.given or {"balance", "leaves_late"} & {*problem.declared}
-    )
+    is_always_late = "duration_cost" in problem.profiles.given or {"balance", "leaves_late"} & {*problem.declared}
     for route, stops, profile in zip(plain_routes(problem, routes), routes.lists(), routes.profiles):
         if route is None:
             yield []

@@ -110,12 +110,15 @@ function drawLine(line, colour, width, alpha) {
 
 function drawLabels(visible, width) {
   Object.assign(pen, { globalAlpha: 1, font: "12px system-ui, sans-serif", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#1c2430" });
-  const taken = [];
+  // A name may cover neither another nor a stop.
+  const taken = visible.map(([, x, y]) => [x - 4, x + 4, y]);
   for (const [row, x, y] of visible) {
     const name = plan.names[row.place].replace(/\s+/g, " ");
     const text = (state.route !== null && row.order ? `${row.order}. ` : "") + (name.length > 26 ? `${name.slice(0, 25)}\u2026` : name);
-    const size = pen.measureText(text).width, left = x + 8 + size > width ? x - 8 - size : x + 8;
-    if (taken.some(([from, to, line]) => Math.abs(line - y) < 13 && left < to && from < left + size)) continue;
+    const size = pen.measureText(text).width;
+    const isFree = (at) => at > 0 && at + size < width && !taken.some(([from, to, line]) => Math.abs(line - y) < 12 && at < to && from < at + size);
+    const left = [x + 8, x - 8 - size].find(isFree);
+    if (left === undefined) continue;
     taken.push([left, left + size, y]);
     pen.strokeText(text, left, y + 4);
     pen.fillText(text, left, y + 4);
@@ -245,7 +248,7 @@ function tableOf(shown, hasVehicle) {
     hasVehicle && ["Vehicle", (row) => plan.routes[row.route]?.vehicle ?? "Unserved"],
     ["No.", (row) => String(row.order)],
     ["Name", (row) => nameOf(row) + (row.reason ? `\n${row.reason}` : ""), "free"],
-    ["Arrival", timed((row) => clock(row.arrival))],
+    ["Arrival", timed((row) => clock(row.kind === "break" ? row.start : row.arrival))],
     ["Leaves", timed((row) => clock(row.departure))],
     plan.windows.some(Boolean) && ["Window", own(plan.windows)],
     hasLoads && ["Load after", timed(loadOf)],

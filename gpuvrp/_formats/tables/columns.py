@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -14,6 +15,8 @@ from gpuvrp._formats.tables.units import LOADS, MINUTE, TIMES, Unit, factor
 from gpuvrp._model.checks import EXACT, Floats
 
 BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "na", "none", "null"))
+# These may stand for a number that nobody knows, which is not the same as none.
+_UNKNOWN = {"n/a", "na", "null"}
 _NO, _YES = (
     {"0", "0.0", "no", "n", "false", "falso", "nein", "non", "falsch", "faux"},
     {"1", "1.0", "yes", "y", "true", "x"},
@@ -41,7 +44,7 @@ class Column:
         lines, cells = [*self.lines, self.sheet.header[0]], [*self.cells, ""]
         return replace(self, lines=[lines[row] for row in rows], cells=[cells[row] for row in rows])
 
-    @property
+    @cached_property
     def sample(self) -> list[str]:
         """Some of the cells that are not blank."""
         cells = self.cells[:: 1 + len(self.cells) // 500]
@@ -49,8 +52,8 @@ class Column:
             cell for cell in self.cells if cell.lower() not in BLANKS
         ][:50]
 
-    def mostly(self, pattern: re.Pattern[str]) -> bool:
-        return 2 * sum(bool(pattern.fullmatch(cell[:200])) for cell in self.sample) > len(self.sample)
+    def mostly(self, pattern: re.Pattern[str], share: float = 0.5) -> bool:
+        return sum(bool(pattern.fullmatch(cell[:200])) for cell in self.sample) > share * len(self.sample)
 
     @property
     def is_numeric(self) -> bool:
@@ -91,11 +94,8 @@ class Column:
     def _plain(self, blank: float | None) -> Floats | None:
         """The quick way, for cells that Python reads as their writer meant."""
         joined = " ".join(self.cells)
-        if (
-            re.search(r"[^-+\d.eE ]", joined)
-            or not joined.isascii()
-            or ("." in joined and self.sheet.may_group_by_points)
-        ):
+        is_odd = joined.encode(errors="replace").translate(None, b"0123456789-+.eE ")
+        if is_odd or not self.sheet.numerals.reads_points_plainly(joined):
             return None
         try:
             return np.array(self.cells if blank is None else [cell or blank for cell in self.cells], dtype=np.float64)
@@ -103,7 +103,9 @@ class Column:
             return None
 
     def _number(self, row: int, cell: str, blank: float | None, units: Mapping[str, Unit], own: Unit | None) -> float:
-        if blank is not None and cell.lower() in BLANKS | ({"unlimited", "any"} if blank == np.inf else set()):
+        if blank is not None and (
+            cell.lower() in BLANKS - _UNKNOWN or (blank == np.inf and cell.lower() in ("unlimited", "any"))
+        ):
             return blank
         if units is TIMES and (span := _SPAN.fullmatch(cell)):
             return (60 * int(span[1]) + int(span[2]) + float(span[3] or 0) / 60) / (own or MINUTE).size
@@ -151,7 +153,7 @@ class Column:
 
     def lists(self) -> list[tuple[str, ...]]:
         known = {
-            cell: tuple({*map(key, re.split(r"[,;|/+&\n]|\band\b", cell.strip("[]")))} - BLANKS)
+            cell: tuple({*map(key, re.split(r"[,;|/+&\n]|\band\b", cell.strip("[].")))} - BLANKS)
             for cell in {*self.cells}
         }
         return [() if key(cell) in BLANKS else known[cell] for cell in self.cells]

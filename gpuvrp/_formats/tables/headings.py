@@ -195,7 +195,8 @@ class Dictionary:
         for penalty, kept in enumerate(
             (words, bare, [word for word in bare if word not in _FILLERS - {"time"}], plain)
         ):
-            if known := self._known.get("".join(kept)):
+            known, is_counted = self._known.get("".join(kept)), bool({*words} & {*LOADS} - {"units", "to"})
+            if known and not (is_counted and known[0] in ("id", "count")):  # As in `no. of pallets`.
                 return Meaning(
                     known[0], known[1] + 100 * (penalty > 1), units[0] if units else "", number, known[2], tuple(words)
                 )

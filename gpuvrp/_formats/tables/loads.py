@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvrp._formats.sheets import column_name
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.table import IGNORE, Table, flag
+from gpuvrp._formats.tables.table import IGNORE, Table, flag, lines_of
 from gpuvrp._formats.tables.units import LOADS
 from gpuvrp._model.checks import Floats
 
@@ -34,8 +34,8 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
     """`has_capacity` tells of one that was given apart from the fleet."""
     dimensions, limits = _dimensions(stops), [each for each in fleet.all("capacity") if each.sample] if fleet else []
     if not dimensions:
-        if (limits or has_capacity) and not stops.is_chosen("demand"):
-            options = [each for each in stops.columns if each.meaning is None and each.is_numeric]
+        options = [each for each in stops.columns if each.meaning is None and each.is_numeric]
+        if (has_capacity or (limits and options)) and not stops.is_chosen("demand"):
             hint = (
                 f"if it is {options[0].heading!r}, pass {flag('demand', options[0])}"
                 if options
@@ -47,6 +47,8 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
             stops.fail(
                 f"there is a capacity, but no column is known as a load; {hint}{others}, or --column demand= for none"
             )
+        if limits and not stops.is_chosen("demand"):
+            stops.account.lines.append("  There are no loads, so the fleet's capacities limit nothing.")
         return Loads(None, None, None, [])
     if fleet is not None and not limits and not fleet.is_chosen("capacity"):
         for column in [each for each in fleet.columns if each.meaning is None and each.is_numeric][:1]:
@@ -79,6 +81,9 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
     capacities = [limit.amounts(math.inf, LOADS, unit) for (_, limit), unit in zip(pairs, units) if limit]
     for (own, limit), unit in zip(pairs, units):
         if fleet and limit:
+            if blank := [row for row, cell in enumerate(limit.cells) if not cell]:
+                where = f"{limit.heading} is blank on {lines_of(limit, blank)}"
+                fleet.account.warnings.append(f"{fleet.sheet.path}: {where}, which counts as no limit")
             given = limit.unit(LOADS)
             fleet.how[limit.heading] = f"limits {own.first.heading!r}" + (
                 f", from {given.symbol} to {unit.symbol}" if given and unit and given != unit else ""

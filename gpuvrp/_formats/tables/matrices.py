@@ -81,10 +81,17 @@ def _square(sheet: Sheet, role: str, stops: Table, account: Account) -> Legs:
     sheet.find_header(
         lambda cells: len({*map(key, cells)} & {*numbers}) >= max(1, min(2, len(numbers), len(cells) - 1)),
         "there is no header row with the names of the stops",
+        has_corner=True,
     )
-    first = min(next(place for place, cell in enumerate(cells) if cell) for _, cells in sheet.rows)
+    first = max(
+        range(len(sheet.header[1])),
+        key=lambda place: (
+            key(sheet.header[1][place]) not in numbers,
+            sum(key(cells[place]) in numbers for _, cells in sheet.rows[:50] if place < len(cells)),
+        ),
+    )
     places, lines = dict[int, int](), dict[int, int]()
-    labelled = [(places, sheet.header[0], cell, place) for place, cell in enumerate(sheet.header[1]) if place > first]
+    labelled = [(places, sheet.header[0], cell, place) for place, cell in enumerate(sheet.header[1]) if place != first]
     for found, line, name, value in [
         *labelled,
         *((lines, row[0], row[1][first], at) for at, row in enumerate(sheet.rows)),

@@ -47,13 +47,13 @@ def metric_of(stops: Table) -> str | None:
     return found[0] if found else None
 
 
-def has_place(stops: Table, metric: str) -> list[bool]:
-    """Per row, whether it has coordinates that are no sum or mean of the others'."""
+def has_place(stops: Table, metric: str, row: int) -> bool:
+    """Whether a row has coordinates that are no sum or mean of those above it."""
     column = stops.all(AXES[metric][1])[0]
-    marks = [bool(cell.strip("0.,")) for cell in column.cells]
-    if marks[-1] and len(marks) > 2 and (found := column.for_objective()):
-        marks[-1] = not np.isclose(found[1][-1], [found[1][:-1].sum(), found[1][:-1].mean()], rtol=1e-7, atol=0).any()
-    return marks
+    if not column.cells[row].strip("0.,"):
+        return False
+    found = column.for_objective() if row > 1 else None
+    return not (found and np.isclose(found[1][row], [found[1][:row].sum(), found[1][:row].mean()], 1e-7, 0).any())
 
 
 def coordinates(stops: Table, metric: str) -> Floats:
@@ -66,8 +66,10 @@ def coordinates(stops: Table, metric: str) -> Floats:
 
 
 def _degrees(column: Column) -> Floats:
-    """A comma in one is always decimal. They may end in a point of the compass."""
-    if re.search(r"[,NSEW]", "".join(column.cells)):
+    """A comma or a point in one is always decimal. They may end in a point of the compass."""
+    if re.search(r"[,NSEW]", joined := " ".join(column.cells)) or not column.sheet.numerals.reads_points_plainly(
+        joined
+    ):
         cells = [
             re.sub(
                 r"^([\d.]+)\s*°?\s*(?:[NE]|([SW]))$",
@@ -91,7 +93,7 @@ def names_of(stops: Table) -> list[str] | None:
         cell or (ids.cells[row] if ids else "") or f"line {label.lines[row] + 1}"
         for row, cell in enumerate(label.cells)
     ]
-    keys = list(map(key, names))
+    keys = key("\0".join(names).replace(" \0", "\0")).split("\0")
     counts, taken, seen = Counter(keys), set(keys), Counter[str]()
     for row in [row for row, own in enumerate(keys) if counts[own] > 1] if len(counts) < len(keys) else ():
         seen[keys[row]] += 1
@@ -125,6 +127,11 @@ def point_in(given: object) -> tuple[float, float] | None:
     return (first, second) if np.isfinite([first, second]).all() else None
 
 
+def _rows_with(column: Column, pattern: re.Pattern[str]) -> list[int]:
+    cells = column.cells if re.search(DEPOT_WORDS, "\n".join(column.cells).lower()) else ()
+    return [row for row, cell in enumerate(cells) if pattern.search(cell)]
+
+
 def depot_rows(
     stops: Table, named: Sequence[str], starts: Sequence[str], has_others: bool, spare: Sequence[int]
 ) -> tuple[list[int], str]:
@@ -148,7 +155,7 @@ def depot_rows(
     is_first_likely = is_empty[0] and not has_others and not spare
     words = "depot|dépôt|dep[oó]sito" if is_first_likely else DEPOT_WORDS
     labels, pattern = [*stops.all("name"), *stops.all("id")], re.compile(rf"\b({words})\b", re.IGNORECASE)
-    rows = [int(row) for row in np.flatnonzero(is_empty) if any(pattern.search(each.cells[row]) for each in labels)]
+    rows = [row for row in sorted(set().union(*(_rows_with(each, pattern) for each in labels))) if is_empty[row]]
     exact = [
         row
         for row in rows

@@ -68,7 +68,9 @@ class _Reader:
         choices.check_found([*filter(None, (self.stops, self.fleet))])
         self.metric = places.metric_of(self.stops)
         if not spare:
-            self.stops.drop_totals(places.has_place(self.stops, self.metric) if self.metric else None)
+            self.stops.drop_totals(
+                lambda row: self.metric is not None and places.has_place(self.stops, self.metric, row)
+            )
         self.stops.refuse_unused_times("window", "earliest", "service")
         if self.metric is None and not {"matrix", "durations"} & {*self.sources}:
             self.stops.fail("the stops need x and y, or latitude and longitude, or distances given with --matrix")
@@ -186,7 +188,8 @@ class _Reader:
         )
         if not has_minutes and (hours.clocks.has_clock or (is_timed and self.metric == "great-circle" and not legs)):
             stops.fail("times are in minutes, so travel needs --speed (distance per hour) or a --durations matrix")
-        shown = [each for each in stops.columns if each is not (stops.get("name") or stops.get("id"))]
+        label = stops.get("name") or stops.get("id")
+        shown = [each for each in stops.columns if each is not label]
         labels = Labels(
             unit.symbol if unit else "",
             loads.units,

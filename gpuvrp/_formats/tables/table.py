@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
@@ -11,7 +11,7 @@ from gpuvrp._formats.sheets import Sheet, column_name, key
 from gpuvrp._formats.tables import times
 from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.headings import FLEET, STOPS, Dictionary, Meaning, words_of
-from gpuvrp._formats.tables.units import TIMES
+from gpuvrp._formats.tables.units import DISTANCES, LOADS, SPEEDS, TIMES
 
 DEPOT_WORDS = "depot|depots|dépôt|deposito|depósito|warehouse|hub|dc|base|yard|garage|plant"
 DEPOT_WORDS += "|almacen|almacén|lager|distribution cent(er|re)"
@@ -95,6 +95,28 @@ def _split(text: str) -> tuple[str, str]:
     return name, heading.strip()
 
 
+def _is_units(cells: list[str]) -> bool:
+    """Of the row under the header. Each cell is a unit, or is in brackets."""
+    known = {
+        *LOADS,
+        *TIMES,
+        *DISTANCES,
+        *SPEEDS,
+        "deg",
+        "degrees",
+        "°",
+        "hh:mm",
+        "text",
+        "eur",
+        "usd",
+        "€",
+        "$",
+        "-",
+        "",
+    }
+    return all(key(cell) in known or re.fullmatch(r"[(\[]\D*3?[)\]]", cell) for cell in cells)
+
+
 def columns_of(sheet: Sheet, dictionary: Dictionary, choices: Choices, lacking: str) -> list[Column]:
     def score(cells: list[str]) -> float:
         """Titles may hold a known word too, and rows of data hold numbers."""
@@ -108,8 +130,11 @@ def columns_of(sheet: Sheet, dictionary: Dictionary, choices: Choices, lacking: 
         )
 
     sheet.find_header(score, lacking)
-    lines, rows = [line for line, _ in sheet.rows], [cells for _, cells in sheet.rows]
     headings = [" ".join(cell.split()) for cell in sheet.header[1]]
+    if len(sheet.rows) > 1 and _is_units(units := sheet.rows[0][1]):
+        headings = [f"{heading} ({unit.strip('()[]')})" if unit else heading for heading, unit in zip(headings, units)]
+        del sheet.rows[0]
+    lines, rows = [line for line, _ in sheet.rows], [cells for _, cells in sheet.rows]
     return [Column(heading, sheet, lines, cells) for heading, cells in zip(headings, zip(*rows)) if heading]
 
 
@@ -207,7 +232,7 @@ class Table:
         for column in (each for each in self.columns if each.meaning is None):
             outside, inside = words_of(column.heading)
             words = {*outside, *inside}
-            is_window, is_moment = column.mostly(times.LIKE_WINDOW), column.mostly(times.LIKE_TIME)
+            is_window, is_moment = column.mostly(times.LIKE_WINDOW, 0.3), column.mostly(times.LIKE_TIME, 0.3)
             has_unit = "time" in words or {*inside} & {*TIMES} - {"m"} or {*outside[-1:]} & {*TIMES} - {"m", "s", "h"}
             is_length = column.is_numeric and bool(has_unit)
             if (is_window or is_moment or is_length) and not words & _BOOKKEEPING:
@@ -224,22 +249,19 @@ class Table:
             column.fail(None, cause)
         self.account.doubts.append(f"{column.sheet.path}:{column.sheet.header[0] + 1}: {cause}")
 
-    def drop_totals(self, is_real: Sequence[bool] | None = None) -> None:
+    def drop_totals(self, is_real: Callable[[int], bool] = lambda row: False) -> None:
         """A row is a total if it says so, unless it `is_real`; or if it is last, has no label, and holds a sum."""
         labels = [
             each for each in self.columns if each is self.columns[0] or (each.meaning and each.meaning.field in _LABELS)
         ]
-        totals = {row for each in labels for row in _rows_saying_total(each.cells) if not (is_real and is_real[row])}
+        totals = {row for each in labels for row in _rows_saying_total(each.cells) if not is_real(row)}
         last = len(self) - 1
-        if (
-            last > 1
-            and not (is_real and is_real[last])
-            and not any(each.cells[last] for each in labels if each.meaning and each.meaning.field in _LABELS)
-        ):
+        if last > 1 and not any(each.cells[last] for each in labels if each.meaning and each.meaning.field in _LABELS):
             numbers = [found[1] for each in self.columns if each.cells[last] and (found := each.for_objective())]
             totals |= (
                 {last} if any(abs(values[:-1].sum() - values[-1]) < 1e-6 * values[-1] for values in numbers) else set()
             )
+        totals -= {row for row in totals & {last} if is_real(row)}
         if totals:
             self.account.lines.append(f"  Passed over as totals: {lines_of(self.columns[0], sorted(totals))}.")
             self.keep([row for row in range(len(self)) if row not in totals])

@@ -26,9 +26,13 @@ _ANY = re.compile(rf"{_MOMENT}|{_DATE}|\d+(?:\.\d+)?", re.IGNORECASE)
 _DASH = r"\s*(?:[-\u2013\u2014~]|\.\.|to|until|till|bis|a)\s*"
 LIKE_TIME, LIKE_DATE = re.compile(rf"{_MOMENT}", re.IGNORECASE), re.compile(rf"(?:{_DATE})(?: 00:00)?", re.IGNORECASE)
 LIKE_WINDOW = re.compile(
-    rf"(?:(?:{_MOMENT}|\d+){_DASH}(?:{_MOMENT})|0\d{{3}}{_DASH}\d{{4}})(?:\W.*)?", re.IGNORECASE | re.DOTALL
+    rf"(?:(?:(?:{_MOMENT}|\d+){_DASH}|(?:before|after|by|from|until) )(?:{_MOMENT})|0\d{{3}}{_DASH}\d{{4}})(?:\W.*)?",
+    re.IGNORECASE | re.DOTALL,
 )
-LIKE_RANGE = re.compile(rf"(?:{_MOMENT}|[\d.]+){_DASH}(?:{_MOMENT}|[\d.]+)(?:\W.*)?", re.IGNORECASE | re.DOTALL)
+LIKE_RANGE = re.compile(
+    rf"(?:(?:{_MOMENT}|[\d.]+){_DASH}|(?:before|after|by|from|until) )(?:{_MOMENT}|[\d.]+)(?:\W.*)?",
+    re.IGNORECASE | re.DOTALL,
+)
 _ALWAYS = BLANKS | {"any", "anytime", "any time", "all day", "open", "flexible", "inf", "24/7"}
 # A window's two ends as they were written. An empty one is open.
 Written = tuple[str, str]
@@ -107,7 +111,7 @@ class Clocks:
                     bare |= {} if _unit(column) else {cell: own[cell]}
         self._days, self.reading = _days(dates), self._reading(bare, has_clock)
         self.has_bare = any(0 < value < math.inf for value in bare.values())
-        self._first_day = math.floor(min((value for value in bare.values() if value > 1000), default=0))
+        self._first_day = math.floor(min((value for value in bare.values() if 1000 < value < math.inf), default=0))
         in_hours = any(own and (unit := _unit(column)) and unit.size == 60 for column, own in self._values.items())
         self.has_clock = has_clock or in_hours or (self.has_bare and self.reading.is_clock)
         if has_clock and self.has_bare and not self.reading.is_clock:

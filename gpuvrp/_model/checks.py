@@ -124,6 +124,8 @@ def limit_or_none(name: str, given: object) -> float:
 
 def listed(given: object) -> list[object]:
     """One thing or several, as a list."""
+    if isinstance(given, set | frozenset):
+        return list(given)
     return list(given) if isinstance(given, Iterable) and np.ndim(np.asarray(given, dtype=object)) else [given]
 
 

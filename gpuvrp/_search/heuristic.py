@@ -90,7 +90,7 @@ class Heuristic:
         )
 
     def savings(self) -> Routes:
-        return self.completed(start.savings(self.packer, self.cpu, self.budget))
+        return self.completed(reloading.chained(self.problem, start.savings(self.packer, self.cpu, self.budget)))
 
     def completed(self, routes: Routes) -> Routes:
         return start.completed(self.packer, self.cpu, routes, self.budget)

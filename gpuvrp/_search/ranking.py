@@ -47,7 +47,7 @@ def search_ranked(
     lost = np.where(is_ranked, 0, problem.column("prize"))[np.setdiff1d(barred, fixed_stops(problem)).astype(int)].sum()
 
     def report_cost(routes: Routes | None, cost: float) -> None:
-        report(routes, cost if routes is None else cost - ranks[unassigned(ranked, routes)].sum() + lost)
+        report(routes, cost if routes is None else float(cost - ranks[unassigned(ranked, routes)].sum() + lost))
 
     start = initial and initial.without(~np.isin(np.arange(problem.size), [*ranked.stops, *problem.depots]))
     return search(ranked, start, budget, report_cost)

@@ -5,7 +5,7 @@ import numpy as np
 from gpuvrp._budget import Budget
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.routes import Routes
+from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._model.visits import with_reloads
 from gpuvrp._rules.reloads import Reloads, reload_depots
 from gpuvrp._search.searches import Report, Search
@@ -60,6 +60,29 @@ def _without_empty_trips(problem: ProblemData, routes: Routes) -> Routes:
         routes = routes.without(np.isin(np.arange(problem.size), routes.stops[is_idle]))
         is_reload, starts = problem.column("is_reload")[routes.stops] > 0, routes.starts()
     return routes
+
+
+def chained(problem: ProblemData, trips: Routes) -> Routes:
+    """Routes that the fleet has no vehicle for become further trips, each of the vehicle that has fewest stops."""
+    if not problem.reload_count or (vehicles_left(problem, trips) >= 0).all():
+        return trips
+    table, permitted, index = problem.profiles, problem.declared[Reloads.name], problem.column("index").astype(int)
+    order = np.argsort(np.minimum.reduceat(problem.column("latest")[trips.stops], trips.starts()), kind="stable")
+    left, spare = table.counts.copy(), problem.stops[len(problem.orders) :].tolist()
+    # Each vehicle's stops, its profile, and the reloads that it has left.
+    lists, profiles, reloads = list[list[int]](), list[int](), list[float]()
+    for stops, profile in zip((trips := trips.take(order)).lists(), trips.profiles.tolist()):
+        if left.any():
+            kind = table.type[profile] if left[table.type[profile]] else int(np.argmax(left))
+            left[kind] -= 1
+            profile = profile if kind == table.type[profile] else table.find(kind) or 0
+            lists, profiles, reloads = [*lists, stops], [*profiles, profile], [*reloads, problem.fleet[kind].reloads]
+        elif able := [at for at, count in enumerate(reloads) if count]:
+            at = min(able, key=lambda at: len(lists[at]))
+            for reload in [each for each in spare if permitted[table.type[profiles[at]], index[each]]][:1]:
+                spare.remove(reload)
+                lists[at], reloads[at] = [*lists[at], reload, *stops], reloads[at] - 1
+    return Routes.of(lists, profiles)
 
 
 def fill_near(problem: ProblemData, near: Integers) -> None:

@@ -29,11 +29,12 @@ STOPS: Vocabulary = {
     "earliest": "earliest windowstart windowopen twstart readytime ready opens open windowfrom timewindowstart "
     "timewindowfrom timewindowopen twfrom twopen twearly earliesttime earliestarrival earlieststart "
     "opentime openingtime opensat openfrom notbefore from? start? begin? starttime? timefrom? "
-    "fromtime? availablefrom? after? desde? von? slotstart early?",
+    "fromtime? availablefrom? after? desde? von? slotstart early? horainicio inicio? apertura?",
     "latest": "latest windowend windowclose twend duedate due closes close windowto timewindowend "
     "timewindowto timewindowclose twto twclose twlate latesttime latestarrival lateststart "
     "closetime closingtime closesat openuntil duetime deadline? notafter to? end? until? endtime? "
-    "timeto? totime? availableto? availableuntil? before? by? hasta? bis? slotend late? closing?",
+    "timeto? totime? availableto? availableuntil? before? by? hasta? bis? slotend late? closing? "
+    "horafin fin? cierre?",
     "service": "service servicetime serviceduration stoptime dwell dwelltime unloading unloadingtime "
     "unloadtime unload? handlingtime timeonsite onsite? duration? visitduration servicio "
     "tiempodeservicio servicezeit",
@@ -52,15 +53,16 @@ FLEET: Vocabulary = {
     "name": "name vehicle type model truck van vehiculo fahrzeug nombre tipo description",
     "id": "id plate numberplate licenseplate licenceplate registration reg regno matricula kennzeichen driver ref code",
     "count": "count numberavailable available? quantity qty numberof number? no? vehicles? howmany amount? "
-    "cantidad anzahl",
+    "cantidad anzahl fleetsize units? unitsavailable",
     "capacity": "capacity cap payload maxload load maxweight weight maxvolume volume weightcapacity "
     "volumecapacity loadcapacity capacityweight capacityvolume maxcapacity maxpayload weightlimit "
-    "capacidad kapazitat nutzlast",
+    "capacidad kapazitat nutzlast carga",
     "fixed_cost": "fixedcost fixed costperday dailycost dayrate costperuse costefijo",
     "distance_cost": "distancecost costper costperdistance variablecost rateper",
     "hour_cost": "costperhour hourlycost hourlyrate hourcost rateperhour",
     "max_distance": "maxdistance range distancelimit",
-    "max_duration": "maxduration maxhours maxtime maxworkingtime maxshift maxroutetime shiftlength maxworking",
+    "max_duration": "maxduration maxhours maxtime maxworkingtime maxshift maxroutetime shiftlength maxworking "
+    "maxrouteduration maxworkinghours maxshiftlength",
     "max_driving": "maxdriving maxdrivingtime maxtraveltime maxdrivetime",
     "max_stops": "maxstops maxtasks maxorders maxdeliveries maxjobs maxdrops",
     "shift": "shift workinghours workhours shifthours hours? window timewindow availability? turno schicht",

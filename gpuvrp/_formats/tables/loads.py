@@ -50,6 +50,10 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
         if limits and not stops.is_chosen("demand"):
             stops.account.lines.append("  There are no loads, so the fleet's capacities limit nothing.")
         return Loads(None, None, None, [])
+    for column in [] if limits or has_capacity else stops.columns:
+        if column.meaning is None and "capacity" in column_name(column.heading) and column.is_numeric:
+            ways = f"give it with --capacity or in a --fleet table, or pass {flag(IGNORE, column)}"
+            stops.doubt(column, f"a capacity among the stops would go unused; {ways}")
     if fleet is not None and not limits and not fleet.is_chosen("capacity"):
         for column in [each for each in fleet.columns if each.meaning is None and each.is_numeric][:1]:
             ways = f"if it is {column.heading!r}, pass {flag('capacity', column)}, or --column capacity= for none"

@@ -87,7 +87,11 @@ def _degrees(column: Column) -> Floats:
 def names_of(stops: Table) -> list[str] | None:
     """All different: a name that is repeated gets its id, or a number."""
     name, ids = stops.get("name"), stops.get("id")
-    if not (label := name or ids or next((each for each in stops.columns if key(each.heading) == "address"), None)):
+    if not (
+        label := name
+        or ids
+        or next((each for each in stops.columns if key(each.heading) in ("address", "city", "town")), None)
+    ):
         return None
     names = [
         cell or (ids.cells[row] if ids else "") or f"line {label.lines[row] + 1}"

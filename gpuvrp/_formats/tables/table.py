@@ -177,6 +177,8 @@ class Table:
             return replace(column, meaning=Meaning(chosen, -1, "", meaning.number if meaning else 0, True, ()))
         if meaning and meaning.field in ("start", "end") and column.mostly(times.LIKE_TIME):
             meaning = meaning._replace(field=f"shift_{meaning.field}")
+        if meaning and meaning.field == "shift" and column.is_numeric and "hours" in meaning.words:
+            meaning = meaning._replace(field="max_duration", is_sure=True)
         if meaning and meaning.field == "break" and column.mostly(times.LIKE_WINDOW):
             meaning = meaning._replace(field="break_window")
         if (

@@ -28,7 +28,7 @@ LOADS = {
     ),
     **_units("pallets", (1, "pallets pallet plt palets paletten")),
     **_units("parcels", (1, "parcels parcel packages pkgs")),
-    **_units("boxes", (1, "boxes cartons cases crates")),
+    **_units("boxes", (1, "boxes box cartons carton cases case crates crate")),
     **_units("pieces", (1, "pieces pcs units items")),
     **_units("seats", (1, "passengers seats pax")),
 }

@@ -16,8 +16,8 @@ from gpuvrp._formats.graphs import on_network
 from gpuvrp._formats.sheets import Sheet, load_sheets
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.tables import books, planner
+from gpuvrp._formats.tables.choices import Choices
 from gpuvrp._formats.tables.headings import STOP_WORDS
-from gpuvrp._formats.tables.table import Choices
 from gpuvrp._formats.text import Layout, Loaded, Text, read_bytes
 from gpuvrp._formats.workbooks import is_workbook
 from gpuvrp._model.checks import Floats, amount, whole

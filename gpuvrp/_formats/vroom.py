@@ -6,7 +6,6 @@ Where vehicles start and end are the depots. They come first, then the jobs, and
 import logging
 import math
 from collections import Counter
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,16 @@ from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.text import Layout, Text
+from gpuvrp._formats.vroom_values import (
+    MOST_ID,
+    breaks_of,
+    check_ids,
+    description_of,
+    matrices_of,
+    skills_of,
+    window_of,
+    windows_of,
+)
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.fleet import Break, VehicleType
 from gpuvrp._model.routes import Routes
@@ -26,9 +35,7 @@ _VEHICLE = (
     *("id", "description", "profile", "type", "start", "start_index", "end", "end_index", "capacity", "skills"),
     *("time_window", "breaks", "speed_factor", "max_tasks", "max_travel_time", "max_distance", "costs", "steps"),
 )
-_BREAK = ("id", "description", "time_windows", "service", "max_load")
 _COSTS = {"fixed": 0, "per_hour": 3600, "per_km": 0, "per_task_hour": 0}
-_MOST_ID = 2**64 - 1
 
 
 class Day(NamedTuple):
@@ -61,8 +68,8 @@ class _Reader:
         self.root, self.speed, self.vehicles = root, speed, [each.with_keys(_VEHICLE) for each in root["vehicles"]]
         if not self.vehicles:
             root["vehicles"].fail("there is no vehicle")
-        _check_ids(self.vehicles)
-        self.matrices = _matrices(root)
+        check_ids(self.vehicles)
+        self.matrices = matrices_of(root)
         self.profiles = [self._profile(vehicle) for vehicle in self.vehicles]
         self.rows = min((len(self.matrices[name]["durations"]) for name in self.profiles if self.matrices), default=0)
         self.dimensions = len(list(self.vehicles[0].get("capacity", [])))
@@ -78,7 +85,7 @@ class _Reader:
             (each[kind].with_keys(_TASK), kind, each) for each in shipments for kind in ("pickup", "delivery")
         ]
         for kind in ("job", "pickup", "delivery"):
-            _check_ids([task for task, own, _ in self.tasks if own == kind])
+            check_ids([task for task, own, _ in self.tasks if own == kind])
         self.ends = [
             [self._place(vehicle, role, f"{role}_index", False) for role in ("start", "end")]
             for vehicle in self.vehicles
@@ -128,8 +135,8 @@ class _Reader:
             return [*[nothing] * first, *given, *[nothing] * (len(self.tasks) - len(jobs))]
 
         fleet, listed = self._fleet()
-        windows = [_windows(task) for task, _, _ in self.tasks]
-        tasks = [{"type": kind, "id": task["id"].value, **_description(task)} for task, kind, _ in self.tasks]
+        windows = [windows_of(task) for task, _, _ in self.tasks]
+        tasks = [{"type": kind, "id": task["id"].value, **description_of(task)} for task, kind, _ in self.tasks]
         day = Day(
             [{}] * first + tasks,
             self.places,
@@ -160,7 +167,7 @@ class _Reader:
             "setup": self._times("setup", fleet)
             if any("setup" in task or "setup_per_type" in task for task, _, _ in self.tasks)
             else None,
-            "skills": [*[()] * first, *(_skills(whole) for _, _, whole in self.tasks)],
+            "skills": [*[()] * first, *(skills_of(whole) for _, _, whole in self.tasks)],
             "priority": [*blank, *(whole.get("priority", 0).whole(100) for _, _, whole in self.tasks)],
             "fleet": fleet,
             "listed_vehicles": listed,
@@ -249,7 +256,7 @@ class _Reader:
         kind = profile, vehicle.get("type", "").string()
         self._kind[repr(kind)], metres = kind, 1 if self.matrices else 1000
         start, end = (self.depots.index(place) if place else None for place in ends)
-        breaks = _breaks(vehicle)
+        breaks = breaks_of(vehicle)
         pausing = sum(each.get("service", 0).number() for each in breaks)
         limits = {key: vehicle[key].number() if key in vehicle else None for key in ("max_travel_time", "max_distance")}
         if not (factor := vehicle.get("speed_factor", 1).number(0, 5)):
@@ -260,19 +267,19 @@ class _Reader:
             "capacity": self._load(vehicle, "capacity")
             if "capacity" in vehicle or not self.dimensions
             else vehicle["capacity"],
-            "skills": _skills(vehicle),
-            "shift": _window(vehicle["time_window"]) if "time_window" in vehicle else None,
+            "skills": skills_of(vehicle),
+            "shift": window_of(vehicle["time_window"]) if "time_window" in vehicle else None,
             "breaks": [
                 Break(
                     each.get("service", 0).number(),
-                    _windows(each) or None,
+                    windows_of(each) or None,
                     max_load=self._load(each, "max_load") if "max_load" in each else None,
                 )
                 for each in breaks
             ],
             # VROOM keeps the inverse to two decimals.
             "speed_factor": 100 / math.floor(100 / factor + 0.5),
-            "max_stops": vehicle["max_tasks"].whole(_MOST_ID) if "max_tasks" in vehicle else None,
+            "max_stops": vehicle["max_tasks"].whole(MOST_ID) if "max_tasks" in vehicle else None,
             "max_driving": limits["max_travel_time"],
             "max_distance": limits["max_distance"] and limits["max_distance"] / metres,
             # VROOM counts breaks as service.
@@ -283,8 +290,8 @@ class _Reader:
         }
 
     def _described(self, vehicle: Node) -> dict[str, Loose]:
-        breaks = [{"id": each["id"].value, **_description(each)} for each in _breaks(vehicle)]
-        return {"id": vehicle["id"].value, **_description(vehicle), "breaks": breaks}
+        breaks = [{"id": each["id"].value, **description_of(each)} for each in breaks_of(vehicle)]
+        return {"id": vehicle["id"].value, **description_of(vehicle), "breaks": breaks}
 
     def _initial(self, tasks: list[dict[str, Loose]], listed: list[int]) -> Routes | None:
         """Each type has one profile, which has its number."""
@@ -295,63 +302,10 @@ class _Reader:
             for step in (each.with_keys(("type", "id")) for each in vehicle.get("steps", [])):
                 if step["type"].string() in ("start", "end", "break"):
                     continue
-                if (stop := stops.get((step["type"].value, step["id"].whole(_MOST_ID)))) is None or stop in seen:
+                if (stop := stops.get((step["type"].value, step["id"].whole(MOST_ID)))) is None or stop in seen:
                     step.fail(
                         f"{step['type'].value} {step['id'].value} is {'unknown' if stop is None else 'in two steps'}"
                     )
                 seen.add(stop)
                 routes[-1].append(stop)
         return Routes.of(routes, listed).used() if seen else None
-
-
-def _matrices(root: Node) -> dict[str, dict[str, Floats]]:
-    if "matrix" in root and "matrices" in root:
-        root["matrix"].fail("this is the old form of matrices; give only one of them")
-    if "matrix" in root:
-        return {"car": {"durations": root["matrix"].matrix()}}
-    found, profiles = {}, root.get("matrices", {}).with_keys()
-    for name in profiles.value:
-        node = profiles[name].with_keys(("durations", "distances", "costs"))
-        found[name] = own = {
-            key: node[key].matrix() for key in ("durations", "distances", "costs") if key in node or key == "durations"
-        }
-        for key in (key for key in own if own[key].shape != own["durations"].shape):
-            node[key].fail(f"this has {len(own[key])} rows, but durations has {len(own['durations'])}")
-    return found
-
-
-def _check_ids(nodes: list[Node]) -> None:
-    first: dict[int, Node] = {}
-    for node in nodes:
-        if (other := first.setdefault(node["id"].whole(_MOST_ID), node)) is not node:
-            node["id"].fail(f"the id {node['id'].value} is repeated: {other.path} has it too")
-
-
-def _breaks(vehicle: Node) -> list[Node]:
-    """In the order given; or by their windows, as VROOM takes them, if one closes before an earlier one opens."""
-    _check_ids(breaks := [each.with_keys(_BREAK) for each in vehicle.get("breaks", [])])
-    hulls = [(np.min(times), np.max(times)) if (times := _windows(each)) else (0, math.inf) for each in breaks]
-    if any(one[0] > other[1] for one, other in combinations(hulls, 2)):
-        return [breaks[at] for at in sorted(range(len(breaks)), key=hulls.__getitem__)]
-    return breaks
-
-
-def _description(node: Node) -> dict[str, str]:
-    return {"description": node["description"].string()} if "description" in node else {}
-
-
-def _skills(node: Node) -> list[int]:
-    return sorted({skill.whole() for skill in node.get("skills", [])})
-
-
-def _window(node: Node) -> list[float]:
-    window = [time.number() for time in node]
-    if len(window) != 2 or window[1] < window[0]:
-        node.fail("expected [from, to], in that order")
-    return window
-
-
-def _windows(node: Node) -> list[list[float]]:
-    if node.value.get("time_windows") == []:
-        node["time_windows"].fail("this is empty; leave the key out for any time")
-    return [_window(each) for each in node.get("time_windows", [])]

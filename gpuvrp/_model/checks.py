@@ -98,9 +98,9 @@ def checked(field: str, values: Floats, *, negative: bool = False, infinite: boo
 
 
 def whole(name: str, given: object, least: int = 0) -> int:
+    """`given` as an int of at least `least`."""
     if type(given) is int and given >= least:
         return given
-    """`given` as an int of at least `least`."""
     if isinstance(given, bool | np.timedelta64) or not isinstance(given, numbers.Integral) or int(given) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {given!r}")
     return int(given)

@@ -4,9 +4,10 @@ import re
 from dataclasses import replace
 
 from gpuvrp._formats.sheets import Sheet, key
+from gpuvrp._formats.tables.choices import Choices
 from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.headings import FLEET_WORDS, LEG_WORDS, STOP_WORDS, Dictionary
-from gpuvrp._formats.tables.table import Account, Choices, columns_of
+from gpuvrp._formats.tables.table import Account, columns_of
 
 _TITLES = {
     "fleet": "vehicle|fleet|truck|vans?\\b|driver|flota|veh[ií]culo|fahrzeug",

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp._foreign import Keywords
+from gpuvrp._formats.tables.choices import flag
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.table import Table, flag, lines_of
+from gpuvrp._formats.tables.table import Table, lines_of
 from gpuvrp._formats.tables.times import DAY, Clocks, Written, written_windows
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.fleet import Break

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp._formats.sheets import column_name
+from gpuvrp._formats.tables.choices import IGNORE, flag
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.table import IGNORE, Table, flag, lines_of
+from gpuvrp._formats.tables.table import Table, lines_of
 from gpuvrp._formats.tables.units import LOADS
 from gpuvrp._model.checks import Floats
 

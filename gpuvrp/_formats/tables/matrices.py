@@ -9,9 +9,10 @@ import numpy as np
 
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._formats.sheets import Sheet, key
+from gpuvrp._formats.tables.choices import Choices
 from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.headings import LEG_WORDS, words_of
-from gpuvrp._formats.tables.table import Account, Choices, Table, columns_of
+from gpuvrp._formats.tables.table import Account, Table, columns_of
 from gpuvrp._formats.tables.units import DISTANCES, KM, MINUTE, TIMES, Unit, factor
 from gpuvrp._formats.text import MAX_MATRIX_PLACES, Text
 from gpuvrp._model.checks import EXACT, Floats

@@ -11,10 +11,11 @@ from gpuvrp._foreign import Keywords
 from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.sheets import Sheet, key
 from gpuvrp._formats.tables import books, fleets, matrices, places
+from gpuvrp._formats.tables.choices import Choices
 from gpuvrp._formats.tables.headings import FLEET_WORDS, STOP_WORDS
 from gpuvrp._formats.tables.hours import Hours
 from gpuvrp._formats.tables.loads import read_loads
-from gpuvrp._formats.tables.table import Account, Choices, Table, columns_of
+from gpuvrp._formats.tables.table import Account, Table, columns_of
 from gpuvrp._formats.tables.units import KM
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._formats.workbooks import Number
@@ -65,7 +66,7 @@ class _Reader:
             self.fleet = Table(columns_of(sheet, FLEET_WORDS, choices, lacking), FLEET_WORDS, choices, Account())
             self.fleet.drop_totals()
             self.fleet.refuse_unused_times("shift", "shift_start", "max_duration")
-        choices.check_found([*filter(None, (self.stops, self.fleet))])
+        choices.check_found([*self.stops.columns, *(self.fleet.columns if self.fleet else [])])
         self.metric = places.metric_of(self.stops)
         if not spare:
             self.stops.drop_totals(

@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
-from gpuvrp._errors import InputError
 from gpuvrp._formats.sheets import Sheet, column_name, key
 from gpuvrp._formats.tables import times
+from gpuvrp._formats.tables.choices import IGNORE, Choices, flag
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.headings import FLEET, STOPS, Dictionary, Meaning, words_of
+from gpuvrp._formats.tables.headings import Dictionary, Meaning, words_of
 from gpuvrp._formats.tables.units import DISTANCES, LOADS, SPEEDS, TIMES
 
 DEPOT_WORDS = "depot|depots|dépôt|deposito|depósito|warehouse|hub|dc|base|yard|garage|plant"
@@ -33,7 +33,6 @@ _SEVERAL = (
 )
 _LABELS = ("name", "id", "type", "date")
 _BOOKKEEPING = {"created", "updated", "modified", "ordered", "timestamp", "placed", "received", "exported"}
-IGNORE = "ignore"
 
 
 @dataclass
@@ -43,56 +42,6 @@ class Account:
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-
-
-class Choices:
-    """The headings that the user has named for fields. An empty list is no column."""
-
-    def __init__(self, given: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None) -> None:
-        self.fields: dict[str, list[str]] = {}
-        self.found = set[str]()
-        pairs = (
-            given.items()
-            if isinstance(given, Mapping)
-            else map(_split, [given] if isinstance(given, str) else given or ())
-        )
-        for name, headings in pairs:
-            name = {
-                "lat": "latitude",
-                "lon": "longitude",
-                "weight": "demand",
-                "volume": "demand",
-                "load": "demand",
-            }.get(key(name), column_name(name))
-            if name not in (*STOPS, *FLEET, IGNORE):
-                raise InputError(
-                    f"--column: there is no field {name!r}; there are {', '.join({**STOPS, **FLEET})} and {IGNORE}"
-                )
-            self.fields.setdefault(name, []).extend(
-                filter(None, [headings] if isinstance(headings, str) else headings or ())
-            )
-
-    def field_of(self, heading: str, dictionary: Dictionary) -> str | None:
-        for name, headings in self.fields.items():
-            for given in headings if name in (*dictionary.fields, IGNORE) else ():
-                if key(given) == key(heading) or (column_name(given) == column_name(heading) and "(" not in given):
-                    self.found.add(given)
-                    return name
-        return None
-
-    def check_found(self, tables: Sequence["Table"]) -> None:
-        for name, given in (
-            (name, each) for name, own in self.fields.items() for each in own if each not in self.found
-        ):
-            there = ", ".join([column.heading for table in tables for column in table.columns][:30])
-            tables[0].fail(f"--column {name}={given} names no column; there are {there}")
-
-
-def _split(text: str) -> tuple[str, str]:
-    name, sign, heading = str(text).partition("=")
-    if not sign:
-        raise InputError(f"--column takes FIELD=HEADING, not {text!r}")
-    return name, heading.strip()
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -317,11 +266,6 @@ def _fits(column: Column, name: str) -> bool:
         return not column.is_numeric and all(len(cell) < 40 for cell in column.sample)
     checks = {"coordinates": column.mostly(_POINT), "date": column.mostly(times.LIKE_DATE), "returns": column.is_marks}
     return checks.get(name, column.is_numeric or (name in ("service", "setup") and column.mostly(times.LIKE_TIME)))
-
-
-def flag(name: str, column: Column) -> str:
-    text = f"{name}={column.heading}"
-    return f"--column {text}" if re.fullmatch(r"[\w=.-]+", text) else f'--column "{text}"'
 
 
 def lines_of(column: Column, rows: Sequence[int]) -> str:

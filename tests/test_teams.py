@@ -123,7 +123,7 @@ def test_heat_goes_uphill_and_an_idle_price_falls(is_team):
     standing, rounds, budget = team(problem, 4)
     rounds = rounds if is_team else RegionRounds(standing, rounds._cpu, rounds.current, timed=False)
     rounds.run(budget, 3000, 0.1, 0.01)
-    weights = rounds._venue._crew._batches[0].read(0, Search.weights) if is_team else rounds._weights
+    weights = rounds._venue._crew._batches[0].read(0, Search.weights) if is_team else rounds.weights
     assert weights < 0.97 * standing.first_weights
     rounds.run(budget, 500, 20, 20)
     assert gpuvrp.check(solution_of(problem, rounds.current)).cost > 1.1 * standing.best_cost

@@ -62,7 +62,7 @@ class Run:
         if solution is not None and (not self.history or cost != self.history[-1][1]):
             self.best = solution
             self.history.append((budget.elapsed(), tidy(cost)))
-        if self.callback is not None:
+        if self.callback is not None and not budget.cancelled:
             known = self.history[-1][1] if self.history else None
             progress = Progress(
                 cost=known,

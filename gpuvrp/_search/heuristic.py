@@ -142,7 +142,7 @@ class Heuristic:
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
         if isinstance(rounds, RegionRounds) and rounds.improver is self.cpu and not budget.may_end_early:
-            iterations = annealing.iterations_left(budget)
+            iterations = 0 if budget.is_spent() else annealing.iterations_left(budget)
             if (size := breeding.population(rounds.current, len(problem.stops), iterations, settings.threads)) > 1:
                 breeding.breed(standing, self.cpu, rounds.current, size, budget, warmth)
         annealing.anneal(budget, warmth)

@@ -183,7 +183,8 @@ def odd_places(points: Floats, metric: str, names: Sequence[str] | None) -> list
     """Warnings of coordinates that are zero, swapped, or far from the rest."""
     on_earth = metric == "great-circle"
     is_zero = ~points.any(axis=1) & on_earth
-    if (~is_zero).sum() < (2 if on_earth else 5):
+    # `Problem` refuses what is not finite.
+    if (~is_zero).sum() < (2 if on_earth else 5) or not np.isfinite(points).all():
         return []
 
     def distances(origin: Floats, others: Floats) -> Floats:

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,8 @@ from tests.emulator.stand_in import Cupy
 
 # The tests' JAX programs are tiny, so optimising them would take far longer than running them.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true")
+# Compiling makes many small objects, and each full collection walks all that the tests have imported.
+gc.set_threshold(200_000)
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -20,6 +23,16 @@ CASES = ROOT / "tests" / "cases"
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="compile every move for every scenario and back end")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--thorough"):
+        pytest.skip("it compiles for long; pass --thorough")
+
+
+def first(count, cases):
+    """Parameters of which only so many run without --thorough."""
+    return [pytest.param(case, marks=[pytest.mark.slow] * (at >= count)) for at, case in enumerate(cases)]
 
 
 @pytest.fixture

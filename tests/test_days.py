@@ -40,12 +40,11 @@ def test_the_search_finds_the_optimum(rules):
     )
 
 
-def test_each_rule_and_random_mixtures(thorough):
-    if not thorough:
-        pytest.skip("needs --thorough")
-    for rules in MORE:
-        for seed in range(3):
-            assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=16_000)
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", MORE, ids="+".join)
+def test_each_rule_and_random_mixtures(rules):
+    for seed in range(3):
+        assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=16_000)
 
 
 def test_a_card_finds_the_optimum(gpu):

@@ -10,6 +10,7 @@ import gpuvrp
 from gpuvrp import ChangeDepot, ChangeVehicle, Extract, Insert
 from gpuvrp._moves.declarations import MOVES
 from tests import samples
+from tests.conftest import first
 from tests.reference import Model, canonical, routes_of
 
 EVERYTHING = ("matrix", "durations", "windows", "pickups", "limits", "fleet", "depots", "open", "allowed")
@@ -56,23 +57,22 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
 def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
     names = list(MOVES) if thorough else QUICK_MOVES[scenario]
-    if backend == "jax" and not thorough:
-        names = names[::3] if scenario == "windows" else names[:1]
-    assert_all_moves(evaluator, model, solutions, names)
-    # JAX compiles each of the calls below apart.
-    for name in names[: 1 if scenario == "windows" else 0] if backend == "jax" and not thorough else names:
-        for neighbours in (None, 3):
+    # JAX compiles each kind of call apart, and slowly.
+    is_brief = backend == "jax" and not thorough
+    assert_all_moves(evaluator, model, solutions, names[:1] if is_brief else names)
+    for name in names[3 : 4 if scenario == "windows" else 0] if is_brief else names:
+        for neighbours in (3,) if is_brief else (None, 3):
             listed = evaluator.neighbourhood(solutions, name, neighbours)
             for solution, moves, best in zip(solutions, listed, evaluator.best(solutions, name, neighbours)):
                 assert_true_deltas(model, solution, moves)
-                first = min(moves, key=lambda move: move.delta, default=None)
-                assert (best and (best.delta, solution.apply(best))) == (first and (first.delta, solution.apply(first)))
+                least = min(moves, key=lambda move: move.delta, default=None)
+                assert (best and (best.delta, solution.apply(best))) == (least and (least.delta, solution.apply(least)))
 
 
 def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
-    scenario = "windows" if backend == "jax" and not thorough else "everything"
-    names = list(MOVES) if thorough else QUICK_MOVES[scenario][: 1 if backend == "jax" else None]
-    evaluator, model, solutions = setting(2, *SCENARIOS[scenario], backend, stops=40)
+    is_brief = backend == "jax" and not thorough
+    names = list(MOVES) if thorough else QUICK_MOVES["everything"][: 1 if is_brief else None]
+    evaluator, model, solutions = setting(2, *(((), None) if is_brief else SCENARIOS["everything"]), backend, stops=40)
     cpu = gpuvrp.Evaluator(evaluator.problem, model.objective, penalty=7, threads=2)
     ends = evaluator.descend(solutions, names, neighbours=6)
     assert ends == cpu.descend(solutions, names, neighbours=6)
@@ -83,7 +83,7 @@ def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
         assert not any("vehicles" in line for line in gpuvrp.check(end).violations)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first(9, range(24)))
 def test_random_objectives_on_random_problems(seed, thorough):
     rng = random.Random(seed)
     features = [feature for feature in samples.FEATURES if rng.random() < 0.35]

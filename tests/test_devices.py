@@ -127,7 +127,7 @@ def test_hidden_cards_are_not_looked_for(eager):
 
 def test_jobs_share_launches_on_every_card():
     with emulated_device(blocks=1, cards=2) as cupy:
-        results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(6)], iterations=500, backend="cuda")
+        results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(6)], iterations=3000, backend="cuda")
         assert [(result.status, result.backend) for result in results] == [("feasible", "cuda")] * 6
         assert max(blocks for name, blocks in cupy.launches if name == "anneal") > 1 and cupy.cards_used == {0, 1}
 

@@ -60,7 +60,7 @@ def test_placements_with_any_objective(backend, thorough):
 
 @pytest.mark.parametrize("lifo", [True, False])
 def test_a_pair_goes_in_and_out_as_one_move(backend, lifo, thorough):
-    if backend == "jax" and not (lifo or thorough):
+    if backend == "jax" and lifo and not thorough:
         pytest.skip("it compiles for long; pass --thorough")
     data = with_pairs(lifo)
     problem = gpuvrp.Problem(**data)

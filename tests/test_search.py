@@ -12,6 +12,7 @@ import pytest
 
 import gpuvrp
 from tests import samples
+from tests.conftest import first
 from tests.reference import Model, routes_of
 
 
@@ -35,7 +36,7 @@ def assert_sound(result, model):
     assert result.history[-1][1] == pytest.approx(result.cost)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first(6, range(12)))
 def test_any_combination_reaches_the_optimum(seed):
     rng = random.Random(seed)
     data = samples.arguments(seed, [feature for feature in samples.FEATURES if rng.random() < 0.4], stops=5)

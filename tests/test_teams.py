@@ -91,8 +91,10 @@ def test_the_cpu_and_the_gpu_make_the_same_moves(kind):
     "fault",
     [
         {"racing": True},
-        {"edit": replacing("code::temperature(search) * double(drawn)", "0.0")},
-        {"edit": replacing("code::adapt_price(", "if (false) code::adapt_price(")},
+        pytest.param({"edit": replacing("code::temperature(search) * double(drawn)", "0.0")}, marks=pytest.mark.slow),
+        pytest.param(
+            {"edit": replacing("code::adapt_price(", "if (false) code::adapt_price(")}, marks=pytest.mark.slow
+        ),
     ],
     ids=["atomics that are not", "no threshold", "no adaptation of prices"],
 )

@@ -26,7 +26,9 @@ def pytest_addoption(parser):
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and not item.config.getoption("--thorough"):
+    given = item.callspec.params.items() if hasattr(item, "callspec") else {}.items()
+    is_slow = any(all(pair in given for pair in mark.kwargs.items()) for mark in item.iter_markers("slow"))
+    if is_slow and not item.config.getoption("--thorough"):
         pytest.skip("it compiles for long; pass --thorough")
 
 

@@ -54,13 +54,14 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.slow(backend="jax", scenario="everything")
 def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
     names = list(MOVES) if thorough else QUICK_MOVES[scenario]
     # JAX compiles each kind of call apart, and slowly.
     is_brief = backend == "jax" and not thorough
     assert_all_moves(evaluator, model, solutions, names[:1] if is_brief else names)
-    for name in names[3 : 4 if scenario == "windows" else 0] if is_brief else names:
+    for name in names[3:4] if is_brief else names:
         for neighbours in (3,) if is_brief else (None, 3):
             listed = evaluator.neighbourhood(solutions, name, neighbours)
             for solution, moves, best in zip(solutions, listed, evaluator.best(solutions, name, neighbours)):

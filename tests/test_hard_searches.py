@@ -10,6 +10,7 @@ import pytest
 import gpuvrp
 from gpuvrp import Problem, VehicleType
 from tests import brute
+from tests.conftest import first
 
 
 def cost(problem, iterations, **options):
@@ -20,7 +21,7 @@ def legs_between(points):
     return np.hypot(*(points[:, None] - points).T)
 
 
-@pytest.mark.parametrize("mixture", range(3))
+@pytest.mark.parametrize("mixture", first(2, range(3)))
 def test_small_mixtures_at_any_magnitude_reach_the_optimum(mixture, thorough):
     rng = random.Random(mixture)
     rules = brute.RULES if mixture == 0 else [rule for rule in brute.RULES if rng.random() < 0.55]

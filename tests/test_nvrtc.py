@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests import samples
+from tests.conftest import first
 from tests.emulator.stand_in import RawModule
 
 if sys.platform != "linux":
@@ -20,10 +21,9 @@ def moves(architecture, thorough):
     return list(nvrtc.MOVES)[0 if thorough else list(nvrtc.ARCHITECTURES).index(architecture) :: 1 if thorough else 4]
 
 
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+@pytest.mark.parametrize("architecture", first(1, sorted(nvrtc.ARCHITECTURES)))
 def test_an_objective_with_every_class_compiles(architecture, moves, thorough):
-    if architecture != min(nvrtc.ARCHITECTURES) and not thorough:
-        pytest.skip("it compiles for long; pass --thorough")
+    moves = moves if thorough else moves[:1]
     for text in nvrtc.files(("depots", "fleet"), samples.every_class, moves=moves).values():
         assert all(shared <= RawModule.static_shared for _, shared, _ in nvrtc.resources(text, architecture).values())
 

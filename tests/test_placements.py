@@ -49,9 +49,9 @@ def assert_arrays(solution, moves):
             assert (holder, tours[holder][0].index(stop)) == (route, position), move
 
 
-def test_placements_with_any_objective(backend, thorough):
-    if backend != "cpu" and not thorough:
-        pytest.skip("it compiles for long; pass --thorough")
+@pytest.mark.slow(backend="cuda")
+@pytest.mark.slow(backend="jax")
+def test_placements_with_any_objective(backend):
     evaluator, model, solutions = setting(1, EVERYTHING, samples.every_class, backend)
     solutions[1] = solutions[1].apply([gpuvrp.Extract(0, 1)])
     assert_placements(evaluator, model, solutions, PLACEMENTS)
@@ -59,9 +59,8 @@ def test_placements_with_any_objective(backend, thorough):
 
 
 @pytest.mark.parametrize("lifo", [True, False])
+@pytest.mark.slow(backend="jax", lifo=True)
 def test_a_pair_goes_in_and_out_as_one_move(backend, lifo, thorough):
-    if backend == "jax" and lifo and not thorough:
-        pytest.skip("it compiles for long; pass --thorough")
     data = with_pairs(lifo)
     problem = gpuvrp.Problem(**data)
     solutions = [gpuvrp.Solution(problem, routes) for routes in ([[1, 7, 3, 4, 2], [8, 9]], [[3, 4], [10]], [])]

@@ -137,12 +137,14 @@ def test_no_move_breaks_a_pair(lifo):
     assert_only_whole_pairs_are_offered("cpu", lifo, MOVES)
 
 
+@pytest.mark.slow(backend="jax")
 def test_no_move_breaks_a_pair_on_any_back_end(backend):
     assert_only_whole_pairs_are_offered(backend, True, ["relocate"])
 
 
 @pytest.mark.parametrize("lifo", [False, True])
 @pytest.mark.parametrize("where", ["cpu", "cuda"])
+@pytest.mark.slow(where="cuda", lifo=False)
 def test_the_search_keeps_pairs(gpu, where, lifo):
     problem, model, loads = paired(8, lifo, capacity=7)
     result = gpuvrp.solve(problem, iterations=100, backend=where)

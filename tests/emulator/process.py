@@ -11,7 +11,7 @@ from pathlib import Path
 from gpuvrp._backends import cache
 
 HERE = Path(__file__).parent
-FLAGS = ["-std=c++17", "-g1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+FLAGS = ["-std=c++17", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 FLAGS += ["-ffp-contract=off", "-fno-strict-aliasing", f"-I{HERE}"]
 
 

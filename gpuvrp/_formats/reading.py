@@ -41,6 +41,19 @@ _LAYOUTS: tuple[tuple[str, Callable[[Text], Layout]], ...] = (
 )
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Looking through millions of rows for cycles would take longer than reading them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def read(
     path: Loose,
     rounding: str | None = None,
@@ -108,13 +121,12 @@ def read(
         is_one = isinstance(depot, str) or (
             depot is not None and len(depot) == 2 and isinstance(depot[0], numbers.Real)
         )
-        with _without_collection():
-            sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
-            tables = {role: _table(given, role, mark) for role, given in extras.items() if given is not None}
-            options = planner.Options(
-                tables, speed, capacity is not None, Choices(columns), [depot] if is_one else depot or []
-            )
-            (arguments, lines), source = planner.parse(sheets, options)
+        sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
+        tables = {role: _table(given, role, mark) for role, given in extras.items() if given is not None}
+        options = planner.Options(
+            tables, speed, capacity is not None, Choices(columns), [depot] if is_one else depot or []
+        )
+        (arguments, lines), source = planner.parse(sheets, options)
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
     notes, declared, own = arguments.pop("notes", {}), arguments.pop("declared", []), arguments.pop("own", {})
     if rounding is not None and not (rounding == "nearest" and arguments.get("rounding") == "up"):
@@ -134,18 +146,6 @@ def read(
     for warning in (*notes["account"].warnings, *notes["account"].doubts) if "account" in notes else ():
         logging.getLogger("gpuvrp").warning("%s", warning)
     return problem
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Looking through millions of rows for cycles would take longer than reading them."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _table(given: Loose, role: str, mark: str | None) -> Sheet | Text:

@@ -60,7 +60,9 @@ class Sheet(Source):
         width += has_corner and bool(headings[0]) and len(headings) > width
         for row in rows:
             line, cells = row
-            if width > 1 and not any(cells[1:]) and _REMARK.match(cells[0]):
+            if len(cells) == width > 1 and cells[1] and cells != headings:
+                self.rows.append(row)
+            elif width > 1 and not any(cells[1:]) and _REMARK.match(cells[0]):
                 self.remarks.append(row)
             elif cells != headings:
                 if len(cells) != width and (self.title or len(cells) < width):
@@ -133,6 +135,8 @@ def _delimited(text: Text) -> tuple[list[Row], str]:
     line = 0
     try:
         delimiter = stated[1] if stated else max(_DELIMITERS, key=fitness)
+        if not stated and '"' not in text.content:
+            return _unquoted(text, delimiter), delimiter
         lines = [line + "\n" for line in text.lines]
         lines[text.filled[0]] = "\n" if stated else lines[text.filled[0]]
         # An open quotation mark swallows this last line.
@@ -145,3 +149,11 @@ def _delimited(text: Text) -> tuple[list[Row], str]:
     except csv.Error as error:
         text.fail(line, str(error))
     return rows, delimiter
+
+
+def _unquoted(text: Text, delimiter: str) -> list[Row]:
+    """As the csv module would read them, in half the time."""
+    rows = [(line, text.lines[line].split(delimiter)) for line in text.filled]
+    if text.content.isascii() and not any(space in text.content for space in " \t\v\f".replace(delimiter, "")):
+        return rows
+    return [(line, [*map(str.strip, cells)]) for line, cells in rows]

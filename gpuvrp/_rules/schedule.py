@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp._foreign import Loose
-from gpuvrp._model.checks import Floats, show
+from gpuvrp._model.checks import Floats
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.records import plain_routes
 from gpuvrp._model.route_types import Route
@@ -18,7 +18,7 @@ from gpuvrp._rules.clocks import Clock
 from gpuvrp._rules.max_ride import MOST_ON_BOARD
 from gpuvrp._rules.release import by_trip
 from gpuvrp._rules.terms import Terms
-from gpuvrp._rules.windows import show_time
+from gpuvrp._rules.windows import show_span, show_time
 
 
 class Pause(NamedTuple):
@@ -204,14 +204,14 @@ def lateness(problem: ProblemData, stops: list[int], profile: int, relax: frozen
             return f"takes a break at {show_time(problem, pause.start)}, {pause.fault}"
         if terms.windows and visit.late > problem.tolerance:
             when = show_time(problem, visit.arrival + visit.waiting)
-            return f"reaches {name} at {when}, {show(visit.late)} after its window closes"
+            return f"reaches {name} at {when}, {show_span(problem, visit.late)} after its window closes"
         if terms.seats and (rider := problem.column("rider")[visit.place]):
             boarded[rider] = visit.departure + problem.column("max_ride")[visit.place]
             if (over := visit.arrival + visit.waiting - boarded.pop(-rider, np.inf)) > problem.tolerance:
-                return f"has the load for {name} on board for {show(over)} longer than its max_ride"
+                return f"has the load for {name} on board for {show_span(problem, over)} longer than its max_ride"
             if sum(each > 0 for each in boarded) > MOST_ON_BOARD:
                 return f"has over {MOST_ON_BOARD} loads with a max_ride on board at {name}"
     end = max([visits[-1].departure, *(pause.end for pause in visits[-1].later)])
     if terms.shifts and (over := end - problem.profiles.columns["shift_end"][profile]) > problem.tolerance:
-        return f"ends at {show_time(problem, end)}, {show(over)} after its shift"
+        return f"ends at {show_time(problem, end)}, {show_span(problem, over)} after its shift"
     return None

@@ -39,6 +39,10 @@ def show_time(problem: ProblemData, time: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + f":{seconds:02}" * (seconds > 0)
 
 
+def show_span(problem: ProblemData, length: float) -> str:
+    return f"{show(round(length, 1) or length)} min" if problem.has_clock else show(length)
+
+
 def out_of_time(problem: ProblemData, reach: Reach, relax: frozenset[str]) -> Iterator[tuple[int, str]]:
     """The stops that close before any vehicle is there, or from which none is home in time."""
     (out, back), table, clock = reach.durations, problem.profiles, partial(show_time, problem)

@@ -98,7 +98,8 @@ class Column:
         if is_odd or not self.sheet.numerals.reads_points_plainly(joined):
             return None
         try:
-            return np.array(self.cells if blank is None else [cell or blank for cell in self.cells], dtype=np.float64)
+            cells = self.cells if blank is None or all(self.cells) else [cell or blank for cell in self.cells]
+            return np.fromiter(map(float, cells), np.float64, len(cells))
         except ValueError:
             return None
 

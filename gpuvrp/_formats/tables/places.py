@@ -98,19 +98,18 @@ def names_of(stops: Table) -> list[str] | None:
         for row, cell in enumerate(label.cells)
     ]
     keys = key("\0".join(names).replace(" \0", "\0")).split("\0")
-    counts, taken, seen = Counter(keys), set(keys), Counter[str]()
-    for row in [row for row, own in enumerate(keys) if counts[own] > 1] if len(counts) < len(keys) else ():
+    if len(taken := set(keys)) == len(keys):
+        return names
+    counts, seen = Counter(keys), Counter[str]()
+    for row in [row for row, own in enumerate(keys) if counts[own] > 1]:
         seen[keys[row]] += 1
         mark = ids.cells[row] if ids and ids is not label and ids.cells[row] else seen[keys[row]]
         while key(distinct := f"{names[row]} ({mark})") in taken:
             mark = f"{mark}+"
         names[row] = distinct
         taken.add(key(distinct))
-    if len(counts) < len(keys):
-        repeated = [label.cells[keys.index(own)] for own in [own for own, count in counts.items() if count > 1][:5]]
-        stops.account.lines.append(
-            f"  Several orders share a name, and are told apart in brackets: {', '.join(repeated)}."
-        )
+    repeated = [label.cells[keys.index(own)] for own in [own for own, count in counts.items() if count > 1][:5]]
+    stops.account.lines.append(f"  Several orders share a name, and are told apart in brackets: {', '.join(repeated)}.")
     return names
 
 

@@ -43,8 +43,10 @@ def test_the_search_finds_the_optimum(rules):
 @pytest.mark.slow
 @pytest.mark.parametrize("rules", MORE, ids="+".join)
 def test_each_rule_and_random_mixtures(rules):
+    # A balance shares its iterations out over many searches.
+    iterations = 100_000 if "balance" in rules else 16_000
     for seed in range(3):
-        assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=16_000)
+        assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=iterations)
 
 
 def test_a_card_finds_the_optimum(gpu):

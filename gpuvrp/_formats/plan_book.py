@@ -17,7 +17,8 @@ from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.solution import plan_of
 
 _STYLES: dict[str, dict[str, Loose]] = {
-    "text": {"num_format": "@", "text_wrap": True},
+    "text": {"num_format": "@", "text_wrap": True, "align": "left"},
+    "over numbers": {"num_format": "@", "text_wrap": True},
     "number": {"num_format": "General"},
     "decimal": {"num_format": "#,##0.0"},
     "money": {"num_format": "#,##0.00"},
@@ -32,6 +33,8 @@ _SHADES: dict[str, dict[str, Loose]] = {
     "break": {"bg_color": "#FFF3D6", "italic": True},
     "total": {"bold": True},
 }
+# Of a column, in characters.
+_WIDEST = 45
 # A value, or a value and its style.
 Cell = str | float | tuple[float | None, str] | None
 
@@ -45,6 +48,15 @@ def dumps(result: Findings) -> bytes:
     return file.getvalue()
 
 
+def _is_text(cell: Cell) -> bool:
+    return isinstance(cell, str) and not isinstance(cell, Number)
+
+
+def _in_two_lines(heading: str) -> list[str]:
+    cuts = [[heading[:at], heading[at + 1 :]] for at, letter in enumerate(heading[:300]) if letter == " "]
+    return min(cuts, key=lambda lines: max(map(len, lines)), default=[heading])
+
+
 class _Writer:
     def __init__(self, book: Loose, result: Findings) -> None:
         self.book, self.result, self.plan = book, result, plan_of(result.solution)
@@ -53,7 +65,7 @@ class _Writer:
             labels_of(self.plan.problem),
             {"summary", "unserved", "history"},
         )
-        common = {"valign": "top", "bottom": 1, "bottom_color": "#D0D5DB"}
+        common = {"align": "center", "valign": "top", "bottom": 1, "bottom_color": "#D0D5DB"}
         self.formats = {
             (style, shade): book.add_format(common | own | more)
             for style, own in _STYLES.items()
@@ -67,6 +79,7 @@ class _Writer:
 
     def write(self) -> None:
         routes, summary = list(itineraries(self.plan)), self.book.add_worksheet("Summary")
+        header = self._header()
         for route in routes:
             sheet, order = self.book.add_worksheet(self._title(route.vehicle)), iter(range(1, route.stops + 1))
             rows = [
@@ -76,12 +89,14 @@ class _Writer:
                 )
                 for entry in route.entries
             ]
-            self._table(sheet, [["Vehicle", route.vehicle], ["Type", route.type], []], self._header(), rows)
+            self._table(sheet, [["Vehicle", route.vehicle], ["Type", route.type], []], header, rows)
+            # The user's columns that the plan has taken up would only make the print smaller.
+            sheet.print_area(0, 0, len(rows) + 3, len(header) - 2 - (len(self.own) - self.early))
         nowhere = Entry("stop", None, math.nan, math.nan, math.nan, math.nan, np.full(len(self.units), math.nan))
         rows = [
             ([*self._row(nowhere._replace(place=each.stop), None), each.reason], "") for each in self.result.unserved
         ]
-        self._table(self.book.add_worksheet("Unserved"), [], [*self._header(), "Reason"], rows)
+        self._table(self.book.add_worksheet("Unserved"), [], [*header, "Reason"], rows)
         self._summary(summary, routes)
 
     def _title(self, name: str) -> str:
@@ -130,7 +145,11 @@ class _Writer:
             "Ends",
             "Duration" if self.labels.minutes is None else "Hours",
         ]
-        header += [with_unit(heading, unit) for unit in self.units for heading in ("Peak load", "Utilisation")]
+        header += [
+            heading
+            for unit in self.units
+            for heading in (with_unit("Peak load", unit), with_unit("Utilisation", unit * (len(self.units) > 1)))
+        ]
         rows: list[tuple[list[Cell], str]] = []
         for route, cost in zip(routes, result.route_costs):
             first, last = route.entries[0], route.entries[-1]
@@ -173,21 +192,27 @@ class _Writer:
         header: Sequence[str],
         rows: Sequence[tuple[Sequence[Cell], str]],
     ) -> None:
-        widths = [0] * len(header)
+        widths, heights = [0] * len(header), dict[int, int]()
+        numeric = {column for cells, _ in rows for column, cell in enumerate(cells) if not _is_text(cell)}
         for line, (cells, shade) in enumerate([*((row, "total") for row in above), (header, "header"), *rows]):
             for column, cell in enumerate(cells):
                 value, style = cell if isinstance(cell, tuple) else (cell, "number")
-                if isinstance(value, str) and not isinstance(value, Number):
+                if isinstance(value, str) and _is_text(value):
+                    style = "over numbers" if shade == "header" and column in numeric else "text"
                     # Never a formula or a link, whatever it looks like.
-                    sheet.write_string(line, column, value[:32767], self.formats["text", shade])
-                    parts = value.split() if shade == "header" else value.splitlines()
+                    sheet.write_string(line, column, value[:32767], self.formats[style, shade])
+                    parts = _in_two_lines(value) if shade == "header" else value.splitlines()
+                    heights[line] = max(heights.get(line, 1), sum(1 + len(part) // _WIDEST for part in parts))
                     widths[column] = max([widths[column], *map(len, parts)])
                 elif value is None or not math.isfinite(float(value)):
                     sheet.write_blank(line, column, None, self.formats["text", shade])
                 else:
                     sheet.write_number(line, column, float(value), self.formats[style, shade])
         for column, width in enumerate(widths):
-            sheet.set_column(column, column, min(max(width + 2, 9), 45))
+            sheet.set_column(column, column, min(max(width + 3, 9), _WIDEST))
+        # Not every program fits a row to its text.
+        for line in (line for line, height in heights.items() if height > 1):
+            sheet.set_row(line, 15 * min(heights[line], 20))
         sheet.freeze_panes(len(above) + 1, 0)
         sheet.repeat_rows(len(above))
         sheet.set_landscape()

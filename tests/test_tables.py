@@ -259,3 +259,11 @@ def test_labels_stay_within_the_plot():
     axes = gpuvrp.solve(problem, iterations=9).plot().axes[0]
     assert len(axes.texts) > 3
     assert all(axes.bbox.contains(*corner) for text in axes.texts for corner in text.get_window_extent().corners())
+
+
+def test_times_that_may_be_seconds_get_a_warning(read, caplog):
+    assert "read as minutes" in str(read(with_column("latest", 86400, 36000, 54000), speed=30).understood)
+    assert "if they are seconds" in caplog.text
+    caplog.clear()
+    assert "(in s)" in str(read(with_column("latest (s)", 86400, 36000, 54000), speed=30).understood)
+    assert not caplog.text

@@ -62,6 +62,11 @@ class Hours:
             stops.assign(column, None)
         written += [(column, list(column.cells)) for column in (*stops.all("release"), *dates)]
         self.clocks = Clocks(written, is_real)
+        if self.clocks.may_be_seconds:
+            stops.account.warnings.append(
+                f"{stops.sheet.path}: as minutes, the times span over a week; "
+                "if they are seconds, put (s) after the heading of each column of times"
+            )
         for table in filter(None, (stops, fleet)):
             table.how |= {column.heading: self.clocks.how(column) for column, _ in written if column in table.columns}
         self.shifts = [self._read(shifts, row) for row in range(len(fleet or ()))] if shifts else None

@@ -111,6 +111,8 @@ class Clocks:
                     bare |= {} if _unit(column) else {cell: own[cell]}
         self._days, self.reading = _days(dates), self._reading(bare, has_clock)
         self.has_bare = any(0 < value < math.inf for value in bare.values())
+        # Minutes would be more than a week.
+        self.may_be_seconds = self.reading is _MINUTES and any(7 * DAY < value < math.inf for value in bare.values())
         self._first_day = math.floor(min((value for value in bare.values() if 1000 < value < math.inf), default=0))
         in_hours = any(own and (unit := _unit(column)) and unit.size == 60 for column, own in self._values.items())
         self.has_clock = has_clock or in_hours or (self.has_bare and self.reading.is_clock)

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def dumps(result: Findings) -> bytes:
     return file.getvalue()
 
 
-def _is_text(cell: Cell) -> bool:
+def _is_text(cell: Cell) -> TypeGuard[str]:
     return isinstance(cell, str) and not isinstance(cell, Number)
 
 
@@ -89,9 +90,10 @@ class _Writer:
                 )
                 for entry in route.entries
             ]
-            self._table(sheet, [["Vehicle", route.vehicle], ["Type", route.type], []], header, rows)
+            above: list[list[Cell]] = [["Vehicle", route.vehicle], ["Type", route.type], []]
+            self._table(sheet, above, header, rows)
             # The user's columns that the plan has taken up would only make the print smaller.
-            sheet.print_area(0, 0, len(rows) + 3, len(header) - 2 - (len(self.own) - self.early))
+            sheet.print_area(0, 0, len(above) + len(rows), len(header) - 2 - (len(self.own) - self.early))
         nowhere = Entry("stop", None, math.nan, math.nan, math.nan, math.nan, np.full(len(self.units), math.nan))
         rows = [
             ([*self._row(nowhere._replace(place=each.stop), None), each.reason], "") for each in self.result.unserved
@@ -192,27 +194,28 @@ class _Writer:
         header: Sequence[str],
         rows: Sequence[tuple[Sequence[Cell], str]],
     ) -> None:
-        widths, heights = [0] * len(header), dict[int, int]()
+        widths = [0] * len(header)
         numeric = {column for cells, _ in rows for column, cell in enumerate(cells) if not _is_text(cell)}
         for line, (cells, shade) in enumerate([*((row, "total") for row in above), (header, "header"), *rows]):
+            height = 1
             for column, cell in enumerate(cells):
                 value, style = cell if isinstance(cell, tuple) else (cell, "number")
-                if isinstance(value, str) and _is_text(value):
+                if _is_text(value):
                     style = "over numbers" if shade == "header" and column in numeric else "text"
                     # Never a formula or a link, whatever it looks like.
                     sheet.write_string(line, column, value[:32767], self.formats[style, shade])
                     parts = _in_two_lines(value) if shade == "header" else value.splitlines()
-                    heights[line] = max(heights.get(line, 1), sum(1 + len(part) // _WIDEST for part in parts))
+                    height = max(height, sum(1 + len(part) // _WIDEST for part in parts))
                     widths[column] = max([widths[column], *map(len, parts)])
                 elif value is None or not math.isfinite(float(value)):
                     sheet.write_blank(line, column, None, self.formats["text", shade])
                 else:
                     sheet.write_number(line, column, float(value), self.formats[style, shade])
+            # Not every program fits a row to its text.
+            if height > 1:
+                sheet.set_row(line, 15 * min(height, 20))
         for column, width in enumerate(widths):
             sheet.set_column(column, column, min(max(width + 3, 9), _WIDEST))
-        # Not every program fits a row to its text.
-        for line in (line for line, height in heights.items() if height > 1):
-            sheet.set_row(line, 15 * min(heights[line], 20))
         sheet.freeze_panes(len(above) + 1, 0)
         sheet.repeat_rows(len(above))
         sheet.set_landscape()

@@ -141,8 +141,9 @@ class Heuristic:
         annealing.begin(budget)
         if settings.fewest_vehicles:
             self._remove_routes(annealing)
-        if isinstance(rounds, RegionRounds) and rounds.improver is self.cpu and not budget.may_end_early:
-            iterations = 0 if budget.is_spent() else annealing.iterations_left(budget)
+        has_time = not (budget.may_end_early or budget.is_spent())
+        if has_time and isinstance(rounds, RegionRounds) and rounds.improver is self.cpu:
+            iterations = annealing.iterations_left(budget)
             if (size := breeding.population(rounds.current, len(problem.stops), iterations, settings.threads)) > 1:
                 breeding.breed(standing, self.cpu, rounds.current, size, budget, warmth)
         annealing.anneal(budget, warmth)

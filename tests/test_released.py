@@ -50,14 +50,15 @@ def test_flags_remain(release):
         assert not any(new["required"] for flag, new in now[command].items() if flag not in flags)
 
 
-@pytest.mark.parametrize("name", PLANS)
-def test_plans_open_with_their_costs(release, name, monkeypatch, capsys):
+def test_plans_open_with_their_costs(release, monkeypatch, capsys):
     monkeypatch.chdir(release)
-    (problem, *options), extensions = PLANS[name]
-    written = float((release / "plans" / f"{name}.sol").read_text().split()[-1])
-    for extension in set(extensions) - {"geojson"}:
-        assert run(["check", problem, f"plans/{name}.{extension}", *options, "--json"]) == 0
-        assert json.loads(capsys.readouterr().out)["cost"] == pytest.approx(written)
+    plans = [path for path in (release / "plans").iterdir() if path.suffix not in (".geojson", ".html")]
+    assert len(plans) >= 19
+    for plan in plans:
+        (problem, *options), _ = PLANS[plan.stem]
+        written = float(plan.with_suffix(".sol").read_text().split()[-1])
+        assert run(["check", problem, str(plan), *options, "--json"]) == 0, plan
+        assert json.loads(capsys.readouterr().out)["cost"] == pytest.approx(written), plan
 
 
 def test_a_plan_is_written_as_before(release, tmp_path):
@@ -96,3 +97,10 @@ def test_pickled_results_open(release):
         assert gpuvrp.check(solution).cost == result.cost
         again = gpuvrp.solve(solution.problem, initial=solution, iterations=9, split=solution.amounts is not None)
         assert again.cost <= result.cost
+
+
+def test_pickled_moves_open(release):
+    if not (release / "moves.pickle").exists():
+        pytest.skip("this release has no recorded moves")
+    for start, move, after in pickle.loads((release / "moves.pickle").read_bytes()):
+        assert start.apply(move) == after

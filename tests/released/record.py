@@ -7,14 +7,18 @@ import shutil
 from pathlib import Path
 
 import gpuvrp
+from bench import roads
 from gpuvrp._cli.main import run
 
 ROOT = Path(__file__).parents[2]
-# name -> the input with its options, and the extensions written
+ALL_FORMATS = ("sol", "json", "csv", "geojson", "xlsx", "html")
+# name -> the input with its options, and the extensions written. An earlier release has only some of these.
 PLANS = {
     "town": (["town.vrp"], ("sol", "json", "csv")),
     "fuel": (["town.vrp", "--objective", "objectives.py:fuel"], ("sol",)),
-    "stops": (["stops.csv", "--capacity", "30", "--speed", "40"], ("sol", "json", "csv", "geojson")),
+    "stops": (["stops.csv", "--capacity", "30", "--speed", "40"], ALL_FORMATS),
+    "orders": (["orders.csv", "--fleet", "vans.csv", "--speed", "25"], ALL_FORMATS),
+    "day": (["day.json"], ("sol", "json", "csv", "xlsx")),
     "freight": (
         ["freight/stops.csv", "--matrix", "freight/distances.csv", "--fleet", "freight/fleet.csv"],
         ("sol", "json", "csv"),
@@ -45,13 +49,14 @@ DEPOSITO : 1
 
 
 def record():
-    for file in ("town.vrp", "stops.csv", "objectives.py"):
+    for file in ("town.vrp", "stops.csv", "orders.csv", "vans.csv", "objectives.py"):
         shutil.copy(ROOT / "examples" / file, file)
     for file in ("split.vrp", "too-few-vehicles.vrp"):
         shutil.copy(ROOT / "tests" / "cases" / file, file)
     shutil.copytree(ROOT / "tests" / "cases" / "freight", "freight")
     Path("depots.txt").write_text(_DEPOTS)
     Path("streets.dat").write_text(_STREETS)
+    Path("day.json").write_text(json.dumps(roads.day(4, 12, 3)))
     Path("plans").mkdir()
     for name, (arguments, extensions) in PLANS.items():
         for extension in extensions:
@@ -62,6 +67,11 @@ def record():
     problems = gpuvrp.read("stops.csv", capacity=30, speed=40), gpuvrp.read("streets.dat")
     results = [gpuvrp.solve(problem, iterations=300, threads=1) for problem in problems]
     results.append(gpuvrp.solve(gpuvrp.read("split.vrp"), iterations=300, threads=1, split=True))
+    for problem in (gpuvrp.read("orders.csv", fleet="vans.csv", speed=25), gpuvrp.read("day.json")):
+        results.append(gpuvrp.solve(problem, iterations=300, threads=1))
+    start = gpuvrp.savings(problems[0])
+    moves = [gpuvrp.Evaluator(problems[0]).best(start, name) for name in ("relocate", "or-opt", "swap-star")]
+    Path("moves.pickle").write_bytes(pickle.dumps([(start, move, start.apply(move)) for move in moves]))
     Path("results.pickle").write_bytes(pickle.dumps(results))
     surface = runpy.run_path(str(Path(__file__).with_name("surface.py")))["surface"]()
     lines = [

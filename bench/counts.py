@@ -16,9 +16,11 @@ import numpy as np
 import gpuvrp
 from bench.common import family, parser, print_header, print_row, verdict
 from bench.gpu import generated
-from gpuvrp._backends import cuda_venue
-from gpuvrp._batch import cards
-from gpuvrp._search import devices, heuristic, team_rounds
+from gpuvrp._backends.cuda import runner as cuda_runner
+from gpuvrp._backends.selection import devices
+from gpuvrp._batch import gpus
+from gpuvrp._search import pipeline
+from gpuvrp._search.parallel import gpu_rounds
 from tests import nvrtc
 from tests.emulator.counting import CountingCupy
 
@@ -27,7 +29,7 @@ RELEASED = {"x/X-n801": 17_325, "homberger/R1_10_1": 25_253}
 
 
 @contextmanager
-def card(**options: int) -> Iterator[CountingCupy]:
+def gpu(**options: int) -> Iterator[CountingCupy]:
     cupy = CountingCupy(memory=2**33, **options)
     with mock.patch.object(devices, "mismatch", lambda *_: None):
         sys.modules["cupy"] = cupy
@@ -50,8 +52,8 @@ def path(folder: Path) -> None:
         (instance,) = family(folder, name)
         problem = gpuvrp.read(instance.path, "nearest")
         start = gpuvrp.solve(problem, iterations=20_000, threads=1, backend="cpu").solution
-        for iterations in (team_rounds.FEWEST_ITERATIONS, team_rounds.MOST_ITERATIONS):
-            with card(blocks=1) as cupy, mock.patch.object(team_rounds, "MOST_ITERATIONS", iterations):
+        for iterations in (gpu_rounds.FEWEST_ITERATIONS, gpu_rounds.MOST_ITERATIONS):
+            with gpu(blocks=1) as cupy, mock.patch.object(gpu_rounds, "MOST_ITERATIONS", iterations):
                 done = gpuvrp.solve(problem, iterations=1536, backend="cuda", initial=start).iterations
                 total, outside, alone = cupy.counted.counts() / done
             shares = total / released, verdict([total <= released / 2]), alone / total, verdict([alone <= 0.4 * total])
@@ -62,28 +64,28 @@ def host(folder: Path) -> None:
     """The processor time of this process, which includes its talking to the emulator but not the emulator's work."""
     print_header("Work", "Transfers a round", "At most 4", "Host ms a round")
     marks: list[tuple[float, int]] = []
-    with card(processors=16, blocks=8) as cupy, mock.patch.object(heuristic, "_DESCENT_STOPS", 2**31):
+    with gpu(processors=16, blocks=8) as cupy, mock.patch.object(pipeline, "_DESCENT_STOPS", 2**31):
 
         def mark(progress: gpuvrp.Progress) -> bool:
             marks.append((time.process_time(), cupy.transfers))
             return len(marks) == 5
 
-        with mock.patch("gpuvrp._search.annealing._LEAST_PER_STOP", 0):
+        with mock.patch("gpuvrp._search.annealing.schedule._LEAST_PER_STOP", 0):
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
-    with card(processors=8, blocks=8) as cupy:
+    with gpu(processors=8, blocks=8) as cupy:
         print_row("1,024 jobs of 100 stops", *_one_round_of_many(cupy, 1024))
 
 
 def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
-    """The time of each job's thread in its round, and of the thread that launches for a full card of jobs at a time.
+    """The time of each job's thread in its round, and of the thread that launches for a full GPU of jobs at a time.
 
     The jobs keep in step, so that no job's start or end is counted with the rounds of the others.
     """
-    floor, rounds, seconds, transfers = vars(cuda_venue)["_Floor"], team_rounds.TeamRounds, [], []
+    floor, rounds, seconds, transfers = vars(cuda_runner)["_Launcher"], gpu_rounds.GpuRounds, [], []
     cycle, run = vars(floor)["_cycle"], rounds.run
-    together = threading.Barrier(cards.JOBS_PER_CARD)
+    together = threading.Barrier(gpus.JOBS_PER_GPU)
 
     def timed_cycle(*arguments: object) -> object:
         began, before, answers = time.thread_time(), cupy.transfers, cycle(*arguments)
@@ -91,7 +93,7 @@ def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
         transfers.append(cupy.transfers - before)
         return answers
 
-    def timed_round(self: team_rounds.TeamRounds, budget: object, count: int, *rest: float) -> None:
+    def timed_round(self: gpu_rounds.GpuRounds, budget: object, count: int, *rest: float) -> None:
         if count:
             together.wait()
         began = time.thread_time()

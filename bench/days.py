@@ -12,7 +12,7 @@ from pathlib import Path
 import gpuvrp
 from bench import referee, roads
 from bench.common import print_header, print_row, verdict
-from gpuvrp._backends.cpu import cores
+from gpuvrp._backends.cpu.host import cores
 from gpuvrp._formats.vroom_answer import answer
 
 # Seed, jobs, vehicles, and whether the rarer keys are used.

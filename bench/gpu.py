@@ -1,6 +1,6 @@
-"""For the owner of a card: checks every kernel against the CPU, times both, and writes one file to send in.
+"""For the owner of a GPU: checks every kernel against the CPU, times both, and writes one file to send in.
 
-It takes about five minutes. Without a card it says what is missing, and measures nothing.
+It takes about five minutes. Without a GPU it says what is missing, and measures nothing.
 """
 
 import argparse
@@ -16,12 +16,13 @@ import numpy as np
 
 import gpuvrp
 from bench.common import print_header, print_row
-from gpuvrp._backends import cuda
-from gpuvrp._backends.cpu import cores
+from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.selection import devices
 from gpuvrp._cli.doctor import describe_machine
 from gpuvrp._clock import CompileClock
 from gpuvrp._moves.declarations import MOVES, PLACEMENTS
-from gpuvrp._search import devices, self_check
+from gpuvrp._search.parallel import self_check
 
 BACKENDS = "cpu", "cuda"
 

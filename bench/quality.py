@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import gpuvrp
 from bench.common import Instance, family, parser, print_header, print_row, verdict
-from gpuvrp._backends.cpu import cores
+from gpuvrp._backends.cpu.host import cores
 
 
 class Target(NamedTuple):

@@ -1,9 +1,10 @@
-"""Objects that were pickled with commit 94c02db name modules that have moved. These stand in for them."""
+"""Objects that were pickled with a release name modules that have moved. These stand in for them."""
 
 import sys
 from types import ModuleType
 
 from gpuvrp._api.result import Result
+from gpuvrp._backends.evaluate.decoding import Layout
 from gpuvrp._compiler.verdict import Verdict
 from gpuvrp._model.routes import Routes
 from gpuvrp._objects.findings import Progress
@@ -11,6 +12,7 @@ from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution
 
 _MOVED: dict[str, tuple[type, ...]] = {
+    "gpuvrp._backends.decoding": (Layout,),
     "gpuvrp._model.problem": (Problem,),
     "gpuvrp._model.solution": (Solution, Routes),
     "gpuvrp._search.result": (Result, Progress),

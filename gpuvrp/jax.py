@@ -10,9 +10,9 @@ from gpuvrp._foreign import Traced
 _jax = _extras.load("jax", "jax", "gpuvrp.jax")
 
 from gpuvrp._api.scoring import refuse_unscored
-from gpuvrp._backends import arrays
-from gpuvrp._backends.jax_kernels import JaxKernels, Padded
-from gpuvrp._backends.jax_placements import Placements
+from gpuvrp._backends.jax.kernels import JaxKernels, Padded
+from gpuvrp._backends.jax.placements import Placements
+from gpuvrp._backends.memory import arrays
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.structs import PAD
 from gpuvrp._compiler.crosscheck import crosscheck
@@ -47,7 +47,7 @@ class PureEvaluator:
         slots = Slots(costing_of(objective).program(data_of(problem)))
         crosscheck(slots.program)
         self.problem = problem
-        self._kernels = JaxKernels(slots, arrays.flat_weights(slots, amount("penalty", penalty, infinite=True)))
+        self._kernels = JaxKernels(slots, arrays.equal_penalties(slots, amount("penalty", penalty, infinite=True)))
 
     def pad(self, solution: Solution | Sequence[Solution], max_routes: int) -> Padded:
         """A solution with room for `max_routes` routes. A list gives arrays with a leading batch axis.

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from gpuvrp._backends import batch, cuda
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.memory import struct_array
 from gpuvrp._cli.main import run
 from gpuvrp._errors import BackendError
 from tests.emulator.stand_in import Cupy
@@ -53,7 +54,7 @@ def command(capsys):
 
 @contextmanager
 def emulated_device(**options):
-    cupy, make_batch = Cupy(**options), batch.Batch.__init__
+    cupy, make_batch = Cupy(**options), struct_array.StructArray.__init__
 
     def guarded(self, memory, *arguments):
         make_batch(self, memory, *arguments)
@@ -62,7 +63,7 @@ def emulated_device(**options):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "cupy", cupy)
-        patch.setattr(batch.Batch, "__init__", guarded)
+        patch.setattr(struct_array.StructArray, "__init__", guarded)
         try:
             yield cupy
         finally:

@@ -6,7 +6,8 @@ import numpy as np
 from cuda.bindings import nvrtc
 
 import gpuvrp
-from gpuvrp._backends import cuda, cuda_source
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.cuda import source as cuda_source
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
@@ -33,7 +34,7 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     slots = Slots(program)
     modules = {"tables": scanning_module(slots), "descent": Module(Tables), "anneal": Links(program).module()}
     texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
-    texts["tracking"] = source("tracking.cu", slots.module(), real)
+    texts["tracking"] = source("edits.cu", slots.module(), real)
     for move in moves:
         for file in ("sweep", "rows", "renewal")[move not in MOVES :]:
             texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real)

@@ -1,4 +1,4 @@
-"""Choosing a card, sharing cards among jobs, and what happens when one fails."""
+"""Choosing a GPU, sharing GPUs among jobs, and what happens when one fails."""
 
 import sys
 import threading
@@ -7,10 +7,12 @@ import pytest
 
 import gpuvrp
 from bench import gpu as benchmark
-from gpuvrp._backends import cache, cuda
+from gpuvrp._backends import cache
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.selection import devices
 from gpuvrp._cli.main import run
 from gpuvrp._clock import CompileClock
-from gpuvrp._search import devices, race, self_check
+from gpuvrp._search.parallel import race, self_check
 from tests.conftest import ROOT, emulated_device
 from tests.emulator.stand_in import CUDARuntimeError
 from tests.test_cuda import replacing
@@ -19,7 +21,7 @@ from tests.test_search import plain_problem
 
 @pytest.fixture
 def eager(monkeypatch, tmp_path):
-    """`auto` looks for a card however small the job, and remembers nothing from other tests."""
+    """`auto` looks for a GPU however small the job, and remembers nothing from other tests."""
     for name in ("LEAST_STOPS", "LEAST_SECONDS", "LEAST_ITERATIONS", "LEAST_JOBS"):
         monkeypatch.setattr(devices, name, 0)
     monkeypatch.setattr(race, "_SECONDS", 0.1)
@@ -43,7 +45,7 @@ def test_auto_races_once_and_then_leaves_a_slow_card_alone(eager):
 
 def test_auto_takes_a_card_that_wins(eager):
     verdicts = [True, True]
-    eager.setattr(race, "card_wins", lambda *_: verdicts.pop())
+    eager.setattr(race, "gpu_wins", lambda *_: verdicts.pop())
     with emulated_device():
         assert [gpuvrp.solve(plain_problem(30), iterations=50).backend for _ in range(3)] == ["cuda"] * 3
         assert {each.backend for each in gpuvrp.solve_many([plain_problem(30)] * 3, iterations=50)} == {"cuda"}
@@ -88,7 +90,7 @@ def test_a_card_that_fails_in_mid_search_hands_over_to_the_cpu():
 
 
 def test_an_evaluator_under_auto_outlives_its_card(eager):
-    eager.setattr("gpuvrp._api.scoring.Scoring._card_wins", lambda *_: True)
+    eager.setattr("gpuvrp._api.scoring.Scoring._gpu_wins", lambda *_: True)
     with emulated_device() as cupy:
         evaluator = gpuvrp.Evaluator(problem := plain_problem(20), backend="auto")
         assert evaluator.backend == "cuda"
@@ -106,13 +108,13 @@ def test_the_check_covers_the_search():
 
 
 def test_a_chosen_card_serves_any_thread():
-    with emulated_device(cards=2) as cupy:
+    with emulated_device(gpus=2) as cupy:
         problem, costs = plain_problem(20), []
         evaluator, start = gpuvrp.Evaluator(problem, backend="cuda:1"), gpuvrp.savings(problem)
         (thread := threading.Thread(target=lambda: costs.append(evaluator.cost(start)))).start()
         thread.join()
         assert gpuvrp.solve(problem, iterations=30, backend="cuda:1").backend == evaluator.backend == "cuda"
-        assert costs == [gpuvrp.check(start).cost] and cupy.cards_used == {1}
+        assert costs == [gpuvrp.check(start).cost] and cupy.gpus_used == {1}
         with pytest.raises(gpuvrp.BackendError, match="visible are cuda:0, cuda:1"):
             gpuvrp.solve(problem, backend="cuda:2")
     with pytest.raises(gpuvrp.InputError, match="such as cuda:1"):
@@ -126,10 +128,10 @@ def test_hidden_cards_are_not_looked_for(eager):
 
 
 def test_jobs_share_launches_on_every_card():
-    with emulated_device(blocks=1, cards=2) as cupy:
+    with emulated_device(blocks=1, gpus=2) as cupy:
         results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(6)], iterations=3000, backend="cuda")
         assert [(result.status, result.backend) for result in results] == [("feasible", "cuda")] * 6
-        assert max(blocks for name, blocks in cupy.launches if name == "anneal") > 1 and cupy.cards_used == {0, 1}
+        assert max(blocks for name, blocks in cupy.launches if name == "anneal") > 1 and cupy.gpus_used == {0, 1}
 
 
 def test_the_jobs_of_the_command_start_in_other_processes(tmp_path):

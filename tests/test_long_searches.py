@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpuvrp
-from gpuvrp._search import long_routes
+from gpuvrp._search.annealing import long_routes
 from tests import samples
 
 

@@ -16,7 +16,7 @@ import pytest
 import gpuvrp
 from gpuvrp._backends import cache
 from gpuvrp._cli.main import run
-from gpuvrp._search.cluster import ClusterImprover
+from gpuvrp._search.parallel.cluster import ClusterImprover
 from tests.conftest import ROOT
 from tests.test_search import plain_problem
 
@@ -51,7 +51,7 @@ def test_two_processes_fill_the_cache_at_once_and_damage_is_mended(tmp_path):
 
 def test_a_warm_start_imports_nothing_heavy_and_another_processor_compiles_anew(tmp_path):
     heavy = "; import sys; print([name for name in ('scipy', 'gpuvrp._translator.modules') if name in sys.modules])"
-    plain_cpu = "from gpuvrp._backends import native; native.processor = lambda: ('generic', ''); "
+    plain_cpu = "from gpuvrp._backends.cpu import native; native.processor = lambda: ('generic', ''); "
     printed = [
         start("-c", code + heavy, GPUVRP_CACHE=tmp_path).communicate()[0] for code in (COST, COST, plain_cpu + COST)
     ]
@@ -204,7 +204,7 @@ def test_the_wheel_solves_outside_the_checkout(tmp_path):
     )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name.split("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"gpuvrp"}
-        assert "gpuvrp/_kernels/anneal.cu" in wheel.namelist()
+        assert "gpuvrp/_kernels/cuda/anneal.cu" in wheel.namelist()
         wheel.extractall(tmp_path / "site")
     process = start(
         "-m",

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import gpuvrp
+from gpuvrp._backends.selection import devices
 from gpuvrp._cli.main import run
-from gpuvrp._search import devices
 from tests.conftest import ROOT
 from tests.released.record import BATCHES, PLANS
 from tests.released.surface import surface

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuvrp
-from gpuvrp._backends.batch import Shared
+from gpuvrp._backends.memory.struct_array import Uploaded
 from gpuvrp._codegen.structs import Common
 from gpuvrp._exact import cuts
 from tests.conftest import CASES
@@ -21,7 +21,7 @@ def test_a_matrix_of_over_2_to_the_31_entries_is_indexed_whole(tmp_path):
     huge = np.memmap(tmp_path / "legs", np.float64, "w+", shape=(size, size))
     huge[0, -1], huge[-1, 0] = 3, 40
     common = evaluator._sweeper._common
-    common[Common.lookups] = Shared(huge)
+    common[Common.lookups] = Uploaded(huge)
     common[Common.shapes].array.view(np.int64)[1:] = size
     columns = common[Common.stop_columns].array.view(np.float64).reshape(3, -1)
     columns[1, evaluator._sweeper.slots.stop_names.index("_row")] = size - 1

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from gpuvrp._backends import native
+from gpuvrp._backends.cpu import native
 from gpuvrp._translator import llvm
 from gpuvrp._translator.modules import GENERATED, Translation
 from gpuvrp._translator.tree import Untranslatable
@@ -56,7 +56,7 @@ def test_control_flow_and_arithmetic_mean_what_they_do_in_python():
 
 
 def test_division_of_real_numbers_is_pythons():
-    kernels = compiled("", "kernels.numbers.modulo", "kernels.numbers.floor_divide")
+    kernels = compiled("", "kernels.common.numbers.modulo", "kernels.common.numbers.floor_divide")
     numbers = [0.1, 0.3, 1.0, 0.7, 60.0, 3.0, 1e15, 119.99999999999999, 2.5]
     for dividend, divisor in itertools.product([0.0, *numbers, *(-each for each in numbers)], [*numbers, -0.1, -3.0]):
         assert kernels["modulo"](dividend, divisor) == (dividend % divisor,)
@@ -64,7 +64,7 @@ def test_division_of_real_numbers_is_pythons():
 
 
 def test_a_rounded_root_is_exact_where_float32_is_not():
-    (kernel,) = compiled("", "kernels.numbers.rounded_hypot").values()
+    (kernel,) = compiled("", "kernels.common.numbers.rounded_hypot").values()
     sides = [(root * root, root) for root in range(2, 2000, 7)] + [(0, 0), (-3, 4)]
     assert [kernel(*each)[0] for each in sides] == [(math.isqrt(4 * (x * x + y * y)) + 1) // 2 for x, y in sides]
 

@@ -7,7 +7,7 @@ from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
-from gpuvrp._search import constructions
+from gpuvrp._search.initial import constructions
 
 
 def savings(problem: Problem, objective: RouteFunction | None = None) -> Solution:

@@ -11,14 +11,14 @@ import numpy as np
 
 from gpuvrp._api.scoring import Chain, Scoring
 from gpuvrp._api.tracker import Tracker
-from gpuvrp._backends import cuda
-from gpuvrp._backends.decoding import Layout
-from gpuvrp._backends.sweeper import Scored
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.evaluate.decoding import Layout
+from gpuvrp._backends.evaluate.sweeper import Scored
 from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import BackendError, InputError
-from gpuvrp._model.board import Board, Tour, routes_of, tours_of
 from gpuvrp._model.checks import Floats, Integers, amount, tidy, whole
-from gpuvrp._model.operations import Draft
+from gpuvrp._model.mutable_solution import MutableSolution, Tour, routes_of, tours_of
+from gpuvrp._model.operations import PendingEdit
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Routes, unassigned
 from gpuvrp._moves.declarations import MOVES, checked_move
@@ -26,7 +26,7 @@ from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
-from gpuvrp._search.fallback import warn_of
+from gpuvrp._search.parallel.fallback import warn_of
 
 Solutions = Solution | Sequence[Solution]
 Answer = TypeVar("Answer")
@@ -40,7 +40,7 @@ class Evaluator:
     Args:
         problem: The problem.
         objective: The cost of one route. Default: the costs of the fleet.
-        backend: cpu, cuda, jax, auto, or one card, as cuda:1.
+        backend: cpu, cuda, jax, auto, or one GPU, as cuda:1.
         threads: How many share the work on the CPU.
         penalty: The price of a unit of excess over a limit.
 
@@ -66,7 +66,7 @@ class Evaluator:
         except BackendError as error:
             self._fall_back(error)
         compiled = (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None
-        crosscheck(scoring.slots.program, scoring.weights, compiled)
+        crosscheck(scoring.slots.program, scoring.penalties, compiled)
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
 
@@ -93,7 +93,7 @@ class Evaluator:
             solution: One solution, or a list to run as a batch.
 
         Returns:
-            The cost, with excesses priced in.
+            The cost, with excesses penalised.
 
         Raises:
             InputError: An argument is out of range, or a solution is one of another problem.
@@ -161,16 +161,16 @@ class Evaluator:
         """The routes that the chains touch are scored as they were and as they become, each once."""
         scoring, tours, made = self._scoring, list[dict[Tour, int]](), []
         for solution, own in zip(solutions, chains):
-            board, numbers, entries = Board(self._data, plan_of(solution).routes), dict[Tour, int](), []
+            mutable, numbers, entries = MutableSolution(self._data, plan_of(solution).routes), dict[Tour, int](), []
             for at, chain in enumerate(own):
                 try:
-                    draft = Draft(board, chain)
+                    edit = PendingEdit(mutable, chain)
                 except InputError as error:
                     raise InputError(f"chain {at}, {error}" if len(own) > 1 else str(error)) from None
-                changes = draft.changes()
-                sides = [board.tours[route] for route in changes if route < len(board.tours)], changes.values()
+                changes = edit.changes()
+                sides = [mutable.tours[route] for route in changes if route < len(mutable.tours)], changes.values()
                 old, new = ([numbers.setdefault(tour, len(numbers)) for tour in side if tour[0]] for side in sides)
-                entries.append((old, new, scoring.prizes(draft.extracted) - scoring.prizes(draft.adopted)))
+                entries.append((old, new, scoring.prizes(edit.extracted) - scoring.prizes(edit.adopted)))
             tours.append(numbers)
             made.append(entries)
         deltas = []

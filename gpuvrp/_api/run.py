@@ -18,13 +18,13 @@ from gpuvrp._objects.findings import Progress, Status, Unserved
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
 from gpuvrp._rules.obstacles import Obstacle, obstacles
-from gpuvrp._search.balancing import search_balanced
-from gpuvrp._search.heuristic import Heuristic, Settings
-from gpuvrp._search.ranking import only, search_ranked
+from gpuvrp._search.pipeline import Heuristic, Settings
 from gpuvrp._search.regions import with_twins
-from gpuvrp._search.reloading import search_reloading
-from gpuvrp._search.searches import Report
-from gpuvrp._search.splitting import search_split
+from gpuvrp._search.variants.balancing import search_balanced
+from gpuvrp._search.variants.ranking import only, search_ranked
+from gpuvrp._search.variants.reloading import search_reloading
+from gpuvrp._search.variants.searches import Report
+from gpuvrp._search.variants.splitting import search_split
 
 # Before a proof, the heuristic gets this many iterations per pair of stops, within these limits and this share of time.
 _BEFORE_PROOF, _LEAST_BEFORE_PROOF, _MOST_BEFORE_PROOF, _SHARE_BEFORE_PROOF = 60, 2000, 400_000, 0.3

@@ -7,18 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from gpuvrp._backends import arrays, choice
-from gpuvrp._backends.ledger import Ledger
-from gpuvrp._backends.sweeper import Sweeper
-from gpuvrp._backends.tenths import InTenths, in_tenths
-from gpuvrp._backends.tracked import Tracked
+from gpuvrp._backends.evaluate.sweeper import Sweeper
+from gpuvrp._backends.evaluate.tenths import InTenths, in_tenths
+from gpuvrp._backends.evaluate.tracked import Tracked
+from gpuvrp._backends.evaluate.tracker_log import TrackerLog
+from gpuvrp._backends.memory import arrays
+from gpuvrp._backends.selection import choice, devices
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.costing import Costing
 from gpuvrp._errors import InputError
-from gpuvrp._model.board import Board, Tour, routes_of
 from gpuvrp._model.checks import Integers, whole
 from gpuvrp._model.data import ProblemData
+from gpuvrp._model.mutable_solution import MutableSolution, Tour, routes_of
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.operations import Operation
 from gpuvrp._model.routes import Routes
@@ -26,7 +27,7 @@ from gpuvrp._moves.declarations import MOVES
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._rules import Prizes
 from gpuvrp._rules.rule import Rule
-from gpuvrp._search import devices, self_check
+from gpuvrp._search.parallel import self_check
 
 Chain = Operation | Sequence[Operation]
 # Routes whose faults are remembered.
@@ -47,11 +48,11 @@ class Scoring:
         self.problem, self.data, self.threads, self.clock = problem, data_of(problem), threads, CompileClock()
         refuse_unscored(self.data, backend)
         self.slots = Slots(costing.program(self.data))
-        self.limits, self.weights = list(self.slots.program.limits), arrays.flat_weights(self.slots, penalty)
+        self.limits, self.penalties = list(self.slots.program.limits), arrays.equal_penalties(self.slots, penalty)
         self.is_auto, self.backend = backend == "auto", devices.checked_name(backend)
         if self.is_auto and problem.size >= devices.LEAST_STOPS:
             work = "sweeps", devices.kind_of(self.slots.program), threads
-            self.backend = devices.measured(work, self_check.of_sweeps, self._card_wins, self.clock)
+            self.backend = devices.measured(work, self_check.of_sweeps, self._gpu_wins, self.clock)
         else:
             self.backend = "cpu" if self.is_auto else devices.resolve(backend, self_check.of_sweeps, self.clock)
         self._judges = [rule for rule in self.slots.program.rules if type(rule).faults is not Rule.faults]
@@ -64,12 +65,12 @@ class Scoring:
     def sweeper(self, backend: str) -> Sweeper:
         make = partial(choice.sweeper, backend, threads=self.threads, clock=self.clock)
         scaled = None if backend == "jax" else in_tenths(self.slots.program)
-        return InTenths(scaled, self.weights, make) if scaled else make(self.slots, self.weights)
+        return InTenths(scaled, self.penalties, make) if scaled else make(self.slots, self.penalties)
 
-    def _card_wins(self, card: str) -> bool:
+    def _gpu_wins(self, gpu: str) -> bool:
         """At the best relocation among some stops, with its tables built anew, as in a step of a search."""
         stops, seconds = self.data.stops[:_TIMED_STOPS], []
-        for sweeper in (self.sweeper(card), self.sweeper("cpu")):
+        for sweeper in (self.sweeper(gpu), self.sweeper("cpu")):
             seconds.append(math.inf)
             for turn in range(3):
                 lists = np.array_split(np.roll(stops, turn), 1 + len(stops) // 20)
@@ -78,11 +79,11 @@ class Scoring:
                 seconds[-1] = min(seconds[-1], time.perf_counter() - began)
         return seconds[0] < seconds[1]
 
-    def tracked(self, ledgers: list[Ledger]) -> Tracked:
-        weights = np.tile(self.weights, (len(ledgers), 1))
+    def tracked(self, logs: list[TrackerLog]) -> Tracked:
+        penalties = np.tile(self.penalties, (len(logs), 1))
         # A step of a tracker is a few microseconds of work, which no launch can match.
         return choice.tracked(
-            "cpu" if self.is_auto else self.backend, self.slots, ledgers, weights, self.threads, self.clock
+            "cpu" if self.is_auto else self.backend, self.slots, logs, penalties, self.threads, self.clock
         )
 
     def partners(self, move: str, neighbours: int | None) -> Integers:
@@ -111,18 +112,18 @@ class Scoring:
         prizes = self.data.column("prize")[np.array(stops, dtype=int)]
         return float(prizes.sum(where=prizes < math.inf))
 
-    def _unassigned(self, board: Board) -> list[int]:
+    def _unassigned(self, mutable: MutableSolution) -> list[int]:
         twins = self.data.twins
         if twins is None:
-            return list(board.off_route)
-        return [stop for stop in board.off_route if stop <= twins[stop] and board.is_unassigned(stop)]
+            return list(mutable.off_route)
+        return [stop for stop in mutable.off_route if stop <= twins[stop] and mutable.is_unassigned(stop)]
 
-    def total(self, board: Board, of_routes: float) -> float:
-        lost = self.prizes(sorted(self._unassigned(board))) if self._has_prizes else 0
-        return math.inf if self.has_faults(board.tours) else of_routes + lost
+    def total(self, mutable: MutableSolution, of_routes: float) -> float:
+        lost = self.prizes(sorted(self._unassigned(mutable))) if self._has_prizes else 0
+        return math.inf if self.has_faults(mutable.tours) else of_routes + lost
 
-    def is_whole(self, board: Board) -> bool:
+    def is_whole(self, mutable: MutableSolution) -> bool:
         """Whether it has none of the faults that are no excess over a limit."""
-        left_out = self._unassigned(board)
+        left_out = self._unassigned(mutable)
         lacks_stops = bool(left_out) and bool(np.isinf(self.data.column("prize")[left_out]).any())
-        return not lacks_stops and min(board.free) >= 0 and not self.has_faults(board.tours)
+        return not lacks_stops and min(mutable.free) >= 0 and not self.has_faults(mutable.tours)

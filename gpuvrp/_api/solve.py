@@ -12,7 +12,8 @@ import numpy as np
 
 from gpuvrp._api.result import Result
 from gpuvrp._api.run import Run, with_reasons
-from gpuvrp._backends.cpu import cores
+from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.selection import devices
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import InputError
@@ -28,8 +29,8 @@ from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, solution_of
 from gpuvrp._rules.obstacles import impossibility
 from gpuvrp._rules.replanning import fixed_stops
-from gpuvrp._search import devices, self_check
-from gpuvrp._search.heuristic import Settings
+from gpuvrp._search.parallel import self_check
+from gpuvrp._search.pipeline import Settings
 
 _DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.
@@ -69,7 +70,7 @@ def solve(
         iterations: How many changes to try.
         seed: Of the random numbers.
         threads: Default: every core.
-        backend: auto, cpu, jax, cuda, or one card, as cuda:1.
+        backend: auto, cpu, jax, cuda, or one GPU, as cuda:1.
         initial: A solution to start from. It need not be feasible or complete.
         callback: Is given the `Progress` between rounds, and ends the search by returning True.
         fewest_vehicles: Whether the number of routes counts before the cost.
@@ -133,7 +134,7 @@ def solve(
                 stacklevel=2,
             )
         backend = "cpu"
-    if devices.HOSTING.venue is None:
+    if devices.HOSTING.runner is None:
         backend = devices.resolve(backend, self_check.of_search, budget.clock)
     settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles))
     barred, reasons = impossibility(data, costing.rules(data), _required(data, allow_unserved), split)
@@ -151,7 +152,7 @@ def solve(
         initial = solution_of(problem, steps)
     with ExitStack() as stack:
         if client is not None:
-            from gpuvrp._search import cluster
+            from gpuvrp._search.parallel import cluster
 
             settings = replace(
                 settings, improver=cluster.improver_on(stack.enter_context(cluster.connected(client)), costing)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvrp._api.scoring import Chain, Scoring
-from gpuvrp._backends import decoding
-from gpuvrp._backends.ledger import Ledger
+from gpuvrp._backends.evaluate import decoding
+from gpuvrp._backends.evaluate.tracker_log import TrackerLog
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._model.board import Board, Changes, routes_of
 from gpuvrp._model.checks import Floats, amount, tidy, whole
-from gpuvrp._model.operations import Draft
+from gpuvrp._model.mutable_solution import Changes, MutableSolution, routes_of
+from gpuvrp._model.operations import PendingEdit
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import checked_move
 from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin, changes_of
@@ -33,9 +33,9 @@ class Tracker:
 
     def __init__(self, scoring: Scoring, solutions: list[Routes], is_batch: bool) -> None:
         self._scoring, self._is_batch = scoring, is_batch
-        self._ledgers = [Ledger(Board(scoring.data, routes)) for routes in solutions]
-        self._tracked = scoring.tracked(self._ledgers)
-        self._penalties = _Penalties(scoring, len(solutions), self._tracked.reprice)
+        self._logs = [TrackerLog(MutableSolution(scoring.data, routes)) for routes in solutions]
+        self._tracked = scoring.tracked(self._logs)
+        self._by_limit = _Penalties(scoring, len(solutions), self._tracked.set_penalties)
         self._origins: list[Origin] = []
 
     def _answer(self, answers: list[Answer]) -> Answer:
@@ -44,13 +44,13 @@ class Tracker:
     @property
     def solution(self) -> Solution:
         """The current solution, which later steps leave as it is."""
-        return self._answer([solution_of(self._scoring.problem, routes_of(each.board.tours)) for each in self._ledgers])
+        return self._answer([solution_of(self._scoring.problem, routes_of(each.mutable.tours)) for each in self._logs])
 
     @property
     def cost(self) -> float:
         """As `Evaluator.cost`, with the tracker's own penalties."""
-        totals = zip(self._ledgers, self._tracked.sums())
-        return self._answer([tidy(self._scoring.total(ledger.board, sums[0])) for ledger, sums in totals])
+        totals = zip(self._logs, self._tracked.sums())
+        return self._answer([tidy(self._scoring.total(log.mutable, sums[0])) for log, sums in totals])
 
     @property
     def excess(self) -> dict[str, float]:
@@ -60,8 +60,8 @@ class Tracker:
     @property
     def feasible(self) -> bool:
         """Whether no limit is broken, every required stop is served, all pairs are whole and the fleet suffices."""
-        totals = zip(self._ledgers, self._tracked.sums())
-        return self._answer([not any(sums[1:]) and self._scoring.is_whole(ledger.board) for ledger, sums in totals])
+        totals = zip(self._logs, self._tracked.sums())
+        return self._answer([not any(sums[1:]) and self._scoring.is_whole(log.mutable) for log, sums in totals])
 
     @property
     def penalties(self) -> MutableMapping[str, float]:
@@ -69,11 +69,11 @@ class Tracker:
 
         A batch takes one price for all, or a list.
         """
-        return self._penalties
+        return self._by_limit
 
     @penalties.setter
     def penalties(self, prices: Mapping[str, float]) -> None:
-        self._penalties.update(prices)
+        self._by_limit.update(prices)
 
     def best(
         self, moves: str | Sequence[str], neighbours: int | None = None, frozen: ArrayLike | None = None
@@ -91,7 +91,7 @@ class Tracker:
         Raises:
             InputError: A move is unknown, or the mask has the wrong shape.
         """
-        origins, bests = self._prepare(frozen), [(math.inf, -1.0, "")] * len(self._ledgers)
+        origins, bests = self._prepare(frozen), [(math.inf, -1.0, "")] * len(self._logs)
         for name in _names(moves):
             found = self._tracked.best(name, self._scoring.partners(name, neighbours), frozen is not None)
             for item, (delta, key) in enumerate(found):
@@ -117,7 +117,7 @@ class Tracker:
         Raises:
             InputError: A move is unknown, or the mask has the wrong shape.
         """
-        origins, tops = self._prepare(frozen), [list[Move]() for _ in self._ledgers]
+        origins, tops = self._prepare(frozen), [list[Move]() for _ in self._logs]
         for name in dict.fromkeys(_names(moves)) if whole("count", count) else ():
             lists = self._tracked.listed(name, self._scoring.partners(name, neighbours), frozen is not None, count)
             for top, origin, both in zip(tops, origins, lists):
@@ -155,11 +155,11 @@ class Tracker:
             InputError: The step does not fit the solution. Nothing has changed then.
         """
         steps = [step] if not self._is_batch else step
-        if not isinstance(steps, Sequence) or len(steps) != len(self._ledgers):
-            raise InputError(f"a batch of {len(self._ledgers)} solutions takes a list of as many moves, chains or None")
-        planned = list(map(self._planned, self._ledgers, steps))
-        for ledger, each in zip(self._ledgers, planned):
-            ledger.step(*each)
+        if not isinstance(steps, Sequence) or len(steps) != len(self._logs):
+            raise InputError(f"a batch of {len(self._logs)} solutions takes a list of as many moves, chains or None")
+        planned = list(map(self._planned, self._logs, steps))
+        for log, each in zip(self._logs, planned):
+            log.step(*each)
         self._origins = []
 
     def undo(self, steps: int = 1) -> None:
@@ -171,31 +171,31 @@ class Tracker:
         Raises:
             InputError: It does not remember so many.
         """
-        known = min(len(ledger.history) for ledger in self._ledgers)
+        known = min(len(log.history) for log in self._logs)
         if whole("steps", steps) > known:
             raise InputError(f"{steps} steps cannot be undone; the tracker has {known} to take back")
-        for ledger in self._ledgers:
+        for log in self._logs:
             for _ in range(steps):
-                ledger.undo()
+                log.undo()
         self._origins = []
 
-    def _planned(self, ledger: Ledger, step: object) -> tuple[Changes, bool, bool]:
-        board = ledger.board
+    def _planned(self, log: TrackerLog, step: object) -> tuple[Changes, bool, bool]:
+        mutable = log.mutable
         if isinstance(step, Move):
-            return changes_of(step, board.problem, board.tours), True, step.name not in ("insert", "extract")
-        draft = Draft(board, cast(Chain, () if step is None and self._is_batch else step))
-        return draft.changes(), False, not (draft.extracted or draft.adopted)
+            return changes_of(step, mutable.problem, mutable.tours), True, step.name not in ("insert", "extract")
+        edit = PendingEdit(mutable, cast(Chain, () if step is None and self._is_batch else step))
+        return edit.changes(), False, not (edit.extracted or edit.adopted)
 
     def _prepare(self, frozen: ArrayLike | None) -> list[Origin]:
         tracked, size = self._tracked, self._scoring.data.size
         tracked.catch_up()
         if frozen is not None:
             masks = frozen if type(frozen) is np.ndarray else _on_host(frozen)
-            if masks.dtype != bool or masks.shape not in ((size,), (len(self._ledgers), size)):
+            if masks.dtype != bool or masks.shape not in ((size,), (len(self._logs), size)):
                 raise InputError(f"frozen must have a bool for each of the {size} places, depots included")
-            tracked.freeze([masks] * len(self._ledgers) if masks.ndim == 1 else list(masks))
-        if not self._origins or self._origins[0].layout.starts is not self._ledgers[0].starts:
-            self._origins = [Origin(ledger.layout()) for ledger in self._ledgers]
+            tracked.freeze([masks] * len(self._logs) if masks.ndim == 1 else list(masks))
+        if not self._origins or self._origins[0].layout.starts is not self._logs[0].starts:
+            self._origins = [Origin(log.layout()) for log in self._logs]
         return self._origins
 
 
@@ -208,10 +208,14 @@ def _names(moves: str | Sequence[str]) -> list[str]:
 
 
 class _Penalties(MutableMapping[str, float]):
-    def __init__(self, scoring: Scoring, count: int, reprice: Callable[[Floats], None]) -> None:
-        self._limits, self._reprice, self._weights = scoring.limits, reprice, np.tile(scoring.weights, (count, 1))
-        self._prices = {name: tidy(price) for name, price in zip(scoring.limits, scoring.weights.tolist())}
-        self._has_price = scoring.slots.program.has_price
+    def __init__(self, scoring: Scoring, count: int, set_penalties: Callable[[Floats], None]) -> None:
+        self._limits, self._set_penalties, self._table = (
+            scoring.limits,
+            set_penalties,
+            np.tile(scoring.penalties, (count, 1)),
+        )
+        self._prices = {name: tidy(price) for name, price in zip(scoring.limits, scoring.penalties.tolist())}
+        self._has_penalty = scoring.slots.program.has_penalty
 
     def __getitem__(self, name: str) -> float:
         return self._prices[name]
@@ -220,15 +224,15 @@ class _Penalties(MutableMapping[str, float]):
         if name not in self._prices:
             raise InputError(f"there is no limit {name!r}; the limits are {', '.join(self._prices) or 'none'}")
         prices = [amount(f"the penalty of {name}", each, infinite=True) for each in np.ravel(price).tolist()]
-        if len(prices) not in (1, len(self._weights)):
-            raise InputError(f"{len(prices)} penalties were given for {len(self._weights)} solutions")
-        if not self._has_price(name) and min(prices) < math.inf:
+        if len(prices) not in (1, len(self._table)):
+            raise InputError(f"{len(prices)} penalties were given for {len(self._table)} solutions")
+        if not self._has_penalty(name) and min(prices) < math.inf:
             raise InputError(f"a route that breaks {name!r} has no finite cost, so that limit takes no penalty")
-        self._prices[name], weights = price, self._weights.copy()
-        weights[:, self._limits.index(name)] = prices
-        if not np.array_equal(weights, self._weights):
-            self._weights = weights
-            self._reprice(weights)
+        self._prices[name], penalties = price, self._table.copy()
+        penalties[:, self._limits.index(name)] = prices
+        if not np.array_equal(penalties, self._table):
+            self._table = penalties
+            self._set_penalties(penalties)
 
     def __delitem__(self, name: str) -> None:
         raise InputError(f"a penalty cannot be removed; set that of {name!r} to 0")

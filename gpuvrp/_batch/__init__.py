@@ -1,1 +1,1 @@
-"""Many jobs at once: on the cores or cards of one machine, or on a Dask cluster."""
+"""Many jobs at once: on the cores or GPUs of one machine, or on a Dask cluster."""

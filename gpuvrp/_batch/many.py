@@ -11,9 +11,10 @@ from functools import partial
 
 from gpuvrp._api.result import Result
 from gpuvrp._api.solve import solve
-from gpuvrp._backends import cuda
-from gpuvrp._backends.cpu import cores
-from gpuvrp._batch import cards
+from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.selection import devices
+from gpuvrp._batch import gpus
 from gpuvrp._batch import workers as pools
 from gpuvrp._batch.workers import Done, Job, Outcomes
 from gpuvrp._budget import Budget
@@ -26,8 +27,8 @@ from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import Objective, costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
-from gpuvrp._search import devices, self_check
-from gpuvrp._search.heuristic import Heuristic, Settings
+from gpuvrp._search.parallel import self_check
+from gpuvrp._search.pipeline import Heuristic, Settings
 
 # A problem, its objective, and whether the jobs have a time limit.
 Sample = tuple[Problem, RouteFunction | None, bool]
@@ -52,36 +53,36 @@ def run_jobs(
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
     width = cores() if workers is None else whole("workers", workers, 1)
-    on_cards = _cards(backend, count, width, sample)
-    if on_cards:
-        return cards.on_cards(function, jobs("cuda"), on_cards, width, isolated)
+    usable = _gpus(backend, count, width, sample)
+    if usable:
+        return gpus.on_gpus(function, jobs("cuda"), usable, width, isolated)
     backend, count = "jax" if backend == "jax" else "cpu", width
     if isolated:
         return pools.on_processes(function, jobs(backend), count)
     return pools.on_threads(function, jobs(backend), count)
 
 
-def _cards(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
+def _gpus(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
     """Those that the jobs run on."""
     clock, is_auto = CompileClock(), backend == "auto"
-    if is_auto and count >= devices.LEAST_JOBS and devices.may_have_card() and (first := sample()):
+    if is_auto and count >= devices.LEAST_JOBS and devices.may_have_gpu() and (first := sample()):
         problem, objective, is_timed = first
-        # Under a time limit a job must be served as well by the card. Otherwise it is the whole batch that counts.
-        jobs = min(count, cards.JOBS_PER_CARD)
+        # Under a time limit a job must be served as well by the GPU. Otherwise it is the whole batch that counts.
+        jobs = min(count, gpus.JOBS_PER_GPU)
         with suppress(InputError):
             heuristic = Heuristic(data_of(problem), Settings(costing_of(objective)), Budget(math.inf, None, 0, clock))
             backend = heuristic.chosen(lambda: heuristic.start(None), jobs, 1 if is_timed else min(1, width / jobs))
     if not backend.startswith("cuda"):
         return []
-    wanted, usable = cuda.cards() if is_auto or backend == "cuda" else [backend], []
-    for card in wanted:
+    wanted, usable = cuda.gpus() if is_auto or backend == "cuda" else [backend], []
+    for gpu in wanted:
         try:
-            usable.append(devices.resolve(card, self_check.of_search, clock))
+            usable.append(devices.resolve(gpu, self_check.of_search, clock))
         except BackendError as error:
-            if not is_auto and card == wanted[-1] and not usable:
+            if not is_auto and gpu == wanted[-1] and not usable:
                 raise
-            warnings.warn(f"{card} is left out, because {error}", RuntimeWarning, stacklevel=2)
-    return [card for card in usable if card != "cpu"]
+            warnings.warn(f"{gpu} is left out, because {error}", RuntimeWarning, stacklevel=2)
+    return [gpu for gpu in usable if gpu != "cpu"]
 
 
 def _solve(job: _Job, callback: Callable[[Progress], object] | None = None) -> Result:

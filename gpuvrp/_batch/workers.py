@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import DaskClient
-from gpuvrp._search.cluster import connected
+from gpuvrp._search.parallel.cluster import connected
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")

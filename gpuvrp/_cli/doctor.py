@@ -9,12 +9,14 @@ import numpy as np
 from typer import Option
 
 import gpuvrp
-from gpuvrp._backends import cache, cuda
-from gpuvrp._backends.cpu import cores
+from gpuvrp._backends import cache
+from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.selection import devices
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy
-from gpuvrp._search import devices, self_check
+from gpuvrp._search.parallel import self_check
 
 _PACKAGES = ("gpuvrp", "numpy", "llvmlite", "scipy", "jax", "pyscipopt", "distributed", "matplotlib", "openpyxl")
 
@@ -29,7 +31,7 @@ def doctor(
     try:
         describe_machine()
         checks = self_check.of_sweeps, self_check.of_search
-        faults = [devices.mismatch(card, check, CompileClock()) for card in cuda.cards() for check in checks]
+        faults = [devices.mismatch(gpu, check, CompileClock()) for gpu in cuda.gpus() for check in checks]
         mismatch = "; ".join(filter(None, faults))
     except BackendError as error:
         print(f"back end cuda: not available: {error}")

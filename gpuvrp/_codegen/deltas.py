@@ -17,7 +17,7 @@ from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail
 
 _LIES = {"between": "between two routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
 # A level whose blocks are longer than any route.
-_NO_SPAN = 31
+_NO_LEVEL = 31
 # First slots whose reversals are swept together. More would keep the lanes of short routes waiting for long ones.
 _BLOCK = 16
 # The numbers in the summaries of capacity and windows. A move with more needs all the registers it can get.
@@ -71,7 +71,7 @@ class MoveWriter:
             if shared := self._shared_leg(delta):
                 first, turned, following = shared
                 known = {first: carried, turned: following}
-            span = [slots.index(_NO_SPAN), slots.index(0)]
+            span = [slots.index(_NO_LEVEL), slots.index(0)]
             for node in self.graph.walk([delta]):
                 if node.operation == "bit_length":
                     span, known[node] = [node, max(node.operands[0].operands, key=stager.side)], level
@@ -99,7 +99,7 @@ class MoveWriter:
 
         shorter = algebra.run.read(lambda key: slots.load(Tables.staged, places[key]))
         self._reversal = algebra.compose(slots.leg_into(b, a, -1), shorter)
-        delta = self.graph.select(slots.real(b - a) <= slots.cell("remaining", a), self._score("ahead"), math.nan)
+        delta = self.graph.select(slots.real(b - a) <= slots.field("remaining", a), self._score("ahead"), math.nan)
         stores = [*keep(self._reversal), Store(Tables.staged, at, delta)]
         routines = [
             Routine("begin_reversal", "A run of one stop.", [at], stores=keep(algebra.identity())),
@@ -120,7 +120,7 @@ class MoveWriter:
             "IS_LIGHT": self.name in ("relocate", "swap")
             and self.slots.vectorises
             and self.slots.chunk_width <= _LIGHT,
-            "HAS_SPANS": bool(self.slots.span_fields),
+            "HAS_SPARSE_TABLE": bool(self.slots.sparse_fields),
             "HAS_BETWEEN": "between" in self.shapes,
         }
         called = [*self.slots.replay_routines([1, -1]), *(self._pairs.routines() if self._pairs else [])]
@@ -147,11 +147,11 @@ class MoveWriter:
 
     def _facts(self, base: int, has_stops: bool = False) -> Facts:
         slot, known = self.bases[base], self.graph.literal(True, Type.BOOL)
-        position, remaining, profile = (self.slots.cell(fact, slot) for fact in ("position", "remaining", "profile"))
+        position, remaining, profile = (self.slots.field(fact, slot) for fact in ("position", "remaining", "profile"))
         if has_stops:
             return Facts(slot, position, remaining, profile, ~known, known)
         return Facts(
-            slot, position, remaining, profile, (position + remaining).equals(0), self.slots.cell("usable", slot) > 0
+            slot, position, remaining, profile, (position + remaining).equals(0), self.slots.field("usable", slot) > 0
         )
 
     def _slot(self, point: Point) -> Value:
@@ -161,7 +161,7 @@ class MoveWriter:
         if case not in self.shapes:
             return self.graph.literal(math.nan)
         delta = reduce(operator.add, [self._change(case, segments) for segments in self.shapes[case]]).named("delta")
-        if not all(map(self.slots.program.has_price, self.slots.program.limits)):
+        if not all(map(self.slots.program.has_penalty, self.slots.program.limits)):
             # From one route that has no finite value to another is infinity minus infinity.
             delta = self.graph.select(delta.equals(delta), delta, math.inf)
         valid = self.graph.literal(True, Type.BOOL)
@@ -184,7 +184,7 @@ class MoveWriter:
             kept = self._facts(head.last.base).position + self.slots.real(head.last.offset)
             gained = self._facts(tail.first.base).remaining - self.slots.real(tail.first.offset - 1)
             value = self.graph.select(kept + gained > 0, value, 0)
-        return value - self.slots.cell("value", owner)
+        return value - self.slots.field("value", owner)
 
     def _pieces(self, segment: Segment, owner: Value, case: str) -> list[Piece]:
         slots = self.slots
@@ -198,7 +198,7 @@ class MoveWriter:
         last_stop = slots.last_stop_of(source)
         if case != "between" or source == owner or slots.tails_are_shared:
             return [Piece(first, last_stop + 1, slots.suffix(first))]
-        stops = slots.rest(first, slots.cell("layer", owner).to_index())
+        stops = slots.layer_suffix(first, slots.field("layer", owner).to_index())
         return [Piece(first, last_stop, stops, present=first <= last_stop), slots.single(slots.last_stop_of(owner) + 1)]
 
     def _run(self, run: Run, first: Value, last: Value, owner: Value) -> Piece:

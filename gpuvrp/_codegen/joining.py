@@ -38,7 +38,7 @@ class Layout(Builder, ABC):
     """A way to store routes. A place is a slot or node of it, and a vehicle is whatever locates a route's columns."""
 
     # The prices of the limits.
-    weights: Field
+    penalties: Field
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -56,7 +56,7 @@ class Layout(Builder, ABC):
         self.layered_names: list[str] = self.graph.columns(steps, "vehicle")
 
     @abstractmethod
-    def cell(self, key: Hashable, place: Value) -> Value: ...
+    def field(self, key: Hashable, place: Value) -> Value: ...
 
     @abstractmethod
     def vehicle(self, vehicle: Value) -> Columns: ...
@@ -66,7 +66,7 @@ class Layout(Builder, ABC):
         """Whether `last` is still ahead, the next place, and the stored length of the leg to it."""
 
     def columns(self, place: Value) -> Columns:
-        return lambda name: self.cell(("stop", name), place)
+        return lambda name: self.field(("stop", name), place)
 
     def single(self, place: Value) -> Piece:
         return Piece(place, place, self.algebra.identity(), direction=0)
@@ -76,7 +76,7 @@ class Layout(Builder, ABC):
         return [*summarised, *((("state", number), f"state_{self.algebra.label(number)}") for number in self.resumed)]
 
     def prefix(self, place: Value) -> Summary:
-        return self.algebra.prefix.read(lambda key: self.cell(("prefix", key), place))
+        return self.algebra.prefix.read(lambda key: self.field(("prefix", key), place))
 
     def stepped(self, state: State, vehicle: Columns, origin: Columns, stop: Columns, distance: Value | None) -> State:
         """Replayed variables after one leg."""
@@ -122,15 +122,15 @@ class Layout(Builder, ABC):
         cost, *overs = self.bind(self.program.results, columns, variables=finals)
         return cost.named("cost"), [over.named(f"over_{name}") for name, over in zip(self.program.limits, overs)]
 
-    def excess(self, limit: int, over: Value, weight: Value | int = 1) -> Value:
-        return self.graph.select(over > self.bind([self.program.tolerances[limit]])[0], over * weight, 0)
+    def excess(self, limit: int, over: Value, penalty: Value | int = 1) -> Value:
+        return self.graph.select(over > self.bind([self.program.tolerances[limit]])[0], over * penalty, 0)
 
     def penalty(self, overs: dict[int, Value]) -> Value:
-        priced = [self.excess(limit, over, self.load(self.weights, limit)) for limit, over in overs.items()]
+        priced = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]
         return sum(priced, self.graph.literal(0))
 
     def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None) -> Value:
-        """The route's cost with its excesses priced in."""
+        """The route's cost with its excesses penalised."""
         cost, overs = self.evaluate(vehicle, pieces, known)
         return (cost + self.penalty(dict(enumerate(overs)))).named("value")
 
@@ -147,14 +147,15 @@ class Layout(Builder, ABC):
                 return state
             if piece.is_shifted and members[0] in self.resumed:
                 held = {
-                    number: [self.cell(("state", number), at) for at in (piece.first, piece.last)] for number in members
+                    number: [self.field(("state", number), at) for at in (piece.first, piece.last)]
+                    for number in members
                 }
                 return {number: last + (state[number] - first) for number, (first, last) in held.items()}
             arguments = [vehicle, piece.first, piece.linked_to or piece.last, *state.values()]
             return dict(zip(members, self.call(_replay_name(loop, piece.direction), arguments, len(members))))
 
         if members[0] in self.resumed:
-            state = {number: self.cell(("state", number), head.state_at or head.last) for number in members}
+            state = {number: self.field(("state", number), head.state_at or head.last) for number in members}
         else:
             state = through(head, self.first_state(members, columns, finals))
         for piece, origin in zip(pieces[1:], origins):

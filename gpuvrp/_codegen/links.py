@@ -1,7 +1,7 @@
 """Routes as linked lists, one row per node, and the routines that ruin and recreate needs on them.
 
 Where every variable is additive, a route's totals are all that an insertion needs, and it takes O(1) to make.
-Otherwise the route is `TABLED`: each node holds a prefix and a suffix, which are extended after each change.
+Otherwise the route is `HAS_PREFIX_TABLES`: each node holds a prefix and a suffix, which are extended after each change.
 """
 
 from collections.abc import Hashable
@@ -19,18 +19,18 @@ from gpuvrp._rules import Prizes, owner_of
 class Links(Layout):
     """A vehicle is located by the number of its route."""
 
-    weights = Search.weights
+    penalties = Search.penalties
 
     def __init__(self, program: Program, has_sites: bool = False) -> None:
         super().__init__(program)
         self.has_sites, self.signature = has_sites, (program.signature, has_sites)
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
-        self.tabled = bool(classes.matrix or classes.replays) or program.problem.partners is not None
+        self.has_prefix_tables = bool(classes.matrix or classes.replays) or program.problem.partners is not None
         self.matrices = self.algebra.suffix.only(lambda key: not isinstance(key, int))
         columns: list[tuple[Hashable, str]] = [(("stop", name), f"stop_{name}") for name in self.stop_names]
         suffixes = [(("suffix", key), f"suffix_{label(key)}") for key in self.matrices.varying]
-        tables = [*self.prefix_labels(), *suffixes] if self.tabled else []
+        tables = [*self.prefix_labels(), *suffixes] if self.has_prefix_tables else []
         self.fields = Fields(program, "node", [("distance", "distance"), *columns, *tables])
         self.route_fields = Fields(
             program,
@@ -56,22 +56,24 @@ class Links(Layout):
     def total_at(self, key: Hashable) -> Value:
         return self.route * len(self.route_fields) + self.route_fields[key]
 
-    def cell(self, key: Hashable, place: Value) -> Value:
-        return self.load(Search.cells, self.at(key, place)).named(self.fields.labels[key])
+    def field(self, key: Hashable, place: Value) -> Value:
+        return self.load(Search.node_table, self.at(key, place)).named(self.fields.labels[key])
 
     def total(self, key: Hashable) -> Value:
-        return self.load(Search.totals, self.total_at(key)).named(self.route_fields.labels[key])
+        return self.load(Search.route_table, self.total_at(key)).named(self.route_fields.labels[key])
 
     def score_at(self, column: int) -> Value:
         return self.route * SCORE_WIDTH + column
 
     def vehicle(self, vehicle: Value) -> Columns:
         width = len(self.route_fields)
-        return lambda name: self.load(Search.totals, vehicle * width + self.route_fields["vehicle", name]).named(name)
+        return lambda name: self.load(Search.route_table, vehicle * width + self.route_fields["vehicle", name]).named(
+            name
+        )
 
     def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
         following = self.load(Search.next, place).named("following")
-        return ~place.equals(last), following, self.cell("distance", following)
+        return ~place.equals(last), following, self.field("distance", following)
 
     @property
     def start(self) -> Value:
@@ -80,7 +82,7 @@ class Links(Layout):
     def leg(self, origin: Value, stop: Value) -> Summary:
         """The summary of a leg that the route has."""
         return self.algebra.step(
-            self.vehicle(self.route), self.columns(origin), self.columns(stop), self.cell("distance", stop)
+            self.vehicle(self.route), self.columns(origin), self.columns(stop), self.field("distance", stop)
         )
 
     def module(self) -> Module:
@@ -95,16 +97,16 @@ class Links(Layout):
             self._floor(),
             self._with_vehicle(),
         ]
-        routines += [self._joined()] if self.tabled else []
+        routines += [self._joined()] if self.has_prefix_tables else []
         routines += [] if problem.partners is None else self._delivery()
         if problem.reload_count:
-            is_reload = self.cell(("stop", "is_reload"), self.node) > 0
+            is_reload = self.field(("stop", "is_reload"), self.node) > 0
             routines.append(Routine("is_reload", "Whether a node stands for a reload.", [self.node], [is_reload]))
         constants = {
             "NODE_WIDTH": len(self.fields),
             "ROUTE_WIDTH": len(self.route_fields),
             "LIMITS": len(self.program.limits),
-            "TABLED": self.tabled,
+            "HAS_PREFIX_TABLES": self.has_prefix_tables,
             "ESTIMATES": self.estimates,
             "WEIGHS_LEGS": self.program.weighs_legs,
             "PAIRED": problem.partners is not None,
@@ -123,11 +125,11 @@ class Links(Layout):
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")
         stop = [
-            Store(Search.cells, self.at(("stop", name), self.node), self.stop_column(row, name))
+            Store(Search.node_table, self.at(("stop", name), self.node), self.stop_column(row, name))
             for name in self.stop_names
         ]
         vehicle = [
-            Store(Search.totals, self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
+            Store(Search.route_table, self.total_at(("vehicle", name)), self.vehicle_column(profile, name))
             for name in self.vehicle_names
         ]
         return [
@@ -144,7 +146,7 @@ class Links(Layout):
         origin, sign = self.argument("origin"), self.argument("sign", Type.REAL)
         leg = self.leg(origin, self.node)
         stores = [
-            Store(Search.totals, self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k])
+            Store(Search.route_table, self.total_at(("sum", k)), self.total(("sum", k)) + sign * leg.values[k])
             for k in self.sums
         ]
         doc = "Add a leg to a route's sums, or with a sign of -1 take it off."
@@ -159,13 +161,15 @@ class Links(Layout):
     def _open(self) -> Routine:
         vehicle = self.vehicle(self.route)
         first = self.algebra.start(vehicle)
-        stores = [Store(Search.totals, self.total_at(("sum", number)), first.values[number]) for number in self.sums]
-        if self.tabled:
+        stores = [
+            Store(Search.route_table, self.total_at(("sum", number)), first.values[number]) for number in self.sums
+        ]
+        if self.has_prefix_tables:
             values = self._prefix_values(first, self.first_state(self.resumed, vehicle))
-            stores = [Store(Search.cells, self.at(key, self.start), value) for key, value in values.items()]
+            stores = [Store(Search.node_table, self.at(key, self.start), value) for key, value in values.items()]
             for key in self.matrices.varying:
                 nothing = self.algebra.entry(self.algebra.identity(), key)
-                stores.append(Store(Search.cells, self.at(("suffix", key), self.start + 1), nothing))
+                stores.append(Store(Search.node_table, self.at(("suffix", key), self.start + 1), nothing))
         return Routine("open_route", "Set what is known at the depots.", [self.route], stores=stores)
 
     def _running(self, key: Hashable) -> Value:
@@ -176,15 +180,15 @@ class Links(Layout):
         place = self.argument("place")
         more, following, distance = self.onward(place, self.start + 1, 1)
         loop_stores = []
-        if self.tabled:
+        if self.has_prefix_tables:
             prefix = self.algebra.prefix.read(lambda key: self._running(("prefix", key)))
             state = {number: self._running(("state", number)) for number in self.resumed}
             state = self.stepped(
                 state, self.vehicle(self.route), self.columns(place), self.columns(following), distance
             )
             after = self._prefix_values(self.algebra.compose(prefix, self.leg(place, following)), state)
-            carried = [Carried(self._running(key), self.cell(key, self.node), value) for key, value in after.items()]
-            loop_stores = [Store(Search.cells, self.at(key, following), value) for key, value in after.items()]
+            carried = [Carried(self._running(key), self.field(key, self.node), value) for key, value in after.items()]
+            loop_stores = [Store(Search.node_table, self.at(key, following), value) for key, value in after.items()]
             sums = {number: prefix.values[number] for number in self.sums}
         else:
             sums = {number: self.argument(f"sum_{number}", Type.REAL) for number in self.sums}
@@ -194,7 +198,7 @@ class Links(Layout):
             "extend_prefixes",
             "Walk from a node to the end of its route, and set the route's sums.",
             [self.route, self.node],
-            stores=[Store(Search.totals, self.total_at(("sum", number)), total) for number, total in sums.items()],
+            stores=[Store(Search.route_table, self.total_at(("sum", number)), total) for number, total in sums.items()],
             carried=[Carried(place, self.node, following), *carried],
             condition=more,
             loop_stores=loop_stores,
@@ -210,15 +214,17 @@ class Links(Layout):
             after = {("suffix", key): self.algebra.entry(suffix, key) for key in self.matrices.varying}
             routine.condition = before < self.scalar(Search.stop_count)
             routine.carried = [Carried(place, self.node, before)]
-            routine.carried += [Carried(self._running(key), self.cell(key, self.node), x) for key, x in after.items()]
-            routine.loop_stores = [Store(Search.cells, self.at(key, before), value) for key, value in after.items()]
+            routine.carried += [Carried(self._running(key), self.field(key, self.node), x) for key, x in after.items()]
+            routine.loop_stores = [
+                Store(Search.node_table, self.at(key, before), value) for key, value in after.items()
+            ]
         return routine
 
     def _sums(self) -> dict[Key, Value]:
         return {number: self.total(("sum", number)) for number in self.sums}
 
     def _whole(self) -> Piece:
-        summary = self.prefix(self.start + 1) if self.tabled else Summary(self._sums(), anchored=True)
+        summary = self.prefix(self.start + 1) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
         return Piece(self.start, self.start + 1, summary)
 
     def _close(self) -> Routine:
@@ -233,27 +239,33 @@ class Links(Layout):
             FLOOR: self.penalty({limit: overs[limit] for limit in self._order_free()}),
         }
         stores = [Store(Search.scores, self.score_at(column), score) for column, score in scores.items()]
-        stores += [Store(Search.totals, self.total_at(("excess", limit)), each) for limit, each in enumerate(excesses)]
+        stores += [
+            Store(Search.route_table, self.total_at(("excess", limit)), each) for limit, each in enumerate(excesses)
+        ]
         stores = [store._replace(value=self.graph.select(used, store.value, 0)) for store in stores]
         return Routine("close_route", "Set a route's scores and excesses.", [self.route], stores=stores)
 
     def tail(self, node: Value, route: Value | None = None) -> Piece:
-        """From a node of a tabled route to its end."""
+        """From a node of a prefix-table  route to its end."""
         route, width = route or self.route, len(self.route_fields)
-        totals = {key: self.load(Search.totals, route * width + self.route_fields["sum", key]) for key in self.sums}
-        sums: dict[Key, Value] = {key: total - self.cell(("prefix", key), node) for key, total in totals.items()}
-        suffix = self.matrices.read(lambda key: self.cell(("suffix", key), node))
+        totals = {
+            key: self.load(Search.route_table, route * width + self.route_fields["sum", key]) for key in self.sums
+        }
+        sums: dict[Key, Value] = {key: total - self.field(("prefix", key), node) for key, total in totals.items()}
+        suffix = self.matrices.read(lambda key: self.field(("suffix", key), node))
         return Piece(node, self.scalar(Search.stop_count) + 2 * route + 1, Summary(sums | suffix.values))
 
     def _joined(self) -> Routine:
         other, after = self.argument("other"), self.argument("after")
         value = self.value(self.route, [Piece(self.start, self.node, self.prefix(self.node)), self.tail(after, other)])
         doc = "The value of a route up to a node, followed by another of the same profile from a node on."
-        return Routine("joined_value", doc, [self.route, self.node, other, after], [value], precision=Precision.PRICED)
+        return Routine(
+            "joined_value", doc, [self.route, self.node, other, after], [value], precision=Precision.PENALISED
+        )
 
     def _insertion(self) -> list[Routine]:
         before, after = self.argument("before"), self.argument("after")
-        if self.tabled:
+        if self.has_prefix_tables:
             head, tail = Piece(self.start, before, self.prefix(before)), self.tail(after)
         else:
             leg = self.leg(before, after)
@@ -264,21 +276,21 @@ class Links(Layout):
         )
         shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)], self.waived)
         estimate = shifted - self.load(Search.scores, self.score_at(VALUE))
-        unloaded = {self.cell(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
+        unloaded = {self.field(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([estimate], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
         doc = "What putting a node between two others adds to a route's value."
         bound_doc = "The same for a paired pickup, without the load that its delivery takes off."
         return [
-            Routine("insertion_delta", doc, place, [delta], precision=Precision.PRICED),
+            Routine("insertion_delta", doc, place, [delta], precision=Precision.PENALISED),
             Routine(
                 "insertion_estimate",
                 "The same, without replaying the rest of the route.",
                 place,
                 [estimate],
-                precision=Precision.PRICED,
+                precision=Precision.PENALISED,
             ),
-            Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PRICED),
+            Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PENALISED),
         ]
 
     def _delivery(self) -> list[Routine]:
@@ -287,8 +299,10 @@ class Links(Layout):
         distance, vehicle = self.argument("leg", Type.REAL), self.vehicle(self.route)
         ends = self.columns(origin), self.columns(self.node)
         prefix = self.algebra.compose(self.prefix(source), self.algebra.step(vehicle, *ends, distance))
-        state = self.stepped({k: self.cell(("state", k), source) for k in self.resumed}, vehicle, *ends, distance)
-        stores = [Store(Search.cells, self.at(key, spare), x) for key, x in self._prefix_values(prefix, state).items()]
+        state = self.stepped({k: self.field(("state", k), source) for k in self.resumed}, vehicle, *ends, distance)
+        stores = [
+            Store(Search.node_table, self.at(key, spare), x) for key, x in self._prefix_values(prefix, state).items()
+        ]
         # No excess over a built-in limit shrinks as a route goes on.
         _, overs = self.evaluate(self.route, [Piece(self.start, self.node, prefix)], state)
         # A replay from the depot would follow links that do not lead to the node.
@@ -301,7 +315,7 @@ class Links(Layout):
         so_far = self.penalty(certain)
         doc = "Extend a prefix by a leg into the spare node. Gives the price of the excesses that are certain by then."
         parameters = [self.route, source, origin, self.node, distance, spare]
-        carry = Routine("carry_prefix", doc, parameters, [so_far], stores, precision=Precision.PRICED)
+        carry = Routine("carry_prefix", doc, parameters, [so_far], stores, precision=Precision.PENALISED)
         head = Piece(
             self.start, before, self.prefix(spare), state_at=spare, linked_to=self.load(Search.previous, after)
         )
@@ -315,7 +329,7 @@ class Links(Layout):
             for is_shifted in (False, True)
         )
         doc = "What a pickup and its delivery add, given the prefix up to the node before the delivery."
-        parameters, priced = [self.route, spare, before, self.node, after], Precision.PRICED
+        parameters, priced = [self.route, spare, before, self.node, after], Precision.PENALISED
         return [
             carry,
             Routine("delivery_delta", doc, parameters, [delta], precision=priced),
@@ -343,10 +357,10 @@ class Links(Layout):
         free = {limit: self.bind([overs[limit]], vehicle, variables=finals)[0] for limit in self._order_free()}
         floor = self.penalty(free) - self.load(Search.scores, self.score_at(FLOOR)) if free else self.graph.literal(0)
         doc = "The penalty that a node adds to a route wherever it is put."
-        return Routine("insertion_floor", doc, [self.route, self.node], [floor], precision=Precision.PRICED)
+        return Routine("insertion_floor", doc, [self.route, self.node], [floor], precision=Precision.PENALISED)
 
     def _with_vehicle(self) -> Routine:
         other = self.argument("other")
         doc = "A route's value with the vehicle of route `other`, if its legs stayed as they are."
         value = self.value(other, [self._whole()])
-        return Routine("value_with_vehicle", doc, [self.route, other], [value], precision=Precision.PRICED)
+        return Routine("value_with_vehicle", doc, [self.route, other], [value], precision=Precision.PENALISED)

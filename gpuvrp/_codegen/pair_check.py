@@ -30,7 +30,7 @@ class PairCheck:
             together = (other >= 0) & (
                 ((own < second_route) & (other < second_route)) | ((own >= second_route) & (other >= second_route))
             )
-            is_pickup = slots.cell(("stop", "_is_pickup"), slot) > 0
+            is_pickup = slots.field(("stop", "_is_pickup"), slot) > 0
             kept = together & ((is_pickup & (own < other)) | (~is_pickup & (other < own)))
             if slots.program.problem.lifo:
                 bounds = [slots.argument("loaded"), slots.argument("unloaded")]
@@ -40,7 +40,7 @@ class PairCheck:
                 doc = "1 if every load that comes or goes between two ranks does both there."
                 routines.append(self._for_all(f"{case}_nests", doc, case, bounds, ~crosses))
                 kept &= slots.call(f"{case}_nests", [*self.place, own, other], 1)[0] > 0
-            unpaired = slots.cell(("stop", "_partner"), slot) < 0
+            unpaired = slots.field(("stop", "_partner"), slot) < 0
             routines.append(
                 self._for_all(f"{case}_keeps_pairs", "1 if the move keeps every pair.", case, [], unpaired | kept)
             )
@@ -55,7 +55,7 @@ class PairCheck:
         slots, step, (first_size, _) = self.slots, self.slots.argument("visited"), self._sizes(case)
         starts = [slots.start_of(base) for base in self.place[:2]]
         slot = (1 + step + self.graph.select(step < first_size, starts[0], starts[1] - first_size)).named("slot")
-        partner = slots.cell(("stop", "_partner"), slot)
+        partner = slots.field(("stop", "_partner"), slot)
         partner_slot = self.graph.select(
             partner < 0, slots.index(-1), slots.load(Tables.slot_of, partner.max(0).to_index())
         )

@@ -45,7 +45,7 @@ class _PlacementWriter:
 
     def _insertions(self) -> list[Routine]:
         b, c, stop, partner = self.b, self.c, self.stop, self.partner
-        usable, value = self.slots.cell("usable", b) > 0, self._value(b, [self._new(stop)], b + 1, b)
+        usable, value = self.slots.field("usable", b) > 0, self._value(b, [self._new(stop)], b + 1, b)
         routines = [
             Routine("is_usable", "False for an empty route whose vehicle type has run out.", [b], [usable]),
             Routine("with_stop", "With a stop after slot b.", [stop, b], [value]),
@@ -59,7 +59,7 @@ class _PlacementWriter:
     def _extraction(self) -> list[Routine]:
         slots, a, b = self.slots, self.a, self.b
         value = self._value(a - 1, [] if self.problem.partners is None else [self._run(a + 1, b - 1)], b + 1, a)
-        is_left = (slots.cell("position", a) + slots.cell("remaining", b) > 1) | (b > a + 1)
+        is_left = (slots.field("position", a) + slots.field("remaining", b) > 1) | (b > a + 1)
         doc = "Without the stops in slots a and b, which may be one."
         return [Routine("without", doc, [a, b], [slots.graph.select(is_left, value, 0)])]
 

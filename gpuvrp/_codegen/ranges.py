@@ -10,7 +10,7 @@ from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._model.checks import Floats
 
 _EXACT_IN_FLOAT32 = 2.0**24
-# By rounding, what kernels/numbers.py gets exactly right.
+# By rounding, what kernels/common/numbers.py gets exactly right.
 _LONGEST_LEG = {"nearest": 2**22, "down": 2**15}
 # Operations that keep integers whole, by what they do to a bound on the magnitude.
 _SUMS, _CHOICES = ("add", "sub"), ("min", "max", "select", "neg", "abs", "floor", "ceil", "trunc", "rint")
@@ -35,12 +35,12 @@ def _largest(values: Floats) -> Size:
     return Size(float(np.abs(finite).max(initial=0)))
 
 
-def fits_float32(builder: Builder, legs: int, weights: Floats | None) -> bool:
-    """For routes of up to `legs` legs. With `weights`, deltas with the excesses priced in must be exact too."""
-    return largest_in_float32(builder, legs, weights) is not None
+def fits_float32(builder: Builder, legs: int, penalties: Floats | None) -> bool:
+    """For routes of up to `legs` legs. With `penalties`, deltas with the excesses penalised must be exact too."""
+    return largest_in_float32(builder, legs, penalties) is not None
 
 
-def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> float | None:
+def largest_in_float32(builder: Builder, legs: int, penalties: Floats | None) -> float | None:
     """A bound on the magnitude of a route's cost, with its excesses if they have weights. None if it does not fit."""
     program = builder.program
     problem, classes = program.problem, program.classes
@@ -111,7 +111,9 @@ def largest_in_float32(builder: Builder, legs: int, weights: Floats | None) -> f
                 finals[number] = Size(bound)
                 del pending[number]
         cost, *overs = (size(result).fixed for result in program.results)
-        prices = [0.0] * len(overs) if weights is None else [_largest(np.array([weight])).fixed for weight in weights]
+        prices = (
+            [0.0] * len(overs) if penalties is None else [_largest(np.array([penalty])).fixed for penalty in penalties]
+        )
         largest = cost + float(np.dot(prices, overs))
         return largest if max(problem.size, 2 * largest) < _EXACT_IN_FLOAT32 else None
     except _TooWide:

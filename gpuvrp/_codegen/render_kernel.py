@@ -12,7 +12,7 @@ _FUNCTIONS |= {"floordiv": "floor_divide", "mod": "modulo", "to_index": "Int32"}
 _IMPORTS = """
 from gpuvrp._codegen.structs import {}
 from gpuvrp._translator.language import Float32, Int32, Real, bit_length, inline, rint, select
-from kernels.numbers import floor_divide, floored_hypot, modulo, rounded_hypot
+from kernels.common.numbers import floor_divide, floored_hypot, modulo, rounded_hypot
 """
 
 

@@ -38,8 +38,8 @@ class Precision(Enum):
     REAL = "Real"
     # It computes in float32 whatever the tables hold.
     NARROW = "Float32"
-    # Its result has the price of an excess in it.
-    PRICED = "float"
+    # Its result has the penalty in it.
+    PENALISED = "float"
 
 
 @dataclass

@@ -23,12 +23,13 @@ def scanning_module(slots: Slots) -> Module:
     ahead: dict[Hashable, Value] = {("prefix", key): algebra.entry(prefix, key) for key in algebra.prefix.varying}
     for number, back in slots.leg_into(slot, vehicle, -1).values.items():
         if (key := ("back", number)) in at:
-            sums[key] = graph.select(is_first, 0, held[key]) + graph.select(slots.cell("position", slot) < 2, 0, back)
-            ahead[key] = slots.cell(key, source) + held[key]
+            sums[key] = graph.select(is_first, 0, held[key]) + graph.select(slots.field("position", slot) < 2, 0, back)
+            ahead[key] = slots.field(key, source) + held[key]
     behind: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
-    rest = algebra.compose(run, slots.rest(source, layer))
+    rest = algebra.compose(run, slots.layer_suffix(source, layer))
     rests = [
-        Store(Tables.rests, slots.rest_at(key, slot, layer), algebra.entry(rest, key)) for key in algebra.run.varying
+        Store(Tables.layer_suffixes, slots.layer_suffix_at(key, slot, layer), algebra.entry(rest, key))
+        for key in algebra.run.varying
     ]
 
     summed, place = [Store(Tables.chunks, at[key], value) for key, value in sums.items()], [slot, source, chunk]
@@ -36,6 +37,6 @@ def scanning_module(slots: Slots) -> Module:
         Routine("extend_chunk", "Take the leg into a slot into a chunk.", [*place, vehicle], stores=summed),
         Routine("jump_prefix", "Carry the prefixes across a chunk.", place, stores=slots.store(slot, ahead)),
         Routine("jump_suffix", "Carry the suffixes back across a chunk.", place, stores=slots.store(slot, behind)),
-        Routine("jump_rest", "Carry a layer of rests back across a chunk.", [*place, layer], stores=rests),
+        Routine("jump_layer_suffix", "Carry a layer of rests back across a chunk.", [*place, layer], stores=rests),
     ]
     return module

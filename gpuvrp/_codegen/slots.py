@@ -22,7 +22,7 @@ _FACTS = ("position", "remaining", "profile", "usable", "layer", "value", "dista
 class Slots(Layout):
     """Vehicle columns are copied to every slot of a route, so any of its slots locates its vehicle."""
 
-    weights = Tables.weights
+    penalties = Tables.penalties
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -48,8 +48,8 @@ class Slots(Layout):
         self.matrices = algebra.run.only(lambda key: not isinstance(key, int) or key in feeding)
         ways = {1: "ahead", -1: "back"}
         spans = [((way, key), f"{name}_{label(key)}") for way, name in ways.items() for key in self.matrices.varying]
-        self.span_fields = Fields(program, "span", spans)
-        self.rest_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
+        self.sparse_fields = Fields(program, "span", spans)
+        self.layer_fields = Fields(program, "rest", [(key, label(key)) for key in algebra.run.varying])
         self.chunk_width = len(algebra.run.varying) + len(self.sums)
         ends = program.problem.profiles.end
         # Whether scoring a move takes no loop.
@@ -68,63 +68,80 @@ class Slots(Layout):
     def at(self, key: Hashable, slot: Value) -> Value:
         return self.fields[key] * self.scalar(Tables.stride) + slot
 
-    def cell(self, key: Hashable, place: Value) -> Value:
-        return self.load(Tables.cells, self.at(key, place)).named(self.fields.labels[key])
+    def field(self, key: Hashable, place: Value) -> Value:
+        return self.load(Tables.slot_table, self.at(key, place)).named(self.fields.labels[key])
 
     def vehicle(self, vehicle: Value) -> Columns:
-        return lambda name: self.cell(("vehicle", name), vehicle)
+        return lambda name: self.field(("vehicle", name), vehicle)
 
     def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
         if direction > 0:
-            return place < last, place + 1, self.cell("distance", place + 1)
-        return place > last, place - 1, self.cell("distance_back", place)
+            return place < last, place + 1, self.field("distance", place + 1)
+        return place > last, place - 1, self.field("distance_back", place)
 
     def start_of(self, slot: Value) -> Value:
-        return slot - self.cell("position", slot).to_index()
+        return slot - self.field("position", slot).to_index()
 
     def last_stop_of(self, slot: Value) -> Value:
-        return slot + self.cell("remaining", slot).to_index()
+        return slot + self.field("remaining", slot).to_index()
 
     def leg_into(self, slot: Value, vehicle: Value, direction: int = 1) -> Summary:
         """The summary of the leg from the slot before to this one, or of the same leg driven the other way."""
         origin, stop = (self.columns(slot - 1), self.columns(slot))[::direction]
-        distance = self.cell("distance" if direction > 0 else "distance_back", slot)
+        distance = self.field("distance" if direction > 0 else "distance_back", slot)
         return self.algebra.step(self.vehicle(vehicle), origin, stop, distance)
 
     def suffix(self, slot: Value) -> Summary:
-        return self.algebra.suffix.read(lambda key: self.cell(("suffix", key), slot))
+        return self.algebra.suffix.read(lambda key: self.field(("suffix", key), slot))
 
-    def rest(self, slot: Value, layer: Value) -> Summary:
-        return self.algebra.run.read(lambda key: self.load(Tables.rests, self.rest_at(key, slot, layer)))
+    def layer_suffix(self, slot: Value, layer: Value) -> Summary:
+        return self.algebra.run.read(
+            lambda key: self.load(Tables.layer_suffixes, self.layer_suffix_at(key, slot, layer))
+        )
 
     def run(self, first: Value, last: Value, direction: int) -> Summary:
         """The summary of any run within one route, from `first` to `last` or back from `last` to `first`."""
-        positions = [self.cell("position", slot).to_index() for slot in (first, last)]
+        positions = [self.field("position", slot).to_index() for slot in (first, last)]
         level = self.graph.apply("bit_length", self.graph.apply("xor", *positions)).named("level")
-        halves = [self._span(slot, level, direction) for slot in (first, last)][::direction]
+        halves = [self._sparse_entry(slot, level, direction) for slot in (first, last)][::direction]
         table = "prefix" if direction > 0 else "back"
-        sums: dict[Key, Value] = {k: self.cell((table, k), last) - self.cell((table, k), first) for k in self.sums}
+        sums: dict[Key, Value] = {k: self.field((table, k), last) - self.field((table, k), first) for k in self.sums}
         return Summary(self.algebra.compose(*halves).values | sums)
 
-    def rest_at(self, key: Key, slot: Value, layer: Value) -> Value:
-        return (layer * len(self.rest_fields) + self.rest_fields[key]) * self.scalar(Tables.stride) + slot
+    def layer_suffix_at(self, key: Key, slot: Value, layer: Value) -> Value:
+        return (layer * len(self.layer_fields) + self.layer_fields[key]) * self.scalar(Tables.stride) + slot
 
-    def _span_at(self, key: Key, slot: Value, level: Value, direction: int) -> Value:
-        return (level * len(self.span_fields) + self.span_fields[direction, key]) * self.scalar(Tables.stride) + slot
+    def _sparse_at(self, key: Key, slot: Value, level: Value, direction: int) -> Value:
+        return (level * len(self.sparse_fields) + self.sparse_fields[direction, key]) * self.scalar(
+            Tables.stride
+        ) + slot
 
-    def _span(self, slot: Value, level: Value, direction: int) -> Summary:
-        return self.matrices.read(lambda key: self.load(Tables.spans, self._span_at(key, slot, level, direction)))
+    def _sparse_entry(self, slot: Value, level: Value, direction: int) -> Summary:
+        return self.matrices.read(
+            lambda key: self.load(Tables.sparse_table, self._sparse_at(key, slot, level, direction))
+        )
 
     def module(self) -> Module:
         self.program.forget_labels()
-        routines = [self._place(), self._forward(), self._backward(), self._value(), self._share(), self._rest()]
+        routines = [
+            self._place(),
+            self._forward(),
+            self._backward(),
+            self._value(),
+            self._share(),
+            self._layer_suffix(),
+        ]
         routines += [self._excesses()]
-        routines += [self._fill_span(upper=True), self._fill_span(upper=False)]
-        constants = {"HAS_SPANS": bool(self.span_fields), "LIMITS": len(self.program.limits), "SCANS": not self.resumed}
+        routines += [self._fill_half(upper=True), self._fill_half(upper=False)]
+        constants = {
+            "HAS_SPARSE_TABLE": bool(self.sparse_fields),
+            "LIMITS": len(self.program.limits),
+            "SCANS": not self.resumed,
+        }
         return Module(Tables, [*self.replay_routines([1]), *routines], constants)
 
     def store(self, slot: Value, values: dict[Hashable, Value]) -> list[Store]:
-        return [Store(Tables.cells, self.at(key, slot), value) for key, value in values.items()]
+        return [Store(Tables.slot_table, self.at(key, slot), value) for key, value in values.items()]
 
     def _place(self) -> Routine:
         parameters = list(map(self.argument, ("slot", "stop", "before", "profile", "position", "remaining", "usable")))
@@ -148,10 +165,10 @@ class Slots(Layout):
         back = self.leg_into(slot, slot, -1)
         for number in self.sums:
             # Legs at the depots are never driven backwards, and may not even exist that way.
-            total = self.cell(("back", number), source) + back.values[number]
-            values["back", number] = self.graph.select(self.cell("position", slot) < 2, 0, total)
-        state = {number: self.cell(("state", number), source) for number in self.resumed}
-        state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.cell("distance", slot))
+            total = self.field(("back", number), source) + back.values[number]
+            values["back", number] = self.graph.select(self.field("position", slot) < 2, 0, total)
+        state = {number: self.field(("state", number), source) for number in self.resumed}
+        state = self.stepped(state, vehicle, self.columns(slot - 1), self.columns(slot), self.field("distance", slot))
         for number, first in self.first_state(self.resumed, vehicle).items():
             values["state", number] = self.graph.select(at_start, first, state[number])
         return Routine("fill_prefix", "Extend the prefixes to a slot.", [slot, source], stores=self.store(slot, values))
@@ -168,7 +185,7 @@ class Slots(Layout):
     def _value(self) -> Routine:
         start, end = self.argument("start"), self.argument("end")
         value = self.graph.select(end > start + 1, self.value(start, [Piece(start, end, self.prefix(end))]), 0)
-        return Routine("route_value", "A route's cost with its excesses priced in.", [start, end], [value])
+        return Routine("route_value", "A route's cost with its excesses penalised.", [start, end], [value])
 
     def _excesses(self) -> Routine:
         start, end, first = map(self.argument, ("start", "end", "first"))
@@ -185,18 +202,18 @@ class Slots(Layout):
             "fill_value", "Note a route's value at a slot.", [slot, value], stores=self.store(slot, {"value": value})
         )
 
-    def _rest(self) -> Routine:
+    def _layer_suffix(self) -> Routine:
         slot, layer, vehicle = map(self.argument, ("slot", "layer", "vehicle"))
-        longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.rest(self.source, layer))
-        rest = self.algebra.choose(self.cell("remaining", slot) < 1, self.algebra.identity(), longer)
+        longer = self.algebra.compose(self.leg_into(slot + 1, vehicle), self.layer_suffix(self.source, layer))
+        rest = self.algebra.choose(self.field("remaining", slot) < 1, self.algebra.identity(), longer)
         stores = [
-            Store(Tables.rests, self.rest_at(key, slot, layer), self.algebra.entry(rest, key))
+            Store(Tables.layer_suffixes, self.layer_suffix_at(key, slot, layer), self.algebra.entry(rest, key))
             for key in self.algebra.run.varying
         ]
         doc = "Extend the summary up to the last stop back to a slot, as driven by the vehicle at slot `vehicle`."
-        return Routine("fill_rest", doc, [slot, self.source, layer, vehicle], stores=stores)
+        return Routine("fill_layer_suffix", doc, [slot, self.source, layer, vehicle], stores=stores)
 
-    def _fill_span(self, upper: bool) -> Routine:
+    def _fill_half(self, upper: bool) -> Routine:
         """At level k, positions form blocks of 2^k. Each holds the summary between it and the middle of its block."""
         slot, source, level = self.slot, self.source, self.argument("level")
         fresh = slot.equals(source)
@@ -204,14 +221,16 @@ class Slots(Layout):
         for direction in (1, -1):
             if upper:
                 longer = algebra.compose(
-                    *[self._span(source, level, direction), self.leg_into(slot, slot, direction)][::direction]
+                    *[self._sparse_entry(source, level, direction), self.leg_into(slot, slot, direction)][::direction]
                 )
                 span = algebra.choose(fresh, algebra.identity(), longer)
             else:
-                nearer = algebra.choose(fresh, algebra.identity(), self._span(source, level, direction))
+                nearer = algebra.choose(fresh, algebra.identity(), self._sparse_entry(source, level, direction))
                 span = algebra.compose(*[self.leg_into(slot + 1, slot, direction), nearer][::direction])
             for key in self.matrices.varying:
-                stores.append(Store(Tables.spans, self._span_at(key, slot, level, direction), algebra.entry(span, key)))
+                stores.append(
+                    Store(Tables.sparse_table, self._sparse_at(key, slot, level, direction), algebra.entry(span, key))
+                )
         half = "upper" if upper else "lower"
         doc = f"Extend a span by one slot of the {half} half of its block."
-        return Routine(f"fill_{half}_span", doc, [slot, source, level], stores=stores)
+        return Routine(f"fill_{half}_half", doc, [slot, source, level], stores=stores)

@@ -18,15 +18,15 @@ MOST_STRINGS, STRING_WIDTH = 32, 7
 # The entries of `Tables.role`.
 DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
 # How far along its route a frozen stop bars moves: not at all, those from just before it, or any.
-UNHEEDED, LOCAL, ROUTE_WIDE = range(REACHES := 3)
+IGNORES_FROZEN, LOCAL, ROUTE_WIDE = range(REACHES := 3)
 EDIT_WIDTH = 5
 # A warp scans a route that has at least so many stops, in stretches of at least so many.
 LEAST_SCANNED, LEAST_CHUNK = 48, 8
-# The columns of `Team.places`: a stop's route, by its first stop; the stops before it; the route's profile and size;
+# The columns of `SharedSolution.places`: a stop's route, by its first stop; the stops before it; the route's profile and size;
 # and the next stop. A stop that is on no route is its own head, with a profile of -1. The first three say it all.
 HEAD, POSITION, PROFILE, SIZE, NEXT = range(PLACE_WIDTH := 5)
 KEPT_WIDTH = 3
-# The columns of `Team.tallies` that come before two for each limit.
+# The columns of `SharedSolution.tallies` that come before two for each limit.
 TALLIED = 4
 # The bits of a block's number in a bid, and the routes that a block may open in one step.
 BLOCK_BITS, SPARE_ROUTES = 14, 4
@@ -55,7 +55,7 @@ class Common(Struct):
 class Tables(Common):
     """A solution in slots, for sweeps. After its routes comes one empty route per profile."""
 
-    weights: Array[Real]  # the price of a unit of excess, per limit
+    penalties: Array[Real]  # the price of a unit of excess, per limit
     profile_start: Array[int]
     profile_end: Array[int]
     fleet: Array[int]  # vehicles, per type
@@ -71,9 +71,9 @@ class Tables(Common):
     stop_at: Array[int]
     route_at: Array[int]
     slot_of: Array[int]  # -1 for a stop on no route
-    cells: Array[Real]  # [field, slot]
-    spans: Array[Real]  # [level, field, slot]: a disjoint sparse table of summaries
-    rests: Array[Real]  # [layer, field, slot]: summaries from a slot to the last stop
+    slot_table: Array[Real]  # [field, slot]
+    sparse_table: Array[Real]  # [level, field, slot]: a disjoint sparse table of summaries
+    layer_suffixes: Array[Real]  # [layer, field, slot]: summaries from a slot to the last stop
     chunks: Array[Real]  # [slot over LEAST_CHUNK, field]: summaries of the stretches in which a warp scans a route
     staged: Array[Real]  # [variant, field, slot]: what a sweep of the CPU computes once per slot
     narrow_staged: Array[Float32]  # the same, for a sweep in float32
@@ -148,7 +148,7 @@ class Search(Common):
     least_wanted: Fixed[float]  # above 0, a start also tries the optional stops with at least this prize
     open_routes: Changing[int]
     most_routes: Changing[int]
-    route_price: Fixed[float]  # what a route counts for, besides its cost, in choosing the best solution
+    cost_per_route: Fixed[float]  # what a route counts for, besides its cost, in choosing the best solution
     twin: Array[int]  # the next in a ring of stops of which one is served: a group, or a street's two directions
     partner: Array[int]  # the other half of a paired pickup and delivery, or -1
     is_delivery: Array[int]
@@ -159,8 +159,8 @@ class Search(Common):
     route_size: Array[int]
     route_profile: Array[int]
     routes_used: Changing[int]  # rows that have ever held a route
-    cells: Array[Real]  # [node, field], starting with the length of the leg into the node
-    totals: Array[Real]  # [route, field], starting with the excess over each limit
+    node_table: Array[Real]  # [node, field], starting with the length of the leg into the node
+    route_table: Array[Real]  # [route, field], starting with the excess over each limit
     scores: Array[float]  # [route, field]
     prize: Array[float]  # the cost of leaving a stop out. That of a pair is on its pickup
     # In a team, ruins start at the first `focus` near stops of a `centre`; or, with 0, anywhere.
@@ -171,7 +171,7 @@ class Search(Common):
     depot_length: Array[Real]  # how far each stop is from the nearest depot
     near_sizes: Array[int]
     near_length: Array[Real]
-    detour_price: Fixed[float]  # the least that it costs for a stop to lie one unit further from a leg than its length
+    detour_cost: Fixed[float]  # the least that it costs for a stop to lie one unit further from a leg than its length
     site: Array[int]  # equal for the stops of one place or tight cluster
     far: Array[int]  # [stop, rank]: stops of the nearest other sites, or -1
     far_length: Array[Real]
@@ -183,7 +183,7 @@ class Search(Common):
     sort_keys: Array[Float32]  # [order, stop]
     order_count: Fixed[int]
     largest_saving: Changing[float]  # the most that an insertion has lately taken off the value
-    # The journal: what an iteration has changed, for undoing it.
+    # The undo log: what an iteration has changed, for undoing it.
     stamp: Changing[int]
     node_stamp: Array[int]
     route_stamp: Array[int]
@@ -192,7 +192,7 @@ class Search(Common):
     node_log: Array[int]  # node, next, previous, route
     distance_log: Array[Real]
     route_log: Array[int]  # route, size, profile
-    totals_log: Array[Real]
+    route_table_log: Array[Real]
     scores_log: Array[float]
     prizes_lost: Changing[float]
     # What the ruin leaves for the repair.
@@ -224,10 +224,10 @@ class Search(Common):
     broken_route: Changing[int]  # one of them
     overload: Changing[float]  # their excesses, in stops too many
     severity: Array[float]  # per limit, the stops too many that a unit of excess amounts to
-    weights: Array[float]
-    least_weights: Array[float]
-    most_weights: Array[float]
-    dear_weights: Array[float]  # more than any ordinary gain calls for
+    penalties: Array[float]
+    least_penalties: Array[float]
+    most_penalties: Array[float]
+    high_penalties: Array[float]  # more than any ordinary gain calls for
     streaks: Array[int]  # for how many adaptations it has been broken; or, if negative, kept
     # The course of the annealing.
     random: Changing[Long]
@@ -244,7 +244,7 @@ class Search(Common):
     mean_size: Changing[Float32]  # stops per route
 
 
-class Team(Struct):
+class SharedSolution(Struct):
     """The solution that many blocks share. Its stops, totals and prices are in a `Search` beside it: the `whole`."""
 
     block_count: Fixed[int]
@@ -267,10 +267,10 @@ class Team(Struct):
     due: Changing[float]
 
 
-class Loan(Struct):
+class BlockSubproblem(Struct):
     """The stops that one block of a team has borrowed for a step, and what it offers for them."""
 
-    block: Fixed[int]
+    number: Fixed[int]
     size: Changing[int]
     stops: Array[int]  # per node, its stop. Routes lie end to end
     local: Array[int]  # per stop of the whole, its node plus one, or 0

@@ -39,9 +39,9 @@ def sample(program: Program) -> Routes:
 
 
 def crosscheck(
-    program: Program, weights: Floats | None = None, compiled: Callable[[Routes], Floats] | None = None
+    program: Program, penalties: Floats | None = None, compiled: Callable[[Routes], Floats] | None = None
 ) -> None:
-    """`compiled` gives the value that a kernel finds for each route, with the excesses priced by `weights`."""
+    """`compiled` gives the value that a kernel finds for each route, with the excesses priced by `penalties`."""
     if program.is_built_in or not len((routes := sample(program)).sizes):
         return
     by_python = _by_python(program, routes)
@@ -50,9 +50,9 @@ def crosscheck(
     noises = [0, *map(program.problem.tolerance_of, program.limits)]
     for column, name in enumerate(names):
         _compare(program, routes, name, by_python[:, column], by_graph[:, :, column], noises[column])
-    if compiled is not None and weights is not None:
+    if compiled is not None and penalties is not None:
         with np.errstate(invalid="ignore"):
-            priced = np.where(by_graph[:, :, 1:] > 0, by_graph[:, :, 1:] * weights, 0).sum(axis=2) + by_graph[:, :, 0]
+            priced = np.where(by_graph[:, :, 1:] > 0, by_graph[:, :, 1:] * penalties, 0).sum(axis=2) + by_graph[:, :, 0]
         is_known = np.isfinite(by_python[:, 0])
         _compare(program, routes, "value", np.where(is_known, compiled(routes), math.nan), priced, by_python=False)
 

@@ -75,10 +75,10 @@ class Program:
         kinds = {self.classes.of[number] for number in self.graph.variables([self.cost], "final")}
         return bool(kinds - {Class.ADDITIVE}) and not self.classes.replays
 
-    def has_price(self, limit: str) -> bool:
+    def has_penalty(self, limit: str) -> bool:
         """Whether a route over this limit can have a finite value in an evaluator."""
         rule = owner_of(limit, self.rules)
-        return limit != FINITE_COST and (rule is None or rule.has_price)
+        return limit != FINITE_COST and (rule is None or rule.has_penalty)
 
     def forget_labels(self) -> None:
         """Before each generated module, so that its text, and so its place in the cache, depends on no earlier one."""

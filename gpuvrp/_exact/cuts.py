@@ -58,14 +58,14 @@ class Separator:
 
     def __init__(self, demand: Floats, reach: Floats, proof: Proof) -> None:
         self.demand, self.reach, self.capacity = demand, reach, float(reach[1])
-        self._explore = proof.kernel("crowded_sets", "explore")
+        self._explore = proof.kernel("capacity_cuts", "explore")
         self._latest: tuple[Floats, np.ndarray, Floats] | None = None
 
     def vehicles(self, members: np.ndarray) -> int:
         return max(1, int(np.searchsorted(self.reach, self.demand[members].sum())))
 
     def _sets(self, flow: Floats) -> tuple[np.ndarray, Floats]:
-        """[seed, kind, node] and [seed, kind], as cpu_fallback/crowded_sets.py describes them."""
+        """[seed, kind, node] and [seed, kind], as cpu_fallback/exact/capacity_cuts.py describes them."""
         if self._latest is None or not np.array_equal(self._latest[0], flow):
             size = len(flow)
             sets, scores = np.zeros((size * (_KINDS + 1), size), dtype=np.int8), np.full((size, _KINDS + 1), -np.inf)

@@ -8,7 +8,7 @@ from gpuvrp._exact.network import Network
 from gpuvrp._exact.proof import Proof
 from gpuvrp._model.checks import Floats, Integers
 
-# As in cpu_fallback/pricing.py.
+# As in cpu_fallback/exact/pricing.py.
 BY_COST, BY_MEMORY, EXACTLY = range(3)
 EPSILON = 1e-6
 # Stops that a route remembers: a tighter bound against more labels.

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.board import Board, Changes
 from gpuvrp._model.checks import whole
+from gpuvrp._model.mutable_solution import Changes, MutableSolution
 from gpuvrp._model.routes import twins_of
 
 
@@ -49,20 +49,20 @@ class ChangeDepot:
 Operation = Extract | Insert | ChangeVehicle | ChangeDepot
 
 
-class Draft:
+class PendingEdit:
     """The routes that a chain of operations touches."""
 
-    def __init__(self, board: Board, chain: Operation | Iterable[Operation]) -> None:
+    def __init__(self, mutable: MutableSolution, chain: Operation | Iterable[Operation]) -> None:
         self._touched: dict[int, tuple[list[int], int]] = {}
         self.extracted: list[int] = []
         self.adopted: list[int] = []
-        self._board, self._problem, self._count = board, board.problem, len(board.tours)
+        self._mutable, self._problem, self._count = mutable, mutable.problem, len(mutable.tours)
         for step, operation in enumerate(chain if isinstance(chain, Iterable) else [chain]):
             try:
                 self._perform(operation)
             except InputError as error:
                 raise InputError(f"operation {step}, {operation!r}: {error}") from None
-        for kind, (before, after) in enumerate(zip(board.free, board.free_after(self.changes()))):
+        for kind, (before, after) in enumerate(zip(mutable.free, mutable.free_after(self.changes()))):
             if after < min(before, 0):
                 raise InputError(f"the operations need more vehicles of type {kind} than the fleet has")
 
@@ -71,13 +71,13 @@ class Draft:
 
     def _route(self, number: int, may_open: bool) -> tuple[list[int], int]:
         if number == self._count and may_open:
-            kind = next((kind for kind, free in enumerate(self._board.free_after(self.changes())) if free > 0), 0)
+            kind = next((kind for kind, free in enumerate(self._mutable.free_after(self.changes())) if free > 0), 0)
             self._touched[number] = [], self._problem.profiles.find(kind) or 0
             self._count += 1
         if number >= self._count:
             raise InputError(f"the solution has {self._count} routes")
         if number not in self._touched:
-            stops, profile = self._board.tours[number]
+            stops, profile = self._mutable.tours[number]
             self._touched[number] = list(stops), profile
         return self._touched[number]
 
@@ -103,7 +103,7 @@ class Draft:
         stop = whole("stop", stop)
         if stop in self.extracted:
             self.extracted.remove(stop)
-        elif self._board.is_unassigned(stop) and not {*twins_of(self._problem, stop)} & {*self.adopted}:
+        elif self._mutable.is_unassigned(stop) and not {*twins_of(self._problem, stop)} & {*self.adopted}:
             self.adopted.append(stop)
         else:
             raise InputError(f"{stop} is not an unassigned stop")

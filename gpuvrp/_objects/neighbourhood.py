@@ -6,14 +6,14 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from gpuvrp._backends import decoding
-from gpuvrp._backends.decoding import Layout, Stops
-from gpuvrp._backends.sweeper import Columns
+from gpuvrp._backends.evaluate import decoding
+from gpuvrp._backends.evaluate.decoding import Layout, Stops
+from gpuvrp._backends.evaluate.sweeper import Columns
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._model.board import Changes, Tour, tours_of
 from gpuvrp._model.checks import tidy
 from gpuvrp._model.data import ProblemData
+from gpuvrp._model.mutable_solution import Changes, Tour, tours_of
 from gpuvrp._model.routes import Routes, replaced
 from gpuvrp._objects.solution import Change, Solution, plan_of
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gpuvrp._errors import InputError
-from gpuvrp._model.board import Board
 from gpuvrp._model.checks import Floats, amount, tidy, whole
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.operations import Draft, Operation
+from gpuvrp._model.mutable_solution import MutableSolution
+from gpuvrp._model.operations import Operation, PendingEdit
 from gpuvrp._model.routes import Plan, Routes, replaced, twins_of, unassigned
 from gpuvrp._model.streets import Step
 from gpuvrp._objects.problem import Problem, data_of
@@ -109,8 +109,8 @@ class Solution:
         refuse_reloads(plan_of(self))
         if isinstance(change, Change):
             return solution_of(self.problem, change._applied_to(self))
-        draft = Draft(Board(data_of(self.problem), self._flat), change)
-        return solution_of(self.problem, replaced(self._flat, draft.changes()))
+        edit = PendingEdit(MutableSolution(data_of(self.problem), self._flat), change)
+        return solution_of(self.problem, replaced(self._flat, edit.changes()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Solution):

@@ -39,7 +39,7 @@ def _missing_legs(route: Route) -> float:
 
 class MissingLegs(Rule):
     name, title = "missing_legs", "missing legs"
-    is_relaxable, counts_stops, has_price = False, True, False
+    is_relaxable, counts_stops, has_penalty = False, True, False
 
     @classmethod
     def applies(cls, problem: ProblemData) -> bool:

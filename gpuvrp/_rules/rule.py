@@ -22,7 +22,7 @@ class Rule:
     is_relaxable: ClassVar[bool] = True
     # Whether its excess is a number of stops or legs; and whether no price in an evaluator makes up for any.
     counts_stops: ClassVar[bool] = False
-    has_price: ClassVar[bool] = True
+    has_penalty: ClassVar[bool] = True
     # Whether it bears on the clock. `timing` states one limit for all such rules.
     is_timed: ClassVar[bool] = False
     # Whether it holds as well when a stop's demand is shared among visits.

@@ -5,7 +5,7 @@ import numpy as np
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
-from gpuvrp._search.parts import Part
+from gpuvrp._search.subproblems import Subproblem
 
 
 def spatial_order(problem: ProblemData, stops: Integers) -> Integers:
@@ -29,7 +29,9 @@ def alike_together(problem: ProblemData) -> Integers:
     return spatial_order(problem, stops[np.lexsort([*keys, where])])
 
 
-def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random: np.random.Generator) -> list[Part]:
+def cut(
+    problem: ProblemData, routes: Routes, near: Integers, count: int, random: np.random.Generator
+) -> list[Subproblem]:
     """Up to `count` regions with about as many stops each. Every cut falls differently."""
     left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)
     groups: list[Integers] = [np.arange(len(routes.sizes))]
@@ -47,7 +49,7 @@ def cut(problem: ProblemData, routes: Routes, near: Integers, count: int, random
         homes = np.where(problem.is_delivery[left_out], region_of[problem.partners[left_out]], homes)
     turn = random.integers(len(parts), size=len(free))
     return [
-        Part(
+        Subproblem(
             with_twins(problem, np.append(part.stops, left_out[homes == number])),
             part,
             (free + (number + turn) % len(parts)) // len(parts),

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._backends.batch import Item
-from gpuvrp._backends.cpu_annealer import CpuAnnealer
+from gpuvrp._backends.cpu.annealer import CpuAnnealer
+from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._codegen.structs import COST, SCORE_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import owner_of
-from gpuvrp._search.parts import Packer, Part
 from gpuvrp._search.regions import with_twins
+from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
 
 # Stops that are sampled, and the near stops after which each is tried.
 _SAMPLE, _TRIED = 2000, 10
@@ -29,30 +29,35 @@ class Scales(NamedTuple):
     cost: float
     distance: float
     # The least that it costs for a stop to lie one unit further from a leg than the leg is long.
-    detour_price: float
+    detour_cost: float
     # Per limit, the excess that one stop too many brings.
     excess: Floats
     # The smallest differences that still matter, as a share of `cost`.
     fineness: float
 
 
-def measured(packer: Packer, annealer: CpuAnnealer, routes: Routes) -> tuple[Floats, Floats]:
+def measured(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes) -> tuple[Floats, Floats]:
     """The cost of each route by the kernels, and its excess over each limit. The routes may share stops."""
-    problem, limits, items = packer.problem, len(packer.links.program.limits), list[Item]()
+    problem, limits, items = builder.problem, len(builder.links.program.limits), list[StructValues]()
     for number in range(len(routes.sizes)):
         route = routes.take(np.array([number]))
-        part = Part(with_twins(problem, route.stops), route, np.full(len(problem.fleet), UNLIMITED))
-        items.append(packer.item(part, room=1) | {Search.weights: np.zeros(limits), Search.defers: 1})
+        part = Subproblem(with_twins(problem, route.stops), route, np.full(len(problem.fleet), UNLIMITED))
+        items.append(builder.struct_values(part, room=1) | {Search.penalties: np.zeros(limits), Search.defers: 1})
     batch, row = annealer.load(items), len(problem.profiles)
     costs = [batch.array(item, Search.scores)[row * SCORE_WIDTH + COST] for item in range(len(items))]
-    start = row * len(packer.links.route_fields)
-    return np.array(costs), np.array([batch.array(item, Search.totals)[start:][:limits] for item in range(len(items))])
+    start = row * len(builder.links.route_fields)
+    return np.array(costs), np.array(
+        [batch.array(item, Search.route_table)[start:][:limits] for item in range(len(items))]
+    )
 
 
-def scales_on(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
-    problem, count = packer.problem, len(sample.routes.stops)
+def scales_on(builder: SubproblemBuilder, annealer: CpuAnnealer, sample: Subproblem) -> Scales:
+    problem, count = builder.problem, len(sample.routes.stops)
     batch = annealer.load(
-        [packer.item(sample) | {Search.weights: np.zeros(len(packer.links.program.limits)), Search.defers: 1}]
+        [
+            builder.struct_values(sample)
+            | {Search.penalties: np.zeros(len(builder.links.program.limits)), Search.defers: 1}
+        ]
     )
     rows = np.arange(0, len(sample.stops), 1 + len(sample.stops) // _SAMPLE, dtype=np.int32)
 
@@ -66,18 +71,18 @@ def scales_on(packer: Packer, annealer: CpuAnnealer, sample: Part) -> Scales:
         return _spread(deltas), _typical(gaps[others >= 0]), rate if 0 < rate < np.inf else 0.0
 
     cost, distance, rate = fine = probed(batch.array(0, Search.near))
-    if packer.sites is not None:
+    if builder.sites is not None:
         coarse, share = (
             probed(batch.array(0, Search.far)),
-            len(np.unique(packer.sites.site[sample.stops])) / len(sample.stops),
+            len(np.unique(builder.sites.site[sample.stops])) / len(sample.stops),
         )
         cost, distance, rate = coarse if fine[0] < _SLIGHT * coarse[0] * share or not fine[0] else fine
-    cost = cost or abs(float(batch.state()[Search.cost][0])) / max(count, 1) / 10 or 1.0
+    cost = cost or abs(float(batch.snapshot()[Search.cost][0])) / max(count, 1) / 10 or 1.0
     # A matrix need not obey the triangle inequality, which would make the detour twice as long.
-    detour_price = rate * (1 if "distance" in problem.leg_columns else 2)
+    detour_cost = rate * (1 if "distance" in problem.leg_columns else 2)
     fineness = max(fine[0] / cost, 0.01) if fine[0] else 1.0
     return Scales(
-        cost, distance or 1.0, detour_price, _excess_per_stop(packer, annealer, sample.routes.stops), fineness
+        cost, distance or 1.0, detour_cost, _excess_per_stop(builder, annealer, sample.routes.stops), fineness
     )
 
 
@@ -93,16 +98,16 @@ def _spread(deltas: Floats) -> float:
     return _typical(deltas - np.fmin.reduce(deltas, axis=1, keepdims=True, initial=np.inf))
 
 
-def _excess_per_stop(packer: Packer, annealer: CpuAnnealer, stops: Integers) -> Floats:
+def _excess_per_stop(builder: SubproblemBuilder, annealer: CpuAnnealer, stops: Integers) -> Floats:
     """How fast each excess grows when ever more stops are crammed onto one route."""
-    program, stops = packer.links.program, stops[:_CRAMMED]
+    program, stops = builder.links.program, stops[:_CRAMMED]
     growth = np.zeros(len(program.limits))
     if len(stops) > 1:
-        _, (half, whole) = measured(packer, annealer, Routes.of([stops[: len(stops) // 2], stops], [0, 0]))
+        _, (half, whole) = measured(builder, annealer, Routes.of([stops[: len(stops) // 2], stops], [0, 0]))
         growth = (whole - half) / (len(stops) / 2)
     owners = [owner_of(name, program.rules) for name in program.limits]
     usual = [1.0 if rule is None else rule.usual_excess(stops) for rule in owners]
     counts_stops = [
-        not program.has_price(name) or bool(rule and rule.counts_stops) for name, rule in zip(program.limits, owners)
+        not program.has_penalty(name) or bool(rule and rule.counts_stops) for name, rule in zip(program.limits, owners)
     ]
     return np.where(np.isfinite(growth) & (growth > 0) & ~np.array(counts_stops, dtype=bool), growth, usual)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._backends.cpu_kernels import fixed_kernel
+from gpuvrp._backends.cpu.loader import fixed_kernel
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.structs import FAR_COUNT
 from gpuvrp._model.checks import Integers
@@ -29,7 +29,7 @@ def find_sites(problem: ProblemData, near: Integers, threads: int, clock: Compil
         return None
     ends = np.stack(np.broadcast_arrays(stops[:, None], near[stops, :_LINKS]), axis=-1).reshape(-1, 2).astype(np.int64)
     sets, longest, site = np.empty((5, size), dtype=np.int64), np.empty(size), np.empty(size, dtype=np.int64)
-    link_up, lengths = fixed_kernel("cpu_fallback.clusters.link_up", clock), gaps_between(problem, *ends.T)
+    link_up, lengths = fixed_kernel("cpu_fallback.search.clusters.link_up", clock), gaps_between(problem, *ends.T)
     while True:
         order = np.argsort(lengths.astype(np.float32))
         link_up(ends[order], lengths[order], sets, longest, site)

@@ -1,4 +1,4 @@
-"""Kernels as CUDA C++. The helpers that this calls are in kernels/language.cuh.
+"""Kernels as CUDA C++. The helpers that this calls are in kernels/cuda/language.cuh.
 
 A function that has a loop over lanes, or calls one that does, is run by a whole warp. There every lane computes the
 same variables, and the first lane alone does whatever writes to memory, between two barriers.

@@ -15,8 +15,8 @@ GENERATED = "kernels.generated"
 
 @cache
 def _text(module: str) -> str:
-    folder, name = module.split(".")
-    return (shipped(folder) / f"{name}.py").read_text(encoding="utf-8")
+    folder, *parts = module.split(".")
+    return shipped(folder).joinpath(*parts).with_suffix(".py").read_text(encoding="utf-8")
 
 
 @lru_cache(maxsize=64)

@@ -26,7 +26,7 @@ class CUDARuntimeError(RuntimeError):
 
 class _Allocation:
     def __init__(self, cupy, size):
-        self.cupy, self.size, self.card = cupy, 0, cupy.current()
+        self.cupy, self.size, self.gpu = cupy, 0, cupy.current()
         cupy.may_fail("allocate")
         if size > cupy.free_bytes:
             raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
@@ -124,10 +124,10 @@ class Kernel:
             raise TypeError(f"{self.name} takes {len(self.types)} arguments, not {len(arguments)}")
         packed = b"".join(map(self._pack, self.types, arguments))
         cupy = self.module.cupy
-        cards = {self.module.card, *(each._allocation.card for each in arguments if isinstance(each, Array))}
-        assert cards == {cupy.current()}, f"{self.name} is launched on another card than its code and arrays are on"
+        gpus = {self.module.gpu, *(each._allocation.gpu for each in arguments if isinstance(each, Array))}
+        assert gpus == {cupy.current()}, f"{self.name} is launched on another GPU than its code and arrays are on"
         cupy.may_fail(self.name)
-        cupy.cards_used |= cards
+        cupy.gpus_used |= gpus
         cupy.launches.append((self.name, blocks_x))
         self.module.cupy.process.ask(
             "launch", self.module.library, f"run_{self.name}", blocks_x, blocks_y, threads, shared_mem, packed
@@ -152,7 +152,7 @@ class RawModule:
 
     def __init__(self, cupy, code, options):
         assert "--std=c++17" in options
-        self.cupy, self.code, self.card = cupy, cupy.edit(code), cupy.current()
+        self.cupy, self.code, self.gpu = cupy, cupy.edit(code), cupy.current()
         self.real = (re.search(r"using real = (\w+);", code) or [0, "double"])[1]
         cupy.reals.add(self.real)
         self.kernels = {
@@ -198,22 +198,22 @@ class Cupy:
         memory=2**30,
         blocks=2,
         edit=lambda code: code,
-        cards=1,
+        gpus=1,
         fails=lambda what: False,
         processors=1,
         racing=False,
     ):
         self.process, self.free_bytes, self.edit = Process(seed), memory, edit
-        self.launches, self.bytes_read, self.transfers, self.cards_used = [], 0, 0, set()
+        self.launches, self.bytes_read, self.transfers, self.gpus_used = [], 0, 0, set()
         self.racing = racing
         self.reals, self.fails, self._thread = set(), fails, threading.local()
         properties = {"name": b"emulated device", "major": 7, "minor": 5, "multiProcessorCount": processors}
         properties |= {"maxBlocksPerMultiProcessor": blocks, "totalGlobalMem": memory}
         self.properties = properties
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: cards,
+            getDeviceCount=lambda: gpus,
             getDevice=self.current,
-            setDevice=lambda number: setattr(self._thread, "card", number),
+            setDevice=lambda number: setattr(self._thread, "gpu", number),
             getDeviceProperties=lambda _: properties,
             memGetInfo=lambda: (self.free_bytes, memory),
             driverGetVersion=lambda: 0,
@@ -228,7 +228,7 @@ class Cupy:
         self.searchsorted = self.on_device(np.searchsorted)
 
     def current(self):
-        return getattr(self._thread, "card", 0)
+        return getattr(self._thread, "gpu", 0)
 
     def may_fail(self, what):
         if self.fails(what):

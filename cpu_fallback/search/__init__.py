@@ -1,0 +1,1 @@
+"""The parts of the search that run on the CPU whichever device anneals."""

@@ -1,0 +1,1 @@
+"""The CPU, with kernels that are compiled by llvmlite or by numba."""

@@ -1,0 +1,68 @@
+"""The text that NVRTC compiles: a file of kernels/, with the typed Python that it calls translated into it."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._codegen import render_kernel
+from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.structs import ALIGNMENT, PAD, SCORE_WIDTH
+from gpuvrp._translator.folders import shipped
+from gpuvrp._translator.language import Scalar
+
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+# file -> the modules whose functions it calls as code::name
+_CALLED = {
+    "anneal.cu": ("kernels.gpu_search.subproblems", "kernels.gpu_search.steps", "kernels.gpu_search.rounds"),
+    "tables.cu": ("kernels.evaluate.tables", "kernels.evaluate.scans"),
+    "descent.cu": ("kernels.evaluate.descent",),
+    "edits.cu": ("kernels.tracker.edits",),
+    "rows.cu": ("kernels.evaluate.rows",),
+    "best_moves.cu": ("kernels.tracker.best_moves",),
+    "sweep.cu": ("kernels.evaluate.sweep", "kernels.generated"),
+}
+
+
+class Generated(NamedTuple):
+    """The part of a file's text that depends on the objective."""
+
+    routines: str
+    constants: str
+    real: Scalar
+
+
+def generate(module: Module, real: type, lanes: int) -> Generated:
+    constants = module.constants | {"PAD": PAD, "SCORE_WIDTH": SCORE_WIDTH}
+    declared = "".join(f"constexpr int {name} = {int(value)};\n" for name, value in constants.items())
+    routines = render_kernel.render(module, {"LANES": lanes}, real is np.float32)
+    return Generated(routines, declared, Scalar(np.dtype(real).name))
+
+
+@lru_cache(maxsize=256)
+def source(file: str, made: Generated) -> str:
+    """With its includes written out, since CuPy's cache on disk is keyed by this text."""
+    from gpuvrp._translator import cuda
+    from gpuvrp._translator.modules import Translation
+    from gpuvrp._translator.tree import Target
+
+    generated, constants, real = made
+
+    def read(name: str) -> str:
+        return (shipped("kernels") / "cuda" / name).read_text(encoding="utf-8")
+
+    translation = Translation(generated, Target(Scalar.INT32, real))
+    called = dict.fromkeys(re.findall(r"code::(\w+)", read(file)))
+    translation.entries([f"{each}.{name}" for name in called for each in _CALLED[file] if translation.has(each, name)])
+    header = f'#include "language.cuh"\n\n{constants}\n{cuda.render(translation.functions, real, ALIGNMENT)}'
+    included = set[str]()
+
+    def expand(name: str) -> str:
+        if name in included:
+            return ""
+        included.add(name)
+        text = header if name == "generated.cuh" else read(name).replace("#pragma once", "")
+        return _INCLUDE.sub(lambda match: expand(match[1]), text)
+
+    return expand(file)

@@ -1,0 +1,1 @@
+"""What the evaluator and the tracker ask of every back end."""

@@ -1,0 +1,60 @@
+"""The room into which a sweep from stop to stop lists its moves."""
+
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+
+from gpuvrp._backends.memory.struct_array import StructArray
+from gpuvrp._codegen.structs import Tables
+from gpuvrp._errors import InputError
+from gpuvrp._foreign import DeviceArray
+from gpuvrp._moves.declarations import variant_count
+
+# The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
+MAX_STORED = 2**27
+
+
+def check_size(move: str, count: int, is_all: bool) -> None:
+    if count > MAX_STORED:
+        fewer = "pass neighbours=20 for near pairs only" if is_all else "pass fewer neighbours or solutions"
+        raise InputError(
+            f"the {move} neighbourhood has up to {count:,} moves and needs {count * 16 / 2**30:.1f} GiB, over the "
+            f"limit of {MAX_STORED:,} moves; {fewer}, or call best(), which stores nothing"
+        )
+
+
+def check_keys(move: str, batch: StructArray) -> None:
+    if batch.largest(Tables.stride) ** 2 * variant_count(move, batch.largest(Tables.longest)) >= 2**63:
+        raise InputError(f"these routes are too long for {move}, whose every move tries each position of two of them")
+
+
+class Listing:
+    def __init__(self, batch: StructArray, xp: ModuleType) -> None:
+        self._batch, self._xp, self._room = batch, xp, -1
+
+    def reserve(self, room: int) -> None:
+        if room > self._room:
+            batch, memory, self._room = self._batch, self._batch.memory, room
+            self._delta, self._keys = (
+                memory.allocate(len(batch) * room * np.dtype(kind).itemsize).view(kind)
+                for kind in (memory.real, np.int64)
+            )
+            starts = room * np.arange(len(batch), dtype=np.uint64)
+            deltas, keys = (memory.address(each) + starts * each.dtype.itemsize for each in (self._delta, self._keys))
+            batch.update({Tables.list_room: room, Tables.list_delta: deltas, Tables.list_key: keys})
+
+    def of(self, move: str, sweep: Callable[[], list[int]]) -> list[tuple[DeviceArray, DeviceArray]]:
+        """Deltas and keys, in order of key. A `sweep` gives how many it found, and runs again if they had no room."""
+        self.reserve(1024)
+        counts = sweep()
+        if min(counts) < 0 or max(counts) > self._room:
+            check_size(move, (max(counts) if min(counts) >= 0 else 2**31) * len(counts), is_all=False)
+            self.reserve(max(counts) * 5 // 4)
+            counts = sweep()
+        found = []
+        for item, count in enumerate(counts):
+            own = slice(item * self._room, item * self._room + count)
+            keys, first = self._xp.unique(self._keys[own], return_index=True)  # Two near pairs can lead to one move.
+            found.append((self._delta[own][first].astype(np.float64, copy=False), keys))
+        return found

@@ -1,0 +1,1 @@
+"""Laying structs and their arrays out in the memory of a device."""

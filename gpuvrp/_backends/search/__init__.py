@@ -1,0 +1,1 @@
+"""What the search asks of every back end."""

@@ -1,0 +1,1 @@
+"""The cooling schedule, and the phases that come before it."""

@@ -1,0 +1,192 @@
+"""A first solution. When time runs out, what is left is done in the quickest way."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from gpuvrp._backends.cpu.annealer import CpuAnnealer
+from gpuvrp._backends.cpu.host import run_all
+from gpuvrp._backends.memory.struct_array import StructArray, StructValues
+from gpuvrp._budget import Budget
+from gpuvrp._codegen.structs import Search
+from gpuvrp._model.checks import Integers
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.fleet import UNLIMITED
+from gpuvrp._model.neighbours import nearest
+from gpuvrp._model.routes import Routes, unassigned, vehicles_left
+from gpuvrp._rules.replanning import Replanning, begun_routes
+from gpuvrp._search.regions import alike_together, spatial_order
+from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
+
+# Near stops per stop that savings considers: more gives fuller routes, and takes time and memory in proportion.
+_PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
+# Pairs merged, and stops inserted, between looks at the clock.
+_MERGES, _INSERTIONS = 4000, 128
+# However short the limit, a start may take so many seconds: what a hurried one loses takes long to make up.
+_GRACE = 0.3
+# A penalty that nothing in a cost outweighs, whatever its unit.
+HARD_PENALTY = 1e30
+
+
+def _is_late(budget: Budget) -> bool:
+    return budget.must_stop() and (budget.elapsed() > _GRACE or budget.root.interrupted)
+
+
+def _loaded(
+    builder: SubproblemBuilder, annealer: CpuAnnealer, part: Subproblem, room: int | None = None
+) -> StructArray:
+    penalties = np.full(len(builder.links.program.limits), HARD_PENALTY)
+    ranks = builder.problem.declared.get("ranks")
+    terms: StructValues = {
+        Search.penalties: penalties,
+        Search.defers: 1,
+        Search.least_wanted: ranks.unit if ranks else 0,
+    }
+    return annealer.load([builder.struct_values(part, room) | terms])
+
+
+def _unloaded(annealer: CpuAnnealer, batch: StructArray, stops: Integers) -> Routes:
+    (routes,) = annealer.unload(batch, False, [0])
+    return routes._replace(stops=stops[routes.stops])
+
+
+def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -> Routes:
+    """Routes for all stops, however many vehicles that takes. Where ends cannot be joined freely, only those begun."""
+    problem, kernels = builder.problem, annealer.kernels
+    if problem.partners is not None or problem.twins is not None or Replanning.applies(problem):
+        return begun_routes(problem)
+    stops = spatial_order(problem, problem.orders)
+    alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
+    batch = _loaded(builder, annealer, Subproblem(stops, alone, np.full(len(problem.fleet), UNLIMITED)), len(stops))
+    kernels["separate"](batch.address)
+
+    def merged(firsts: Integers, seconds: Integers) -> Routes:
+        for at in range(0, len(firsts), _MERGES):
+            if not _is_late(budget):
+                kernels["merge"](
+                    batch.address, *(each[at : at + _MERGES].astype(np.int32) for each in (firsts, seconds))
+                )
+        return _unloaded(annealer, batch, stops)
+
+    partners = min(builder.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
+    gains = np.empty(len(stops) * partners)
+    edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
+    run_all(annealer.width, kernels["rank"], [(batch.address, *share, partners, gains) for share in pairwise(edges)])
+    pairs = np.flatnonzero(gains >= 0)
+    rows, ranks = np.divmod(pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")], max(1, partners))
+    routes = merged(rows, batch.array(0, Search.near)[rows * builder.near.shape[1] + ranks])
+
+    # Near pairs leave a long route in pieces, and so do near lists that hold one site alone.
+    local, before = np.zeros(problem.size, dtype=np.int32), len(stops) + 1
+    local[stops] = np.arange(len(stops))
+    while 1 < len(routes.sizes) < 0.95 * before and not _is_late(budget):
+        if builder.sites is None and builder.links.program.limits and (vehicles_left(problem, routes) >= 0).all():
+            break
+        before, routes = len(routes.sizes), merged(*local[_pairs_of_ends(problem, routes)])
+    return routes if builder.links.program.limits else _chained(problem, routes, budget)
+
+
+def _pairs_of_ends(problem: ProblemData, routes: Routes) -> Integers:
+    """Near ends of routes, by the distance that joining them saves."""
+    places = np.append(routes.starts(), routes.starts() + routes.sizes - 1)
+    ends, first = np.unique(routes.stops[places], return_index=True)
+    others = nearest(problem, _PARTNERS_WHEN_LARGE, among=ends, ranks=np.arange(problem.size))[ends]
+    here, depots = ends[:, None], problem.profiles.start[np.tile(routes.profiles, 2)][first, None]
+    with np.errstate(invalid="ignore"):
+        saved = problem.distance(here, depots) + problem.distance(depots, others) - problem.distance(here, others)
+    order = np.argsort(-saved, axis=None, kind="stable")
+    return np.array([np.broadcast_to(here, others.shape).ravel()[order], others.ravel()[order]])
+
+
+def _chained(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
+    """With no limit in the way, join nearest ends until the fleet suffices."""
+    pieces, vehicles = routes.lists(), max(1, int(problem.profiles.counts.sum(dtype=np.int64)))
+    while len(pieces) > vehicles and not _is_late(budget):
+        chain = pieces.pop()
+        ends = np.array([(piece[0], piece[-1]) for piece in pieces])
+        nearest, is_last = divmod(int(problem.distance(chain[-1], ends).argmin()), 2)
+        chain += pieces.pop(nearest)[:: -1 if is_last else 1]
+        pieces.append(chain)
+    return Routes.of(pieces, routes.profiles[: len(pieces)])
+
+
+def completed(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes, budget: Budget) -> Routes:
+    """Within the fleet, with every required stop, and with no optional stop that makes its route break a limit."""
+    problem = builder.problem
+    routes = with_a_route(problem, within_fleet(problem, _without_faults(builder, routes)))
+    if len(routes.stops) == len(problem.stops) and np.isinf(problem.column("prize")[problem.stops]).all():
+        return routes
+    return inserted(
+        builder, annealer, Subproblem(alike_together(problem), routes, vehicles_left(problem, routes)), budget
+    )
+
+
+def _without_faults(builder: SubproblemBuilder, routes: Routes) -> Routes:
+    """The kernels take pairs to be whole and in order, so a route that has a broken one is dissolved."""
+    if builder.problem.partners is None:
+        return routes
+    rules, each = builder.links.program.rules, (routes.take(np.array([number])) for number in range(len(routes.sizes)))
+    return routes.take(np.flatnonzero([not any(rule.faults(route) for rule in rules) for route in each]))
+
+
+def inserted(builder: SubproblemBuilder, annealer: CpuAnnealer, part: Subproblem, budget: Budget) -> Routes:
+    """With each required stop of a part that is on no route put where it adds least."""
+    batch = _loaded(builder, annealer, part)
+    annealer.kernels["shed"](batch.address)
+    is_all_optional = np.isfinite(builder.problem.column("prize")[part.stops]).all()
+    has_route = batch.snapshot()[Search.open_routes][0] > 0 or is_all_optional
+    for first in range(0, len(part.stops) if has_route else 0, _INSERTIONS):
+        if _is_late(budget):
+            return _appended(builder.problem, _unloaded(annealer, batch, part.stops), part.stops)
+        annealer.kernels["insert_missing"](batch.address, first, min(first + _INSERTIONS, len(part.stops)))
+    routes = _unloaded(annealer, batch, part.stops)
+    if has_route or not len((routes := with_a_route(builder.problem, routes)).sizes):
+        return routes
+    return inserted(
+        builder, annealer, part._replace(routes=routes, free=vehicles_left(builder.problem, routes)), budget
+    )
+
+
+def _appended(problem: ProblemData, routes: Routes, order: Integers) -> Routes:
+    """Each required stop or pair that is on no route gets a vehicle of its own; once those run out, they share."""
+    missing = order[np.isin(order, unassigned(problem, routes)) & np.isinf(problem.column("prize")[order])]
+    jobs = [[stop] for stop in missing[~problem.is_delivery[missing]].tolist()]
+    for job in jobs if problem.partners is not None else []:
+        job += [int(problem.partners[job[0]])] if problem.partners is not None and problem.is_pickup[job[0]] else []
+    left = np.minimum(vehicles_left(problem, routes), len(jobs))
+    spare = np.repeat([problem.profiles.find(kind) or 0 for kind in range(len(left))], left)[: len(jobs)]
+    lists, profiles = [*([] for _ in spare), *routes.lists()], [*spare, *routes.profiles]
+    for number, job in enumerate(jobs):
+        lists[number * (len(spare) or len(lists)) // len(jobs)] += job
+    return Routes.of(lists, profiles).used()
+
+
+def within_fleet(problem: ProblemData, routes: Routes) -> Routes:
+    """The longest routes keep their vehicles, others take what is left, and the rest are dissolved."""
+    routes, table = routes.used(), problem.profiles
+    if (vehicles_left(problem, routes) >= 0).all():
+        return routes
+    left, profiles = table.counts.copy(), np.full(len(routes.sizes), -1, dtype=np.int32)
+    order = np.argsort(-routes.sizes, kind="stable")
+    for route in order:
+        if left[kind := table.type[routes.profiles[route]]]:
+            left[kind] -= 1
+            profiles[route] = routes.profiles[route]
+    capacity = table.columns["capacity"].reshape(len(table), -1)[:, 0]
+    for route in order[profiles[order] < 0][: left.sum()]:
+        options = np.flatnonzero(left[table.type])
+        other_depot = table.start[options] != table.start[routes.profiles[route]]
+        profiles[route] = options[np.lexsort((-capacity[options], other_depot))[0]]
+        left[table.type[profiles[route]]] -= 1
+    return routes._replace(profiles=profiles).take(np.flatnonzero(profiles >= 0))
+
+
+def with_a_route(problem: ProblemData, routes: Routes) -> Routes:
+    """The kernels insert unassigned stops, provided that there is one route to fall back on."""
+    required = problem.stops[np.isinf(problem.column("prize")[problem.stops])]
+    if len(routes.stops) or not len(required):
+        return routes
+    first = [required[0]]
+    if problem.partners is not None and problem.partners[required[0]] >= 0:
+        first = sorted([required[0], problem.partners[required[0]]], key=lambda stop: problem.is_delivery[stop])
+    return Routes.of([first], [int(np.argmax(problem.profiles.counts[problem.profiles.type] > 0))])

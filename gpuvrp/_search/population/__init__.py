@@ -1,0 +1,1 @@
+"""Improving several solutions by crossover."""

@@ -1,0 +1,140 @@
+"""Parts of a problem, renumbered from zero, in the form that the search's kernels take."""
+
+import threading
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvrp._backends.memory import arrays
+from gpuvrp._backends.memory.struct_array import Buffer, StructValues
+from gpuvrp._codegen.links import Links
+from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, SCORE_WIDTH, STRING_WIDTH, Search
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._model.routes import Routes, ring_of
+from gpuvrp._search.sites import Sites
+
+# One for each lane of a warp, in which it works out a prefix.
+_SPARE_NODES = 32
+
+
+class Subproblem(NamedTuple):
+    """Some routes, the stops that go with them (unassigned ones too), and the vehicles they may still take."""
+
+    stops: Integers
+    routes: Routes
+    free: Integers
+
+
+class SubproblemBuilder:
+    """Turns parts of one problem into items of a batch."""
+
+    def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
+        self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
+        profiles = self.problem.profiles
+        self._columns = links.stop_table()
+        self.set_prizes(0, self.problem.column("prize"))
+        self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
+        self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
+        self.common: StructValues = arrays.program_arrays(links) | {
+            Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
+            Search.near_count: near.shape[1],
+            Search.order_count: len(self._sort_keys),
+        }
+
+    def set_prizes(self, stage: int, prizes: Floats) -> None:
+        """See `prize_terms`."""
+        self.prize_stage, self.search_prizes, self._prizes = stage, prizes, prizes
+        if (partners := self.problem.partners) is not None:
+            both = prizes + np.where(self.problem.is_pickup, prizes[partners], 0)
+            self._prizes = np.where(self.problem.is_delivery & np.isfinite(both), 0, both)
+
+    @cached_property
+    def _sort_keys(self) -> Floats:
+        """Orders in which to reinsert stops, hardest first."""
+        keys = [key for rule in self.links.program.rules if (key := rule.ease()) is not None]
+        stops = self.problem.stops
+        return np.array([key for key in keys if (key[stops] != key[stops[:1]]).any()]).reshape(-1, self.problem.size)
+
+    def struct_values(self, part: Subproblem, room: int | None = None) -> StructValues:
+        """`room` is the most routes that the part can have."""
+        with self._lock:
+            return self._struct_values(part, room)
+
+    def _struct_values(self, part: Subproblem, room: int | None) -> StructValues:
+        stops, routes = part.stops, part.routes
+        count, profiles = len(stops), len(self.problem.profiles)
+        self._local[stops] = np.arange(count)
+        local = routes._replace(stops=self._local[routes.stops])
+        near = self._local[self.near[stops]]
+        problem = self.problem
+        twin = np.arange(count) if problem.twins is None else ring_of(problem.leaders[stops])
+        partner = np.full(count, -1) if problem.partners is None else self._local[problem.partners[stops]]
+        sites: StructValues = {}
+        if self.sites is not None:
+            sites = {
+                Search.site: self.sites.site[stops],
+                Search.far: self._local[self.sites.far[stops]],
+                Search.far_length: Buffer(count),
+            }
+        self._local[stops] = -1
+        if room is None:
+            room = min(count + 1, 2 * len(routes.sizes) + 16 + count - len(routes.stops))
+        rows = profiles + room
+        held = np.bincount(self.problem.profiles.type[routes.profiles], minlength=len(part.free))
+        return {
+            **arrays.solution_arrays(local, count, rows),
+            **sites,
+            **self.scratch(count, rows),
+            Search.stop_count: count,
+            Search.known_cost: np.inf,
+            Search.streaks: np.zeros(len(self.links.program.limits)),
+            Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
+            Search.near: near,
+            Search.free: part.free + held,
+            Search.prize: self._prizes[stops],
+            Search.sort_keys: self._sort_keys[:, stops],
+            Search.best_cost: np.inf,
+            Search.most_routes: room,
+            Search.severity: np.ones(len(self.links.program.limits)),
+            Search.twin: twin,
+            Search.partner: partner,
+            Search.is_delivery: np.zeros(count) if problem.partners is None else problem.is_delivery[stops],
+        }
+
+    def scratch(self, count: int, rows: int) -> StructValues:
+        """The arrays that kernels fill, for up to so many stops and routes."""
+        nodes, width, near = count + 2 * rows, len(self.links.route_fields), self.near.shape[1]
+        gaps = count + 8 + (2 * count + 8) * (self.problem.reload_count > 0)
+        return {
+            Search.node_table: Buffer((nodes + _SPARE_NODES) * len(self.links.fields)),
+            Search.near_length: Buffer(count * near),
+            Search.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
+            Search.estimates: listed if self.links.estimates else Buffer(0),
+            Search.gaps: Buffer(gaps),
+            Search.strings: Buffer(MOST_STRINGS * STRING_WIDTH),
+            Search.node_log: Buffer(4 * nodes),
+            Search.route_log: Buffer(3 * rows),
+            **dict.fromkeys((Search.route_table, Search.route_table_log), Buffer(rows * width)),
+            **dict.fromkeys((Search.scores, Search.scores_log), Buffer(rows * SCORE_WIDTH)),
+            **dict.fromkeys(
+                (Search.route_size, Search.route_profile, Search.route_stamp, Search.route_marks, Search.best_profile),
+                Buffer(rows),
+            ),
+            **dict.fromkeys(
+                (
+                    Search.alone,
+                    Search.depot_length,
+                    Search.near_sizes,
+                    Search.removed,
+                    Search.removed_keys,
+                    Search.unsorted,
+                    Search.buffer,
+                ),
+                Buffer(count + 8),
+            ),
+            **dict.fromkeys(
+                (Search.next, Search.previous, Search.route_of, Search.node_stamp, Search.distance_log), Buffer(nodes)
+            ),
+            **dict.fromkeys((Search.best_next, Search.dirty, Search.is_dirty), Buffer(nodes)),
+        }

@@ -1,0 +1,1 @@
+"""Problems that the search solves by transforming them into ordinary ones."""

@@ -1,0 +1,1 @@
+"""What the evaluator's kernels and the search's both use."""

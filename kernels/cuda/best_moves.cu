@@ -1,0 +1,41 @@
+// How threads share the tasks of renewal.py. A renewal launches wake_stops, renew_stops and least_move.
+#include "block.cuh"
+
+constexpr int SHARERS = BY_WARP ? WARP : 1;
+
+extern "C" __global__ void wake_stops(Tables* items, Bests* all) {
+    Tables& tables = items[blockIdx.x];
+    for (int stop = first_task(); stop < tables.place_count; stop += task_stride()) code::wake(tables, all[blockIdx.x], stop);
+}
+
+extern "C" __global__ void __launch_bounds__(128, 1) update_stops(Tables* items, Bests* all) {
+    Tables& tables = items[blockIdx.x];
+    Bests& bests = all[blockIdx.x];
+    const bool everyone = code::wakes_all(tables, bests);
+    for (int stop = first_task() / SHARERS; stop < tables.place_count; stop += task_stride() / SHARERS) {
+        if (everyone || bests.awake[stop]) code::update_stop(tables, bests, stop);
+    }
+}
+
+// One block per item.
+extern "C" __global__ void least_move(Tables* items, Bests* all, int now) {
+    Bests& bests = all[blockIdx.x];
+    Best best = Best::none();
+    for (int stop = threadIdx.x; stop < items[blockIdx.x].place_count; stop += blockDim.x) {
+        if (bests.key[stop] >= 0) best.offer(bests.delta[stop], bests.key[stop]);
+    }
+    best = block_best(best);
+    if (threadIdx.x == 0) {
+        bests.least_delta = best.delta;
+        bests.least_key = best.found() ? best.key : -1;
+        bests.seen = now;
+        bests.touched_count = 0;
+    }
+}
+
+extern "C" __global__ void __launch_bounds__(128, 1) list_stops(Tables* items, Bests* all, const double* bounds) {
+    Tables& tables = items[blockIdx.x];
+    for (int stop = first_task() / SHARERS; stop < tables.place_count; stop += task_stride() / SHARERS) {
+        code::list_stop(tables, all[blockIdx.x], stop, bounds[blockIdx.x]);
+    }
+}

@@ -1,0 +1,1 @@
+"""Scoring moves on routes that lie end to end in arrays."""

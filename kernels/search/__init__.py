@@ -1,0 +1,1 @@
+"""Ruin and recreate on routes that are linked lists."""

@@ -1,0 +1,40 @@
+"""Random numbers. They come from a counter, so that no timing can change them, and are the same on every device."""
+
+from gpuvrp._codegen.structs import Search
+from gpuvrp._translator.language import Float32, Long, bit_length, inline
+from kernels.common.numbers import mix
+
+_LOG_OF_2 = 0.6931471805599453
+
+
+@inline
+def random_bits(search: Search) -> Long:
+    search.random += 1
+    return mix(search.random)
+
+
+@inline
+def uniform(search: Search) -> Float32:
+    """From 0 up to 1."""
+    return Float32(int(random_bits(search) >> 29)) * (1 / (1 << 24))
+
+
+@inline
+def below(search: Search, count: int) -> int:
+    return int((random_bits(search) >> 21) * count >> 32)
+
+
+@inline
+def part_below(bits: Long, part: int, count: int) -> int:
+    """Three numbers from one draw, for lanes, which cannot move the counter on."""
+    return int((bits >> 17 * part & 0x1FFFF) * count >> 17)
+
+
+def exponential(search: Search) -> Float32:
+    """Minus the logarithm of a uniform number, to five digits. The libraries of two devices would round it apart."""
+    drawn = int(random_bits(search) >> 29) | 1
+    exponent = bit_length(drawn)
+    mantissa = Float32(drawn) / Float32(1 << exponent)
+    ratio = (1 - mantissa) / (1 + mantissa)
+    square = ratio * ratio
+    return Float32(24 - exponent) * _LOG_OF_2 + ratio * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))

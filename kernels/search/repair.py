@@ -1,0 +1,83 @@
+"""The repair: each removed stop goes back in where it adds least."""
+
+import math
+
+from gpuvrp._codegen.structs import Search
+from gpuvrp._translator.language import inline, lanes, vectorised
+from kernels.common.numbers import mix
+from kernels.generated import LANES, OPTIONAL, PAIRED, TWINS
+from kernels.search.insertion import find_position
+from kernels.search.nodes import is_reload, start_of
+from kernels.search.pair_insertion import find_pair_positions
+from kernels.search.parameters import EARLY_EXIT_MOST, EARLY_EXIT_SHARE, EVERYWHERE_CHANCE, FORCING_CHANCE
+from kernels.search.random import random_bits, uniform
+from kernels.search.routes import place
+from kernels.search.undo_log import change
+
+# The keys have room to be read on to a whole vector.
+_VECTOR = 8 if LANES == 1 else 1
+
+
+def sort_removed(search: Search) -> None:
+    """Into a random order, or one of: far first, close first, and those that the host has supplied."""
+    salt = random_bits(search)
+    draw, count = int(salt >> 24) % (7 + 4 * search.order_count), search.removed_count
+    for entry in lanes(count):
+        stop = search.unsorted[entry] = search.removed[entry]
+        if draw < 4:
+            search.removed_keys[entry] = float(mix(salt + entry))
+        elif draw < 7:
+            alone = search.alone[stop] if search.alone[stop] == search.alone[stop] else math.inf
+            search.removed_keys[entry] = alone if draw == 6 else -alone
+        else:
+            search.removed_keys[entry] = search.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
+    for entry in lanes(count):
+        key, rank = search.removed_keys[entry], 0
+        for other in vectorised(0, count + (_VECTOR - 1) & -_VECTOR, 1):
+            is_before = (search.removed_keys[other] < key) | ((search.removed_keys[other] == key) & (other < entry))
+            rank += is_before & (other < count)
+        search.removed[rank] = search.unsorted[entry]
+
+
+@inline
+def insert_cheapest(search: Search, stop: int, everywhere: bool, budget: float) -> bool:
+    """Insert a stop, one of its twins or its pair, if that adds less than `budget`. Gives whether it did."""
+    second = -1
+    if PAIRED and search.partner[stop] >= 0:
+        before, second = find_pair_positions(search, stop, everywhere, budget)
+    else:
+        delta, before = find_position(search, stop, everywhere, budget)
+        first, twin = stop, search.twin[stop] if TWINS else stop
+        while twin != first:
+            delta, position = find_position(search, twin, everywhere, delta)
+            if position >= 0:
+                stop, before = twin, position
+            twin = search.twin[twin]
+    if before >= 0:
+        place(search, stop, before, second)
+    return before >= 0
+
+
+def recreate(search: Search, allowance: float, opening: int, diversifies: bool) -> bool:
+    """Gives up as soon as the solution is too expensive to be accepted. The first stop opens a route of `opening`."""
+    everywhere = uniform(search) < EVERYWHERE_CHANCE
+    spent = change(search)
+    expected = EARLY_EXIT_SHARE * min(-spent / max(search.removed_count, 1), EARLY_EXIT_MOST * search.scale)
+    for entry in range(search.removed_count):
+        stop = search.removed[entry]
+        if (PAIRED and search.is_delivery[stop]) or is_reload(search, stop):  # A pair goes in whole.
+            continue
+        budget = allowance - spent + (search.removed_count - entry - 1) * (search.largest_saving - expected)
+        is_forced = not OPTIONAL or (diversifies and uniform(search) < FORCING_CHANCE)
+        prize = math.inf if is_forced else search.prize[stop]
+        if opening >= 0:
+            place(search, stop, start_of(search, opening), stop)
+            opening = -1
+        elif not insert_cheapest(search, stop, everywhere, min(budget, prize)):
+            if not search.prize[stop] < budget:
+                return False
+            search.prizes_lost += search.prize[stop]
+        spent, before = change(search), spent
+        if before - spent > search.largest_saving:
+            search.largest_saving = before - spent
+    return True

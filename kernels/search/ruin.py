@@ -1,0 +1,153 @@
+"""The ruin: strings of stops are taken from routes near a seed (Christiaens and Vanden Berghe 2020)."""
+
+import math
+
+from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, STRING_WIDTH, Search
+from gpuvrp._translator.language import Float32, outlined
+from kernels.generated import OPTIONAL, PAIRED, SITES, TWINS
+from kernels.search.nodes import advance, is_reload, is_stop, routed, start_of
+from kernels.search.parameters import (
+    BLOCK_CHANCE,
+    BLOCK_CHANCE_PER_STOP,
+    LONGEST_STRING,
+    MEAN_REMOVED,
+    MOST_BLOCKS,
+    SPLIT_CHANCE,
+    SPLIT_END_CHANCE,
+)
+from kernels.search.random import below, exponential, uniform
+from kernels.search.routes import cut, rescore, reserve_removal, unlink
+from kernels.search.sites import block_size, block_start, far_stop
+from kernels.search.undo_log import save_node, saved_route
+
+_MEAN_KEPT = -1 / math.log(1 - SPLIT_END_CHANCE)
+
+
+def random_stop_of(search: Search, route: int) -> int:
+    steps = 1 + below(search, search.route_size[route])
+    return advance(search, start_of(search, route), steps)
+
+
+@outlined
+def choose_string(search: Search, number: int, stop: int, longest: Float32) -> None:
+    route = search.route_of[stop]
+    size = search.route_size[route]
+    count, kept = min(size, 1 + int(uniform(search) * min(longest, size))), 0
+    if 1 < count < size and uniform(search) < SPLIT_CHANCE:
+        kept = 1 + int(exponential(search) * _MEAN_KEPT)
+        kept = min(kept, size - count)
+    back = below(search, count + kept)
+    ahead = 1 + below(search, count - 1) if kept else count
+    entry, gap = reserve_removal(search, route, count, 1 + (kept > 0))
+    at = number * STRING_WIDTH
+    search.strings[at], search.strings[at + 1], search.strings[at + 2] = stop, count, kept
+    search.strings[at + 3], search.strings[at + 4], search.strings[at + 5], search.strings[at + 6] = (
+        back,
+        ahead,
+        entry,
+        gap,
+    )
+
+
+@outlined
+def remove_string(search: Search, number: int) -> None:
+    """One that has been chosen. Lanes may remove several at once."""
+    at = number * STRING_WIDTH
+    stop, count, kept, ahead = (
+        search.strings[at],
+        search.strings[at + 1],
+        search.strings[at + 2],
+        search.strings[at + 4],
+    )
+    route, entry, gap = search.route_of[stop], search.strings[at + 5], search.strings[at + 6]
+    # A window of count + kept stops that holds `stop`, pushed back where it would run past a depot.
+    first, last, inside = stop, stop, 1
+    for _ in range(search.strings[at + 3]):
+        if is_stop(search, search.previous[first]):
+            first, inside = search.previous[first], inside + 1
+    for _ in range(count + kept - inside):
+        if is_stop(search, search.next[last]):
+            last = search.next[last]
+        else:
+            first = search.previous[first]
+    if kept:
+        unlink(search, advance(search, first, ahead + kept), count - ahead, entry + ahead, gap + 1)
+    unlink(search, first, ahead, entry, gap)
+    rescore(search, route)
+
+
+def _is_taken(search: Search, stop: int) -> bool:
+    """Whether this iteration has removed or offered a stop, or one of its twins."""
+    twin = search.twin[stop] if TWINS else stop
+    while twin != stop and search.node_stamp[twin] != search.stamp:
+        twin = search.twin[twin]
+    return search.node_stamp[twin] == search.stamp
+
+
+def _offer_again(search: Search, stop: int) -> None:
+    """Give an optional stop or pair that was left out another chance."""
+    if PAIRED and search.is_delivery[stop]:
+        stop = search.partner[stop]
+    is_left_out = search.prize[stop] < math.inf and search.route_of[stop] < 0 and not _is_taken(search, stop)
+    if PAIRED and search.partner[stop] >= 0:  # Half of it may have been removed just now.
+        is_left_out &= search.node_stamp[search.partner[stop]] != search.stamp
+    if is_left_out and search.removed_count < 2 * MEAN_REMOVED and not is_reload(search, stop):
+        save_node(search, stop)
+        search.removed[search.removed_count] = stop
+        search.removed_count += 1
+        search.prizes_lost -= search.prize[stop]
+
+
+def choose_strings(search: Search, seed: int) -> int:
+    """Gives how many."""
+    longest, chosen = min(LONGEST_STRING, search.mean_size), 0
+    strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
+    search.mark += 1
+    for rank in range(-1, search.near_sizes[seed] + SITES * FAR_COUNT):
+        if SITES and rank >= search.near_sizes[seed]:
+            stop = far_stop(search, seed, rank - search.near_sizes[seed])
+        else:
+            stop = routed(search, seed if rank < 0 else search.near[seed * search.near_count + rank])
+        route = search.route_of[stop]
+        if route < 0:
+            if OPTIONAL:
+                _offer_again(search, stop)
+        elif search.route_marks[route] != search.mark:
+            search.route_marks[route] = search.mark
+            choose_string(search, chosen, stop, longest)
+            chosen += 1
+            if chosen == min(strings, MOST_STRINGS):
+                break
+    return chosen
+
+
+def ruin_blocks(search: Search, seed: int) -> bool:
+    """Perhaps take the seed's whole block, and some of near sites. Gives whether it did."""
+    size = block_size(search, block_start(search, seed))
+    if not uniform(search) < min(BLOCK_CHANCE, BLOCK_CHANCE_PER_STOP / size):
+        return False
+    stop = seed
+    for _ in range(1 + below(search, MOST_BLOCKS)):
+        route = search.route_of[stop]
+        if route >= 0:
+            first = block_start(search, stop)
+            cut(search, first, block_size(search, first))
+            rescore(search, route)
+        stop = far_stop(search, seed, below(search, FAR_COUNT))
+    return True
+
+
+def empty_route(search: Search, route: int) -> None:
+    if search.route_size[route]:
+        cut(search, search.next[start_of(search, route)], search.route_size[route])
+        rescore(search, route)
+
+
+def complete_pairs(search: Search) -> None:
+    """Remove the partners of the stops that have been removed."""
+    for entry in range(search.removed_count):
+        partner = search.partner[search.removed[entry]]
+        if partner >= 0 and search.route_of[partner] >= 0:
+            cut(search, partner, 1)
+    for entry in range(search.saved_routes):
+        rescore(search, saved_route(search, entry))

@@ -19,8 +19,8 @@ from bench.gpu import generated
 from gpuvrp._backends.cuda import runner as cuda_runner
 from gpuvrp._backends.selection import devices
 from gpuvrp._batch import gpus
-from gpuvrp._search import pipeline
 from gpuvrp._search.parallel import gpu_rounds
+from gpuvrp._search.parameters import FEWEST_STEP_ITERATIONS, MOST_STEP_ITERATIONS
 from tests import nvrtc
 from tests.emulator.counting import CountingCupy
 
@@ -52,8 +52,8 @@ def path(folder: Path) -> None:
         (instance,) = family(folder, name)
         problem = gpuvrp.read(instance.path, "nearest")
         start = gpuvrp.solve(problem, iterations=20_000, threads=1, backend="cpu").solution
-        for iterations in (gpu_rounds.FEWEST_ITERATIONS, gpu_rounds.MOST_ITERATIONS):
-            with gpu(blocks=1) as cupy, mock.patch.object(gpu_rounds, "MOST_ITERATIONS", iterations):
+        for iterations in (FEWEST_STEP_ITERATIONS, MOST_STEP_ITERATIONS):
+            with gpu(blocks=1) as cupy, mock.patch.object(gpu_rounds, "MOST_STEP_ITERATIONS", iterations):
                 done = gpuvrp.solve(problem, iterations=1536, backend="cuda", initial=start).iterations
                 total, outside, alone = cupy.counted.counts() / done
             shares = total / released, verdict([total <= released / 2]), alone / total, verdict([alone <= 0.4 * total])
@@ -64,13 +64,13 @@ def host(folder: Path) -> None:
     """The processor time of this process, which includes its talking to the emulator but not the emulator's work."""
     print_header("Work", "Transfers a round", "At most 4", "Host ms a round")
     marks: list[tuple[float, int]] = []
-    with gpu(processors=16, blocks=8) as cupy, mock.patch.object(pipeline, "_DESCENT_STOPS", 2**31):
+    with gpu(processors=16, blocks=8) as cupy, mock.patch("gpuvrp._search.initial.descent.DESCENT_STOPS", 2**31):
 
         def mark(progress: gpuvrp.Progress) -> bool:
             marks.append((time.process_time(), cupy.transfers))
             return len(marks) == 5
 
-        with mock.patch("gpuvrp._search.annealing.schedule._LEAST_PER_STOP", 0):
+        with mock.patch("gpuvrp._search.annealing.schedule.LEAST_ROUND_PER_STOP", 0):
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)

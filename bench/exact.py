@@ -12,6 +12,7 @@ import numpy as np
 
 import gpuvrp
 from bench.common import Instance, family, parser, print_header, print_row, verdict
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._exact import branch_and_cut, cuts, methods
@@ -122,7 +123,12 @@ def proofs(folder: Path, parts: list[str]) -> None:
 def root_bound(
     problem: gpuvrp.Problem, families: tuple[str, ...], nodes_after_root: bool = False, upper: float = math.inf
 ) -> tuple[float, float]:
-    proof = Proof(Budget(cap, None, time.perf_counter(), CompileClock()), upper, step=float(nodes_after_root))
+    proof = Proof(
+        Budget(cap, None, time.perf_counter(), CompileClock()),
+        KernelLoader("cpu", CompileClock()),
+        upper,
+        step=float(nodes_after_root),
+    )
     vehicles = problem.fleet[0].count
     branch_and_cut.solve(
         methods.whole_network(data_of(problem)), proof, vehicles, families, root_only=not nodes_after_root

@@ -14,8 +14,9 @@ from gpuvrp._compiler.costing import BUILT_IN
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import solution_of
 from gpuvrp._search.annealing.schedule import Annealing
+from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.parallel.gpu_rounds import GpuRounds
-from gpuvrp._search.pipeline import Heuristic, Settings
 from gpuvrp._search.state import SearchState
 
 BLOCKS, ITERATIONS, SAVING, SEEDS = 512, 1_000_000, 30, 3
@@ -24,10 +25,10 @@ BLOCKS, ITERATIONS, SAVING, SEEDS = 512, 1_000_000, 30, 3
 def gaps(instance: Instance) -> tuple[float, float]:
     problem, budget = instance.read(), Budget(math.inf, None, time.perf_counter(), CompileClock())
     alone = [gpuvrp.solve(problem, iterations=ITERATIONS, threads=1, seed=seed, backend="cpu") for seed in range(SEEDS)]
-    search = Heuristic(data_of(problem), Settings(BUILT_IN), budget)
-    routes, scales = search.start(None)
+    search = SearchContext(data_of(problem), Settings(BUILT_IN), budget)
+    routes, scales = first_solution(search, None)
     state = SearchState(search.builder, scales, 0)
-    rounds = GpuRounds(state, search.cpu, CpuRunner(search.builder.links, BLOCKS, budget.clock), routes)
+    rounds = GpuRounds(state, search.cpu, CpuRunner(search.builder.links, BLOCKS, search.loader), routes)
     rounds.run(budget, 0, 1, 1)
     budget.iterations = ITERATIONS // SAVING * rounds.width
     Annealing(state, rounds).anneal(budget)

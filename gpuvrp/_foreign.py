@@ -21,3 +21,5 @@ Operand: TypeAlias = Any
 PythonValue: TypeAlias = Any
 # A keyword argument that is handed on as it came, to a function that checks it.
 Keywords: TypeAlias = Any
+# A type, context, builder or value of numba's compiler.
+Numba: TypeAlias = Any

@@ -14,7 +14,6 @@ from gpuvrp._backends.jax.kernels import JaxKernels, Padded
 from gpuvrp._backends.jax.placements import Placements
 from gpuvrp._backends.memory import arrays
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD
 from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import amount, whole
@@ -24,6 +23,7 @@ from gpuvrp._moves.declarations import MOVES, checked_move
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
+from gpuvrp._structs import PAD, keys
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -137,7 +137,7 @@ class PureEvaluator:
             if checked_move(move) in MOVES:
                 variants = len(MOVES[move].variants)
                 a, variant, b = jnp.unravel_index(index, (inner, variants, inner))
-                key = ((a + PAD) * variants + variant) * tables["stride"] + b + PAD
+                key = keys.pack(a + PAD, variant, b + PAD, variants, tables["stride"])
                 delta = self._kernels.score(tables, move, a + PAD, b + PAD, variant)
                 after = self._kernels.apply(solution, tables, move, key)
             else:

@@ -1,7 +1,8 @@
 """The modules that gpuvrp/_codegen writes for an objective, as the type checker sees them."""
 
-from gpuvrp._codegen.structs import Search, Tables
 from gpuvrp._translator.language import Real
+from kernels.evaluate.structs import Tables
+from kernels.search.structs import Search
 
 # Of the device: the lanes that share a loop, and the bytes in a vector of the CPU.
 LANES: int

@@ -10,13 +10,14 @@ from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.cuda import source as cuda_source
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.placements import move_module
+from gpuvrp._codegen.render_cuda import generate
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import data_of
+from gpuvrp._structs import Tables
 from tests import samples
 
 CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
@@ -25,7 +26,7 @@ ARCHITECTURES = {75: 32, 86: 48, 90: 64, 120: 48}
 
 
 def source(file, module, real):
-    return cuda_source.source(file, cuda_source.generate(module, real, cuda.WARP))
+    return cuda_source.source(file, generate(module, real))
 
 
 def files(features, objective=None, real=np.float64, moves=MOVES):

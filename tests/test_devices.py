@@ -24,7 +24,7 @@ def eager(monkeypatch, tmp_path):
     """`auto` looks for a GPU however small the job, and remembers nothing from other tests."""
     for name in ("LEAST_STOPS", "LEAST_SECONDS", "LEAST_ITERATIONS", "LEAST_JOBS"):
         monkeypatch.setattr(devices, name, 0)
-    monkeypatch.setattr(race, "_SECONDS", 0.1)
+    monkeypatch.setattr(race, "RACE_SECONDS", 0.1)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", str(tmp_path))
     return monkeypatch
 

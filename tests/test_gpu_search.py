@@ -13,15 +13,16 @@ from gpuvrp._backends.cuda import runner as cuda_runner
 from gpuvrp._backends.cuda.runner import CudaRunner
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
-from gpuvrp._codegen.structs import Search
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import solution_of
-from gpuvrp._search import pipeline
 from gpuvrp._search.annealing.schedule import Annealing
+from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.parallel.gpu_rounds import GpuRounds
 from gpuvrp._search.parallel.region_rounds import RegionRounds
 from gpuvrp._search.state import SearchState
+from gpuvrp._structs import Limits
 from tests import samples
 from tests.conftest import emulated_device
 from tests.emulator.process import Fault
@@ -33,10 +34,14 @@ from tests.test_search import assert_sound, plain_problem
 def team(problem, blocks, objective=None, on_gpu=False, seed=0):
     clock = CompileClock()
     budget = Budget(math.inf, None, time.perf_counter(), clock)
-    search = pipeline.Heuristic(data_of(problem), pipeline.Settings(costing_of(objective)), budget)
-    routes, scales = search.start(None)
+    search = SearchContext(data_of(problem), Settings(costing_of(objective)), budget)
+    routes, scales = first_solution(search, None)
     state = SearchState(search.builder, scales, seed)
-    runner = CudaRunner("cuda", clock, most_blocks=blocks) if on_gpu else CpuRunner(search.builder.links, blocks, clock)
+    runner = (
+        CudaRunner("cuda", clock, most_blocks=blocks)
+        if on_gpu
+        else CpuRunner(search.builder.links, blocks, search.loader)
+    )
     return state, GpuRounds(state, search.cpu, runner, routes), budget
 
 
@@ -125,7 +130,7 @@ def test_heat_goes_uphill_and_an_idle_price_falls(is_team):
     state, rounds, budget = team(problem, 4)
     rounds = rounds if is_team else RegionRounds(state, rounds._cpu, rounds.current, timed=False)
     rounds.run(budget, 3000, 0.1, 0.01)
-    penalties = rounds._runner._structs._batches[0].read(0, Search.penalties) if is_team else rounds.penalties
+    penalties = rounds._runner._structs._batches[0].read(0, Limits.penalties) if is_team else rounds.penalties
     assert penalties < 0.97 * state.first_penalties
     rounds.run(budget, 500, 20, 20)
     assert gpuvrp.check(solution_of(problem, rounds.current)).cost > 1.1 * state.best_cost

@@ -24,7 +24,7 @@ def test_a_tour_of_a_grid_has_no_diagonal(threads):
 
 
 def test_an_open_route_on_a_matrix_is_shortened_in_pieces(monkeypatch):
-    monkeypatch.setattr(long_routes, "_LONGEST_PATH", 250)
+    monkeypatch.setattr(long_routes, "LONGEST_PATH", 250)
     points = grid(30, 20)
     lengths = np.abs(points[:, None] - points).sum(axis=2)
     problem = gpuvrp.Problem(distance=lengths, fleet=[gpuvrp.VehicleType(count=1, open=True)])

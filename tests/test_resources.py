@@ -8,8 +8,8 @@ import pytest
 
 import gpuvrp
 from gpuvrp._backends.memory.struct_array import Uploaded
-from gpuvrp._codegen.structs import Common
 from gpuvrp._exact import cuts
+from gpuvrp._structs import Common
 from tests.conftest import CASES
 from tests.test_search import plain_problem
 

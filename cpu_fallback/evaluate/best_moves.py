@@ -2,9 +2,10 @@
 
 import math
 
-from gpuvrp._codegen.structs import Bests, Tables
 from gpuvrp._translator.language import Long, Real
+from kernels.evaluate.structs import Tables
 from kernels.tracker.best_moves import list_stop, update_stop, wake, wakes_all
+from kernels.tracker.structs import Bests
 
 
 def update_best_moves(tables: Tables, bests: Bests, now: int) -> tuple[Real, Long]:
@@ -23,7 +24,7 @@ def update_best_moves(tables: Tables, bests: Bests, now: int) -> tuple[Real, Lon
 
 
 def list_moves(tables: Tables, bests: Bests, bound: float) -> int:
-    tables.listed = 0
+    tables.listed.count = 0
     for stop in range(tables.place_count):
         list_stop(tables, bests, stop, bound)
-    return tables.listed
+    return tables.listed.count

@@ -6,10 +6,10 @@ A stop's near stops lie in a few stretches of slots, and a whole stretch takes a
 import math
 
 from cpu_fallback.evaluate.sweep import Delta, bound_for, fill, fill_own_route
-from gpuvrp._codegen.structs import DEPOT, PAD, Tables
 from gpuvrp._translator.language import Array, Long, Real, outlined, select
 from kernels import generated as code
 from kernels.evaluate.rows import sweep_row
+from kernels.evaluate.structs import DEPOT, PAD, Tables
 from kernels.generated import NARROW, VARIANTS, VECTOR_BYTES
 
 # Stretches overlap by one slot, so that one holds the moves to both sides of a stop.

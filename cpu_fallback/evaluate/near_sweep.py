@@ -2,9 +2,9 @@
 
 import math
 
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Long, Real
 from kernels.evaluate.rows import keep_best, sweep_row
+from kernels.evaluate.structs import PAD, Tables
 from kernels.generated import BY_WARP
 
 
@@ -13,9 +13,9 @@ def sweep_near(tables: Tables, part: int, parts: int, lists: bool, descends: boo
     rows = tables.place_count if BY_WARP else tables.route_start[tables.route_count] - PAD
     best, key = Real(math.inf), Long(-1)
     for row in range(PAD + rows * part // parts, PAD + rows * (part + 1) // parts):
-        if descends and not tables.awake[tables.stop_at[row]]:
+        if descends and not tables.descent.awake[tables.stop_at[row]]:
             continue
-        best, key = sweep_row(tables, row, lists, tables.best_delta[row] if descends else best, -1 if descends else key)
+        best, key = sweep_row(tables, row, lists, tables.best.delta[row] if descends else best, -1 if descends else key)
         if descends:
             keep_best(tables, row, best, key, True)
     return best, key

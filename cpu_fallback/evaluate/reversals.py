@@ -6,9 +6,9 @@ reversed run, so that none is looked up.
 
 import math
 
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Array, vectorised
 from kernels import generated as code
+from kernels.evaluate.structs import PAD, Tables
 from kernels.evaluate.sweep import key_of
 from kernels.evaluate.tables import end_of
 from kernels.generated import BLOCK, STAGED, VECTOR_BYTES
@@ -42,7 +42,7 @@ def sweep_all(
                 delta = code.extend_reversal(tables, start + lane, start + lane + length, at + lane)
                 is_wanted |= delta <= best
             for lane in range(BLOCK if is_wanted else 0):
-                delta, key = tables.staged[at + lane], key_of(tables, start + lane, start + lane + length, 0)
+                delta, key = tables.staged.wide[at + lane], key_of(tables, start + lane, start + lane + length, 0)
                 if lists and delta == delta:
                     row[key] = delta
                 elif delta < best or (delta == best and (best_key < 0 or key < best_key)):

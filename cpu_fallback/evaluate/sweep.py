@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Array, Constant, Float32, Real, inline, outlined, vectorised
 from kernels import generated as code
+from kernels.evaluate.structs import PAD, Tables
 from kernels.evaluate.sweep import delta_of, key_of, targets_of
 from kernels.generated import HAS_BETWEEN, HAS_SPARSE_TABLE, NARROW, VARIANTS, VECTOR_BYTES, VECTORISES
 

@@ -1,6 +1,6 @@
 """The tasks of kernels/evaluate/tables.py, one after another."""
 
-from gpuvrp._codegen.structs import PAD, Tables
+from kernels.evaluate.structs import PAD, Tables
 from kernels.evaluate.tables import fill_block, fill_layer_suffixes, fill_prefixes, fill_suffixes, pad_slot, place_slot
 
 

@@ -6,16 +6,12 @@ changing the ring: seen from the chain's first node, each of its steps turns a p
 
 import math
 
-from gpuvrp._codegen.structs import Ring, Search
+from cpu_fallback.search.structs import CHAIN_DEPTH, ChainStep, Reversal, Ring
 from gpuvrp._translator.language import Array, inline, select
 from kernels import generated as code
+from kernels.search.parameters import CHAIN_FIRST_OPTIONS, CHAIN_SECOND_OPTIONS, KICK_WALK
 from kernels.search.random import below, exponential
-
-# The steps of a chain, and the options that its first steps try: stronger chains against more kicks.
-_DEPTH, _FIRST, _SECOND = 12, 5, 3
-# The most steps of the walks along near nodes that choose where a kick cuts.
-_WALK = 32
-_CUT, _FROM, _TO, _RANK, _TRIED = range(_STEP_WIDTH := 5)
+from kernels.search.structs import Search
 
 
 @inline
@@ -45,7 +41,7 @@ def _reverse(ring: Ring, first: int, count: int) -> None:
     """A kick that is undone had room in the log for all its reversals."""
     _turn(ring, first, count)
     if ring.logged < ring.log_room:
-        ring.log[2 * ring.logged], ring.log[2 * ring.logged + 1] = first, count
+        ring.log[ring.logged] = Reversal(first, count)
     ring.logged += 1
 
 
@@ -58,7 +54,7 @@ def _wake(ring: Ring, node: int) -> None:
 
 def _commit(ring: Ring, first: int, depth: int) -> None:
     for step in range(depth):
-        free, near = ring.steps[step * _STEP_WIDTH + _FROM], ring.steps[step * _STEP_WIDTH + _TO]
+        free, near = ring.steps[step].free, ring.steps[step].near
         is_ahead = ring.order[_wrapped(ring, ring.place[first] + 1)] == free
         start = ring.place[free] if is_ahead else _wrapped(ring, ring.place[near] + 1)
         count = _wrapped(ring, ring.place[near if is_ahead else first] - start)
@@ -78,13 +74,13 @@ def _loosened(ring: Ring, origin: int, way: int, depth: int, near: int) -> tuple
     """After some steps: a node's place as seen from the origin, and the node before it. 0 if that link must stay."""
     cut = _wrapped(ring, (ring.place[near] - origin) * way)
     for step in range(depth):
-        turned = ring.steps[step * _STEP_WIDTH + _CUT]
+        turned = ring.steps[step].cut
         cut = select((cut > 0) & (cut < turned), turned - cut, cut)
     if cut < 3:
         return 0, 0
     place = cut - 1
     for back in range(depth - 1, -1, -1):
-        turned = ring.steps[back * _STEP_WIDTH + _CUT]
+        turned = ring.steps[back].cut
         place = select(place < turned, turned - place, place)
     node = ring.order[_wrapped(ring, origin + place * way)]
     # A link that is not in the ring was added by this chain.
@@ -98,31 +94,26 @@ def _chain(search: Search, ring: Ring, first: int, way: int) -> float:
     free = ring.order[_wrapped(ring, origin + way)]
     if _is_fixed(ring, first, free):
         return 0.0
-    ring.gains[0], ring.steps[_FROM], ring.steps[_RANK], ring.steps[_TRIED] = _length(search, first, free), free, 0, 0
+    ring.steps[0] = ChainStep(free, 0, 0, 0, 0, _length(search, first, free))
     while depth >= 0:
-        at, gain = depth * _STEP_WIDTH, ring.gains[depth]
-        free, most, chosen, loose, chosen_rank = ring.steps[at + _FROM], -math.inf, -1, 0, 0
-        for rank in range(
-            ring.near_count if ring.steps[at + _TRIED] < (_FIRST if depth == 0 else _SECOND if depth == 1 else 1) else 0
-        ):
-            near, left = (
-                ring.near[free * ring.near_count + rank],
-                gain - ring.near_length[free * ring.near_count + rank],
-            )
+        step, most, chosen, loose, chosen_rank = ring.steps[depth], -math.inf, -1, 0, 0
+        breadth = CHAIN_FIRST_OPTIONS if depth == 0 else CHAIN_SECOND_OPTIONS if depth == 1 else 1
+        row, gain = step.free * ring.near_count, step.gain
+        for rank in range(ring.near_count if step.tried < breadth else 0):
+            near, left = ring.near[row + rank], gain - ring.near_length[row + rank]
             if not left > best:
                 break
-            if not ring.steps[at + _RANK] >> rank & 1:
+            if not step.used_ranks >> rank & 1:
                 cut, node = _loosened(ring, origin, way, depth, near)
                 if cut:
                     left += _length(search, near, node)
                     if left > most:
-                        most, chosen, loose, chosen_rank, ring.steps[at + _CUT] = left, near, node, rank, cut
+                        most, chosen, loose, chosen_rank, step.cut = left, near, node, rank, cut
         if chosen >= 0:
-            ring.steps[at + _TO], depth, onward = chosen, depth + 1, at + _STEP_WIDTH
-            ring.steps[at + _RANK] |= 1 << chosen_rank
-            ring.steps[at + _TRIED] += 1
-            ring.gains[depth], ring.steps[onward + _FROM], ring.steps[onward + _RANK] = most, loose, 0
-            ring.steps[onward + _TRIED] = int(depth == _DEPTH)
+            step.near, depth = chosen, depth + 1
+            step.used_ranks |= 1 << chosen_rank
+            step.tried += 1
+            ring.steps[depth] = ChainStep(loose, 0, 0, 0, int(depth == CHAIN_DEPTH), most)
             closed = most - _length(search, loose, first)
             if closed > best:
                 best, best_depth = closed, depth
@@ -153,7 +144,7 @@ def _descend(search: Search, ring: Ring, most: int) -> float:
 def _choose_cuts(search: Search, ring: Ring, cuts: Array[int]) -> bool:
     """Four places in order, after each of which a kick may cut."""
     node = below(search, ring.size)
-    walk = 3 + below(search, _WALK)
+    walk = 3 + below(search, KICK_WALK)
     for count in range(4):
         entry = count
         while entry and cuts[entry - 1] > ring.place[node]:
@@ -171,7 +162,7 @@ def _choose_cuts(search: Search, ring: Ring, cuts: Array[int]) -> bool:
 
 def _kick(search: Search, ring: Ring) -> float:
     """A double bridge: of four stretches, the two beside the longest change places. Gives what that adds."""
-    cuts = ring.steps
+    cuts = ring.cuts
     longest, size, added = 3, 0, 0.0
     for stretch in range(4):
         count = _wrapped(ring, cuts[(stretch + 1) & 3] - cuts[stretch])
@@ -203,7 +194,7 @@ def shorten(search: Search, ring: Ring, count: int, temperature: float) -> float
         return _descend(search, ring, 16 * count)
     gained = 0.0
     for _ in range(count):
-        if _choose_cuts(search, ring, ring.steps):
+        if _choose_cuts(search, ring, ring.cuts):
             ring.logged = 0
             added = _kick(search, ring)
             gain = _descend(search, ring, 1 << 30)
@@ -212,5 +203,5 @@ def shorten(search: Search, ring: Ring, count: int, temperature: float) -> float
                 gained += gain - added
             else:
                 for entry in range(ring.logged - 1, -1, -1):
-                    _turn(ring, ring.log[2 * entry], ring.log[2 * entry + 1])
+                    _turn(ring, ring.log[entry].first, ring.log[entry].count)
     return gained

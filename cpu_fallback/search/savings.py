@@ -2,18 +2,18 @@
 
 import math
 
-from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
 from gpuvrp._translator.language import Array, Vector
 from kernels import generated as code
 from kernels.generated import MANY_PROFILES, OPTIONAL, PAIRED
-from kernels.search.nodes import insertion_cost, is_reload, is_stop, score, start_of
+from kernels.search.nodes import insertion_cost, is_reload, is_stop, start_of
 from kernels.search.routes import cut, gather, reassign, rescore, rewrite
+from kernels.search.structs import Search
 from kernels.search.undo_log import begin, change, keep, undo
 
 
 def _choose_profile(search: Search, route: int) -> None:
     """The best vehicle for a route as it is, however many of them the fleet has."""
-    best, least = search.route_profile[route], score(search, route, VALUE)
+    best, least = search.route_profile[route], search.scores[route].value
     for profile in range(search.profile_count):
         value = code.value_with_vehicle(search, route, profile)
         if value < least:
@@ -28,7 +28,7 @@ def rank(search: Search, first: int, last: int, count: int, savings: Array[float
         for number in range(count):
             other, saving = search.near[stop * search.near_count + number], -math.inf
             if other >= 0:
-                saving = score(search, search.route_of[other], VALUE) - insertion_cost(search, stop, other)
+                saving = search.scores[search.route_of[other]].value - insertion_cost(search, stop, other)
             savings[stop * count + number] = saving
 
 
@@ -57,7 +57,7 @@ def merge(search: Search, stops: Vector[int], others: Vector[int]) -> None:
             continue
         if not is_first and is_stop(search, search.next[other]):
             continue
-        overload = score(search, front, OVERLOAD) + score(search, back, OVERLOAD)
+        overload = search.scores[front].overload + search.scores[back].overload
         begin(search)
         size = gather(search, start_of(search, front) + (not is_last), stop, 1 if is_last else -1, 0)
         size = gather(search, other, start_of(search, back) + is_first, 1 if is_first else -1, size)
@@ -67,7 +67,7 @@ def merge(search: Search, stops: Vector[int], others: Vector[int]) -> None:
         rewrite(search, front, 0, size)
         if MANY_PROFILES:
             _choose_profile(search, front)
-        if change(search) <= 0 and score(search, front, OVERLOAD) <= overload:
+        if change(search) <= 0 and search.scores[front].overload <= overload:
             keep(search)
         else:
             undo(search)
@@ -79,7 +79,7 @@ def shed(search: Search) -> None:
         return
     for route in range(search.profile_count, search.routes_used):
         stop = search.previous[start_of(search, route) + 1]
-        while is_stop(search, stop) and score(search, route, OVERLOAD) > 0:
+        while is_stop(search, stop) and search.scores[route].overload > 0:
             before = search.previous[stop]
             if search.prize[stop] < math.inf and not is_reload(search, stop):
                 begin(search)

@@ -2,9 +2,9 @@
 
 import math
 
-from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import Matrix, Vector
 from kernels.search.nodes import insertion_cost, length
+from kernels.search.structs import Search
 
 
 def probe(

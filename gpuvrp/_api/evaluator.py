@@ -14,6 +14,7 @@ from gpuvrp._api.tracker import Tracker
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.evaluate.decoding import Layout
 from gpuvrp._backends.evaluate.sweeper import Scored
+from gpuvrp._backends.selection.devices import warn_of
 from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._model.checks import Floats, Integers, amount, tidy, whole
@@ -26,7 +27,6 @@ from gpuvrp._objects.neighbourhood import Move, Neighbourhood, Origin
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
-from gpuvrp._search.parallel.fallback import warn_of
 
 Solutions = Solution | Sequence[Solution]
 Answer = TypeVar("Answer")
@@ -40,7 +40,7 @@ class Evaluator:
     Args:
         problem: The problem.
         objective: The cost of one route. Default: the costs of the fleet.
-        backend: cpu, cuda, jax, auto, or one GPU, as cuda:1.
+        backend: cpu, numba, cuda, jax, auto, or one GPU, as cuda:1.
         threads: How many share the work on the CPU.
         penalty: The price of a unit of excess over a limit.
 
@@ -65,17 +65,22 @@ class Evaluator:
             self._use(scoring.backend)
         except BackendError as error:
             self._fall_back(error)
-        compiled = (lambda routes: self._sweeper.values([routes])[0]) if self.backend == "cpu" else None
+        compiled = (lambda routes: self._sweeper.values([routes])[0]) if self.backend in ("cpu", "numba") else None
         crosscheck(scoring.slots.program, scoring.penalties, compiled)
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
 
+    @property
+    def backend(self) -> str:
+        """What scores the moves: cpu, numba, cuda or jax."""
+        return self._scoring.loader.backend if self._device == "cpu" else self._device
+
     def _use(self, backend: str) -> None:
-        self.backend = backend.partition(":")[0]
+        self._device = backend.partition(":")[0]
         self._sweeper = self._scoring.sweeper(backend)
 
     def _fall_back(self, error: BackendError) -> None:
-        if not (self._scoring.is_auto and self.backend == "cuda"):
+        if not (self._scoring.is_auto and self._device == "cuda"):
             raise error
         warn_of(error)
         self._use("cpu")
@@ -309,7 +314,7 @@ class Evaluator:
         flats = [plan.routes if plan.routes.sizes.all() else plan.routes.used() for plan in plans]
         with self._lock:
             try:
-                with cuda.guarded() if self.backend == "cuda" else nullcontext():
+                with cuda.guarded() if self._device == "cuda" else nullcontext():
                     results = run(solutions, flats)
             except BackendError as error:
                 self._fall_back(error)

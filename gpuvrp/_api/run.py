@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from gpuvrp._api.result import Result
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._compiler.verdict import judge
 from gpuvrp._exact import methods
@@ -18,18 +19,21 @@ from gpuvrp._objects.findings import Progress, Status, Unserved
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
 from gpuvrp._rules.obstacles import Obstacle, obstacles
-from gpuvrp._search.pipeline import Heuristic, Settings
+from gpuvrp._search import pipeline
+from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.parameters import (
+    BEFORE_PROOF,
+    LEAST_BEFORE_PROOF,
+    MOST_BEFORE_PROOF,
+    RANKING_SHARE,
+    SHARE_BEFORE_PROOF,
+)
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.variants.balancing import search_balanced
 from gpuvrp._search.variants.ranking import only, search_ranked
 from gpuvrp._search.variants.reloading import search_reloading
 from gpuvrp._search.variants.searches import Report
 from gpuvrp._search.variants.splitting import search_split
-
-# Before a proof, the heuristic gets this many iterations per pair of stops, within these limits and this share of time.
-_BEFORE_PROOF, _LEAST_BEFORE_PROOF, _MOST_BEFORE_PROOF, _SHARE_BEFORE_PROOF = 60, 2000, 400_000, 0.3
-# With unserved stops and the fewest vehicles, the share of the budget that settles which stops are served.
-_SHARE_OF_RANKING = 0.4
 
 
 def with_reasons(problem: ProblemData, stops: Iterable[int], barred: Mapping[int, Obstacle]) -> tuple[Unserved, ...]:
@@ -83,7 +87,7 @@ class Run:
             return solution_of(self.problem, search(data, start, budget, report))
         self.barred = obstacles(data, costing.rules(data), data.column("is_depot") == 0)
         settings, self.settings = self.settings, replace(self.settings, fewest_vehicles=False)
-        share = budget.part(_SHARE_OF_RANKING) if settings.fewest_vehicles else budget
+        share = budget.part(RANKING_SHARE) if settings.fewest_vehicles else budget
         routes = search_ranked(search, costing, np.array([*self.barred], dtype=int), data, start, share, report)
         if settings.fewest_vehicles and len(routes.stops):
             served = np.intersect1d(with_twins(data, routes.stops), data.stops)
@@ -93,8 +97,8 @@ class Run:
 
     def _anneal(self, problem: ProblemData, initial: Routes | None, budget: Budget, report: Report) -> Routes:
         """Each search of one solve has a seed of its own."""
-        heuristic = Heuristic(problem, replace(self.settings, seed=self.settings.seed + self.budget.done), budget)
-        routes, self.backend = heuristic.run(initial, report), heuristic.backend
+        settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
+        routes, self.backend = pipeline.search(SearchContext(problem, settings, budget), initial, report)
         return routes
 
     def split(self, initial: Solution | None) -> Solution:
@@ -118,10 +122,10 @@ class Run:
 
     def exact(self, method: str, initial: Solution | None, options: methods.Options) -> Result:
         problem, budget = self.problem, self.budget
-        count = min(max(_BEFORE_PROOF * len(problem.stops) ** 2, _LEAST_BEFORE_PROOF), _MOST_BEFORE_PROOF)
+        count = min(max(BEFORE_PROOF * len(problem.stops) ** 2, LEAST_BEFORE_PROOF), MOST_BEFORE_PROOF)
         if method in ("one-trees", "pseudo-routes", "subsets"):  # These are far easier, or need no good start.
-            count = max(count // 10, _LEAST_BEFORE_PROOF)
-        start = self.search(initial, budget.part(_SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
+            count = max(count // 10, LEAST_BEFORE_PROOF)
+        start = self.search(initial, budget.part(SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
         budget.iterations = None
         try:
             routes, bound, proved = methods.prove(
@@ -149,7 +153,9 @@ class Run:
             cost=verdict.cost if verdict.feasible else None,
             solution=solution,
             bound=bound and tidy(float(bound)),
-            backend=self.backend.partition(":")[0],
+            backend=KernelLoader(self.settings.backend, budget.clock).backend
+            if self.backend == "cpu"
+            else self.backend.partition(":")[0],
             seconds=budget.elapsed(),
             compile_seconds=budget.clock.seconds,
             iterations=budget.done,

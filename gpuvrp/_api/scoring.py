@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.evaluate.sweeper import Sweeper
 from gpuvrp._backends.evaluate.tenths import InTenths, in_tenths
 from gpuvrp._backends.evaluate.tracked import Tracked
@@ -50,6 +51,7 @@ class Scoring:
         self.slots = Slots(costing.program(self.data))
         self.limits, self.penalties = list(self.slots.program.limits), arrays.equal_penalties(self.slots, penalty)
         self.is_auto, self.backend = backend == "auto", devices.checked_name(backend)
+        self.loader = KernelLoader(backend, self.clock)
         if self.is_auto and problem.size >= devices.LEAST_STOPS:
             work = "sweeps", devices.kind_of(self.slots.program), threads
             self.backend = devices.measured(work, self_check.of_sweeps, self._gpu_wins, self.clock)
@@ -63,7 +65,7 @@ class Scoring:
         )
 
     def sweeper(self, backend: str) -> Sweeper:
-        make = partial(choice.sweeper, backend, threads=self.threads, clock=self.clock)
+        make = partial(choice.sweeper, backend, threads=self.threads, loader=self.loader)
         scaled = None if backend == "jax" else in_tenths(self.slots.program)
         return InTenths(scaled, self.penalties, make) if scaled else make(self.slots, self.penalties)
 
@@ -83,7 +85,7 @@ class Scoring:
         penalties = np.tile(self.penalties, (len(logs), 1))
         # A step of a tracker is a few microseconds of work, which no launch can match.
         return choice.tracked(
-            "cpu" if self.is_auto else self.backend, self.slots, logs, penalties, self.threads, self.clock
+            "cpu" if self.is_auto else self.backend, self.slots, logs, penalties, self.threads, self.loader
         )
 
     def partners(self, move: str, neighbours: int | None) -> Integers:

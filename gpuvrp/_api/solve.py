@@ -13,6 +13,8 @@ import numpy as np
 from gpuvrp._api.result import Result
 from gpuvrp._api.run import Run, with_reasons
 from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.cpu.loader import KernelLoader
+from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._backends.selection import devices
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
@@ -29,8 +31,8 @@ from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, solution_of
 from gpuvrp._rules.obstacles import impossibility
 from gpuvrp._rules.replanning import fixed_stops
+from gpuvrp._search.context import Settings
 from gpuvrp._search.parallel import self_check
-from gpuvrp._search.pipeline import Settings
 
 _DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.
@@ -70,7 +72,7 @@ def solve(
         iterations: How many changes to try.
         seed: Of the random numbers.
         threads: Default: every core.
-        backend: auto, cpu, jax, cuda, or one GPU, as cuda:1.
+        backend: auto, cpu, numba, jax, cuda, or one GPU, as cuda:1.
         initial: A solution to start from. It need not be feasible or complete.
         callback: Is given the `Progress` between rounds, and ends the search by returning True.
         fewest_vehicles: Whether the number of routes counts before the cost.
@@ -125,18 +127,19 @@ def solve(
         raise InputError(f"unserved stops cannot be allowed together with {'split deliveries' if split else 'a proof'}")
     if options.cuts and method != "branch-and-cut":
         logging.getLogger("gpuvrp").warning(f"The cuts are not used, because this problem is proved by {method}.")
-    backend = devices.checked_name(backend)
-    if client is not None:
-        if backend not in ("auto", "cpu"):
-            warnings.warn(
-                f"the regions of one problem run on a cluster's CPUs, and not on {backend}",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+    # A job of a batch on a GPU is given its runner in place of a name.
+    runner = backend if isinstance(backend, DeviceRunner) else None
+    backend = "cuda" if runner else devices.checked_name(backend)
+    if client is not None and backend not in ("auto", "cpu", "numba"):
+        warnings.warn(
+            f"the regions of one problem run on a cluster's CPUs, and not on {backend}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
         backend = "cpu"
-    if devices.HOSTING.runner is None:
+    if runner is None:
         backend = devices.resolve(backend, self_check.of_search, budget.clock)
-    settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles))
+    settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles), runner)
     barred, reasons = impossibility(data, costing.rules(data), _required(data, allow_unserved), split)
     if reasons:
         costing.program(data)  # An objective that cannot be used is the more basic fault.
@@ -144,6 +147,7 @@ def solve(
             status="infeasible",
             cost=None,
             solution=Solution(problem, []),
+            backend=KernelLoader(backend, budget.clock).backend,
             violations=tuple(reasons),
             unserved=with_reasons(data, barred, barred),
             seconds=budget.elapsed(),
@@ -165,7 +169,7 @@ def solve(
             return run.result(run.split(initial))
         if method is None:
             return run.result(run.search(initial, budget))
-        return run.exact(method, initial, options)
+        return run.exact(method, initial, options._replace(backend=backend))
 
 
 class _AtMost(float):

@@ -55,15 +55,31 @@ def write(name: str, content: bytes, source: str) -> None:
     Several processes may write at once, and any may be killed, so each file appears by one rename. A file that cannot
     be written only costs the next process a compile.
     """
-    for suffix, data in ((".py", source.encode()), (".kernels", _digest(name, content) + content)):
-        draft = directory() / f"{name}.{os.urandom(8).hex()}.draft"
-        with contextlib.suppress(OSError):
-            try:
-                draft.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(data)
-                draft.replace(directory() / f"{name}{suffix}")
-            finally:
-                draft.unlink(missing_ok=True)
+    _replace(f"{name}.py", source.encode())
+    _replace(f"{name}.kernels", _digest(name, content) + content)
+
+
+def kept(name: str, content: bytes) -> Path | None:
+    """A file with this content, or None if none can be written. One that has it already is left untouched."""
+    path = directory() / name
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == content:
+            return path
+    return path if _replace(name, content) else None
+
+
+def _replace(name: str, content: bytes) -> bool:
+    path = directory() / name
+    draft = path.with_suffix(f".{os.urandom(8).hex()}.draft")
+    with contextlib.suppress(OSError):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content)
+            draft.replace(path)
+            return True
+        finally:
+            draft.unlink(missing_ok=True)
+    return False
 
 
 def _digest(name: str, content: bytes) -> bytes:

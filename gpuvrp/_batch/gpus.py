@@ -7,12 +7,12 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
 from gpuvrp._backends.cuda.runner import CudaRunner
-from gpuvrp._backends.search.gpu_search import DeviceRunner, GpuSearchData, RoundParameters, RoundReport
-from gpuvrp._backends.selection.devices import HOSTING
+from gpuvrp._backends.search.gpu_search import DeviceRunner, GpuSearchData, RoundReport
 from gpuvrp._batch.workers import Done, Job, Outcomes, end_with_parent, on_runners
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Keywords
+from gpuvrp._structs import RoundParameters
 
 # Jobs on one GPU at once: fewer leave it idle while they start and end, and more leave each fewer blocks.
 JOBS_PER_GPU = 64
@@ -47,7 +47,7 @@ class _JobRunner(CudaRunner):
         return blocks
 
     def serve(self, line: Connection, job: object) -> Keywords:
-        """Have another process run a job, and be the venue of its search."""
+        """Have another process run a job, and run its search on the GPU."""
         line.send(job)
         while True:
             kind, content = line.recv()
@@ -60,8 +60,8 @@ class _JobRunner(CudaRunner):
                     line.send(error)
 
 
-class _Remote:
-    """The venue of a job in a process that does not own the GPU."""
+class _Remote(DeviceRunner):
+    """The runner of a job in a process that does not own the GPU."""
 
     def __init__(self, line: Connection, jobs: int) -> None:
         self._line, self.jobs = line, jobs
@@ -85,12 +85,7 @@ def _or_raise(answer: Keywords) -> Keywords:
     return answer
 
 
-def _hosted(runner: DeviceRunner, function: Callable[[Job], Done], job: Job) -> Done:
-    HOSTING.runner = runner
-    return function(job)
-
-
-def _work(function: Callable[[Job], Done], lines: list[Connection], jobs: int) -> None:
+def _work(function: Callable[[Job, DeviceRunner], Done], lines: list[Connection], jobs: int) -> None:
     """A process with a thread for each line."""
 
     def work(line: Connection) -> None:
@@ -98,7 +93,7 @@ def _work(function: Callable[[Job], Done], lines: list[Connection], jobs: int) -
             while True:
                 job = line.recv()
                 try:
-                    answer: Done | Exception = _hosted(_Remote(line, jobs), function, job)
+                    answer: Done | Exception = function(job, _Remote(line, jobs))
                 except Exception as error:
                     answer = error
                 line.send(("done", answer))
@@ -109,7 +104,11 @@ def _work(function: Callable[[Job], Done], lines: list[Connection], jobs: int) -
 
 
 def on_gpus(
-    function: Callable[[Job], Done], jobs: Sequence[Job], gpus: Sequence[str], workers: int, isolated: bool
+    function: Callable[[Job, DeviceRunner], Done],
+    jobs: Sequence[Job],
+    gpus: Sequence[str],
+    workers: int,
+    isolated: bool,
 ) -> Outcomes[Done]:
     """`isolated` jobs are read, started and checked in so many processes, and others on threads."""
     each = min(JOBS_PER_GPU, -(-len(jobs) // len(gpus)))
@@ -135,7 +134,7 @@ def on_gpus(
         def run(job: Job) -> Done:
             with job_runner.taken():
                 if not (isolated and processes[worker % workers].is_alive()):
-                    return _hosted(job_runner, function, job)
+                    return function(job, job_runner)
                 try:
                     return job_runner.serve(pipes[worker][0], job)
                 except (EOFError, ConnectionError):

@@ -12,7 +12,9 @@ from functools import partial
 from gpuvrp._api.result import Result
 from gpuvrp._api.solve import solve
 from gpuvrp._backends.cpu.host import cores
+from gpuvrp._backends.cpu.loader import working_compiler
 from gpuvrp._backends.cuda import device as cuda
+from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._backends.selection import devices
 from gpuvrp._batch import gpus
 from gpuvrp._batch import workers as pools
@@ -27,8 +29,10 @@ from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import Objective, costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
+from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.parallel import self_check
-from gpuvrp._search.pipeline import Heuristic, Settings
+from gpuvrp._search.parallel.device_choice import faster_device
 
 # A problem, its objective, and whether the jobs have a time limit.
 Sample = tuple[Problem, RouteFunction | None, bool]
@@ -36,7 +40,7 @@ _Job = tuple[Problem, RouteFunction | bytes | None, dict[str, Keywords]]
 
 
 def run_jobs(
-    function: Callable[[Job], Done],
+    function: Callable[..., Done],
     jobs: Callable[[str], Sequence[Job]],
     count: int,
     backend: str,
@@ -45,7 +49,9 @@ def run_jobs(
     isolated: bool,
     sample: Callable[[], Sample | None],
 ) -> Outcomes[Done]:
-    """`jobs` makes the jobs for a back end. On the cores of this machine, `isolated` jobs run in processes.
+    """`function` takes a job and, on a GPU, its runner. `jobs` makes the jobs for a back end.
+
+    On the cores of this machine, `isolated` jobs run in processes.
 
     `auto` decides by a `sample` of the jobs.
     """
@@ -56,7 +62,9 @@ def run_jobs(
     usable = _gpus(backend, count, width, sample)
     if usable:
         return gpus.on_gpus(function, jobs("cuda"), usable, width, isolated)
-    backend, count = "jax" if backend == "jax" else "cpu", width
+    count = width
+    if backend not in ("jax", "numba", "cpu"):
+        backend = working_compiler()
     if isolated:
         return pools.on_processes(function, jobs(backend), count)
     return pools.on_threads(function, jobs(backend), count)
@@ -70,8 +78,10 @@ def _gpus(backend: str, count: int, width: int, sample: Callable[[], Sample | No
         # Under a time limit a job must be served as well by the GPU. Otherwise it is the whole batch that counts.
         jobs = min(count, gpus.JOBS_PER_GPU)
         with suppress(InputError):
-            heuristic = Heuristic(data_of(problem), Settings(costing_of(objective)), Budget(math.inf, None, 0, clock))
-            backend = heuristic.chosen(lambda: heuristic.start(None), jobs, 1 if is_timed else min(1, width / jobs))
+            context = SearchContext(data_of(problem), Settings(costing_of(objective)), Budget(math.inf, None, 0, clock))
+            backend = faster_device(
+                context, lambda: first_solution(context, None), jobs, 1 if is_timed else min(1, width / jobs)
+            )
     if not backend.startswith("cuda"):
         return []
     wanted, usable = cuda.gpus() if is_auto or backend == "cuda" else [backend], []
@@ -85,13 +95,16 @@ def _gpus(backend: str, count: int, width: int, sample: Callable[[], Sample | No
     return [gpu for gpu in usable if gpu != "cpu"]
 
 
-def _solve(job: _Job, callback: Callable[[Progress], object] | None = None) -> Result:
+def _solve(
+    job: _Job, runner: DeviceRunner | None = None, callback: Callable[[Progress], object] | None = None
+) -> Result:
     problem, objective, options = job
     if isinstance(objective, bytes):
         from gpuvrp._compiler import shipping
 
         objective = Objective(*shipping.unpack(objective))
-    return solve(problem, objective, callback=callback, **options)
+    given: dict[str, Keywords] = options | {"backend": runner or options["backend"]}
+    return solve(problem, objective, callback=callback, **given)
 
 
 def solve_many(

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import gpuvrp
 from gpuvrp._api.solve import remaining
+from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._batch.folder import COLUMNS, Entry, Folder, Row, digest
 from gpuvrp._batch.many import Sample, run_jobs
 from gpuvrp._cli import options, report
@@ -36,7 +37,7 @@ class Job(NamedTuple):
     solving: dict[str, Keywords]
 
 
-def run_job(job: Job) -> tuple[Row, str | None]:
+def run_job(job: Job, runner: DeviceRunner | None = None) -> tuple[Row, str | None]:
     """A row of the summary, and the text of the solution."""
     started = time.perf_counter()
     problem = reading.read(job.file, **job.reading)
@@ -45,6 +46,7 @@ def run_job(job: Job) -> tuple[Row, str | None]:
     spent = time.perf_counter() - started
     endless = job.solving["iterations"] is not None or job.solving["exact"]
     solving: dict[str, Keywords] = job.solving | {"time_limit": remaining(job.solving["time_limit"], endless, spent)}
+    solving["backend"] = runner or solving["backend"]
     result = gpuvrp.solve(problem, objective, **solving)
     row: Row = {
         "status": result.status,

@@ -18,7 +18,18 @@ from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy
 from gpuvrp._search.parallel import self_check
 
-_PACKAGES = ("gpuvrp", "numpy", "llvmlite", "scipy", "jax", "pyscipopt", "distributed", "matplotlib", "openpyxl")
+_PACKAGES = (
+    "gpuvrp",
+    "numpy",
+    "llvmlite",
+    "numba",
+    "scipy",
+    "jax",
+    "pyscipopt",
+    "distributed",
+    "matplotlib",
+    "openpyxl",
+)
 
 
 def doctor(
@@ -53,6 +64,7 @@ def describe_machine() -> None:
     vectors = [name for name in ("avx2", "avx512f", "neon") if binding.get_host_cpu_features().get(name)]
     print(f"cache: {cache.directory()}")
     print(f"back end cpu: {binding.get_host_cpu_name()}, {cores()} cores, vectors: {', '.join(vectors) or 'basic'}")
+    print("back end numba: the same kernels, compiled by numba")
     print(f"back end jax: {'not available' if _version('jax') == 'not installed' else 'available'}")
     cupy = cuda.load_cupy()
     print(f"back end cuda: CuPy {cupy.__version__}, driver {cupy.cuda.runtime.driverGetVersion()}")

@@ -37,7 +37,7 @@ Iterations = Annotated[
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")]
 Threads = Annotated[int | None, Option(metavar="N", min=1, help="Default: every core.")]
-Backend = Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda, jax, or one GPU, as cuda:1.")]
+Backend = Annotated[str, Option(metavar="NAME", help="auto, cpu, numba, cuda, jax, or one GPU, as cuda:1.")]
 FewestVehicles = Annotated[
     bool, Option("--fewest-vehicles", help="Minimise the number of routes first, and then the cost.")
 ]

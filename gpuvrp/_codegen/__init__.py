@@ -1,1 +1,1 @@
-"""From (objective, move) to routines, and from routines to numba, CUDA C++ and JAX source."""
+"""From (objective, move) to routines, and from routines to source in the kernel language and for JAX."""

@@ -9,11 +9,11 @@ from gpuvrp._codegen.pair_check import PairCheck
 from gpuvrp._codegen.routine import Module, Precision, Routine, Store
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._codegen.summaries import Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.segments import CASES, Facts, Head, Point, Run, Segment, Tail, is_carried
+from gpuvrp._structs import Staging, Tables, Tracking
 
 _LIES = {"between": "between two routes", "ahead": "on one route, b after a", "behind": "on one route, b before a"}
 # A level whose blocks are longer than any route.
@@ -53,7 +53,7 @@ class MoveWriter:
 
         With `narrow`, the rows are for computing in float32.
         """
-        array, precision = (Tables.narrow_staged, Precision.NARROW) if narrow else (Tables.staged, Precision.REAL)
+        array, precision = (Staging.narrow, Precision.NARROW) if narrow else (Staging.wide, Precision.REAL)
         slots, (a, b) = self.slots, self.bases
         carried, level = slots.argument("carried", Type.REAL), slots.argument("level")
         stager, staged, rows = Stager({a: ON_A, level: ON_A, b: ON_B, carried: ON_BOTH}), dict[Value, int](), []
@@ -95,12 +95,12 @@ class MoveWriter:
         plain, places = self._plain_routines(), {key: at + _BLOCK * n for n, key in enumerate(algebra.run.varying, 1)}
 
         def keep(run: Summary) -> list[Store]:
-            return [Store(Tables.staged, place, algebra.entry(run, key)) for key, place in places.items()]
+            return [Store(Staging.wide, place, algebra.entry(run, key)) for key, place in places.items()]
 
-        shorter = algebra.run.read(lambda key: slots.load(Tables.staged, places[key]))
+        shorter = algebra.run.read(lambda key: slots.load(Staging.wide, places[key]))
         self._reversal = algebra.compose(slots.leg_into(b, a, -1), shorter)
         delta = self.graph.select(slots.real(b - a) <= slots.field("remaining", a), self._score("ahead"), math.nan)
-        stores = [*keep(self._reversal), Store(Tables.staged, at, delta)]
+        stores = [*keep(self._reversal), Store(Staging.wide, at, delta)]
         routines = [
             Routine("begin_reversal", "A run of one stop.", [at], stores=keep(algebra.identity())),
             Routine("extend_reversal", "Take slot b into the run from slot a.", [a, b, at], [delta], stores=stores),
@@ -264,8 +264,8 @@ class MoveWriter:
                     assert not isinstance(segment, Head)
                     source = self.bases[segment.first.base]
                     last = self._slot(segment.last) if isinstance(segment, Run) else slots.last_stop_of(source)
-                    counts[case] += slots.load(Tables.frozen_count, last)
-                    counts[case] -= slots.load(Tables.frozen_count, self._slot(segment.first) - 1)
+                    counts[case] += slots.load(Tracking.frozen_count, last)
+                    counts[case] -= slots.load(Tracking.frozen_count, self._slot(segment.first) - 1)
         is_within = slots.load(Tables.route_at, a).equals(slots.load(Tables.route_at, b))
         count = self.graph.select(
             is_within, self.graph.select(b > a, counts["ahead"], counts["behind"]), counts["between"]

@@ -9,17 +9,17 @@ from dataclasses import replace
 
 from gpuvrp._codegen.joining import Layout, Piece
 from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Precision, Routine, Store
-from gpuvrp._codegen.structs import COST, FLOOR, OVERLOAD, SCORE_WIDTH, VALUE, Search
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
 from gpuvrp._rules import Prizes, owner_of
+from gpuvrp._structs import Limits, Scores, Search
 
 
 class Links(Layout):
     """A vehicle is located by the number of its route."""
 
-    penalties = Search.penalties
+    penalties = Limits.penalties
 
     def __init__(self, program: Program, has_sites: bool = False) -> None:
         super().__init__(program)
@@ -62,8 +62,8 @@ class Links(Layout):
     def total(self, key: Hashable) -> Value:
         return self.load(Search.route_table, self.total_at(key)).named(self.route_fields.labels[key])
 
-    def score_at(self, column: int) -> Value:
-        return self.route * SCORE_WIDTH + column
+    def score(self, member: str) -> Value:
+        return self.load(Search.scores, self.route, getattr(Scores, member))
 
     def vehicle(self, vehicle: Value) -> Columns:
         width = len(self.route_fields)
@@ -231,14 +231,14 @@ class Links(Layout):
         used = self.load(Search.route_size, self.route) > 0
         cost, overs = self.evaluate(self.route, [self._whole()])
         excesses = [self.excess(limit, over) for limit, over in enumerate(overs)]
-        severe = [excess * self.load(Search.severity, limit) for limit, excess in enumerate(excesses)]
+        severe = [excess * self.load(Limits.severity, limit) for limit, excess in enumerate(excesses)]
         scores = {
-            VALUE: cost + self.penalty(dict(enumerate(overs))),
-            COST: cost,
-            OVERLOAD: sum(severe, self.graph.literal(0)),
-            FLOOR: self.penalty({limit: overs[limit] for limit in self._order_free()}),
+            "value": cost + self.penalty(dict(enumerate(overs))),
+            "cost": cost,
+            "overload": sum(severe, self.graph.literal(0)),
+            "floor": self.penalty({limit: overs[limit] for limit in self._order_free()}),
         }
-        stores = [Store(Search.scores, self.score_at(column), score) for column, score in scores.items()]
+        stores = [Store(Search.scores, self.route, score, getattr(Scores, name)) for name, score in scores.items()]
         stores += [
             Store(Search.route_table, self.total_at(("excess", limit)), each) for limit, each in enumerate(excesses)
         ]
@@ -271,11 +271,9 @@ class Links(Layout):
             leg = self.leg(before, after)
             others = Summary({key: total - leg.values[key] for key, total in self._sums().items()}, anchored=True)
             head, tail = Piece(self.start, before, others), self.single(after)
-        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.load(
-            Search.scores, self.score_at(VALUE)
-        )
+        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.score("value")
         shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)], self.waived)
-        estimate = shifted - self.load(Search.scores, self.score_at(VALUE))
+        estimate = shifted - self.score("value")
         unloaded = {self.field(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([estimate], lambda node, _: self.graph.literal(0) if node in unloaded else None)
         place = [self.route, before, self.node, after]
@@ -325,7 +323,7 @@ class Links(Layout):
                 [head, self.single(self.node), replace(self.tail(after), is_shifted=is_shifted)],
                 self.waived if is_shifted else None,
             )
-            - self.load(Search.scores, self.score_at(VALUE))
+            - self.score("value")
             for is_shifted in (False, True)
         )
         doc = "What a pickup and its delivery add, given the prefix up to the node before the delivery."
@@ -355,7 +353,7 @@ class Links(Layout):
         finals = {number: self.total(("sum", number)) + leg.values[number] for number in self.sums}
         overs = list(self.program.limits.values())
         free = {limit: self.bind([overs[limit]], vehicle, variables=finals)[0] for limit in self._order_free()}
-        floor = self.penalty(free) - self.load(Search.scores, self.score_at(FLOOR)) if free else self.graph.literal(0)
+        floor = self.penalty(free) - self.score("floor") if free else self.graph.literal(0)
         doc = "The penalty that a node adds to a route wherever it is put."
         return Routine("insertion_floor", doc, [self.route, self.node], [floor], precision=Precision.PENALISED)
 

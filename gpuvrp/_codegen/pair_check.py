@@ -8,10 +8,9 @@ from collections.abc import Callable
 
 from gpuvrp._codegen.routine import Carried, Routine
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Type, Value
-from gpuvrp._moves.plans import MAX_SEGMENTS
 from gpuvrp._moves.segments import Head, Point, Run, Shapes, Tail
+from gpuvrp._structs import MAX_SEGMENTS, Tables
 
 
 class PairCheck:

@@ -4,9 +4,9 @@ from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.joining import Piece
 from gpuvrp._codegen.routine import Module, Routine
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Value
-from gpuvrp._moves.declarations import EXTRACT, INSERT, MOVES, PLACEMENTS
+from gpuvrp._moves.declarations import MOVES, PLACEMENTS
+from gpuvrp._structs import EXTRACT, INSERT, Tables
 
 
 def move_module(slots: Slots, name: str) -> Module:

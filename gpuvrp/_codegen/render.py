@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 
-from gpuvrp._codegen.routine import Module, Routine, Store, identifier
+from gpuvrp._codegen.routine import Module, Routine, Store, entry_pattern, identifier
 from gpuvrp._compiler.graph import Type, Value
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "lt": "<", "le": "<=", "eq": "==", "xor": "^"}
@@ -47,7 +47,7 @@ class Renderer(ABC):
         if name in ("argument", "symbol"):
             return node.name
         if name in ("field", "load"):
-            return f"{self.struct}.{node.name}" + "".join(f"[{bare(at)}]" for at in operands)
+            return f"{self.struct}.{node.name.format(*map(bare, operands))}"
         if name == "item":
             return f"{operands[0]}[{node.whole}]"
         if name == "neg":
@@ -90,9 +90,9 @@ class Renderer(ABC):
                 lines.append(f"{name} = {bare(text)}")
                 text = name
             texts[node] = text
-        lines += [
-            f"{self.struct}.{each.array.name}[{bare(texts[each.at])}] = {bare(texts[each.value])}" for each in stores
-        ]
+        for each in stores:
+            entry = entry_pattern(each.array, each.member).format(bare(texts[each.at]))
+            lines.append(f"{self.struct}.{entry} = {bare(texts[each.value])}")
         return lines, [bare(texts[value]) for value in values]
 
     def expression(self, value: Value) -> str:

@@ -5,14 +5,16 @@ from dataclasses import replace
 from gpuvrp._codegen.render import Renderer, bare, indented
 from gpuvrp._codegen.routine import Module, Precision, Routine
 from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._structs import Common, Search, Tables
 
 _FUNCTIONS = {name: name for name in ("max", "min", "abs", "select", "rint", "bit_length")}
 # An index goes by way of 32 bits, for which processors before AVX-512 have a vector instruction.
 _FUNCTIONS |= {"floordiv": "floor_divide", "mod": "modulo", "to_index": "Int32"}
+_FOLDERS: dict[type, str] = {Common: "common", Tables: "evaluate", Search: "search"}
 _IMPORTS = """
-from gpuvrp._codegen.structs import {}
 from gpuvrp._translator.language import Float32, Int32, Real, bit_length, inline, rint, select
 from kernels.common.numbers import floor_divide, floored_hypot, modulo, rounded_hypot
+from kernels.{}.structs import {}
 """
 
 
@@ -91,4 +93,4 @@ def _gaps(root: Value) -> list[Value]:
 def render(module: Module, device: dict[str, int], in_float32: bool = False) -> str:
     """`device` holds the constants that describe it."""
     renderer = _KernelRenderer(replace(module, constants=device | module.constants), in_float32)
-    return renderer.text(_IMPORTS.format(module.struct.__name__))
+    return renderer.text(_IMPORTS.format(_FOLDERS[module.struct], module.struct.__name__))

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._codegen.structs import Common
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
 from gpuvrp._model.checks import Floats
+from gpuvrp._structs import Common
 from gpuvrp._translator.language import Field, Scalar, Struct
 
 # Reads a column of a stop or vehicle, by name.
@@ -22,6 +22,13 @@ class Store(NamedTuple):
     array: Field
     at: Value
     value: Value
+    # In an array of records.
+    member: Field | None = None
+
+
+def entry_pattern(array: Field, member: Field | None) -> str:
+    """The text of an entry, with braces in place of its index."""
+    return f"{array.path}[{{}}]" + (f".{member.name}" if member else "")
 
 
 class Carried(NamedTuple):
@@ -38,7 +45,7 @@ class Precision(Enum):
     REAL = "Real"
     # It computes in float32 whatever the tables hold.
     NARROW = "Float32"
-    # Its result has the penalty in it.
+    # Its result has penalties in it.
     PENALISED = "float"
 
 
@@ -130,11 +137,12 @@ class Builder:
         return self.graph.literal(number, Type.INDEX)
 
     def scalar(self, member: Field) -> Value:
-        return self.graph.node("field", type=Type.INDEX, detail=member.name)
+        return self.graph.node("field", type=Type.INDEX, detail=member.path)
 
-    def load(self, array: Field, at: Value | int) -> Value:
-        type = Type.INDEX if array.scalar in (Scalar.INT32, Scalar.INT64) else Type.REAL
-        return self.graph.node("load", self.index(at) if isinstance(at, int) else at, type=type, detail=array.name)
+    def load(self, array: Field, at: Value | int, member: Field | None = None) -> Value:
+        type = Type.INDEX if (member or array).kind in (Scalar.INT32, Scalar.INT64) else Type.REAL
+        index = self.index(at) if isinstance(at, int) else at
+        return self.graph.node("load", index, type=type, detail=entry_pattern(array, member))
 
     def real(self, number: Value | int) -> Value:
         if isinstance(number, int):

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 from gpuvrp._codegen.routine import Module, Routine, Store
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._compiler.graph import Value
+from gpuvrp._structs import Tables
 
 
 def scanning_module(slots: Slots) -> Module:

@@ -10,11 +10,11 @@ import numpy as np
 
 from gpuvrp._codegen.joining import Layout, Piece
 from gpuvrp._codegen.routine import Columns, Fields, Module, Routine, Store
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
 from gpuvrp._model.checks import Integers
+from gpuvrp._structs import Tables, Tracking
 
 _FACTS = ("position", "remaining", "profile", "usable", "layer", "value", "distance", "distance_back")
 
@@ -191,7 +191,7 @@ class Slots(Layout):
         start, end, first = map(self.argument, ("start", "end", "first"))
         _, overs = self.evaluate(start, [Piece(start, end, self.prefix(end))])
         stores = [
-            Store(Tables.excesses, first + limit, self.graph.select(end > start + 1, self.excess(limit, over), 0))
+            Store(Tracking.excesses, first + limit, self.graph.select(end > start + 1, self.excess(limit, over), 0))
             for limit, over in enumerate(overs)
         ]
         return Routine("fill_excesses", "Note a route's excess over each limit.", [start, end, first], stores=stores)

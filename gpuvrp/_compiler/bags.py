@@ -16,8 +16,8 @@ from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.loops import Loop, Loops
 from gpuvrp._compiler.tables import TableRow, Tables
 from gpuvrp._compiler.tabulate import Tabulator, is_finite
-from gpuvrp._compiler.trace import MISSING, Choice, Refusal, Trace, describe
-from gpuvrp._compiler.views import LEG, ROUTE, View, Views
+from gpuvrp._compiler.trace import MISSING, Choice, Refusal, Trace, View, describe
+from gpuvrp._compiler.views import LEG, ROUTE, Views
 from gpuvrp._foreign import PythonValue
 
 # A loop over a constant sequence is written out once per item; this keeps compile times sane.

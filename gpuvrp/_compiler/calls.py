@@ -17,8 +17,8 @@ from gpuvrp._compiler.reductions import REDUCTIONS
 from gpuvrp._compiler.source import Function, parse, unwrapped
 from gpuvrp._compiler.tables import TableRow
 from gpuvrp._compiler.tabulate import is_finite, varying_parts
-from gpuvrp._compiler.trace import Choice, Refusal
-from gpuvrp._compiler.views import LIMIT, View
+from gpuvrp._compiler.trace import Choice, Refusal, View
+from gpuvrp._compiler.views import LIMIT
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._foreign import PythonValue
 

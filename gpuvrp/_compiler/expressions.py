@@ -19,8 +19,8 @@ from gpuvrp._compiler.sequences import Sequences
 from gpuvrp._compiler.source import Function
 from gpuvrp._compiler.tables import TableRow
 from gpuvrp._compiler.tabulate import is_finite
-from gpuvrp._compiler.trace import Choice, Refusal, Unusable, is_number
-from gpuvrp._compiler.views import ROUTE, View
+from gpuvrp._compiler.trace import Choice, Refusal, Unusable, View, is_number
+from gpuvrp._compiler.views import ROUTE
 from gpuvrp._foreign import PythonValue
 
 

@@ -9,8 +9,7 @@ from itertools import groupby
 from gpuvrp._compiler.bags import Bag, Bags, Part, Picked, on_route
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.loops import Loop
-from gpuvrp._compiler.trace import Choice, Refusal
-from gpuvrp._compiler.views import View
+from gpuvrp._compiler.trace import Choice, Refusal, View
 from gpuvrp._foreign import PythonValue
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp import _extras
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._compiler.costing import BUILT_IN, Costing
 from gpuvrp._compiler.verdict import judge
@@ -31,6 +32,7 @@ class Options(NamedTuple):
     gap: float = 0.0
     left_branch: bool = False
     cuts: tuple[str, ...] = ()
+    backend: str = "auto"
 
 
 def whole_network(problem: ProblemData) -> Network:
@@ -119,7 +121,14 @@ def _run(
     options: Options,
 ) -> tuple[Routes | None, Proof]:
     network = whole_network(problem)
-    proof = Proof(budget, cost / network.unit, network.step, options.gap, options.left_branch)
+    proof = Proof(
+        budget,
+        KernelLoader(options.backend, budget.clock),
+        cost / network.unit,
+        network.step,
+        options.gap,
+        options.left_branch,
+    )
     try:
         _solve(network, proof, method, routes if cost < math.inf else None, vehicles, options)
     except Exception as error:  # What a solver has found so far is worth more than its traceback.

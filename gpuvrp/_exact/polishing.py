@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._exact import tour
 from gpuvrp._exact.network import Network
@@ -36,7 +37,9 @@ def polished(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
             continue
         known, kind = network.nodes(before), problem.profiles.type[profile]
         share = budget.part(_SHARE if len(group) > 1 else 1)
-        proof = Proof(share, sum(map(network.route_cost, known)), network.step, memory=_MEMORY)
+        proof = Proof(
+            share, KernelLoader("auto", budget.clock), sum(map(network.route_cost, known)), network.step, memory=_MEMORY
+        )
         if len(group) == 1:
             tour.solve(network, proof)
         else:

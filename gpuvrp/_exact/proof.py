@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gpuvrp._backends.cpu.loader import fixed_kernel
-from gpuvrp._backends.cpu.native import Kernel
+from gpuvrp._backends.cpu.loader import Kernel, KernelLoader
 from gpuvrp._budget import Budget
 
 # What labels, columns or a search tree may take. A method that reaches it stops, with its bound.
@@ -18,6 +17,7 @@ class Proof:
     """`routes` are (nodes, profile), and are set only when they beat the `upper` that the proof began with."""
 
     budget: Budget
+    loader: KernelLoader
     upper: float = math.inf
     step: float = 0.0
     gap: float = 0.0
@@ -60,4 +60,4 @@ class Proof:
         return self.upper if floor >= self.upper - (self.step / 2 or 2 * self._noise) else floor
 
     def kernel(self, file: str, name: str) -> Kernel:
-        return fixed_kernel(f"cpu_fallback.exact.{file}.{name}", self.budget.clock)
+        return self.loader.fixed_kernel(f"cpu_fallback.exact.{file}.{name}")

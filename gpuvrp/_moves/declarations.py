@@ -7,9 +7,7 @@ from gpuvrp._compiler.graph import Value
 from gpuvrp._errors import InputError
 from gpuvrp._model.fleet import CHANGE_DEPOT, CHANGE_VEHICLE
 from gpuvrp._moves.segments import A, B, Declaration, Facts, Head, Run, Shapes, Tail, Whole
-
-# The longest string of stops that or-opt and cross carry.
-LONGEST = 3
+from gpuvrp._structs import LONGEST
 
 
 def _shift(length: Whole) -> Shapes:
@@ -79,9 +77,8 @@ MOVES = {
     "change-depot": _TAILS(lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT),
 }
 # Moves that two slots do not describe, because a stop comes from no route, goes to none, or seeks its best place.
-# In the key of an insertion, a is the stop and the variant the stops between it and its delivery. In that of an
-# extraction, b is a or its delivery. The variant of swap-star holds how many stops come before each in its new route.
-INSERT, EXTRACT, SWAP_STAR = range(len(PLACEMENTS := ("insert", "extract", "swap-star")))
+# They are numbered INSERT, EXTRACT and SWAP_STAR. kernels/common/keys.py says what their keys hold.
+PLACEMENTS = ("insert", "extract", "swap-star")
 
 
 def checked_move(name: object) -> str:

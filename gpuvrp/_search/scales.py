@@ -6,22 +6,14 @@ import numpy as np
 
 from gpuvrp._backends.cpu.annealer import CpuAnnealer
 from gpuvrp._backends.memory.struct_array import StructValues
-from gpuvrp._codegen.structs import COST, SCORE_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import owner_of
+from gpuvrp._search.parameters import MOST_CRAMMED, OUTLIER, SCALE_NEAR, SCALE_SAMPLE, SLIGHT_SHARE
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
-
-# Stops that are sampled, and the near stops after which each is tried.
-_SAMPLE, _TRIED = 2000, 10
-# A difference this many times the median is no ordinary one: it is a huge price put on a leg to forbid it.
-_OUTLIER = 50
-# Sites set the scale when the differences within them add up to less than this share of those between them.
-_SLIGHT = 0.3
-# The most stops that are crammed onto one route.
-_CRAMMED = 600
+from gpuvrp._structs import Limits, Loading, Search, SiteLists
 
 
 class Scales(NamedTuple):
@@ -42,9 +34,9 @@ def measured(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes) 
     for number in range(len(routes.sizes)):
         route = routes.take(np.array([number]))
         part = Subproblem(with_twins(problem, route.stops), route, np.full(len(problem.fleet), UNLIMITED))
-        items.append(builder.struct_values(part, room=1) | {Search.penalties: np.zeros(limits), Search.defers: 1})
+        items.append(builder.struct_values(part, room=1) | {Limits.penalties: np.zeros(limits), Loading.defers: 1})
     batch, row = annealer.load(items), len(problem.profiles)
-    costs = [batch.array(item, Search.scores)[row * SCORE_WIDTH + COST] for item in range(len(items))]
+    costs = [batch.read(item, Search.scores)["cost"][row] for item in range(len(items))]
     start = row * len(builder.links.route_fields)
     return np.array(costs), np.array(
         [batch.array(item, Search.route_table)[start:][:limits] for item in range(len(items))]
@@ -56,13 +48,13 @@ def scales_on(builder: SubproblemBuilder, annealer: CpuAnnealer, sample: Subprob
     batch = annealer.load(
         [
             builder.struct_values(sample)
-            | {Search.penalties: np.zeros(len(builder.links.program.limits)), Search.defers: 1}
+            | {Limits.penalties: np.zeros(len(builder.links.program.limits)), Loading.defers: 1}
         ]
     )
-    rows = np.arange(0, len(sample.stops), 1 + len(sample.stops) // _SAMPLE, dtype=np.int32)
+    rows = np.arange(0, len(sample.stops), 1 + len(sample.stops) // SCALE_SAMPLE, dtype=np.int32)
 
     def probed(lists: Integers) -> tuple[float, float, float]:
-        others = np.ascontiguousarray(lists.reshape(len(sample.stops), -1)[rows, :_TRIED])
+        others = np.ascontiguousarray(lists.reshape(len(sample.stops), -1)[rows, :SCALE_NEAR])
         deltas, detours = np.empty((2, *others.shape))
         annealer.kernels["probe"](batch.address, rows, others, deltas, detours)
         gaps = problem.distance(sample.stops[rows, None], sample.stops[others])
@@ -73,10 +65,10 @@ def scales_on(builder: SubproblemBuilder, annealer: CpuAnnealer, sample: Subprob
     cost, distance, rate = fine = probed(batch.array(0, Search.near))
     if builder.sites is not None:
         coarse, share = (
-            probed(batch.array(0, Search.far)),
+            probed(batch.array(0, SiteLists.far)),
             len(np.unique(builder.sites.site[sample.stops])) / len(sample.stops),
         )
-        cost, distance, rate = coarse if fine[0] < _SLIGHT * coarse[0] * share or not fine[0] else fine
+        cost, distance, rate = coarse if fine[0] < SLIGHT_SHARE * coarse[0] * share or not fine[0] else fine
     cost = cost or abs(float(batch.snapshot()[Search.cost][0])) / max(count, 1) / 10 or 1.0
     # A matrix need not obey the triangle inequality, which would make the detour twice as long.
     detour_cost = rate * (1 if "distance" in problem.leg_columns else 2)
@@ -89,7 +81,7 @@ def scales_on(builder: SubproblemBuilder, annealer: CpuAnnealer, sample: Subprob
 def _typical(values: Floats) -> float:
     """The mean, less outliers."""
     positive = np.sort(values[np.isfinite(values) & (values > 0)])
-    return float(values[values <= _OUTLIER * positive[len(positive) // 2]].mean()) if len(positive) else 0.0
+    return float(values[values <= OUTLIER * positive[len(positive) // 2]].mean()) if len(positive) else 0.0
 
 
 def _spread(deltas: Floats) -> float:
@@ -100,7 +92,7 @@ def _spread(deltas: Floats) -> float:
 
 def _excess_per_stop(builder: SubproblemBuilder, annealer: CpuAnnealer, stops: Integers) -> Floats:
     """How fast each excess grows when ever more stops are crammed onto one route."""
-    program, stops = builder.links.program, stops[:_CRAMMED]
+    program, stops = builder.links.program, stops[:MOST_CRAMMED]
     growth = np.zeros(len(program.limits))
     if len(stops) > 1:
         _, (half, whole) = measured(builder, annealer, Routes.of([stops[: len(stops) // 2], stops], [0, 0]))

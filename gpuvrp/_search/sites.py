@@ -4,17 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._backends.cpu.loader import fixed_kernel
-from gpuvrp._clock import CompileClock
-from gpuvrp._codegen.structs import FAR_COUNT
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import gaps_between, nearest
-
-# The near stops of each stop by which clusters are linked up.
-_LINKS = 6
-# Sites are worth their code when one is this large, or when they hold this share of the stops.
-_LARGE, _SHARE = 8, 0.25
+from gpuvrp._search.parameters import CLUSTER_LINKS, LARGE_SITE, SITE_SHARE
+from gpuvrp._structs import FAR_COUNT
 
 
 class Sites(NamedTuple):
@@ -23,13 +18,17 @@ class Sites(NamedTuple):
     far: Integers
 
 
-def find_sites(problem: ProblemData, near: Integers, threads: int, clock: CompileClock) -> Sites | None:
+def find_sites(problem: ProblemData, near: Integers, threads: int, loader: KernelLoader) -> Sites | None:
     stops, size = problem.orders, problem.size
-    if len(stops) < 2 * _LARGE or problem.twins is not None:
+    if len(stops) < 2 * LARGE_SITE or problem.twins is not None:
         return None
-    ends = np.stack(np.broadcast_arrays(stops[:, None], near[stops, :_LINKS]), axis=-1).reshape(-1, 2).astype(np.int64)
+    ends = (
+        np.stack(np.broadcast_arrays(stops[:, None], near[stops, :CLUSTER_LINKS]), axis=-1)
+        .reshape(-1, 2)
+        .astype(np.int64)
+    )
     sets, longest, site = np.empty((5, size), dtype=np.int64), np.empty(size), np.empty(size, dtype=np.int64)
-    link_up, lengths = fixed_kernel("cpu_fallback.search.clusters.link_up", clock), gaps_between(problem, *ends.T)
+    link_up, lengths = loader.fixed_kernel("cpu_fallback.search.clusters.link_up"), gaps_between(problem, *ends.T)
     while True:
         order = np.argsort(lengths.astype(np.float32))
         link_up(ends[order], lengths[order], sets, longest, site)
@@ -41,7 +40,7 @@ def find_sites(problem: ProblemData, near: Integers, threads: int, clock: Compil
         ends, lengths = np.vstack([ends, np.column_stack([apart, others])]), np.append(lengths, added)
     sizes = np.bincount(site[stops], minlength=size)
     heads = np.flatnonzero(sizes).astype(np.int32)
-    if len(heads) < 2 or (sizes.max() < _LARGE and sizes[sizes > 1].sum() < _SHARE * len(stops)):
+    if len(heads) < 2 or (sizes.max() < LARGE_SITE and sizes[sizes > 1].sum() < SITE_SHARE * len(stops)):
         return None
     # The stops of a site point to different stops of another, which may be on different routes.
     members, firsts = stops[np.argsort(site[stops], kind="stable")], np.cumsum(sizes) - sizes

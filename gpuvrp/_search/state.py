@@ -1,4 +1,4 @@
-"""Where a search stands: its best solution, and the terms on which its kernels judge solutions."""
+"""The state of a search: its best solution, and the scales and penalties that its kernels work with."""
 
 import math
 from collections.abc import Callable
@@ -8,34 +8,39 @@ import numpy as np
 
 from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._budget import Budget
-from gpuvrp._codegen.structs import Search
 from gpuvrp._model.routes import Routes, unassigned
+from gpuvrp._search.parameters import FIRST_PENALTY, HIGH_PENALTY, LEAST_PENALTY, MOST_PENALTY, ROUTE_WORTH
 from gpuvrp._search.scales import Scales
 from gpuvrp._search.subproblems import SubproblemBuilder
-
-# The first price of one stop too many, in units of the cost's scale. Then, as multiples of that, the least; the most
-# that ordinary gains call for, which is the limit while routes are being removed; and the most.
-_FIRST_PENALTY, _LEAST_PENALTY, _HIGH_PENALTY, _MOST_PENALTY = 10, 0.01, 30, 1e24
+from gpuvrp._structs import BestFound, Limits, Repair, Schedule, Search
 
 
 class SearchState:
     """`best_cost` includes `cost_per_route` for each route."""
 
-    def __init__(self, builder: SubproblemBuilder, scales: Scales, seed: int) -> None:
-        self.builder, self.problem, self.scales, self.random = (
-            builder,
-            builder.problem,
-            scales,
-            np.random.default_rng(seed),
-        )
+    def __init__(
+        self,
+        builder: SubproblemBuilder,
+        scales: Scales,
+        seed: int,
+        fewest_vehicles: bool = False,
+        report: Callable[[Routes | None, float], None] = lambda routes, cost: None,
+    ) -> None:
+        self.builder, self.problem, self.scales = builder, builder.problem, scales
+        self.random, self._report = np.random.default_rng(seed), report
         self.best: Routes | None = None
         self.best_cost, self.cost_per_route = math.inf, 0.0
+        if fewest_vehicles:
+            self.cost_per_route = 2.0 ** math.ceil(math.log2(ROUTE_WORTH * scales.cost * self.problem.size))
         # The most routes that a solution may have, if that is fewer than the fleet allows.
         self.most_routes: int | None = None
         # Whether routes that are far over their limits are being made feasible.
         self.is_seeking = False
-        self.first_penalties = _FIRST_PENALTY * scales.cost / scales.excess
-        self.report: Callable[[], None] = lambda: None
+        self.first_penalties = FIRST_PENALTY * scales.cost / scales.excess
+
+    def report(self) -> None:
+        best = self.best
+        self._report(best, self.best_cost - self.cost_per_route * len(best.sizes) if best else math.inf)
 
     def is_beaten_by(self, cost: float) -> bool:
         return cost < math.inf and cost < self.best_cost - 1e-13 * abs(cost)
@@ -48,18 +53,18 @@ class SearchState:
             self.best, self.best_cost = routes, float(cost)
 
     def terms(self) -> StructValues:
-        scales, most = self.scales, _HIGH_PENALTY if self.is_seeking and self.best is not None else _MOST_PENALTY
+        scales, most = self.scales, HIGH_PENALTY if self.is_seeking and self.best is not None else MOST_PENALTY
         return {
-            Search.penalties: self.first_penalties,
-            Search.least_penalties: _LEAST_PENALTY * self.first_penalties,
-            Search.most_penalties: most * self.first_penalties,
-            Search.high_penalties: _HIGH_PENALTY * self.first_penalties,
-            Search.known_cost: math.inf if self.is_seeking or self.builder.prize_stage else self.best_cost,
-            Search.severity: 1 / scales.excess,
+            Limits.penalties: self.first_penalties,
+            Limits.least: LEAST_PENALTY * self.first_penalties,
+            Limits.most: most * self.first_penalties,
+            Limits.high: HIGH_PENALTY * self.first_penalties,
+            BestFound.known_cost: math.inf if self.is_seeking or self.builder.prize_stage else self.best_cost,
+            Limits.severity: 1 / scales.excess,
             Search.random: int(self.random.integers(2**62)),
-            Search.scale: scales.cost,
-            Search.distance_per_cost: scales.distance / scales.cost,
-            Search.detour_cost: scales.detour_cost,
+            Schedule.scale: scales.cost,
+            Schedule.distance_per_cost: scales.distance / scales.cost,
+            Repair.detour_cost: scales.detour_cost,
             Search.cost_per_route: self.cost_per_route,
         }
 

@@ -1,4 +1,4 @@
-"""Parts of a problem, renumbered from zero, in the form that the search's kernels take."""
+"""Subproblems, renumbered from zero, in the form that the search's kernels take."""
 
 import threading
 from functools import cached_property
@@ -9,10 +9,10 @@ import numpy as np
 from gpuvrp._backends.memory import arrays
 from gpuvrp._backends.memory.struct_array import Buffer, StructValues
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, SCORE_WIDTH, STRING_WIDTH, Search
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes, ring_of
 from gpuvrp._search.sites import Sites
+from gpuvrp._structs import FAR_COUNT, MOST_STRINGS, BestFound, Limits, Repair, Ruin, Search, SiteLists, UndoLog
 
 # One for each lane of a warp, in which it works out a prefix.
 _SPARE_NODES = 32
@@ -27,7 +27,7 @@ class Subproblem(NamedTuple):
 
 
 class SubproblemBuilder:
-    """Turns parts of one problem into items of a batch."""
+    """Turns subproblems of one problem into the values of a `Search` struct."""
 
     def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
         self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
@@ -39,11 +39,11 @@ class SubproblemBuilder:
         self.common: StructValues = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
-            Search.order_count: len(self._sort_keys),
+            Ruin.order_count: len(self._sort_keys),
         }
 
     def set_prizes(self, stage: int, prizes: Floats) -> None:
-        """See `prize_terms`."""
+        """See annealing/prizes.py."""
         self.prize_stage, self.search_prizes, self._prizes = stage, prizes, prizes
         if (partners := self.problem.partners) is not None:
             both = prizes + np.where(self.problem.is_pickup, prizes[partners], 0)
@@ -73,9 +73,9 @@ class SubproblemBuilder:
         sites: StructValues = {}
         if self.sites is not None:
             sites = {
-                Search.site: self.sites.site[stops],
-                Search.far: self._local[self.sites.far[stops]],
-                Search.far_length: Buffer(count),
+                SiteLists.site: self.sites.site[stops],
+                SiteLists.far: self._local[self.sites.far[stops]],
+                SiteLists.far_length: Buffer(count),
             }
         self._local[stops] = -1
         if room is None:
@@ -87,16 +87,16 @@ class SubproblemBuilder:
             **sites,
             **self.scratch(count, rows),
             Search.stop_count: count,
-            Search.known_cost: np.inf,
-            Search.streaks: np.zeros(len(self.links.program.limits)),
+            BestFound.known_cost: np.inf,
+            Limits.streaks: np.zeros(len(self.links.program.limits)),
             Search.stop_columns: self._columns[np.append(self._depot_rows, stops)],
             Search.near: near,
             Search.free: part.free + held,
             Search.prize: self._prizes[stops],
-            Search.sort_keys: self._sort_keys[:, stops],
-            Search.best_cost: np.inf,
+            Ruin.sort_keys: self._sort_keys[:, stops],
+            BestFound.cost: np.inf,
             Search.most_routes: room,
-            Search.severity: np.ones(len(self.links.program.limits)),
+            Limits.severity: np.ones(len(self.links.program.limits)),
             Search.twin: twin,
             Search.partner: partner,
             Search.is_delivery: np.zeros(count) if problem.partners is None else problem.is_delivery[stops],
@@ -108,33 +108,31 @@ class SubproblemBuilder:
         gaps = count + 8 + (2 * count + 8) * (self.problem.reload_count > 0)
         return {
             Search.node_table: Buffer((nodes + _SPARE_NODES) * len(self.links.fields)),
-            Search.near_length: Buffer(count * near),
-            Search.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
-            Search.estimates: listed if self.links.estimates else Buffer(0),
-            Search.gaps: Buffer(gaps),
-            Search.strings: Buffer(MOST_STRINGS * STRING_WIDTH),
-            Search.node_log: Buffer(4 * nodes),
-            Search.route_log: Buffer(3 * rows),
-            **dict.fromkeys((Search.route_table, Search.route_table_log), Buffer(rows * width)),
-            **dict.fromkeys((Search.scores, Search.scores_log), Buffer(rows * SCORE_WIDTH)),
+            Repair.near_length: Buffer(count * near),
+            Repair.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
+            Repair.estimates: listed if self.links.estimates else Buffer(0),
+            Ruin.gaps: Buffer(gaps),
+            Ruin.strings: Buffer(MOST_STRINGS),
+            UndoLog.nodes: Buffer(nodes),
+            UndoLog.routes: Buffer(rows),
+            **dict.fromkeys((Search.route_table, UndoLog.route_table), Buffer(rows * width)),
+            **dict.fromkeys((Search.scores, UndoLog.scores), Buffer(rows)),
             **dict.fromkeys(
-                (Search.route_size, Search.route_profile, Search.route_stamp, Search.route_marks, Search.best_profile),
+                (Search.route_size, Search.route_profile, UndoLog.route_stamp, Search.route_marks, BestFound.profile),
                 Buffer(rows),
             ),
             **dict.fromkeys(
                 (
-                    Search.alone,
-                    Search.depot_length,
+                    Repair.alone,
+                    Repair.depot_length,
                     Search.near_sizes,
-                    Search.removed,
-                    Search.removed_keys,
-                    Search.unsorted,
+                    Ruin.removed,
+                    Ruin.removed_keys,
+                    Ruin.unsorted,
                     Search.buffer,
                 ),
                 Buffer(count + 8),
             ),
-            **dict.fromkeys(
-                (Search.next, Search.previous, Search.route_of, Search.node_stamp, Search.distance_log), Buffer(nodes)
-            ),
-            **dict.fromkeys((Search.best_next, Search.dirty, Search.is_dirty), Buffer(nodes)),
+            **dict.fromkeys((Search.next, Search.previous, Search.route_of, UndoLog.node_stamp), Buffer(nodes)),
+            **dict.fromkeys((BestFound.next, BestFound.dirty, BestFound.is_dirty), Buffer(nodes)),
         }

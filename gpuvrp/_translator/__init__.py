@@ -1,1 +1,1 @@
-"""Kernels in typed Python, translated to LLVM IR for the CPU and to CUDA C++ for the GPU."""
+"""Kernels in typed Python, translated to LLVM IR or to Python for numba on the CPU, and to CUDA C++ on a GPU."""

@@ -1,13 +1,16 @@
 """The types of operations on numbers, and the conversions between them."""
 
 import ast
+import math
 import operator
+import struct
 from collections.abc import Callable
 
 from gpuvrp._translator.language import Scalar
 from gpuvrp._translator.tree import REALS, Effect, Node, Pointer, Several, Target, Type, Untranslatable
 
 _WIDTH = {scalar: width for width, scalar in enumerate(Scalar)}
+_BITS = {Scalar.INT8: 8, Scalar.INT32: 32, Scalar.INT64: 64, Scalar.UINT64: 64}
 _BITWISE = ("&", "|", "^")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 OPERATORS: dict[type, tuple[str, Callable[..., object]]] = {
@@ -38,6 +41,22 @@ def in_any_order(*operands: Node) -> None:
         raise Untranslatable("the order of evaluation matters here; give the call that writes a line of its own")
 
 
+def _held_as(number: float, kind: Scalar) -> float:
+    if kind is Scalar.BOOL:
+        return bool(number)
+    try:
+        if kind in REALS:
+            return struct.unpack("=f", struct.pack("=f", number))[0] if kind is Scalar.FLOAT32 else float(number)
+        whole, bits = int(number), _BITS[kind]
+    except (OverflowError, ValueError):
+        if kind is Scalar.FLOAT32:
+            return math.inf if number > 0 else -math.inf
+    else:
+        if -(2 ** (bits - 1)) <= whole < 2 ** (bits - (kind is not Scalar.UINT64)):
+            return whole % 2**bits if kind is Scalar.UINT64 else whole
+    raise Untranslatable(f"{number} does not fit {kind.value}")
+
+
 class Arithmetic:
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -57,8 +76,7 @@ class Arithmetic:
         self.common(value)
         if value.operation == "constant":
             assert isinstance(value.detail, int | float)
-            number = (bool if kind is Scalar.BOOL else float if kind in REALS else int)(value.detail)
-            return Node("literal", kind, detail=number)
+            return Node("literal", kind, detail=_held_as(value.detail, kind))
         if kind is Scalar.BOOL and value.type is not kind:
             return self.binary("!=", value, self.constant(0))
         return value if value.type is kind else Node("cast", kind, value)
@@ -66,6 +84,10 @@ class Arithmetic:
     def loaded(self, value: Node) -> Node:
         """A number from memory, in a type that arithmetic has."""
         return self.cast(value, self.target.whole) if value.type in (Scalar.INT8, Scalar.INT32) else value
+
+    def stored(self, value: Node) -> Node:
+        """The inverse of `loaded`."""
+        return value.operands[0] if value.operation == "cast" else value
 
     def convert(self, value: Node, kind: Type) -> Node:
         """As an assignment does it, which may round a real number and may not cut a whole one."""
@@ -75,6 +97,7 @@ class Arithmetic:
                 raise Untranslatable(f"this would cut {self.common(value).value} down to {kind.value}")
             return self.cast(value, kind)
         if isinstance(kind, Several) and value.operation == "tuple" and len(value.operands) == len(kind.items):
+            in_any_order(*value.operands)
             return Node("tuple", kind, *map(self.convert, value.operands, kind.items))
         is_alike = isinstance(kind, Pointer) and isinstance(value.type, Pointer)
         if value.type != kind and not (is_alike and value.type._replace(owner=None) == kind):  # type: ignore[union-attr]
@@ -104,6 +127,12 @@ class Arithmetic:
             left, right = self.alike(left, right, least=Scalar.BOOL if sign in _BITWISE else self.target.whole)
         if left.type in REALS and sign not in ("+", "-", "*", "/", *COMPARISONS):
             raise Untranslatable(f"{sign} takes whole numbers")
+        divisor = right.detail if right.operation == "literal" and sign in ("//", "%") else None
+        if divisor == 0:
+            raise Untranslatable("division by zero")
+        if isinstance(divisor, int) and divisor > 0 and divisor.bit_count() == 1:
+            sign, number = (">>", divisor.bit_length() - 1) if sign == "//" else ("&", divisor - 1)
+            right = Node("literal", right.type, detail=number)
         return Node("binary", Scalar.BOOL if sign in COMPARISONS else left.type, left, right, detail=sign)
 
     def truth(self, value: Node) -> Node:

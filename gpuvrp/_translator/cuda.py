@@ -5,19 +5,51 @@ same variables, and the first lane alone does whatever writes to memory, between
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
-from gpuvrp._translator.language import Array, Field, Scalar, Struct
-from gpuvrp._translator.tree import REALS, Effect, Function, Node, Pointer, Several, Statement, Type, Untranslatable
+from gpuvrp._translator.language import Array, Field, Part, Record, Scalar, Struct
+from gpuvrp._translator.layout import ALIGNMENT
+from gpuvrp._translator.tree import (
+    REALS,
+    Effect,
+    Function,
+    Node,
+    Pointer,
+    Several,
+    Statement,
+    Type,
+    Untranslatable,
+    is_record,
+    structs_of,
+)
 
-_SCALARS = {Scalar.BOOL: "bool", Scalar.INT8: "char", Scalar.INT32: "int", Scalar.INT64: "Long", Scalar.UINT64: "Bits"}
+_SCALARS = {Scalar.BOOL: "bool", Scalar.INT8: "Byte", Scalar.INT32: "int", Scalar.INT64: "Long", Scalar.UINT64: "Bits"}
 _SCALARS |= {Scalar.FLOAT32: "float", Scalar.FLOAT64: "double", Scalar.REAL: "real"}
 _SUFFIXES: dict[Type, str] = {Scalar.INT64: "ll", Scalar.UINT64: "ull", Scalar.FLOAT32: "f"}
 _INLINING = {True: "__forceinline__", False: "__noinline__", None: "inline"}
-_KEYWORDS = "auto case char default delete do double long new operator short signed switch template this union void"
-_RESERVED = {*_KEYWORDS.split(), "lane", "leads", "choose", "larger", "smaller", "real"}
+# The lower-case words of C++, of the headers that NVRTC and the emulator include, and of language.cuh.
+_RESERVED = """
+alignas alignof and_eq asm assert auto bitand bitor bool case catch char compl concept const const_cast consteval
+constexpr constinit decltype default delete do double dynamic_cast enum errno explicit export extern false float friend
+goto inline int linux long math_errhandling mutable namespace new noexcept not_eq nullptr operator or_eq private protected
+public register reinterpret_cast requires short signed sizeof static static_assert static_cast struct switch template this
+thread_local throw true typedef typeid typename typeof union unix unsigned using virtual void volatile wchar_t xor xor_eq
+absolute by_leader choose floor_quotient floor_remainder infinity lane larger leads not_a_number real shift_left smaller
+""".split()  # noqa: SIM905
+_HELPERS = {"//": "floor_quotient", "%": "floor_remainder", "<<": "shift_left"}
 _BARRIER = "__syncwarp();"
+
+
+class _Scope(NamedTuple):
+    """Whether the whole warp runs the code; and the parameters, whose structs are references and not pointers."""
+
+    by_warp: bool
+    parameters: Container[object]
+
+    def one_lane(self) -> "_Scope":
+        return self._replace(by_warp=False)
 
 
 def _type(kind: Type) -> str:
@@ -29,11 +61,19 @@ def _type(kind: Type) -> str:
         if kind.dimensions:
             raise Untranslatable("Vector and Matrix are for the CPU")
         return f"{_type(kind.element)}*"
-    return "void" if kind is None else f"{kind.__name__}&"
+    return "void" if kind is None else kind.__name__
 
 
 def _name(name: object) -> str:
-    return f"{name}{'_' * (name in _RESERVED)}"
+    """A name that could be taken gets an underscore. Loops name their bounds with `_end` and `_step`."""
+    text = str(name)
+    return text + "_" * (
+        text in _RESERVED or not text.islower() or text[0] == "_" or text.endswith(("_", "_end", "_step"))
+    )
+
+
+def _member(field: Field) -> str:
+    return field.name + "_" * (field.name in _RESERVED)
 
 
 def _literal(value: object, kind: Type) -> str:
@@ -48,25 +88,33 @@ def _bare(text: str) -> str:
     return text[1:-1] if text[0] == "(" else text
 
 
-def _expression(node: Node, by_warp: bool) -> str:
+def _expression(node: Node, scope: _Scope) -> str:
     operation, detail, kind = node.operation, node.detail, _type(node.type)
     own = detail.effects if isinstance(detail, Function) else Effect.WRITES if operation == "atomic" else Effect.NONE
-    if by_warp and Effect.WRITES in own and Effect.COLLECTIVE not in own:
+    if scope.by_warp and Effect.WRITES in own and Effect.COLLECTIVE not in own:
         if Effect.COLLECTIVE in node.effects:
             raise Untranslatable("what the lanes compute together must go to a variable before it is passed on")
-        return f"by_leader([&] {{ return {_expression(node, False)}; }})"
-    parts = [_expression(operand, by_warp) for operand in node.operands]
+        return f"by_leader([&] {{ return {_expression(node, scope.one_lane())}; }})"
+    parts = [_expression(operand, scope) for operand in node.operands]
     listed = ", ".join(map(_bare, parts))
     match operation:
         case "literal":
             return _literal(detail, node.type)
+        case "local" if isinstance(node.type, type) and detail not in scope.parameters:
+            return f"(*{_name(detail)})"
         case "local" | "counter":
             return _name(detail)
         case "member":
             assert isinstance(detail, Field)
-            return f"{parts[0]}.{detail.name}"
+            is_pointer = node.operands[0].operation == "local" and parts[0][0] == "("
+            return f"{parts[0][2:-1]}->{_member(detail)}" if is_pointer else f"{parts[0]}.{_member(detail)}"
         case "entry":
-            return f"({parts[0]}[{_bare(parts[1])}])" if parts[0][0] == "(" else f"{parts[0]}[{_bare(parts[1])}]"
+            array = f"static_cast<{_type(node.operands[0].type)}>{parts[0]}" if parts[0][0] == "(" else parts[0]
+            return f"{array}[{_bare(parts[1])}]"
+        case "binary" if detail in _HELPERS and node.type is not Scalar.UINT64:
+            return f"{_HELPERS[str(detail)]}<{kind}>({listed})"
+        case "absolute":
+            return f"absolute<{kind}>({listed})"
         case "binary":
             return f"({parts[0]} {'/' if detail == '//' else detail} {parts[1]})"
         case "and" | "or":
@@ -82,7 +130,7 @@ def _expression(node: Node, by_warp: bool) -> str:
         case "extreme":
             return f"{'larger' if detail == '>' else 'smaller'}<{kind}>({listed})"
         case "atomic":
-            return f"atomic{str(detail).title()}(&{listed})"
+            return f"::fetch_{detail}(&{listed})"
         case "tuple":
             return f"{kind}{{{listed}}}"
         case "item":
@@ -104,72 +152,79 @@ def _is_the_leaders(statement: Statement) -> bool:
     return Effect.WRITES in statement.effects and not others_wait and not any(statement.assigned())
 
 
-def _braced(opening: str, statements: list[Statement], by_warp: bool) -> Iterator[str]:
+def _braced(opening: str, statements: list[Statement], scope: _Scope) -> Iterator[str]:
     yield f"{opening} {{"
-    yield from (f"    {line}" for line in _block(statements, by_warp))
+    yield from (f"    {line}" for line in _block(statements, scope))
     yield "}"
 
 
-def _block(statements: list[Statement], by_warp: bool) -> Iterator[str]:
-    for alone, group in groupby(statements, lambda statement: by_warp and _is_the_leaders(statement)):
+def _block(statements: list[Statement], scope: _Scope) -> Iterator[str]:
+    for alone, group in groupby(statements, lambda statement: scope.by_warp and _is_the_leaders(statement)):
         if alone:
-            yield from (_BARRIER, *_braced("if (leads())", list(group), False), _BARRIER)
+            yield from (_BARRIER, *_braced("if (leads())", list(group), scope.one_lane()), _BARRIER)
         else:
-            yield from (line for statement in group for line in _statement(statement, by_warp))
+            yield from (line for statement in group for line in _statement(statement, scope))
 
 
-def _statement(statement: Statement, by_warp: bool) -> Iterator[str]:
-    kind, values = statement.kind, [_bare(_expression(value, by_warp)) for value in statement.values]
+def _statement(statement: Statement, scope: _Scope) -> Iterator[str]:
+    kind, values = statement.kind, [_bare(_expression(value, scope)) for value in statement.values]
     if kind in ("if", "while"):
-        yield from _braced(f"{kind} ({values[0]})", statement.body, by_warp)
+        yield from _braced(f"{kind} ({values[0]})", statement.body, scope)
         if statement.otherwise:
-            yield from _braced("else", statement.otherwise, by_warp)
+            yield from _braced("else", statement.otherwise, scope)
     elif kind == "for":
         name, first, end, step = values
         counters = f"{_type(statement.values[0].type)} {name} = {first}, {name}_end = {end}"
         if statement.over_lanes:
             # The bounds are read before any lane writes.
             opening = f"for ({name} += lane(); {name} < {name}_end; {name} += WARP)"
-            inside = [f"{counters};", _BARRIER, *_braced(opening, statement.body, False), _BARRIER]
+            inside = [f"{counters};", _BARRIER, *_braced(opening, statement.body, scope.one_lane()), _BARRIER]
             yield from ("{", *(f"    {line}" for line in inside), "}")
             return
+        condition = f"{name} {'>' if step[0] == '-' else '<'} {name}_end"
         if statement.values[3].operation != "literal":
             counters, step = f"{counters}, {name}_step = {step}", f"{name}_step"
-        opening = f"for ({counters}; {name} {'>' if step[0] == '-' else '<'} {name}_end; {name} += {step})"
-        yield from _braced(opening, statement.body, by_warp)
-    elif kind in ("assign", "evaluate"):
+            condition = f"{step} > 0 ? {name} < {name}_end : {step} < 0 && {name} > {name}_end"
+        yield from _braced(f"for ({counters}; {condition}; {name} += {step})", statement.body, scope)
+    elif kind == "assign" and isinstance(statement.values[0].type, type):
+        yield f"{_name(statement.values[0].detail)} = &{values[1]};"
+    elif kind == "assign":
         yield " = ".join(values) + ";"
+    elif kind == "evaluate":
+        yield f"{values[0]};" if statement.values[0].operation in ("call", "atomic") else f"(void)({values[0]});"
     else:
         yield " ".join([kind, *values]) + ";"
 
 
 def _function(function: Function) -> str:
-    constant = "const " * (Effect.SETS_MEMBER not in function.effects)
+    def qualified(kind: Type) -> str:
+        is_constant = isinstance(kind, type) and not is_record(kind) and Effect.SETS_MEMBER not in function.effects
+        return "const " * is_constant + _type(kind)
+
     parameters = [
-        f"{constant * isinstance(kind, type)}{_type(kind)} {_name(name)}" for name, kind in function.parameters.items()
+        f"{qualified(kind)}{'&' * isinstance(kind, type)} {_name(name)}" for name, kind in function.parameters.items()
     ]
     variables: dict[Type, dict[str, None]] = {}
     for variable in (each for statement in function.body for each in statement.assigned()):
         if variable.detail not in function.parameters:
-            variables.setdefault(variable.type, {})[_name(variable.detail)] = None
-    declarations = [
-        f"{_type(kind)} {(', *' if isinstance(kind, Pointer) else ', ').join(names)};"
-        for kind, names in variables.items()
-    ]
-    body = [*declarations, *_block(function.body, Effect.COLLECTIVE in function.effects)]
+            is_pointer = isinstance(variable.type, Pointer | type)
+            variables.setdefault(variable.type, {})["*" * is_pointer + _name(variable.detail)] = None
+    declarations = [f"{qualified(kind).rstrip('*')} {', '.join(names)};" for kind, names in variables.items()]
+    scope = _Scope(Effect.COLLECTIVE in function.effects, function.parameters)
+    body = [*declarations, *_block(function.body, scope)]
     heading = f"__device__ {_INLINING[function.inlined]} {_type(function.result)} {_name(function.name)}"
-    doc = [f"// {line}" for line in function.doc.splitlines()[:1]]
+    doc = [f"// {line.rstrip(chr(92) + ' ')}" for line in function.doc.splitlines()[:1]]
     return "\n".join([*doc, f"{heading}({', '.join(parameters)}) {{", *(f"    {line}" for line in body), "}"])
 
 
-def _struct(struct: type[Struct], alignment: int) -> str:
-    members = [f"    {_type(each.scalar)}{'*' * isinstance(each, Array)} {each.name};" for each in struct.members]
-    return "\n".join([f"struct alignas({alignment}) {struct.__name__} {{", *members, "};"])
+def _struct(struct: type[Struct]) -> str:
+    members = [f"    {_type(each.kind)}{'*' * isinstance(each, Array)} {_member(each)};" for each in struct.members]
+    alignment = "" if issubclass(struct, Part | Record) else f"alignas({ALIGNMENT}) "
+    return "\n".join([f"struct {alignment}{struct.__name__} {{", *members, "};"])
 
 
-def render(functions: Sequence[Function], real: Scalar, alignment: int) -> str:
+def render(functions: Sequence[Function], real: Scalar) -> str:
     """The structs that the functions take, and the functions in the namespace `code`."""
     assert real in REALS
-    structs = {kind: None for each in functions for kind in each.parameters.values() if isinstance(kind, type)}
-    parts = [f"using real = {_type(real)};", *(_struct(struct, alignment) for struct in structs), "namespace code {"]
+    parts = [f"using real = {_type(real)};", *map(_struct, structs_of(functions)), "namespace code {"]
     return "\n\n".join([*parts, *map(_function, functions), "}  // namespace code\n"])

@@ -1,21 +1,25 @@
-"""What kernels import: their types, and the few operations that plain Python lacks.
+"""The kernel language: its types, and the few operations that plain Python lacks.
 
-A kernel is a function of numbers, arrays and structs, with `if`, `while`, `for` over a range, and calls. It is never
-run by Python. It means what it would mean there, except that:
+A kernel is a function of numbers, arrays and structs, with `if`, `while`, `for` over a range, and calls. It means what
+it would mean in Python, with these differences:
 
-- a variable keeps the type of its first assignment, and a number in the text takes the type of what it meets;
-- `int` has 32 bits on a GPU, and `//` and `%` are for whole numbers that are not negative;
-- `and`, `or` and `not` give a bool, and `math.floor`, `ceil` and `trunc` a real number;
-- nothing is checked at run time, and no two arrays may overlap.
+- A variable keeps the type of its first assignment. A number in the text takes the type of the operand beside it.
+- Whole numbers have a fixed width, and must not overflow it. `int` has 64 bits on the CPU and 32 on a GPU.
+- `math.floor`, `ceil` and `trunc` give a real number.
+- Where Python would raise an exception, arithmetic on real numbers gives infinity or NaN, and anything else is
+  undefined. An index must not be negative, and two arrays must not overlap.
 
 Whatever a module defines outside its functions is a constant, and a branch that a constant rules out is dropped.
+Everything that is not defined here is refused, with its line.
 """
 
 from collections.abc import Callable, Iterable
 from enum import Enum
-from typing import Annotated, Generic, Self, TypeVar, get_args, get_origin, overload
+from inspect import get_annotations
+from typing import Annotated, ClassVar, Generic, Self, TypeVar, dataclass_transform, get_args, get_origin, overload
 
 Number = TypeVar("Number", bound=float)
+Element = TypeVar("Element")
 Function = TypeVar("Function")
 
 
@@ -56,10 +60,14 @@ def stored_as(annotation: object) -> Scalar | None:
 
 
 class Field:
-    """A member of a struct. The host names it as `Search.cost`, and a kernel reads it as `search.cost`."""
+    """A member of a struct. The host names it as `Search.cost`, and a kernel reads it as `search.cost`.
 
-    def __init__(self, struct: "type[Struct]", name: str, scalar: Scalar) -> None:
-        self.struct, self.name, self.scalar = struct, name, scalar
+    `kind` is the type of its number, of its array's elements, or of the part that it is. `path` leads to it from the
+    outermost struct, as in `log.stamp`.
+    """
+
+    def __init__(self, struct: "type[Struct]", name: str, kind: "Scalar | type[Struct]") -> None:
+        self.struct, self.name, self.path, self.kind = struct, name, name, kind
 
     def __repr__(self) -> str:
         return f"{self.struct.__name__}.{self.name}"
@@ -86,27 +94,64 @@ class Changing(Fixed[Number]):
         vars(instance)[self.name] = value
 
 
-class Array(Field, Generic[Number]):
-    """The address of some numbers, as a member of a struct or as a parameter."""
+class Array(Field, Generic[Element]):
+    """The address of some numbers or records, as a member of a struct or as a parameter."""
 
-    def __getitem__(self, at: int) -> Number:
+    def __getitem__(self, at: int) -> Element:
         raise TypeError("only a kernel can index its arrays")
 
-    def __setitem__(self, at: int, value: Number) -> None:
+    def __setitem__(self, at: int, value: Element) -> None:
         raise TypeError("only a kernel can index its arrays")
 
 
 class Struct:
-    """Declares its members by annotations, and inherits those of its base."""
+    """Declares its members by annotations, and inherits those of its base. Kernels get it by reference."""
 
-    members: tuple[Field, ...] = ()
+    members: ClassVar[tuple[Field, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        for name, annotation in cls.__annotations__.items():
-            scalar = stored_as(get_args(annotation)[0])
-            assert scalar is not None, f"{name} must hold numbers"
-            setattr(cls, name, field := annotation.__origin__(cls, name, scalar))
+        for name, annotation in get_annotations(cls).items():
+            setattr(cls, name, field := cls._member(name, annotation))
             cls.members += (field,)
+
+    @classmethod
+    def _member(cls, name: str, annotation: object) -> Field:
+        if isinstance(annotation, type) and issubclass(annotation, Part):
+            for inner in annotation.members:
+                inner.path = f"{name}.{inner.name}"
+            return Field(cls, name, annotation)
+        form, (element, *_) = get_origin(annotation), (*get_args(annotation), None)
+        kind = element_type(element) if form is Array else stored_as(element)
+        if form not in (Fixed, Changing, Array) or kind is None:
+            raise TypeError(f"{cls.__name__}.{name} must be Fixed, Changing, an Array or a Part")
+        return form(cls, name, kind)
+
+
+class Part(Struct):
+    """A struct that lies inside one other struct, and holds the members that one step uses."""
+
+
+@dataclass_transform()
+class Record(Struct):
+    """Some numbers that are one element of an array. It declares them as a dataclass would.
+
+    `strings[at].count` is a member of an element, and `strings[at] = String(stop, count)` sets all of them. A variable
+    that is given an element refers to it, as with NumPy's structured arrays.
+    """
+
+    def __init__(self, *numbers: float) -> None:
+        vars(self).update(zip((member.name for member in self.members), numbers, strict=True))
+
+    @classmethod
+    def _member(cls, name: str, annotation: object) -> Field:
+        if (scalar := stored_as(annotation)) is None:
+            raise TypeError(f"{cls.__name__}.{name} must be a number")
+        return Changing(cls, name, scalar)
+
+
+def element_type(annotation: object) -> Scalar | type[Record] | None:
+    """None for an annotation that no array can hold."""
+    return annotation if isinstance(annotation, type) and issubclass(annotation, Record) else stored_as(annotation)
 
 
 def inline(function: Function) -> Function:
@@ -122,12 +167,21 @@ def outlined(function: Function) -> Function:
 
 
 def lanes(first: int, end: int | None = None) -> Iterable[int]:
-    """A range that the lanes of a warp share out. Its steps may run in any order.
+    """A range that the lanes of a warp share out. Its steps may run in any order, so none may read what another writes.
 
     Around such loops a function reads as it would with one lane: every lane follows it, and one lane writes to memory.
-    A variable that the loop assigns differs between lanes, and only `least_of_lanes` may read it afterwards.
+    The loop cannot break or return. A variable that it assigns has a value only within that step.
     """
     return range(first) if end is None else range(first, end)
+
+
+def lanes_for_least(first: int, end: int | None = None) -> Iterable[int]:
+    """As `lanes`, for a loop that looks for a minimum. Each lane keeps its own best so far from step to step.
+
+    The loop may compare and replace those variables, but not compute with them. Only `least_of_lanes` may read them
+    afterwards.
+    """
+    return lanes(first, end)
 
 
 def least_of_lanes(value: Number, key: int) -> tuple[Number, int]:
@@ -146,6 +200,9 @@ def select(condition: bool, yes: Number, no: Number) -> Number:
 
 
 def bit_length(value: int) -> int:
+    """Of a number that is not negative."""
+    if value < 0:
+        raise ValueError("bit_length takes no negative number")
     return value.bit_length()
 
 

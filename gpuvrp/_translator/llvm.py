@@ -5,21 +5,22 @@ from collections.abc import Sequence
 
 from gpuvrp._translator.arithmetic import COMPARISONS
 from gpuvrp._translator.language import Array, Changing, Field, Scalar, Struct
-from gpuvrp._translator.tree import REALS, Function, Node, Pointer, Several, Statement, Target, Type
+from gpuvrp._translator.layout import layout
+from gpuvrp._translator.signatures import symbol
+from gpuvrp._translator.tree import REALS, Function, Node, Pointer, Several, Statement, Target, Type, is_record
 
 TARGET = Target(Scalar.INT64, Scalar.FLOAT64)
 _SCALARS = {Scalar.BOOL: "i1", Scalar.INT8: "i8", Scalar.INT32: "i32", Scalar.INT64: "i64", Scalar.UINT64: "i64"}
 _SCALARS |= {Scalar.FLOAT32: "float", Scalar.FLOAT64: "double", Scalar.REAL: "double"}
 _WIDTH = list(Scalar).index
 _BITWISE = {"&": "and", "|": "or", "^": "xor", "<<": "shl"}
-_SIGNED = {"+": "add nsw", "-": "sub nsw", "*": "mul nsw", "//": "sdiv", "%": "srem", ">>": "ashr"} | _BITWISE
+_SIGNED = {"+": "add nsw", "-": "sub nsw", "*": "mul nsw", ">>": "ashr"} | _BITWISE
 _UNSIGNED = {"+": "add", "-": "sub", "*": "mul", "//": "udiv", "%": "urem", ">>": "lshr"} | _BITWISE
 _REAL = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _SIGNED |= zip(COMPARISONS, ("icmp slt", "icmp sle", "icmp sgt", "icmp sge", "icmp eq", "icmp ne"))
 _UNSIGNED |= zip(COMPARISONS, ("icmp ult", "icmp ule", "icmp ugt", "icmp uge", "icmp eq", "icmp ne"))
 _REAL |= zip(COMPARISONS, ("fcmp olt", "fcmp ole", "fcmp ogt", "fcmp oge", "fcmp oeq", "fcmp une"))
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "trunc", "rint")
-_CODES: dict[Type, str] = {Scalar.FLOAT32: "f", Scalar.FLOAT64: "d"}
 _INLINING = {True: "alwaysinline", False: "noinline", None: ""}
 
 
@@ -40,8 +41,6 @@ def _instruction(sign: str, kind: Type) -> str:
 def _literal(value: object, kind: Type) -> str:
     if kind not in REALS:
         return str(value).lower()
-    if kind is Scalar.FLOAT32:
-        (value,) = struct.unpack("f", struct.pack("f", value))
     return "0x" + struct.pack(">d", value).hex()
 
 
@@ -68,9 +67,13 @@ class _Module:
     def struct(self, kind: type[Struct]) -> str:
         if kind.__name__ not in self._structs:
             self._structs.add(kind.__name__)
-            members = ", ".join("ptr" if isinstance(each, Array) else _type(each.scalar) for each in kind.members)
+            members = ", ".join("ptr" if isinstance(each, Array) else self.stored(each.kind) for each in kind.members)
             self.declarations[f"%{kind.__name__} = type {{{members}}}"] = None
         return f"%{kind.__name__}"
+
+    def stored(self, kind: Type) -> str:
+        """The type of a member or an entry in memory."""
+        return self.struct(kind) if isinstance(kind, type) else _type(kind)
 
 
 class _Printer:
@@ -85,8 +88,10 @@ class _Printer:
     def function(self, function: Function) -> str:
         parameters = []
         for name, kind in function.parameters.items():
-            # That lets a member be loaded ahead of the branch that needs it. Each has at least four bytes.
-            reach = f" dereferenceable({4 * len(kind.members)})" if isinstance(kind, type) else ""
+            reach = ""
+            if isinstance(kind, type) and not is_record(kind):
+                # This lets a member be loaded ahead of the branch that needs it.
+                reach = f" dereferenceable({layout(kind, float).itemsize})"
             parameters.append(f"{_type(kind)}{reach} %given.{name}")
             self._lines.append(f"store {_type(kind)} %given.{name}, ptr {self._variable(name, kind)}")
         self._statements(function.body)
@@ -108,7 +113,7 @@ class _Printer:
             self._lines.append(call)
         else:
             self._lines.append(f"store {_type(function.result)} {self._emit(call)}, ptr %words")
-        return "\n".join([f"define void @{signature(function)[0]}(ptr %words) #0 {{", *self._lines, "ret void", "}"])
+        return "\n".join([f"define void @{symbol(function.name)}(ptr %words) #0 {{", *self._lines, "ret void", "}"])
 
     def _emit(self, text: str) -> str:
         self._count += 1
@@ -162,7 +167,9 @@ class _Printer:
         self._jump(top, top)
         if loop.kind == "for":
             now = self._counters[variable.detail] = self._emit(f"load {kind}, ptr {counter}")
-            condition = self._emit(f"icmp {'sgt' if step[0] == '-' else 'slt'} {kind} {now}, {end}")
+            below, above = (self._emit(f"icmp {test} {kind} {now}, {end}") for test in ("slt", "sgt"))
+            rises, falls = (self._emit(f"icmp {test} {kind} {step}, 0") for test in ("sgt", "slt"))
+            condition = self._emit(f"select i1 {rises}, i1 {below}, i1 {self._emit(f'and i1 {falls}, {above}')}")
         else:
             condition = self._value(loop.values[0])
         self._jump(inside, inside, condition, after)
@@ -190,11 +197,13 @@ class _Printer:
             if owner.type.dimensions:
                 start = self._emit(f"extractvalue {_type(owner.type)} {start}, 0")
             at = self._typed(place.operands[1])
-            address = self._emit(f"getelementptr inbounds {_type(place.type)}, ptr {start}, {at}")
-            return address + self._module.alias_tag(owner.type.owner)
+            address = self._emit(f"getelementptr inbounds {self._module.stored(place.type)}, ptr {start}, {at}")
+            return address if is_record(place.type) else address + self._module.alias_tag(owner.type.owner)
         assert isinstance(owner.type, type) and isinstance(place.detail, Field)
-        layout, number = self._module.struct(owner.type), owner.type.members.index(place.detail)
-        address = self._emit(f"getelementptr inbounds {layout}, ptr {start}, i32 0, i32 {number}")
+        name, number = self._module.struct(owner.type), owner.type.members.index(place.detail)
+        address = self._emit(f"getelementptr inbounds {name}, ptr {start}, i32 0, i32 {number}")
+        if isinstance(place.type, type):
+            return address
         is_fixed = not isinstance(place.detail, Changing)
         return address + self._module.alias_tag(repr(place.detail)) + ", !invariant.load !0" * is_fixed
 
@@ -208,10 +217,20 @@ class _Printer:
                 return _literal(detail, node.type)
             case "counter":
                 return self._counters[detail]
+            case "member" | "entry" if isinstance(node.type, type):
+                return self._address(node)
             case "local" | "member" | "entry":
                 return self._emit(f"load {kind}, ptr {self._address(node)}")
             case "afresh":
                 return self._emit(f"load volatile {kind}, ptr {self._address(operands[0])}")
+            case "row_and_column":
+                row, column, width = map(self._value, operands)
+                return self._emit(f"add nsw i64 {self._emit(f'mul nsw i64 {row}, {width}')}, {column}")
+            case "binary" if detail in ("//", "%") and node.type is not Scalar.UINT64:
+                return self._floored(str(detail), kind, *map(self._value, operands))
+            case "absolute":
+                value = self._value(operands[0])
+                return self._extreme(">", node.type, value, self._emit(f"sub nsw {kind} 0, {value}"))
             case "binary":
                 left, right = self._typed(operands[0]), self._value(operands[1])
                 return self._emit(f"{_instruction(str(detail), operands[0].type)} {left}, {right}")
@@ -263,9 +282,17 @@ class _Printer:
         return self._emit(f"call {kind} @{name}({arguments})")
 
     def _extreme(self, sign: str, kind: Type, first: str, second: str) -> str:
-        # A compare and a select is one instruction; llvm.maxnum takes three, to treat NaN in a way that we do not need.
-        is_first = self._emit(f"{_instruction(sign, kind)} {_type(kind)} {first}, {second}")
-        return self._emit(f"select i1 {is_first}, {_type(kind)} {first}, {_type(kind)} {second}")
+        # A compare and a select make one instruction, and treat NaN as Python does. llvm.maxnum does neither.
+        is_second = self._emit(f"{_instruction(sign, kind)} {_type(kind)} {second}, {first}")
+        return self._emit(f"select i1 {is_second}, {_type(kind)} {second}, {_type(kind)} {first}")
+
+    def _floored(self, sign: str, kind: str, dividend: str, divisor: str) -> str:
+        """Python rounds a quotient down, and the processor rounds it towards zero."""
+        quotient, rest = (self._emit(f"{name} {kind} {dividend}, {divisor}") for name in ("sdiv", "srem"))
+        signs_differ = self._emit(f"icmp slt {kind} {self._emit(f'xor {kind} {rest}, {divisor}')}, 0")
+        is_off = self._emit(f"and i1 {signs_differ}, {self._emit(f'icmp ne {kind} {rest}, 0')}")
+        value, step = (quotient, "-1") if sign == "//" else (rest, divisor)
+        return self._emit(f"add nsw {kind} {value}, {self._emit(f'select i1 {is_off}, {kind} {step}, {kind} 0')}")
 
     def _either(self, condition: Node, yes: Node, no: Node) -> str:
         labels, sources = self._labels("yes", "no", "joined"), []
@@ -287,17 +314,6 @@ class _Printer:
         else:
             instruction = "trunc" if not widens else "zext" if unsigned else "sext"
         return self._emit(f"{instruction} {self._typed(value)} to {_type(kind)}")
-
-
-def signature(function: Function) -> tuple[str, list[tuple[str, str | None, int]], str]:
-    """An entry's symbol; per parameter its code for the struct module, element type and dimensions; and its results."""
-    parameters: list[tuple[str, str | None, int]] = [
-        ("Q", kind.element.value, kind.dimensions) if isinstance(kind, Pointer) else (_CODES.get(kind, "q"), None, 0)
-        for kind in function.parameters.values()
-    ]
-    results = function.result.items if isinstance(function.result, Several) else filter(None, [function.result])
-    codes = "".join("?" if kind is Scalar.BOOL else _CODES.get(kind, "q") for kind in results)
-    return f"gpuvrp_{function.name}", parameters, codes
 
 
 def render(functions: Sequence[Function], entries: Sequence[Function]) -> str:

@@ -1,88 +1,135 @@
 """Reading the statements of a kernel."""
 
 import ast
+from collections.abc import Callable
 from typing import get_args, get_origin
 
 from gpuvrp._translator import language
 from gpuvrp._translator.arithmetic import in_any_order
 from gpuvrp._translator.expressions import ExpressionReader
-from gpuvrp._translator.language import Scalar, Struct, stored_as
-from gpuvrp._translator.tree import Effect, Node, Pointer, Several, Statement, Target, Type, Untranslatable, combined
+from gpuvrp._translator.language import Scalar, Struct, element_type, stored_as
+from gpuvrp._translator.tree import (
+    REALS,
+    Effect,
+    Located,
+    Node,
+    Pointer,
+    Several,
+    Statement,
+    Target,
+    Type,
+    Untranslatable,
+    combined,
+    is_record,
+)
 
 _DIMENSIONS: dict[object, int] = {language.Array: 0, language.Vector: 1, language.Matrix: 2}
 _JUMPS = ("return", "break", "continue")
+# What a `for` can go over -> the numbers of arguments that it takes
+_RANGES: dict[object, tuple[int, ...]] = {
+    range: (1, 2, 3),
+    language.lanes: (1, 2),
+    language.lanes_for_least: (1, 2),
+    language.vectorised: (3,),
+}
+
+
+def is_constant_parameter(annotation: object) -> bool:
+    return annotation is language.Constant or get_origin(annotation) is Callable
 
 
 def declared(annotation: object, target: Target) -> Type:
-    """The type that an annotation stands for. None where it is no type of the language, such as a `Callable`."""
+    """The type that an annotation stands for."""
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, Struct):
+        return annotation
     if origin is tuple:
-        return Several(tuple(kind for each in arguments if isinstance(kind := declared(each, target), Scalar)))
-    scalar = stored_as(arguments[0] if origin in _DIMENSIONS else annotation)
-    if scalar is None:
-        return annotation if isinstance(annotation, type) and issubclass(annotation, Struct) else None
-    scalar = target.real if scalar is Scalar.REAL else scalar
-    if origin in _DIMENSIONS:
-        return Pointer(scalar, None, _DIMENSIONS[origin])
-    return target.whole if annotation is int else scalar
-
-
-class Located(Untranslatable):
-    def __init__(self, line: int, cause: str) -> None:
-        self.line, self.cause = line, cause
+        items = [kind for each in arguments if isinstance(kind := declared(each, target), Scalar)]
+        if items and len(items) == len(arguments):
+            return Several(tuple(items))
+    elif origin in _DIMENSIONS and (element := element_type(arguments[0])):
+        return Pointer(target.real if element is Scalar.REAL else element, None, _DIMENSIONS[origin])
+    elif scalar := stored_as(annotation):
+        return target.whole if annotation is int else target.real if scalar is Scalar.REAL else scalar
+    raise Untranslatable(f"{annotation} is no type of the language")
 
 
 class StatementReader(ExpressionReader):
     result: Type = None
     _temporaries = 0
 
-    def block(self, nodes: list[ast.stmt]) -> list[Statement]:
+    def function(self, definition: ast.FunctionDef, result: object) -> list[Statement]:
+        try:
+            self.result = None if result is None else declared(result, self.target)
+            if not isinstance(self.result, Scalar | Several | None):
+                raise Untranslatable("a function returns numbers, or nothing")
+        except Untranslatable as error:
+            raise Located(definition.lineno, str(error)) from None
+        return self._block(definition.body)
+
+    def _block(self, nodes: list[ast.stmt]) -> list[Statement]:
         statements: list[Statement] = []
         for node in nodes:
             if statements and statements[-1].kind in _JUMPS:
                 break
             try:
-                statements += self._statement(node)
+                made = self._statement(node)
             except Untranslatable as error:
                 raise (error if isinstance(error, Located) else Located(node.lineno, str(error))) from None
+            for statement in made:
+                statement.line = statement.line or node.lineno
+            statements += made
         return statements
 
     def _statement(self, node: ast.stmt) -> list[Statement]:
         match node:
-            case ast.Expr(ast.Constant()) | ast.Pass():
+            case ast.Expr(ast.Constant(str())) | ast.Pass():
                 return []
-            case ast.Expr(value):
-                return [Statement("evaluate", (self.evaluate(value),))]
+            case ast.Expr(ast.Call() as call):
+                return self._assign(ast.Name("_"), self.evaluate(call))
             case ast.Assign(targets, value):
                 return self._assign_all(targets, self.evaluate(value))
             case ast.AnnAssign(ast.Name(name) as target, annotation, value) if value is not None:
-                self.names[name] = Node("local", declared(self.known(annotation), self.target), detail=name)
-                return self._assign(target, self.evaluate(value))
+                first, kind = self.evaluate(value), declared(self.known(annotation), self.target)
+                if self.names.setdefault(name, Node("local", kind, detail=name)).type != kind:
+                    raise Untranslatable(f"`{name}` already has another type")
+                return self._assign(target, first)
             case ast.AugAssign(target, operator, value):
                 before = self.evaluate(target)
                 if Effect.WRITES in before.effects:
                     raise Untranslatable("the index of an entry that is updated may not write")
                 return self._assign(target, self.operate(operator, before, self.evaluate(value)))
             case ast.If(test, body, otherwise):
-                condition = self.truth(self.evaluate(test))
+                condition = self.condition(test)
                 if condition.operation == "constant":
-                    return self.block(body if condition.detail else otherwise)
-                return [Statement("if", (condition,), self.block(body), self.block(otherwise))]
+                    return self._block(body if condition.detail else otherwise)
+                return [Statement("if", (condition,), self._block(body), self._block(otherwise))]
             case ast.While(test, body, []):
-                return [Statement("while", (self.cast(self.evaluate(test), Scalar.BOOL),), self.block(body))]
-            case ast.For(ast.Name(name), ast.Call(function, bounds), body, []):
+                condition = self.cast(self.condition(test), Scalar.BOOL)
+                is_never = condition.operation == "literal" and not condition.detail
+                return [] if is_never else [Statement("while", (condition,), self._block(body))]
+            case ast.For(ast.Name(name), ast.Call(function, bounds, []), body, []):
                 return [self._for(name, self.evaluate(function).detail, list(map(self.evaluate, bounds)), body)]
             case ast.Return(value):
                 if (value is None) != (self.result is None):
                     raise Untranslatable("this is not what the function is declared to return")
                 if value is None:
                     return [Statement("return")]
-                result = self.evaluate(value)
-                in_any_order(*(result.operands if result.operation == "tuple" else ()))
-                return [Statement("return", (self.convert(result, self.result),))]
+                return [Statement("return", (self.convert(self.evaluate(value), self.result),))]
             case ast.Break() | ast.Continue():
                 return [Statement(type(node).__name__.lower())]
         raise Untranslatable("this statement is outside the language")
+
+    def _fresh_name(self, stem: str) -> str:
+        while True:
+            self._temporaries += 1
+            if (name := f"{stem}_{self._temporaries}") not in self.own_names:
+                return name
+
+    def _hold(self, value: Node, statements: list[Statement]) -> Node:
+        """A new variable that has the value, once `statements` have run."""
+        statements += self._assign(ast.Name(name := self._fresh_name("held")), value)
+        return self.names[name]
 
     def _assign_all(self, targets: list[ast.expr], value: Node) -> list[Statement]:
         """Python computes all of the right side before it assigns any of the left."""
@@ -93,19 +140,16 @@ class StatementReader(ExpressionReader):
         changed = {place.id for place in places if isinstance(place, ast.Name)}
 
         def held(part: Node) -> Node:
-            if not part.effects and not any(
+            may_change = part.effects or any(
                 each.operation == "local" and each.detail in changed for each in part.walk()
-            ):
-                return part
-            self._temporaries += 1
-            statements.extend(self._assign(ast.Name(name := f"held_{self._temporaries}"), part))
-            return self.names[name]
+            )
+            return self._hold(part, statements) if may_change else part
 
         value = Node("tuple", value.type, *map(held, value.operands)) if value.operation == "tuple" else held(value)
         for target in targets:
             if not isinstance(target, ast.Tuple):
                 statements += self._assign(target, value)
-            elif not isinstance(value.type, Several) or len(value.type.items) != len(target.elts):
+            elif len(value.operands if value.operation == "tuple" else getattr(value.type, "items", ())) != len(target.elts):
                 raise Untranslatable("the two sides differ in length")
             for number, part in enumerate(getattr(target, "elts", [])):
                 statements += self._assign(part, self.item(value, number))
@@ -113,39 +157,55 @@ class StatementReader(ExpressionReader):
 
     def _assign(self, target: ast.expr, value: Node) -> list[Statement]:
         if not isinstance(target, ast.Name):
-            place = self.place(target)
-            if Effect.COLLECTIVE in (place.effects | value.effects):
-                raise Untranslatable("what the lanes compute together must go to a variable before it is stored")
-            if any(Effect.WRITES in part.effects for part in place.operands):
-                in_any_order(place, value)
-            return [Statement("assign", (place, self.convert(value, place.type)))]
+            return self._store(self.place(target), value)
+        if value.operation == "record":
+            raise Untranslatable("a new record must go straight into an array")
         if target.id == "_":
-            return []
+            has_effect = value.effects & (Effect.WRITES | Effect.COLLECTIVE)
+            return [Statement("evaluate", (self.convert(value, value.type),))] if has_effect else []
         if value.type is None:
             raise Untranslatable("this has no value")
         variable = self.names.setdefault(target.id, Node("local", value.type, detail=target.id))
-        if variable.operation != "local":
+        if variable.operation != "local" or (isinstance(variable.type, type) and target.id in self.parameter_names):
             raise Untranslatable(f"`{target.id}` cannot be changed")
-        self.divergent.discard(target.id)
         return [Statement("assign", (variable, self.convert(value, variable.type)))]
 
+    def _store(self, place: Node, value: Node) -> list[Statement]:
+        if Effect.COLLECTIVE in (place.effects | value.effects):
+            raise Untranslatable("what the lanes compute together must go to a variable before it is stored")
+        if not is_record(place.type):
+            if any(Effect.WRITES in part.effects for part in place.operands):
+                in_any_order(place, value)
+            return [Statement("assign", (place, self.convert(value, place.type)))]
+        statements, members = list[Statement](), place.type.members
+        if self.convert(value, place.type).operation == "record":
+            numbers = [self._hold(number, statements) if number.effects else number for number in value.operands]
+        else:
+            source = self._hold(value, statements)
+            numbers = [self.member(source, member) for member in members]
+        record = self._hold(place, statements)
+        for member, number in zip(members, numbers):
+            statements += self._store(self.stored(self.member(record, member)), number)
+        return statements
+
     def _for(self, name: str, function: object, bounds: list[Node], body: list[ast.stmt]) -> Statement:
-        if function not in (range, language.lanes, language.vectorised) or (name in self.names and name != "_"):
+        if len(bounds) not in _RANGES.get(function, ()) or name in self.names:
             raise Untranslatable("a `for` takes a range, and a name that is not in use")
-        vectors = bounds.pop().detail if function is language.vectorised else 0
+        vectors = bounds.pop() if function is language.vectorised else self.constant(0)
+        if vectors.operation != "constant" or not isinstance(vectors.detail, int):
+            raise Untranslatable("the number of vectors must be a constant")
         first, end, step = [self.constant(0), *bounds, self.constant(1)][len(bounds) > 1 :][:3]
         in_any_order(first, end, step)
         values = self.alike(first, end, step, least=self.target.whole)
-        self._temporaries += 1
-        variable = self.names[name] = Node(
-            "counter", values[0].type, detail=name if name != "_" else f"turn_{self._temporaries}"
-        )
-        divergent, self.divergent = self.divergent, set() if function is language.lanes else self.divergent
-        assert isinstance(vectors, int)
-        loop = Statement("for", (variable, *values), self.block(body), [], function is language.lanes, vectors)
+        if values[0].type in (*REALS, Scalar.UINT64) or (step.operation == "constant" and not step.detail):
+            raise Untranslatable("a range takes whole numbers, and a step that is not 0")
+        variable = Node("counter", values[0].type, detail=self._fresh_name("turn") if name == "_" else name)
+        if name != "_":
+            self.names[name] = variable
+        seeks_least = function is language.lanes_for_least
+        over_lanes = seeks_least or function is language.lanes
+        loop = Statement("for", (variable, *values), self._block(body), [], over_lanes, seeks_least, vectors.detail)
         self.names.pop(name, None)
-        if loop.over_lanes:
-            if combined(loop.body) & (Effect.COLLECTIVE | Effect.RETURNS):
-                raise Untranslatable("a loop over lanes may not return, nor hold another")
-            self.divergent = divergent | {str(each.detail) for each in loop.assigned()}
+        if over_lanes and combined(loop.body) & (Effect.COLLECTIVE | Effect.RETURNS):
+            raise Untranslatable("a loop over lanes may not return, nor hold another")
         return loop

@@ -1,23 +1,28 @@
-"""A kernel with every type worked out and every conversion spelled, as both printers take it."""
+"""A kernel with every type worked out and every conversion spelled, as the printers take it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from functools import cached_property, reduce
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
-from gpuvrp._translator.language import Scalar, Struct
+from gpuvrp._translator.language import Field, Record, Scalar, Struct
 
 
 class Untranslatable(Exception):
     """A kernel is outside the language. That is a fault of gpuvrp, and never of a user's input."""
 
 
+class Located(Untranslatable):
+    def __init__(self, line: int, cause: str) -> None:
+        self.line, self.cause = line, cause
+
+
 class Pointer(NamedTuple):
     """Arrays with different `owner`s never overlap. With `dimensions`, the sizes travel along."""
 
-    element: Scalar
+    element: Scalar | type[Record]
     owner: str | None
     dimensions: int = 0
 
@@ -88,9 +93,11 @@ class Statement:
     values: tuple[Node, ...] = ()
     body: list["Statement"] = field(default_factory=list)
     otherwise: list["Statement"] = field(default_factory=list)
-    # Of a `for`: whether the lanes share it, and how many vectors to ask for at once.
+    # Of a `for`: whether the lanes share it, whether each keeps a best so far, and how many vectors to ask for at once.
     over_lanes: bool = False
+    seeks_least: bool = False
     vectors: int = 0
+    line: int = 0
 
     @cached_property
     def effects(self) -> Effect:
@@ -112,7 +119,12 @@ class Statement:
 
 
 def writing(place: Node) -> Effect:
-    return Effect.WRITES | (Effect.SETS_MEMBER if place.operation == "member" else Effect.NONE)
+    is_member = isinstance(place.detail, Field) and not is_record(place.operands[0].type)
+    return Effect.WRITES | (Effect.SETS_MEMBER if is_member else Effect.NONE)
+
+
+def is_record(kind: Type) -> TypeGuard[type[Record]]:
+    return isinstance(kind, type) and issubclass(kind, Record)
 
 
 @dataclass(eq=False)
@@ -127,3 +139,19 @@ class Function:
     @cached_property
     def effects(self) -> Effect:
         return combined(self.body) & ~Effect.RETURNS
+
+
+def structs_of(functions: Iterable[Function]) -> list[type[Struct]]:
+    """The structs, parts and records that some functions can reach, each after those that it holds."""
+    found: dict[type[Struct], None] = {}
+
+    def add(kind: object) -> None:
+        if isinstance(kind, type) and issubclass(kind, Struct) and kind not in found:
+            for member in kind.members:
+                add(member.kind)
+            found[kind] = None
+
+    for function in functions:
+        for kind in function.parameters.values():
+            add(kind.element if isinstance(kind, Pointer) else kind)
+    return list(found)

@@ -1,11 +1,11 @@
-// The entry points of teamwork.py, with blocks of one warp. A step launches anneal, commit and conclude.
+// The entry points of kernels/gpu_search, with blocks of one warp. A step launches anneal, commit and conclude.
 //
-// They take a list of addresses, so that the teams of many problems can share a launch.
+// They take a list of addresses, so that the searches of many problems can share a launch.
 #include "generated.cuh"
 
 extern __shared__ char dynamic_shared[];
 
-// A row of the list. A kernel that runs once per team gets that of its first block.
+// A row of the list. A kernel that runs once per problem gets that of its first block.
 struct Member {
     Search* whole;
     SharedSolution* shared;
@@ -31,7 +31,7 @@ __device__ inline void stage_all(Search& working, const Search& home, int room) 
     stage(&Search::previous, nodes, working, home, room);
     stage(&Search::route_of, nodes, working, home, room);
     stage(&Search::route_table, working.route_room * ROUTE_WIDTH, working, home, room);
-    stage(&Search::scores, working.route_room * SCORE_WIDTH, working, home, room);
+    stage(&Search::scores, working.route_room, working, home, room);
     stage(&Search::node_table, (nodes + WARP) * NODE_WIDTH, working, home, room);
 }
 
@@ -69,17 +69,18 @@ extern "C" __global__ void __launch_bounds__(32) init_block(const long long* lis
     code::init_block(*member.whole, *member.block);
 }
 
-extern "C" __global__ void __launch_bounds__(32) start_round(const long long* list, const double* parameters, int width) {
+extern "C" __global__ void __launch_bounds__(32) start_round(const long long* list, RoundParameters* parameters) {
     const Member member = member_in(list);
-    if (leads()) code::start_round(*member.whole, *member.shared, const_cast<double*>(parameters), blockIdx.x * width);
+    if (leads()) code::start_round(*member.whole, *member.shared, parameters[blockIdx.x]);
 }
 
-// Any number of blocks per team. `starts` says where the places of each team go.
-extern "C" __global__ void report(const long long* list, const long long* starts, double* numbers, int* places) {
+// Any number of blocks per problem. `starts` says where its positions go: those of the best solution, then the current.
+extern "C" __global__ void report(const long long* list, const long long* starts, RoundResult* results, Position* positions) {
     const Member member = member_in(list);
-    const int first = blockIdx.y * blockDim.x + threadIdx.x;
-    if (first == 0) code::report(*member.whole, *member.shared, numbers, 2 * blockIdx.x);
-    for (int stop = first; stop < member.whole->stop_count; stop += gridDim.y * blockDim.x) {
-        code::report_stop(*member.shared, stop, places + starts[blockIdx.x]);
+    const int first = blockIdx.y * blockDim.x + threadIdx.x, stops = member.whole->stop_count;
+    Position* best = positions + starts[blockIdx.x];
+    if (first == 0) code::report(*member.whole, *member.shared, results[blockIdx.x]);
+    for (int stop = first; stop < stops; stop += gridDim.y * blockDim.x) {
+        code::report_stop(*member.shared, stop, best, best + stops);
     }
 }

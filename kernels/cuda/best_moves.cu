@@ -1,4 +1,4 @@
-// How threads share the tasks of renewal.py. A renewal launches wake_stops, renew_stops and least_move.
+// How threads share the tasks of tracker/best_moves.py. An update launches wake_stops, update_stops and least_move.
 #include "block.cuh"
 
 constexpr int SHARERS = BY_WARP ? WARP : 1;

@@ -9,12 +9,12 @@ extern "C" __global__ void reduce_best(Tables* items, int by_place) {
     Best best = Best::none();
     const int end = by_place ? PAD + tables.place_count : used_slots(tables);
     for (int slot = PAD + threadIdx.x; slot < end; slot += blockDim.x) {
-        if (tables.best_key[slot] >= 0) best.offer(tables.best_delta[slot], tables.best_key[slot]);
+        if (tables.best.key[slot] >= 0) best.offer(tables.best.delta[slot], tables.best.key[slot]);
     }
     best = block_best(best);
     if (threadIdx.x == 0) {
-        tables.least_delta = best.delta;
-        tables.least_key = best.found() ? best.key : -1;
+        tables.best.least_delta = best.delta;
+        tables.best.least_key = best.found() ? best.key : -1;
     }
 }
 
@@ -47,14 +47,14 @@ extern "C" __global__ void count_routes(Tables* items) {
         block_scan(after.rest.first, applied);
         block_scan(after.rest.rest.first, freed);
         if (size == 0) continue;
-        tables.new_start[route] = start;
+        tables.descent.new_start[route] = start;
         tables.sizes[number] = size;
         tables.profiles[number] = tables.route_profile[route];
     }
     if (threadIdx.x == 0) {
-        tables.new_route_count = routes;
-        tables.applied = applied;
-        tables.vehicle_freed = freed > 0;
+        tables.descent.new_route_count = routes;
+        tables.descent.applied = applied;
+        tables.descent.vehicle_freed = freed > 0;
     }
 }
 
@@ -67,5 +67,5 @@ extern "C" __global__ void rewrite(const Tables* items) {
 }
 
 extern "C" __global__ void finish(Tables* items) {
-    if (threadIdx.x == 0) items[blockIdx.x].route_count = items[blockIdx.x].new_route_count;
+    if (threadIdx.x == 0) items[blockIdx.x].route_count = items[blockIdx.x].descent.new_route_count;
 }

@@ -1,9 +1,9 @@
-// How warps share the tasks of tracking.py. An edit launches clear_rows, place_rows, fill_rows and sum_rows.
+// How warps share the tasks of tracker/edits.py. An edit launches clear_rows, place_rows, fill_rows and sum_rows.
 #include "block.cuh"
 
 template <class Task>
 __device__ inline void each_edit(const Tables& tables, Task task) {
-    for (int edit = first_task() / WARP; edit < tables.edits[0]; edit += task_stride() / WARP) task(edit);
+    for (int edit = first_task() / WARP; edit < tables.tracking.edit_count; edit += task_stride() / WARP) task(edit);
 }
 
 extern "C" __global__ void clear_rows(const Tables* items, int now) {

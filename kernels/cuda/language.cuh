@@ -1,6 +1,7 @@
 // What translated kernels call: the operations of gpuvrp/_translator/language.py that C++ lacks.
 #pragma once
 
+using Byte = signed char;
 using Long = long long;
 using Bits = unsigned long long;
 
@@ -29,11 +30,41 @@ __device__ __forceinline__ float not_a_number() { return __int_as_float(0x7fc000
 template <class T>
 __device__ __forceinline__ T choose(bool condition, T yes, T no) { return condition ? yes : no; }
 template <class T>
-__device__ __forceinline__ T larger(T first, T second) { return first > second ? first : second; }
+__device__ __forceinline__ T larger(T first, T second) { return second > first ? second : first; }
 template <class T>
-__device__ __forceinline__ T smaller(T first, T second) { return first < second ? first : second; }
+__device__ __forceinline__ T smaller(T first, T second) { return second < first ? second : first; }
+
+template <class T>
+__device__ __forceinline__ T absolute(T value) { return value < 0 ? -value : value; }
+
+// Python rounds a quotient down, and C++ rounds it towards zero.
+template <class T>
+__device__ __forceinline__ T floor_quotient(T dividend, T divisor) {
+    const T rest = dividend % divisor;
+    return dividend / divisor - (rest != 0 && (rest ^ divisor) < 0);
+}
+
+template <class T>
+__device__ __forceinline__ T floor_remainder(T dividend, T divisor) {
+    const T rest = dividend % divisor;
+    return rest != 0 && (rest ^ divisor) < 0 ? rest + divisor : rest;
+}
+
+// C++17 leaves the shift of a negative number undefined.
+template <class T>
+__device__ __forceinline__ T shift_left(T value, T count) { return T(Bits(value) << count); }
+
+__device__ __forceinline__ int fetch_add(int* place, int amount) { return atomicAdd(place, amount); }
+__device__ __forceinline__ Long fetch_add(Long* place, Long amount) { return atomicAdd((Bits*)place, Bits(amount)); }
+
+template <class T>
+__device__ __forceinline__ T fetch_max(T* place, T value) { return atomicMax(place, value); }
+
+template <class T>
+__device__ __forceinline__ T fetch_min(T* place, T value) { return atomicMin(place, value); }
 
 __device__ __forceinline__ int bit_length(int value) { return 32 - __clz(value); }
+__device__ __forceinline__ int bit_length(Long value) { return 64 - __clzll(value); }
 __device__ __forceinline__ Long float_bits(double value) { return __double_as_longlong(value); }
 
 __device__ __forceinline__ int lane() { return threadIdx.x % WARP; }
@@ -63,7 +94,7 @@ __device__ __forceinline__ auto by_leader(Code code) {
 template <class T>
 __device__ __forceinline__ T warp_min(T value) {
 #pragma unroll
-    for (int distance = WARP / 2; distance > 0; distance /= 2) value = smaller(__shfl_xor_sync(ALL_LANES, value, distance), value);
+    for (int distance = WARP / 2; distance > 0; distance /= 2) value = smaller(value, __shfl_xor_sync(ALL_LANES, value, distance));
     return value;
 }
 

@@ -23,8 +23,8 @@ sweep_all(const Tables* items, int first, int last, real* deltas, long long widt
         }
         best = warp_best(best);
         if (leads()) {
-            tables.best_delta[a] = best.delta;
-            tables.best_key[a] = best.found() ? best.key : -1;
+            tables.best.delta[a] = best.delta;
+            tables.best.key[a] = best.found() ? best.key : -1;
         }
     }
 }

@@ -50,7 +50,7 @@ extern "C" __global__ void scan_routes(const Tables* items) {
     }
 }
 
-// One thread per short route and table: the prefixes, the suffixes, and each layer of rests.
+// One thread per short route and table: the prefixes, the suffixes, and each layer of suffixes.
 extern "C" __global__ void fill_routes(const Tables* items) {
     const Tables& tables = items[blockIdx.x];
     const int routes = all_routes(tables);

@@ -4,17 +4,18 @@ A move is chosen when it is the best of those that touch its routes, a rule that
 to an empty route claims that route's vehicle type. Each function is the task of one thread, or of one warp.
 """
 
-from gpuvrp._codegen.structs import Tables
-from gpuvrp._moves.plans import MAX_SEGMENTS, MAX_VARIANTS, SEGMENT_WIDTH
 from gpuvrp._translator.language import Long, fetch_max, fetch_min, float_bits, lanes
+from kernels.common import keys
+from kernels.evaluate.structs import AT_FIRST_STOP, AT_LAST_STOP, MAX_SEGMENTS, Tables
 
 _UNCLAIMED = 2**31 - 1
 
 
 def _move_at(tables: Tables, slot: int) -> tuple[int, int, int]:
     """Slots a and b, and the variant."""
-    anchor, variants = int(tables.best_key[slot] // tables.stride), tables.variant_counts[tables.best_move[slot]]
-    return anchor // variants, int(tables.best_key[slot] % tables.stride), anchor % variants
+    variants = tables.descent.variant_counts[tables.best.move[slot]]
+    a, variant, b = keys.unpack(tables.best.key[slot], variants, tables.stride)
+    return int(a), int(b), int(variant)
 
 
 def _claim_of(tables: Tables, route: int) -> int:
@@ -24,62 +25,61 @@ def _claim_of(tables: Tables, route: int) -> int:
 
 
 def _gain(tables: Tables, slot: int) -> Long:
-    return float_bits(-tables.best_delta[slot])
+    return float_bits(-tables.best.delta[slot])
 
 
 def drop_claim(tables: Tables, claim: int) -> None:
-    tables.claimed_gain[claim], tables.claim[claim] = 0, _UNCLAIMED
+    tables.descent.claimed_gain[claim], tables.descent.claim[claim] = 0, _UNCLAIMED
 
 
 def wake(tables: Tables, slot: int) -> None:
     """Forget the last round's move, and wake the stop if its moves may have changed."""
-    tables.best_delta[slot], tables.best_key[slot] = -tables.least_gain, -1
+    tables.best.delta[slot], tables.best.key[slot] = -tables.descent.least_gain, -1
     stop = tables.stop_at[slot]
     if tables.slot_of[stop] == slot:
-        awake = tables.changed[stop] | tables.vehicle_freed
+        awake = tables.descent.changed[stop] | tables.descent.vehicle_freed
         for rank in range(stop * tables.near_count, (stop + 1) * tables.near_count):
-            awake |= tables.changed[tables.near[rank]]
-        tables.awake[stop] |= awake
+            awake |= tables.descent.changed[tables.near[rank]]
+        tables.descent.awake[stop] |= awake
 
 
 def claim_by_gain(tables: Tables, slot: int) -> None:
     stop = tables.stop_at[slot]
     if tables.slot_of[stop] == slot:
-        tables.awake[stop], tables.changed[stop] = tables.best_key[slot] >= 0, 0
-    if tables.best_key[slot] >= 0:
+        tables.descent.awake[stop], tables.descent.changed[stop] = tables.best.key[slot] >= 0, 0
+    if tables.best.key[slot] >= 0:
         a, b, _ = _move_at(tables, slot)
-        fetch_max(tables.claimed_gain[tables.route_at[a]], _gain(tables, slot))
-        fetch_max(tables.claimed_gain[_claim_of(tables, tables.route_at[b])], _gain(tables, slot))
+        fetch_max(tables.descent.claimed_gain[tables.route_at[a]], _gain(tables, slot))
+        fetch_max(tables.descent.claimed_gain[_claim_of(tables, tables.route_at[b])], _gain(tables, slot))
 
 
 def claim_by_slot(tables: Tables, slot: int) -> None:
     """Of the moves with the greatest gain on a route, that of the lowest slot wins it."""
-    for side in range(2 if tables.best_key[slot] >= 0 else 0):
+    for side in range(2 if tables.best.key[slot] >= 0 else 0):
         a, b, _ = _move_at(tables, slot)
         claim = _claim_of(tables, tables.route_at[b if side else a])
-        if tables.claimed_gain[claim] == _gain(tables, slot):
-            fetch_min(tables.claim[claim], slot)
+        if tables.descent.claimed_gain[claim] == _gain(tables, slot):
+            fetch_min(tables.descent.claim[claim], slot)
 
 
 def _winner(tables: Tables, route: int) -> int:
     """The slot whose move rewrites a route, or -1."""
-    slot = tables.claim[_claim_of(tables, route)]
+    slot = tables.descent.claim[_claim_of(tables, route)]
     if slot == _UNCLAIMED:
         return -1
     a, b, _ = _move_at(tables, slot)
     first, second = tables.route_at[a], tables.route_at[b]
-    is_chosen = tables.claim[first] == slot and tables.claim[_claim_of(tables, second)] == slot
+    is_chosen = tables.descent.claim[first] == slot and tables.descent.claim[_claim_of(tables, second)] == slot
     return slot if is_chosen and (route == first or route == second) else -1  # noqa: SIM109
 
 
-def _point(tables: Tables, entry: int, a: int, b: int) -> int:
-    """The slot that a base and an offset in the plans stand for."""
-    base = tables.plans[entry]
+def _point(tables: Tables, base: int, a: int, b: int) -> int:
+    """The slot from which an end of a `Segment` is counted."""
     slot = b if base % 2 else a
-    if base >= 2:
-        route = tables.route_at[slot]
-        slot = tables.route_start[route] + 1 if base < 4 else tables.route_start[route + 1] - 2
-    return slot + tables.plans[entry + 1]
+    if base < AT_FIRST_STOP:
+        return slot
+    route = tables.route_at[slot]
+    return tables.route_start[route] + 1 if base < AT_LAST_STOP else tables.route_start[route + 1] - 2
 
 
 def _segment(tables: Tables, route: int, winner: int, number: int) -> tuple[int, int, int]:
@@ -89,9 +89,12 @@ def _segment(tables: Tables, route: int, winner: int, number: int) -> tuple[int,
         return start + 1, 0 if number else tables.route_start[route + 1] - start - 2, 1
     a, b, variant = _move_at(tables, winner)
     case = 0 if tables.route_at[a] != tables.route_at[b] else 1 if b > a else 2
-    shape = ((tables.best_move[winner] * MAX_VARIANTS + variant) * 3 + case) * 2 + (route != tables.route_at[a])
-    row = (shape * MAX_SEGMENTS + number) * SEGMENT_WIDTH
-    first, last, direction = _point(tables, row, a, b), _point(tables, row + 2, a, b), tables.plans[row + 4]
+    shape = ((tables.best.move[winner] * tables.descent.most_variants + variant) * 3 + case) * 2 + (
+        route != tables.route_at[a]
+    )
+    segment = tables.descent.plans[shape * MAX_SEGMENTS + number]
+    first = _point(tables, segment.first_base, a, b) + segment.first_offset
+    last, direction = _point(tables, segment.last_base, a, b) + segment.last_offset, segment.direction
     return last if direction < 0 else first, last - first + 1 if direction else 0, direction
 
 
@@ -110,7 +113,9 @@ def rewrite_route(tables: Tables, route: int) -> None:
     for number in range(MAX_SEGMENTS):
         first, size, direction = _segment(tables, route, winner, number)
         for step in lanes(size):
-            tables.order[tables.new_start[route] + written + step] = stop = tables.stop_at[first + step * direction]
+            tables.order[tables.descent.new_start[route] + written + step] = stop = tables.stop_at[
+                first + step * direction
+            ]
             if winner >= 0:
-                tables.changed[stop] = 1
+                tables.descent.changed[stop] = 1
         written += size

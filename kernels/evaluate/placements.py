@@ -2,15 +2,25 @@
 
 import math
 
-from gpuvrp._codegen.structs import DELIVERY, PICKUP, SINGLE, Tables
-from gpuvrp._moves.declarations import EXTRACT, INSERT
-from gpuvrp._translator.language import Array, Long, Real, inline, lanes, least_of_lanes
+from gpuvrp._translator.language import Array, Long, Real, inline, lanes_for_least, least_of_lanes
 from kernels import generated as code
+from kernels.common import keys
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh, offer
+from kernels.evaluate.structs import DELIVERY, EXTRACT, INSERT, PICKUP, SINGLE, Tables
 from kernels.generated import LIFO, PAIRED, PLACEMENT
 
 # Lanes that have found no move must lose a tie at infinity.
 _NO_KEY = 2**63 - 1
+
+
+@inline
+def variant_count(tables: Tables) -> Long:
+    return Long(1) if PLACEMENT == EXTRACT else Long(tables.longest) * (1 if PLACEMENT == INSERT else tables.longest)
+
+
+@inline
+def _key(tables: Tables, a: int, variant: Long, b: int) -> Long:
+    return keys.pack(a, variant, b, variant_count(tables), tables.stride)
 
 
 @inline
@@ -24,7 +34,7 @@ def _offer(tables: Tables, delta: Real, key: Long, lists: bool, best: Real, best
 
 
 def _insert_after(tables: Tables, stop: int, b: int, lists: bool, best: Real, best_key: Long) -> tuple[Real, Long]:
-    route, key = tables.route_at[b], Long(stop) * tables.longest * tables.stride + b
+    route = tables.route_at[b]
     before = tables.route_values[route]
     if PAIRED and tables.role[stop] == PICKUP:
         loads, partner = 0, tables.mate[stop]
@@ -38,9 +48,16 @@ def _insert_after(tables: Tables, stop: int, b: int, lists: bool, best: Real, be
                 delta = (
                     code.with_pair(tables, stop, partner, b, c) - before - tables.prize[stop] - tables.prize[partner]
                 )
-                best, best_key = _offer(tables, delta, key + Long(c - b) * tables.stride, lists, best, best_key)
+                best, best_key = _offer(tables, delta, _key(tables, stop, c - b, b), lists, best, best_key)
         return best, best_key
-    return _offer(tables, code.with_stop(tables, stop, b) - before - tables.prize[stop], key, lists, best, best_key)
+    return _offer(
+        tables,
+        code.with_stop(tables, stop, b) - before - tables.prize[stop],
+        _key(tables, stop, 0, b),
+        lists,
+        best,
+        best_key,
+    )
 
 
 def _extract(tables: Tables, stop: int, lists: bool, best: Real, best_key: Long) -> tuple[Real, Long]:
@@ -52,7 +69,7 @@ def _extract(tables: Tables, stop: int, lists: bool, best: Real, best_key: Long)
     if b < a:
         return best, best_key
     delta = code.without(tables, a, b) - tables.route_values[tables.route_at[a]] + lost
-    return _offer(tables, delta, Long(a) * tables.stride + b, lists, best, best_key)
+    return _offer(tables, delta, _key(tables, a, 0, b), lists, best, best_key)
 
 
 def _best_place(tables: Tables, a: int, stop: int) -> tuple[Real, int]:
@@ -74,13 +91,13 @@ def _swap_star(tables: Tables, a: int, b: int, lists: bool, best: Real, best_key
     first, first_position = _best_place(tables, a, tables.stop_at[b])
     second, second_position = _best_place(tables, b, tables.stop_at[a])
     delta = (first - tables.route_values[tables.route_at[a]]) + (second - tables.route_values[tables.route_at[b]])
-    key = ((Long(a) * tables.longest + first_position) * tables.longest + second_position) * tables.stride + b
+    key = _key(tables, a, keys.positions_variant(first_position, second_position, tables.longest), b)
     return _offer(tables, delta, key, lists, best, best_key)
 
 
 def _may_move(tables: Tables, stop: int, reach: int) -> bool:
     mate = tables.mate[stop]
-    if reach > 0 and (tables.frozen[stop] or tables.frozen[mate]):
+    if reach > 0 and (tables.tracking.frozen[stop] or tables.tracking.frozen[mate]):
         return False
     if PLACEMENT == INSERT:
         while mate != stop and tables.slot_of[mate] < 0:
@@ -109,7 +126,7 @@ def sweep_placements(
         return best, best_key
     here, key = tables.slot_of[stop], best_key if best_key >= 0 else _NO_KEY
     empties = tables.profile_count if PLACEMENT == INSERT and is_fleet_fresh(tables, since) else 0
-    for rank in lanes(first, first + int(since < 0) if PLACEMENT == EXTRACT else end + empties):
+    for rank in lanes_for_least(first, first + int(since < 0) if PLACEMENT == EXTRACT else end + empties):
         if PLACEMENT == EXTRACT:
             best, key = _extract(tables, stop, lists, best, key)
         elif PLACEMENT == INSERT and rank >= end:

@@ -2,10 +2,11 @@
 
 import math
 
-from gpuvrp._codegen.structs import DEPOT, IGNORES_FROZEN, PAD, Tables
 from gpuvrp._translator.language import Array, Long, Real, inline
 from kernels import generated as code
+from kernels.evaluate.structs import DEPOT, PAD, Tables
 from kernels.generated import BY_WARP
+from kernels.tracker.structs import IGNORES_FROZEN
 
 if BY_WARP:
     from kernels.evaluate.placements import sweep_placements
@@ -52,14 +53,14 @@ def sweep_row(tables: Tables, row: int, lists: bool, best: Real, best_key: Long)
 @inline
 def keep_best(tables: Tables, row: int, best: Real, key: Long, descends: bool) -> None:
     """In a descent, the slot's best move so far stays unless this one beats it."""
-    if not descends or best < tables.best_delta[row]:
-        tables.best_delta[row], tables.best_key[row] = best, key
+    if not descends or best < tables.best.delta[row]:
+        tables.best.delta[row], tables.best.key[row] = best, key
         if not BY_WARP:
-            tables.best_move[row] = code.MOVE
+            tables.best.move[row] = code.MOVE
 
 
 @inline
 def note_best(tables: Tables, row: int, lists: bool, descends: bool) -> None:
-    if not descends or tables.awake[tables.stop_at[row]]:
-        best, key = sweep_row(tables, row, lists, tables.best_delta[row] if descends else math.inf, -1)
+    if not descends or tables.descent.awake[tables.stop_at[row]]:
+        best, key = sweep_row(tables, row, lists, tables.best.delta[row] if descends else math.inf, -1)
         keep_best(tables, row, best, key, descends)

@@ -3,9 +3,9 @@
 Each lane summarises one chunk of legs, the tables are carried from chunk to chunk, and each lane then fills in its own.
 """
 
-from gpuvrp._codegen.structs import LEAST_CHUNK, LEAST_SCANNED, Tables
 from gpuvrp._translator.language import inline, lanes
 from kernels import generated as code
+from kernels.evaluate.structs import LEAST_CHUNK, LEAST_SCANNED, Tables
 from kernels.evaluate.tables import end_of
 from kernels.generated import LANES, SCANS
 

@@ -2,10 +2,11 @@
 
 import math
 
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Array, Long, Real, bit_length, inline
 from kernels import generated as code
+from kernels.common import keys
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh, offer
+from kernels.evaluate.structs import PAD, Tables
 from kernels.generated import CHOICES, HAS_BETWEEN, ONLY_EMPTY_ROUTES, SYMMETRIC, VARIANTS, WHOLE_ROUTES
 
 # Near stops that one word has a bit for.
@@ -14,7 +15,7 @@ _CHUNK = 30
 
 @inline
 def key_of(tables: Tables, a: int, b: int, variant: int) -> Long:
-    return (Long(a) * VARIANTS + variant) * tables.stride + b
+    return keys.pack(a, variant, b, VARIANTS, tables.stride)
 
 
 @inline

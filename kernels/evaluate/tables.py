@@ -1,8 +1,8 @@
 """Laying a solution out in slots, and building its segment tables. Each function is the task of one thread."""
 
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._translator.language import Array, bit_length, inline
 from kernels import generated as code
+from kernels.evaluate.structs import PAD, Tables
 from kernels.generated import HAS_SPARSE_TABLE
 
 

@@ -1,7 +1,8 @@
-"""What passes between the host and a team: its orders for a round, and its report after that."""
+"""What passes between the host and the blocks: the parameters before a round, and its result afterwards."""
 
-from gpuvrp._codegen.structs import KEPT_WIDTH, PLACE_WIDTH, BlockSubproblem, Search, SharedSolution
 from gpuvrp._translator.language import Array, inline, lanes
+from kernels.gpu_search.structs import BlockSubproblem, Position, RoundParameters, RoundResult, SharedSolution
+from kernels.search.structs import Search
 
 
 def init_block(whole: Search, block: BlockSubproblem) -> None:
@@ -10,27 +11,21 @@ def init_block(whole: Search, block: BlockSubproblem) -> None:
 
 
 @inline
-def start_round(whole: Search, shared: SharedSolution, parameters: Array[float], at: int) -> None:
-    """From the numbers of an `RoundParameters`."""
-    shared.steps_left, shared.iterations, shared.focus = (
-        int(parameters[at]),
-        int(parameters[at + 1]),
-        int(parameters[at + 2]),
-    )
-    shared.adaptations, whole.temperature, shared.cooling = parameters[at + 3], parameters[at + 4], parameters[at + 5]
+def start_round(whole: Search, shared: SharedSolution, given: RoundParameters) -> None:
+    shared.steps_left, shared.iterations, shared.focus = given.steps, given.iterations, given.focus
+    shared.adaptations, whole.schedule.temperature, shared.cooling = given.adaptations, given.temperature, given.cooling
 
 
 @inline
-def report(whole: Search, shared: SharedSolution, numbers: Array[float], at: int) -> None:
-    numbers[at], numbers[at + 1] = whole.best_cost, shared.commits
+def report(whole: Search, shared: SharedSolution, result: RoundResult) -> None:
+    result.best_cost, result.commits = whole.best.cost, shared.commits
 
 
 @inline
-def report_stop(shared: SharedSolution, stop: int, places: Array[int]) -> None:
-    """Where a stop is in the best solution, and then where it is in the current one."""
-    for column in range(KEPT_WIDTH):
-        current = shared.places[stop * PLACE_WIDTH + column]
-        places[2 * stop * KEPT_WIDTH + column] = (
-            current if shared.is_best else shared.best_places[stop * KEPT_WIDTH + column]
-        )
-        places[(2 * stop + 1) * KEPT_WIDTH + column] = current
+def report_stop(shared: SharedSolution, stop: int, best: Array[Position], current: Array[Position]) -> None:
+    place = shared.places[stop]
+    current[stop] = Position(place.head, place.position, place.profile)
+    if shared.is_best:
+        best[stop] = current[stop]
+    else:
+        best[stop] = shared.best_places[stop]

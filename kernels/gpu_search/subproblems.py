@@ -1,35 +1,18 @@
-"""A block borrows some routes around a random stop from its team's solution, and links them for itself."""
+"""A block copies the routes around a random stop from the shared solution, and links them as its subproblem."""
 
 import math
 
-from gpuvrp._codegen.structs import (
-    COST,
-    FAR_COUNT,
-    HEAD,
-    NEXT,
-    OVERLOAD,
-    PLACE_WIDTH,
-    PROFILE,
-    SIZE,
-    SPARE_ROUTES,
-    BlockSubproblem,
-    Search,
-    SharedSolution,
-)
 from gpuvrp._translator.language import inline, lanes
 from kernels import generated as code
 from kernels.generated import LIMITS, NODE_WIDTH, PAIRED, RELOADS, SITES, TWINS
-from kernels.search.nodes import length, score, start_of
+from kernels.gpu_search.structs import SPARE_ROUTES, BlockSubproblem, SharedSolution
+from kernels.search.nodes import length, start_of
 from kernels.search.parameters import FAR_ROUTES, NEAR_OF_NEAR, REVISIT_CHANCE, SPARE_RELOADS
 from kernels.search.penalties import best_known_cost
 from kernels.search.random import below, uniform
 from kernels.search.routes import clear_node
+from kernels.search.structs import FAR_COUNT, Search
 from kernels.search.undo_log import add_cost, assign, refresh, total_cost
-
-
-@inline
-def place_of(shared: SharedSolution, stop: int, column: int) -> int:
-    return shared.places[stop * PLACE_WIDTH + column]
 
 
 @inline
@@ -46,15 +29,15 @@ def _add(block: BlockSubproblem, stop: int, row: int, count: int) -> None:
 
 
 def _take(whole: Search, shared: SharedSolution, search: Search, block: BlockSubproblem, stop: int) -> None:
-    """A stop's route, if there is room for it. Only the first stop is entered yet."""
-    if TWINS and place_of(shared, stop, PROFILE) < 0:
+    """Add a stop's route, if there is room for it. Only its first stop is entered here."""
+    if TWINS and shared.places[stop].profile < 0:
         twin = whole.twin[stop]
-        while twin != stop and place_of(shared, twin, PROFILE) < 0:
+        while twin != stop and shared.places[twin].profile < 0:
             twin = whole.twin[twin]
         stop = twin if twin != stop else leader_of(whole, stop)
-    head, profile = place_of(shared, stop, HEAD), place_of(shared, stop, PROFILE)
+    head, profile = shared.places[stop].head, shared.places[stop].profile
     mate = whole.partner[head] if PAIRED and profile < 0 else -1
-    size = place_of(shared, head, SIZE)
+    size = shared.places[head].size
     if not block.local[head] and block.size + size + (mate >= 0) <= shared.room:
         number = search.route_count
         search.order[number], search.sizes[number], search.profiles[number] = block.size, size, profile
@@ -69,13 +52,13 @@ def _take_around(whole: Search, shared: SharedSolution, search: Search, block: B
     _take(whole, shared, search, block, centre)
     for _ in range(SPARE_RELOADS if RELOADS else 0):  # Reloads are the last stops.
         back = below(search, shared.reload_count)
-        if place_of(shared, whole.stop_count - 1 - back, PROFILE) < 0:
+        if shared.places[whole.stop_count - 1 - back].profile < 0:
             _take(whole, shared, search, block, whole.stop_count - 1 - back)
     for rank in range(first, first + count):
         _take(whole, shared, search, block, whole.near[rank])
     for rank in range(centre * FAR_COUNT, (centre + SITES) * FAR_COUNT):
-        if whole.far[rank] >= 0:
-            _take(whole, shared, search, block, whole.far[rank])
+        if whole.sites.far[rank] >= 0:
+            _take(whole, shared, search, block, whole.sites.far[rank])
     for _ in range(NEAR_OF_NEAR if count else 0):
         drawn = below(search, count)
         other = whole.near[first + drawn]
@@ -95,7 +78,7 @@ def _add_twins(whole: Search, block: BlockSubproblem) -> None:
 
 
 def choose_routes(whole: Search, shared: SharedSolution, search: Search, block: BlockSubproblem) -> None:
-    """Number the stops of the loan. Until they are linked, `order` holds where each route starts."""
+    """Number the stops of the subproblem. Until they are linked, `order` holds where each route starts."""
     for node in lanes(block.size):
         block.local[block.stops[node]] = 0
     block.size = search.route_count = 0
@@ -112,11 +95,11 @@ def choose_routes(whole: Search, shared: SharedSolution, search: Search, block: 
         member = block.stops[first]
         for at in range(first, first + search.sizes[number]):
             block.stops[at], block.rows[at], block.local[member] = member, search.profile_count + number, at + 1
-            member = place_of(shared, member, NEXT)
+            member = shared.places[member].next
     if TWINS:
         _add_twins(whole, block)
     spare = min(SPARE_ROUTES, whole.most_routes - whole.open_routes)
-    search.stop_count, search.centre, search.focus = block.size, block.local[centre] - 1, shared.focus
+    search.stop_count, search.ruin.centre, search.ruin.focus = block.size, block.local[centre] - 1, shared.focus
     search.most_routes = search.route_count + spare
     search.route_room = search.profile_count + search.route_count + SPARE_ROUTES
 
@@ -125,28 +108,31 @@ def _copy_stop(whole: Search, search: Search, block: BlockSubproblem, node: int)
     stop, first = block.stops[node], node * search.near_count
     clear_node(search, node)
     code.copy_stop(search, node, 2 * search.profile_count + stop)
-    search.prize[node], search.alone[node] = whole.prize[stop], whole.alone[stop]
-    search.depot_length[node], search.twin[node] = whole.depot_length[stop], block.local[whole.twin[stop]] - 1
+    search.prize[node], search.repair.alone[node] = whole.prize[stop], whole.repair.alone[stop]
+    search.repair.depot_length[node], search.twin[node] = (
+        whole.repair.depot_length[stop],
+        block.local[whole.twin[stop]] - 1,
+    )
     search.partner[node] = block.local[whole.partner[stop]] - 1 if PAIRED and whole.partner[stop] >= 0 else -1
     search.is_delivery[node], kept = whole.is_delivery[stop], first
-    for order in range(search.order_count):
-        search.sort_keys[order * search.stop_count + node] = whole.sort_keys[order * whole.stop_count + stop]
+    for order in range(search.ruin.order_count):
+        search.ruin.sort_keys[order * search.stop_count + node] = whole.ruin.sort_keys[order * whole.stop_count + stop]
     for rank in range(stop * whole.near_count, stop * whole.near_count + whole.near_sizes[stop]):
         other = block.local[whole.near[rank]] - 1
-        search.near[kept], search.near_length[kept] = other, whole.near_length[rank]
+        search.near[kept], search.repair.near_length[kept] = other, whole.repair.near_length[rank]
         kept += other >= 0
     search.near_sizes[node] = kept - first
     if SITES:
-        search.site[node], search.far_length[node] = whole.site[stop], whole.far_length[stop]
+        search.sites.site[node], search.sites.far_length[node] = whole.sites.site[stop], whole.sites.far_length[stop]
         for rank in range(FAR_COUNT):
-            other = whole.far[stop * FAR_COUNT + rank]
-            search.far[node * FAR_COUNT + rank] = block.local[other] - 1 if other >= 0 else -1
+            other = whole.sites.far[stop * FAR_COUNT + rank]
+            search.sites.far[node * FAR_COUNT + rank] = block.local[other] - 1 if other >= 0 else -1
 
 
 def _link_row(search: Search, route: int) -> None:
     number, before = route - search.profile_count, start_of(search, route)
     first, size = search.order[number] if number >= 0 else 0, search.sizes[number] if number >= 0 else 0
-    search.route_size[route], search.route_stamp[route], search.route_marks[route] = size, 0, 0
+    search.route_size[route], search.log.route_stamp[route], search.route_marks[route] = size, 0, 0
     assign(search, route, search.profiles[number] if number >= 0 else route)
     for end in range(2):
         clear_node(search, before + end)
@@ -160,21 +146,31 @@ def _link_row(search: Search, route: int) -> None:
 
 
 def _update_statistics(whole: Search, search: Search, block: BlockSubproblem) -> None:
-    search.cost = search.cost_error = search.overload = 0.0
-    search.broken = search.broken_route = search.stamp = search.mark = search.dirty_count = search.last_placed = 0
+    search.cost = search.cost_error = search.limits.overload = 0.0
+    search.limits.broken = search.limits.broken_route = search.log.stamp = search.mark = search.best.dirty_count = (
+        search.repair.last_placed
+    ) = 0
     stops = 0
     for route in range(search.profile_count, search.routes_used):
-        add_cost(search, score(search, route, COST))
+        add_cost(search, search.scores[route].cost)
         stops += search.route_size[route]
-        if score(search, route, OVERLOAD) > 0:
-            search.broken, search.broken_route = search.broken + 1, route
-            search.overload += score(search, route, OVERLOAD)
-    block.broken_stop = 1 + block.stops[search.next[start_of(search, search.broken_route)]] if search.broken else 0
+        if search.scores[route].overload > 0:
+            search.limits.broken, search.limits.broken_route = search.limits.broken + 1, route
+            search.limits.overload += search.scores[route].overload
+    block.broken_stop = (
+        1 + block.stops[search.next[start_of(search, search.limits.broken_route)]] if search.limits.broken else 0
+    )
     search.open_routes, search.mean_size = search.route_count, max(stops, 1) / max(search.route_count, 1)
-    search.best_cost, search.known_cost = math.inf, best_known_cost(whole) - (total_cost(whole) - total_cost(search))
-    search.temperature, search.largest_saving = whole.temperature, 0.9 * search.largest_saving
+    search.best.cost, search.best.known_cost = (
+        math.inf,
+        best_known_cost(whole) - (total_cost(whole) - total_cost(search)),
+    )
+    search.schedule.temperature, search.repair.largest_saving = (
+        whole.schedule.temperature,
+        0.9 * search.repair.largest_saving,
+    )
     # Only a small problem is kicked when it stalls.
-    search.stalled *= search.stop_count == whole.stop_count and whole.stalled > 0
+    search.best.stalled *= search.stop_count == whole.stop_count and whole.best.stalled > 0
 
 
 def copy_routes(whole: Search, search: Search, block: BlockSubproblem) -> None:
@@ -182,7 +178,7 @@ def copy_routes(whole: Search, search: Search, block: BlockSubproblem) -> None:
     for kind in lanes(search.type_count):
         search.free[kind] = whole.free[kind]
     for limit in lanes(LIMITS):
-        search.penalties[limit] = whole.penalties[limit]
+        search.limits.penalties[limit] = whole.limits.penalties[limit]
     for node in lanes(search.stop_count):
         _copy_stop(whole, search, block, node)
     search.routes_used = search.profile_count + search.route_count

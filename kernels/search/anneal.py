@@ -2,10 +2,9 @@
 
 import math
 
-from gpuvrp._codegen.structs import COST, OVERLOAD, Search
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
 from kernels.generated import MANY_PROFILES, PAIRED, RELOADS, SITES
-from kernels.search.nodes import is_reload, may_open, score, seed_from
+from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
     BLINK_MASK,
@@ -29,8 +28,9 @@ from kernels.search.random import below, exponential, random_bits, uniform
 from kernels.search.reloads import close_empty_trips, keep_reloads, open_trips
 from kernels.search.repair import recreate, sort_removed
 from kernels.search.ruin import choose_strings, complete_pairs, empty_route, random_stop_of, remove_string, ruin_blocks
+from kernels.search.structs import Search
 from kernels.search.tail_swaps import first_promising, reconnect
-from kernels.search.undo_log import begin, broken_after, change, change_in, keep, note_best, total_cost, undo
+from kernels.search.undo_log import begin, broken_after, change, keep, note_best, score_changes, total_cost, undo
 from kernels.search.vehicles import change_vehicle, choose_vehicles
 
 
@@ -38,8 +38,12 @@ from kernels.search.vehicles import change_vehicle, choose_vehicles
 def _begin_change(search: Search) -> tuple[int, float]:
     """Gives a seed, and by how much the change may be worse. That comes first, so a hopeless one can end early."""
     begin(search)
-    if search.broken and score(search, search.broken_route, OVERLOAD) > 0 and uniform(search) < FOCUS_CHANCE:
-        seed = random_stop_of(search, search.broken_route)
+    if (
+        search.limits.broken
+        and search.scores[search.limits.broken_route].overload > 0
+        and uniform(search) < FOCUS_CHANCE
+    ):
+        seed = random_stop_of(search, search.limits.broken_route)
     else:
         seed = seed_from(search, random_bits(search))
         if is_reload(search, seed):  # All have the same near stops, so they are drawn less often.
@@ -49,16 +53,19 @@ def _begin_change(search: Search) -> tuple[int, float]:
 
 
 @outlined
-def _is_accepted(search: Search, threshold: float) -> bool:
+def _keep_if_accepted(search: Search, threshold: float) -> bool:
     """Keep a change if it is accepted. Excess may not grow past its cap, however cheap, once there has been a feasible
     solution. A new best solution is kept even if the current one, which breaks a limit, seems better.
     """
     is_accepted = change(search) < threshold
     if is_accepted:
-        added = change_in(search, OVERLOAD)
-        is_accepted = not (added > 0 and search.overload + added > MOST_OVERLOAD and best_known_cost(search) < math.inf)
-    elif search.broken and not broken_after(search):
-        is_accepted = total_cost(search) + search.prizes_lost + change_in(search, COST) < best_known_cost(search)
+        _, _, added = score_changes(search)
+        is_accepted = not (
+            added > 0 and search.limits.overload + added > MOST_OVERLOAD and best_known_cost(search) < math.inf
+        )
+    elif search.limits.broken and not broken_after(search):
+        _, added, _ = score_changes(search)
+        is_accepted = total_cost(search) + search.log.prizes_lost + added < best_known_cost(search)
     if is_accepted:
         keep(search)
         note_best(search)
@@ -79,7 +86,7 @@ def _is_reconnected(search: Search, counter: Long, threshold: float) -> bool:
     reconnect(search, counter, threshold)
     if RELOADS:
         close_empty_trips(search)
-    return _is_accepted(search, threshold)
+    return _keep_if_accepted(search, threshold)
 
 
 def _update_statistics(search: Search) -> None:
@@ -87,7 +94,7 @@ def _update_statistics(search: Search) -> None:
     for route in range(search.profile_count, search.routes_used):
         stops += search.route_size[route]
     search.mean_size = Float32(max(stops, 1)) / max(search.open_routes, 1)
-    search.largest_saving *= 0.5
+    search.repair.largest_saving *= 0.5
     adapt_penalties(search)
 
 
@@ -102,14 +109,14 @@ def _begin_ruin(search: Search) -> tuple[float, int, int]:
 
 
 def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int, bool]:
-    """Gives the threshold, the profile of a route to open or -1, and whether to be diversifying."""
+    """Gives the threshold, the profile of a route to open or -1, and whether the repair diversifies."""
     diversify_chance = min(DIVERSIFY_PER_STOP / search.stop_count, MOST_DIVERSIFY_CHANCE)
     diversifies = uniform(search) < diversify_chance
-    search.blink_mask, search.stalled = 1 if diversifies else BLINK_MASK, search.stalled + 1
+    search.repair.blink_mask, search.best.stalled = 1 if diversifies else BLINK_MASK, search.best.stalled + 1
     if RELOADS:
         keep_reloads(search)
-    if diversifies and search.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
-        threshold, search.stalled = math.inf, 0
+    if diversifies and search.best.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
+        threshold, search.best.stalled = math.inf, 0
     if (
         route >= 0
         and uniform(search) < (DIVERSIFY_EMPTY_CHANCE if diversifies else EMPTY_CHANCE)
@@ -144,27 +151,27 @@ def iterate(search: Search) -> None:
     threshold, opening, diversifies = _end_ruin(search, threshold, route)
     if strings >= 0:
         sort_removed(search)
-    allowance = math.inf if diversifies else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.scale
+    allowance = math.inf if diversifies else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.schedule.scale
     is_complete = recreate(search, allowance, opening, diversifies)
     if RELOADS and is_complete:
         close_empty_trips(search)
     if MANY_PROFILES and is_complete and is_mixed:
         choose_vehicles(search)
-    if not (is_complete and _is_accepted(search, threshold)):
+    if not (is_complete and _keep_if_accepted(search, threshold)):
         undo(search)
 
 
 def anneal(search: Search, iterations: int) -> Long:
     """Run up to so many of the iterations that are left, and give how many are left then."""
     for _ in range(iterations):
-        if not search.stop_count or (search.settling and not search.broken):
-            search.iterations_left = 0
-        if not search.iterations_left:
+        if not search.stop_count or (search.schedule.settling and not search.limits.broken):
+            search.schedule.iterations_left = 0
+        if not search.schedule.iterations_left:
             break
-        if int(search.iteration & 0xFFFFFFF) % min(ADAPT_EVERY, 8 + 2 * search.stop_count) == 0:
+        if int(search.schedule.iteration & 0xFFFFFFF) % min(ADAPT_EVERY, 8 + 2 * search.stop_count) == 0:
             _update_statistics(search)
         iterate(search)
-        search.iteration += 1
-        search.iterations_left -= 1
-        search.temperature *= search.cooling
-    return search.iterations_left
+        search.schedule.iteration += 1
+        search.schedule.iterations_left -= 1
+        search.schedule.temperature *= search.schedule.cooling
+    return search.schedule.iterations_left

@@ -5,14 +5,25 @@ One lane has cheap bounds make a shortlist, for the objective to score. A warp s
 
 import math
 
-from gpuvrp._codegen.structs import FAR_COUNT, Search
-from gpuvrp._translator.language import Bits, Long, Real, fetch_add, inline, lanes, least_of_lanes, outlined, select
+from gpuvrp._translator.language import (
+    Bits,
+    Long,
+    Real,
+    fetch_add,
+    inline,
+    lanes,
+    lanes_for_least,
+    least_of_lanes,
+    outlined,
+    select,
+)
 from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import ESTIMATES, LANES, SITES
 from kernels.search.nodes import leg_into, may_open, start_of
 from kernels.search.parameters import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH
 from kernels.search.sites import block_end, block_start, far_stop
+from kernels.search.structs import FAR_COUNT, Search
 from kernels.search.undo_log import saved_route
 
 _TINY = 1e-300
@@ -20,7 +31,7 @@ _TINY = 1e-300
 
 @inline
 def is_seen(search: Search, position: int, salt: Bits) -> bool:
-    return Bits(position + 1) * salt >> 24 & search.blink_mask != 0
+    return Bits(position + 1) * salt >> 24 & search.repair.blink_mask != 0
 
 
 @inline
@@ -33,7 +44,7 @@ def _beats(delta: float, position: int, best: float, best_position: int) -> bool
 def offer(search: Search, before: int, wanted: bool) -> None:
     """A single lane does this without a branch: these choices are too random to predict."""
     if LANES == 1 or wanted:
-        search.shortlist[fetch_add(search.listed, wanted)] = before
+        search.repair.shortlist[fetch_add(search.repair.listed, wanted)] = before
 
 
 @inline
@@ -42,7 +53,7 @@ def _could_beat(search: Search, floor: float, apart: Real, node: int, best: floa
 
     By the triangle inequality, the detour is at least twice what that exceeds the length of the leg by.
     """
-    return floor + max(search.detour_cost * (apart - leg_into(search, node)), 0.0) < max(best, _TINY)
+    return floor + max(0.0, search.repair.detour_cost * (apart - leg_into(search, node))) < max(_TINY, best)
 
 
 @inline
@@ -60,7 +71,7 @@ def _at_ends(search: Search, entry: int, everywhere: bool) -> tuple[int, int, bo
 
 @inline
 def _at_gap(search: Search, gap: int) -> tuple[int, int, bool]:
-    node = search.gaps[gap]
+    node = search.ruin.gaps[gap]
     return node, node, search.route_of[node] >= 0 and search.route_size[search.route_of[node]] > 0
 
 
@@ -74,8 +85,8 @@ def _beside_near_stops(search: Search, stop: int, first: int, end: int, best: fl
     for rank in range(first, end):
         before, other, exists = _beside(search, search.near[rank])
         floor, after = code.insertion_floor(search, max(search.route_of[other], 0), stop), max(search.next[other], 0)
-        offer(search, before, exists & _could_beat(search, floor, search.near_length[rank], other, best))
-        offer(search, other, exists & _could_beat(search, floor, search.near_length[rank], after, best))
+        offer(search, before, exists & _could_beat(search, floor, search.repair.near_length[rank], other, best))
+        offer(search, other, exists & _could_beat(search, floor, search.repair.near_length[rank], after, best))
 
 
 def beside_other_sites(search: Search, stop: int) -> None:
@@ -89,16 +100,16 @@ def beside_other_sites(search: Search, stop: int) -> None:
 @inline
 def _elsewhere(search: Search, stop: int, everywhere: bool, best: float) -> None:
     """At the gaps that the ruin left, beside depots, and on a new route."""
-    for gap in range(search.gap_count if best > search.scale else 0):
+    for gap in range(search.ruin.gap_count if best > search.schedule.scale else 0):
         node, _, exists = _at_gap(search, gap)
         floor = code.insertion_floor(search, max(search.route_of[node], 0), stop)
-        offer(search, node, exists & (floor < max(best, _TINY)))
-    for entry in range(search.routes_used if everywhere else search.saved_routes):
+        offer(search, node, exists & (floor < max(_TINY, best)))
+    for entry in range(search.routes_used if everywhere else search.log.route_count):
         start, last, exists = _at_ends(search, entry, everywhere)
-        floor, apart = code.insertion_floor(search, search.route_of[start], stop), search.depot_length[stop]
+        floor, apart = code.insertion_floor(search, search.route_of[start], stop), search.repair.depot_length[stop]
         offer(search, start, exists & _could_beat(search, floor, apart, search.next[start], best))
         offer(search, last, exists & _could_beat(search, floor, apart, start + 1, best))
-    for profile in range(search.profile_count if search.alone[stop] < best else 0):
+    for profile in range(search.profile_count if search.repair.alone[stop] < best else 0):
         start, _, exists = _on_new_route(search, profile)
         offer(search, start, exists)
 
@@ -113,9 +124,9 @@ def _score(search: Search, stop: int, before: int, salt: Bits, best: float, posi
 @inline
 def _all_at_once(search: Search, stop: int, everywhere: bool, salt: Bits, best: float) -> tuple[float, int]:
     gaps, position = min(search.near_sizes[stop], MOST_NEAR), -1
-    ends = gaps + search.gap_count
-    fresh = ends + (search.routes_used if everywhere else search.saved_routes)
-    for entry in lanes(fresh + search.profile_count):
+    ends = gaps + search.ruin.gap_count
+    fresh = ends + (search.routes_used if everywhere else search.log.route_count)
+    for entry in lanes_for_least(fresh + search.profile_count):
         if entry < gaps:
             one, other, exists = _beside(search, search.near[stop * search.near_count + entry])
         elif entry < ends:
@@ -132,26 +143,28 @@ def _all_at_once(search: Search, stop: int, everywhere: bool, salt: Bits, best: 
 
 @outlined
 def _choose_by_estimates(search: Search, stop: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
-    """Replaying a route is expensive. So positions are scored in the order of their estimates, while those could win."""
-    for entry in range(search.listed):
-        before = search.shortlist[entry]
+    """Replaying a route is slow, so positions are scored in the order of their estimates, while those could win."""
+    for entry in range(search.repair.listed):
+        before = search.repair.shortlist[entry]
         estimate = code.insertion_estimate(search, search.route_of[before], before, stop, search.next[before])
-        search.estimates[entry] = select(
+        search.repair.estimates[entry] = select(
             is_seen(search, before, salt) & (before != position),
             estimate if estimate == estimate else -math.inf,
             math.inf,
         )
     for _ in range(MOST_REPLAYED):
         least, chosen = best, -1
-        for other in range(search.listed):
-            if search.estimates[other] < least:
-                least, chosen = search.estimates[other], search.shortlist[other]
+        for other in range(search.repair.listed):
+            if search.repair.estimates[other] < least:
+                least, chosen = search.repair.estimates[other], search.repair.shortlist[other]
         if chosen < 0:
             break
-        for twice in range(search.listed):
-            search.estimates[twice] = select(search.shortlist[twice] == chosen, math.inf, search.estimates[twice])
+        for twice in range(search.repair.listed):
+            search.repair.estimates[twice] = select(
+                search.repair.shortlist[twice] == chosen, math.inf, search.repair.estimates[twice]
+            )
         best, position = _score(search, stop, chosen, salt, best, position)
-    search.listed = 0
+    search.repair.listed = 0
     return best, position
 
 
@@ -159,9 +172,9 @@ def _choose_by_estimates(search: Search, stop: int, salt: Bits, best: float, pos
 def _choose(search: Search, stop: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
     if ESTIMATES and LANES == 1 and search.mean_size >= LEAST_ESTIMATED:
         return _choose_by_estimates(search, stop, salt, best, position)
-    for entry in lanes(search.listed):
-        best, position = _score(search, stop, search.shortlist[entry], salt, best, position)
-    search.listed = 0
+    for entry in lanes_for_least(search.repair.listed):
+        best, position = _score(search, stop, search.repair.shortlist[entry], salt, best, position)
+    search.repair.listed = 0
     return least_of_lanes(best, position)
 
 
@@ -172,8 +185,8 @@ def find_position(search: Search, stop: int, everywhere: bool, best: float) -> t
     first = stop * search.near_count
     end = first + min(search.near_sizes[stop], MOST_NEAR)
     last = min(first + FIRST_NEAR, end)
-    if SITES and search.route_of[search.last_placed] >= 0:  # It may be the only stop of its site on any route.
-        offer(search, search.last_placed, True)
+    if SITES and search.route_of[search.repair.last_placed] >= 0:  # It may be the only stop of its site on any route.
+        offer(search, search.repair.last_placed, True)
     if LANES > 1:
         best, position = _all_at_once(search, stop, everywhere, salt, best)
         if not SITES:
@@ -182,10 +195,10 @@ def find_position(search: Search, stop: int, everywhere: bool, best: float) -> t
         while True:
             _beside_near_stops(search, stop, first, last, best)
             best, position = _choose(search, stop, salt, best, position)
-            if last == end or not search.near_length[last] * search.detour_cost * REACH < best:
+            if last == end or not search.repair.near_length[last] * search.repair.detour_cost * REACH < best:
                 break
             first, last = last, min(last + MORE_NEAR, end)
         _elsewhere(search, stop, everywhere, best)
-    if SITES and search.far_length[stop] * search.detour_cost * REACH < best:
+    if SITES and search.sites.far_length[stop] * search.repair.detour_cost * REACH < best:
         beside_other_sites(search, stop)
     return _choose(search, stop, salt, best, position)

@@ -2,7 +2,6 @@
 
 import math
 
-from gpuvrp._codegen.structs import FAR_COUNT, Search
 from gpuvrp._translator.language import Real, lanes, outlined
 from kernels import generated as code
 from kernels.generated import OPTIONAL, SITES
@@ -10,6 +9,7 @@ from kernels.search.nodes import insertion_cost, is_stop, length, routed, start_
 from kernels.search.parameters import BLINK_MASK, MOST_FOR_EVERYWHERE
 from kernels.search.repair import insert_cheapest
 from kernels.search.routes import add_row, clear_node, place, rewrite
+from kernels.search.structs import FAR_COUNT, Search
 from kernels.search.undo_log import add_cost, begin, keep, note_best
 
 
@@ -34,17 +34,19 @@ def _prepare_stop(search: Search, stop: int) -> None:
         other, search.near[rank] = search.near[rank], -1
         if other >= 0:
             search.near[kept] = other
-            search.near_length[kept] = min(length(search, stop, other), length(search, other, stop))
+            search.repair.near_length[kept] = min(length(search, stop, other), length(search, other, stop))
             kept += 1
     if SITES:
-        other = search.far[stop * FAR_COUNT]
-        search.far_length[stop] = min(length(search, stop, other), length(search, other, stop)) if other >= 0 else 0
+        other = search.sites.far[stop * FAR_COUNT]
+        search.sites.far_length[stop] = (
+            min(length(search, stop, other), length(search, other, stop)) if other >= 0 else 0
+        )
     least, nearest = math.inf, Real(math.inf)
     for profile in range(search.profile_count):
         start = start_of(search, profile)
-        least = min(insertion_cost(search, start, stop), least)
+        least = min(least, insertion_cost(search, start, stop))
         nearest = min(min(length(search, start, stop), length(search, stop, start + 1)), nearest)
-    search.near_sizes[stop], search.alone[stop], search.depot_length[stop] = kept - first, least, nearest
+    search.near_sizes[stop], search.repair.alone[stop], search.repair.depot_length[stop] = kept - first, least, nearest
 
 
 def _place_anywhere(search: Search, stop: int) -> None:
@@ -60,7 +62,7 @@ def insert_missing(search: Search, first: int, end: int) -> None:
     """The required stops of a range that are on no route."""
     for stop in range(first, end):
         prize = search.prize[stop]
-        if is_left_out(search, stop) and (prize == math.inf or 0 < search.least_wanted <= prize):
+        if is_left_out(search, stop) and (prize == math.inf or 0 < search.loading.least_wanted <= prize):
             begin(search)
             is_in = insert_cheapest(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, prize)
             if not is_in and prize == math.inf:
@@ -89,14 +91,14 @@ def load(search: Search) -> None:
     _link_routes(search)
     for stop in lanes(search.stop_count):
         _prepare_stop(search, stop)
-    search.blink_mask = BLINK_MASK
-    insert_missing(search, 0, 0 if search.defers else search.stop_count)
+    search.repair.blink_mask = BLINK_MASK
+    insert_missing(search, 0, 0 if search.loading.defers else search.stop_count)
     note_best(search)
 
 
 def unload(search: Search, best: bool) -> None:
     """Write the current or the best solution to `order`."""
-    following = search.best_next if best else search.next
+    following = search.best.next if best else search.next
     routes = written = 0
     for route in range(search.profile_count, search.routes_used):
         node, first = following[start_of(search, route)], written
@@ -105,6 +107,6 @@ def unload(search: Search, best: bool) -> None:
             node, written = following[node], written + 1
         if written > first:
             search.sizes[routes] = written - first
-            search.profiles[routes] = search.best_profile[route] if best else search.route_profile[route]
+            search.profiles[routes] = search.best.profile[route] if best else search.route_profile[route]
             routes += 1
     search.route_count = routes

@@ -1,9 +1,9 @@
 """Reading a solution that is held as linked lists."""
 
-from gpuvrp._codegen.structs import SCORE_WIDTH, Search
 from gpuvrp._translator.language import Long, Real, inline, outlined
 from kernels import generated as code
 from kernels.generated import GROUPS, LANES, NODE_WIDTH, RELOADS, TWINS
+from kernels.search.structs import Search
 
 
 @inline
@@ -31,11 +31,6 @@ def leg_into(search: Search, node: int) -> Real:
 
 def length(search: Search, origin: int, node: int) -> Real:
     return code.leg_length(search, origin, node)
-
-
-@inline
-def score(search: Search, route: int, column: int) -> float:
-    return search.scores[route * SCORE_WIDTH + column]
 
 
 @outlined
@@ -80,8 +75,10 @@ def advance(search: Search, node: int, steps: int) -> int:
 
 @inline
 def seed_from(search: Search, bits: Long) -> int:
-    """A random stop; in a team, one near its block's centre."""
-    if LANES > 1 and search.focus and search.centre >= 0:
-        rank = int((bits >> 21) * (1 + min(search.focus, search.near_sizes[search.centre])) >> 32)
-        return routed(search, search.near[search.centre * search.near_count + rank - 1] if rank else search.centre)
+    """A random stop; on a GPU, one near its block's centre."""
+    if LANES > 1 and search.ruin.focus and search.ruin.centre >= 0:
+        rank = int((bits >> 21) * (1 + min(search.ruin.focus, search.near_sizes[search.ruin.centre])) >> 32)
+        return routed(
+            search, search.near[search.ruin.centre * search.near_count + rank - 1] if rank else search.ruin.centre
+        )
     return routed(search, int((bits >> 21) * search.stop_count >> 32))

@@ -1,13 +1,13 @@
 """Finding where a pickup and its delivery add least."""
 
-from gpuvrp._codegen.structs import COST, VALUE, Search
-from gpuvrp._translator.language import Bits, Long, lanes, least_of_lanes, outlined
+from gpuvrp._translator.language import Bits, Long, lanes_for_least, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.generated import ESTIMATES, LANES, LIFO, ON_MATRIX, SITES
 from kernels.search.insertion import beside_other_sites, is_seen, offer
-from kernels.search.nodes import is_stop, leg_into, length, may_open, score, start_of
+from kernels.search.nodes import is_stop, leg_into, length, may_open, start_of
 from kernels.search.parameters import LONGEST_LISTED, LONGEST_RIDE, MOST_NEAR
 from kernels.search.random import random_bits
+from kernels.search.structs import Search
 from kernels.search.undo_log import saved_route
 
 
@@ -33,7 +33,7 @@ def _list_beside(search: Search, node: int) -> None:
 def _list_positions(search: Search, pickup: int, everywhere: bool) -> None:
     """On the routes that the iteration has touched, on those of near stops, and on new ones."""
     search.mark += 1
-    _list_beside(search, search.last_placed)
+    _list_beside(search, search.repair.last_placed)
     for side in range(2):
         stop = search.partner[pickup] if side else pickup
         for rank in range(stop * search.near_count, stop * search.near_count + min(search.near_sizes[stop], MOST_NEAR)):
@@ -41,9 +41,9 @@ def _list_positions(search: Search, pickup: int, everywhere: bool) -> None:
                 _list_beside(search, search.near[rank])
             elif search.route_of[search.near[rank]] >= 0:
                 _list_route(search, search.route_of[search.near[rank]])
-    for gap in range(search.gap_count):
-        _list_beside(search, search.gaps[gap])
-    for entry in range(search.routes_used if everywhere else search.saved_routes):
+    for gap in range(search.ruin.gap_count):
+        _list_beside(search, search.ruin.gaps[gap])
+    for entry in range(search.routes_used if everywhere else search.log.route_count):
         _list_route(search, entry if everywhere else saved_route(search, entry))
     for profile in range(search.profile_count):
         offer(search, start_of(search, profile), may_open(search, profile))
@@ -54,10 +54,10 @@ def _best_delivery(
 ) -> tuple[float, int]:
     """With the pickup after a node. The `spare` node holds the prefix of a walk onward, so the route stays as it is."""
     route, delivery, position, loads = search.route_of[before], search.partner[pickup], -1, 0
-    paid = score(search, route, VALUE) - score(search, route, COST)
+    paid = search.scores[route].value - search.scores[route].cost
     source, origin, node, after, leg = before, before, pickup, search.next[before], length(search, before, pickup)
     for _ in range(ride):
-        if code.carry_prefix(search, route, source, origin, node, leg, spare) - paid > max(best, 0.0):
+        if code.carry_prefix(search, route, source, origin, node, leg, spare) - paid > max(0.0, best):
             break
         if not (ESTIMATES and code.delivery_estimate(search, route, spare, node, delivery, after) >= best):
             delta = code.delivery_delta(search, route, spare, node, delivery, after)
@@ -80,12 +80,12 @@ def find_pair_positions(search: Search, pickup: int, everywhere: bool, budget: f
     _list_positions(search, pickup, everywhere)
     if SITES:
         beside_other_sites(search, pickup)
-    for entry in lanes(search.listed):
+    for entry in lanes_for_least(search.repair.listed):
         # Several lanes cannot learn from each other's best, so none may learn from its own.
-        before, bound = search.shortlist[entry], best if LANES == 1 else budget
+        before, bound = search.repair.shortlist[entry], best if LANES == 1 else budget
         # That bound counts the leg out of the pickup. On a matrix, going straight to the delivery may cost far less.
         may_ride = code.pickup_bound(search, search.route_of[before], before, pickup, search.next[before]) < bound
-        is_barred = code.insertion_floor(search, search.route_of[before], pickup) > max(bound, 0.0)
+        is_barred = code.insertion_floor(search, search.route_of[before], pickup) > max(0.0, bound)
         if (may_ride or ON_MATRIX) and not is_barred:
             spare = start_of(search, search.route_room) + entry % LANES
             delta, position = _best_delivery(
@@ -94,6 +94,6 @@ def find_pair_positions(search: Search, pickup: int, everywhere: bool, budget: f
             key = Long(before) << 32 | max(position, 0)
             if position >= 0 and (delta < best or (delta == best and key < both)):
                 best, both = delta, key
-    search.listed = 0
+    search.repair.listed = 0
     _, both = least_of_lanes(best, both)
     return int(both >> 32), int(both & 0x7FFFFFFF)

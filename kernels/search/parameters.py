@@ -1,85 +1,161 @@
-"""The constants of ruin and recreate."""
+"""The tuning constants of the search's kernels, on every device. Those of the host are in gpuvrp/_search/parameters.py."""
 
 from kernels.generated import GROUPS, HAS_PREFIX_TABLES, LANES, PAIRED
 
-# The mean number of stops that a ruin removes, and its longest string: bolder changes against more iterations.
+# --- The ruin
+
+# The mean number of stops removed: larger changes against more iterations.
 MEAN_REMOVED = 11.0
+# The longest string: deeper changes to one route against changes to more routes.
 LONGEST_STRING = 10.0
-# The chance that a string leaves a stretch in its middle in place, and that this stretch ends at each stop.
+# The chance that a string leaves a stretch in its middle in place: new orders within a route against plain gaps.
 SPLIT_CHANCE = 0.5
+# The chance that this stretch ends at each stop: two gaps close together against two far apart.
 SPLIT_END_CHANCE = 0.1
-# One position in this many, plus one, is passed over, so that the greedy repair does not always choose the same.
-BLINK_MASK = 127
-# A diversifying repair passes over every other position, forces most optional stops in, and never gives up early. It
-# finds what no greedy choice leads to, and mostly fails, so its chance is this number over that of the stops, at most.
-DIVERSIFY_PER_STOP, MOST_DIVERSIFY_CHANCE, FORCING_CHANCE = 2.0, 0.3, 0.7
-# After this many iterations per pair of stops without a better solution, a diversifying repair is accepted whatever it costs.
-KICK_AFTER = 2
-# The chance that a ruin takes whole blocks of a site, at most; and over the first one's size, as large ones are slow.
-BLOCK_CHANCE, BLOCK_CHANCE_PER_STOP = 0.3, 8.0
-MOST_BLOCKS = 4
-# A pair is tried at every position of a route up to this size, and its delivery up to so many stops after its pickup.
-LONGEST_LISTED, LONGEST_RIDE = 60, 250
-# An insertion looks beside the first near stops, and then further in steps, up to a limit, for as long as this
-# share of the distance to the next one could still beat the best: sure choices against speed. A warp takes all
-# at once. Where order matters, as with windows, good positions lie further off. Of groups, most stops are on no route.
-MOST_NEAR = 48 if GROUPS else 40 if HAS_PREFIX_TABLES and LANES == 1 and not PAIRED else 20
-FIRST_NEAR = 12 if HAS_PREFIX_TABLES else 4
-MORE_NEAR = 8
-REACH = 0.1
-# Where the objective is replayed and routes have this many stops, only so many of the positions are scored in full.
-LEAST_ESTIMATED, MOST_REPLAYED = 12, 3
-# The chance that a repair also looks beside the depots of every route, where far routes pass near stops.
-EVERYWHERE_CHANCE = 0.1
-# A first solution does so for every stop, up to this many stops. With more, that would take quadratic time.
-MOST_FOR_EVERYWHERE = 2000
-# Tries per iteration at cutting two legs and joining their ends anew, per stop of the mean route and at most; and
-# among how many near stops. Long routes need these, and short ones do better with the time spent on strings.
-# Tables tell at once whether most tries pay, so there can be more.
-RECONNECTS_PER_STOP = 0.2 if HAS_PREFIX_TABLES else 0.06
-MOST_RECONNECTS = 10.0 if HAS_PREFIX_TABLES else 4.0
-RECONNECT_NEAR = 20 if HAS_PREFIX_TABLES else 10
-# Once turning a stretch of a prefix-table  route has been in vain for this many tries, it is tried ever less often.
-TURNING_PATIENCE = 10.0
-# Chances per iteration of the changes that greedy insertion would never make by itself.
-EMPTY_CHANCE = 0.003
-LONGEST_EMPTIED = 30
-OPEN_CHANCE = 0.01
-DIVERSIFY_EMPTY_CHANCE, DIVERSIFY_OPEN_CHANCE = 0.3, 0.5
-VEHICLE_CHANCE = 0.1
-# How far, in units of the cost's scale, a repair may run over its budget since a cheaper vehicle may follow it.
-VEHICLE_CHANGE_ALLOWANCE = 3.0
-# The chance that a reload outlasts a ruin; that an iteration opens trips, and how many at most; and that one of those
-# is divided off another. A new reload may add so many times the cost's scale. A spare one is sought so many times.
-KEEP_RELOAD_CHANCE, TRIP_CHANCE, MOST_TRIPS_OPENED, DIVIDE_CHANCE = 0.85, 0.5, 3, 0.2
-RELOAD_ALLOWANCE, RELOAD_PROBES = 10.0, 64
-# The chance that a ruin centres on a route that is over a limit.
+# The chance that a ruin centres on a route that is over a limit: faster repair of it against even coverage.
 FOCUS_CHANCE = 0.1
-# Penalties are adapted every so many iterations, by about this share, so that on average this many routes
-# break each limit. Faster adaptation follows the temperature better, and overshoots more.
+# The highest chance that a ruin takes whole blocks of a site: reordering sites against reordering their stops.
+BLOCK_CHANCE = 0.3
+# That chance is also at most this over the block's size, since large blocks are slow to reinsert.
+BLOCK_CHANCE_PER_STOP = 8.0
+# The most blocks in such a ruin: larger changes against more iterations.
+MOST_BLOCKS = 4
+# The chance of emptying a route, which greedy insertion never does: fewer routes against wasted iterations.
+EMPTY_CHANCE = 0.003
+# The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
+LONGEST_EMPTIED = 30
+# The chance of forcing a new route open: finding that more routes pay against wasted iterations.
+OPEN_CHANCE = 0.01
+# The chance of giving a route a random vehicle or depot: a better fleet against wasted iterations.
+VEHICLE_CHANCE = 0.1
+
+# --- The repair
+
+# One position in this many, plus one, is passed over: variety against the best insertion.
+BLINK_MASK = 127
+# The most near stops beside which a stop is tried: surer choices against speed. Good positions lie further off where
+# order matters, as with windows; and of groups, most near stops are on no route.
+MOST_NEAR = 48 if GROUPS else 40 if HAS_PREFIX_TABLES and LANES == 1 and not PAIRED else 20
+# The near stops that are always tried: a tight first bound against speed. A warp takes all of them at once.
+FIRST_NEAR = 12 if HAS_PREFIX_TABLES else 4
+# The near stops that each further step adds: fewer steps against fewer needless positions.
+MORE_NEAR = 8
+# The search goes on while this share of the next near stop's distance could beat the best: speed against sure choices.
+REACH = 0.1
+# The mean route size from which a replayed objective is estimated first. Shorter routes are quicker to replay.
+LEAST_ESTIMATED = 12
+# How many of the best estimates are then replayed: surer choices against speed.
+MOST_REPLAYED = 3
+# The chance that a repair also looks beside the depots of every route: finding far routes that pass by against speed.
+EVERYWHERE_CHANCE = 0.1
+# A first solution does so for every stop up to this many stops: a better start against quadratic time.
+MOST_FOR_EVERYWHERE = 2000
+# A pair is tried at every position of a route of up to this size: surer choices against speed.
+LONGEST_LISTED = 60
+# The most stops between a pickup and its delivery that are tried: long rides against speed.
+LONGEST_RIDE = 250
+# A repair gives up early by assuming that the stops still out will add this share of what their removal saved: more
+# iterations against overlooked gains.
+EARLY_EXIT_SHARE = 0.25
+# The most that a stop is taken to have saved, in units of the cost's scale. It keeps a prize from ending every repair.
+EARLY_EXIT_MOST = 3.0
+# How far a repair may run over, in units of the cost's scale, since a cheaper vehicle may follow: gains against speed.
+VEHICLE_CHANGE_ALLOWANCE = 3.0
+
+# --- Diversifying iterations, which pass over every other position and never give up early. They mostly fail.
+
+# Their chance is this over the number of stops: optima of small problems against wasted iterations on large ones.
+DIVERSIFY_PER_STOP = 2.0
+# The highest chance, so that the smallest problems still get ordinary iterations.
+MOST_DIVERSIFY_CHANCE = 0.3
+# The chance that one forces an optional stop in: finding stops that pay only together against failing more often.
+FORCING_CHANCE = 0.7
+# The chance that one empties a route: fewer routes against failing more often.
+DIVERSIFY_EMPTY_CHANCE = 0.3
+# The chance that one opens a route: more routes against failing more often.
+DIVERSIFY_OPEN_CHANCE = 0.5
+# After this many iterations per pair of stops with no new best, one is accepted at any cost: escape against progress.
+KICK_AFTER = 2
+
+# --- Tail swaps and reversals. Prefix tables tell at once whether most tries pay, so there can be more.
+
+# Tries per iteration and per stop of the mean route. Long routes need them, and short ones do better with strings.
+RECONNECTS_PER_STOP = 0.2 if HAS_PREFIX_TABLES else 0.06
+# The most tries per iteration, so that very long routes still get ruins.
+MOST_RECONNECTS = 10.0 if HAS_PREFIX_TABLES else 4.0
+# The near stops that a try may join a stop to: reach against the share of tries that pay.
+RECONNECT_NEAR = 20 if HAS_PREFIX_TABLES else 10
+# After this many failed reversals on routes with prefix tables, they are tried ever less often: gains against speed.
+TURNING_PATIENCE = 10.0
+
+# --- Reloads
+
+# The chance that a ruin leaves a reload in place: keeping trips against joining them.
+KEEP_RELOAD_CHANCE = 0.85
+# The chance that an iteration opens trips: finding that more trips pay against speed.
+TRIP_CHANCE = 0.5
+# The most trips that it opens: larger changes against more iterations.
+MOST_TRIPS_OPENED = 3
+# The chance that a new trip is divided off another, and not empty: relieving a full trip against a fresh start.
+DIVIDE_CHANCE = 0.2
+# The most that a new reload may add, in units of the cost's scale: bolder changes against failing more often.
+RELOAD_ALLOWANCE = 10.0
+# Random draws in search of a spare reload: finding one of few against speed.
+RELOAD_PROBES = 64
+
+# --- Penalties
+
+# Iterations between adaptations: following the temperature closely against the time that rescoring takes.
 ADAPT_EVERY = 128
+# The share by which a penalty changes: following quickly against overshooting.
 ADAPT_STEP = 0.008
+# The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
 TOLERATED_ROUTES = 0.3
-# With fewer stops than this, the step is larger in proportion: so few are soon solved again at any price.
+# With fewer stops than this the step is larger in proportion, since a small problem soon recovers from any penalty.
 QUICK_BELOW = 100
-# A price leaps up by the first factor while a solution that breaks its limit is cheaper than the best by this many
-# times the cost's scale, or after so many adaptations with nothing feasible. After as many without a breach, one that
-# is far above the ordinary falls by the second.
-FAST_RISE, FAST_FALL, PENALTY_JUMP_GAIN, LONG_STREAK = 2.0, 0.9, 20.0, 10
-# The temperature of the excess while nothing feasible is known, in stops too many.
+# A penalty jumps while breaking its limit beats the best solution by this many times the cost's scale: leaving a
+# misleading solution soon against freezing on ordinary gains.
+PENALTY_JUMP_GAIN = 20.0
+# The factor of such a jump: reaching a huge prize soon against overshooting it.
+FAST_RISE = 2.0
+# The factor by which a very high penalty falls while its limit is kept: soft limits again against new breaches.
+FAST_FALL = 0.9
+# Adaptations in a row after which a penalty jumps, if nothing is feasible, or falls fast: patience against speed.
+LONG_STREAK = 10
+# The temperature of the excess while nothing is feasible, in stops too many: escaping against converging.
 EXCESS_TEMPERATURE = 0.02
-# The most excess in all, in stops too many. Past it, whole routes get folded into others, at a loss later.
+# The most excess in all, in stops too many. With more, whole routes are merged into others, at a loss later.
 MOST_OVERLOAD = 3.0
-# A block of a team borrows the routes of its centre's near stops, of so many of their near stops, and of some far ones;
-# and up to so many reloads that are spare.
-NEAR_OF_NEAR, FAR_ROUTES, SPARE_RELOADS = 8, 2, 8
-# The chance that it goes back to a route that was over a limit.
+
+# --- Removing routes
+
+# The most absent stops that an iteration tries: more chances against more iterations.
+ABSENT_TRIED = 6
+# The chance that its ruin is beside an absent stop: making room there against making room anywhere.
+NEAR_ABSENT_CHANCE = 0.5
+# The near stops of the absent one at which that ruin may start: reach against focus.
+ABSENT_NEAR = 16
+# A delta above this has a broken limit in it. It must exceed any cost, and stay below `HARD_PENALTY` times any excess.
+FORBIDDEN = 1e18
+
+# --- The subproblem of a GPU's block
+
+# Near stops of near stops whose routes it also copies: reach against conflicts with other blocks.
+NEAR_OF_NEAR = 8
+# Random routes that it also copies: changes with far routes against conflicts with other blocks.
+FAR_ROUTES = 2
+# Draws of a spare reload for it: new trips against a larger subproblem.
+SPARE_RELOADS = 8
+# The chance that it goes back to a route that was over a limit: faster repair against even coverage.
 REVISIT_CHANCE = 0.5
-# How much a gain, in units of the temperature, counts in a bid beside a random number of about 1.
+# The weight of a gain in its priority, beside a random number of about 1: good commits against going uphill.
 GREED = 0.7
-# While routes are being removed: the most absent stops that an iteration tries, and the chance that its ruin is beside
-# one of so many near stops of one of them. A delta above the last number has a limit broken in it.
-ABSENT_TRIED, NEAR_ABSENT_CHANCE, ABSENT_NEAR, FORBIDDEN = 6, 0.5, 16, 1e18
-# A repair gives up early by reckoning that the stops still out will add this share of what their removal saved, or of
-# so many times the cost's scale. More gives more iterations, and overlooks more gains.
-EARLY_EXIT_SHARE, EARLY_EXIT_MOST = 0.25, 3.0
+
+# --- Chains of reversals on long routes
+
+# The options that the first step of a chain tries: stronger chains against more kicks.
+CHAIN_FIRST_OPTIONS = 5
+# The options that the second step tries: the same trade, and each counts for every option of the first.
+CHAIN_SECOND_OPTIONS = 3
+# The longest walk along near nodes between the cuts of a kick: larger kicks against quicker repair.
+KICK_WALK = 32

@@ -2,10 +2,8 @@
 
 import math
 
-from gpuvrp._codegen.structs import COST, OVERLOAD, VALUE, Search
 from gpuvrp._translator.language import inline
 from kernels.generated import LIMITS, ROUTE_WIDTH
-from kernels.search.nodes import score
 from kernels.search.parameters import (
     ADAPT_STEP,
     EXCESS_TEMPERATURE,
@@ -17,22 +15,23 @@ from kernels.search.parameters import (
     TOLERATED_ROUTES,
 )
 from kernels.search.random import below
+from kernels.search.structs import Search
 from kernels.search.undo_log import refresh, total_cost
 
 
 @inline
 def best_known_cost(search: Search) -> float:
     """The cost of the best feasible solution that is known, from this round or an earlier one."""
-    return min(search.best_cost, search.known_cost)
+    return min(search.best.cost, search.best.known_cost)
 
 
 def temperature(search: Search) -> float:
     """Until there is a feasible solution, excess is annealed too, or its rising price would freeze the search."""
-    route = search.broken_route
-    if best_known_cost(search) < math.inf or not score(search, route, OVERLOAD) > 0:
-        return search.temperature
-    per_stop = (score(search, route, VALUE) - score(search, route, COST)) / score(search, route, OVERLOAD)
-    return max(search.temperature, EXCESS_TEMPERATURE * per_stop)
+    route = search.limits.broken_route
+    if best_known_cost(search) < math.inf or not search.scores[route].overload > 0:
+        return search.schedule.temperature
+    per_stop = (search.scores[route].value - search.scores[route].cost) / search.scores[route].overload
+    return max(EXCESS_TEMPERATURE * per_stop, search.schedule.temperature)
 
 
 def adapt_penalty(search: Search, limit: int, breaking: int, pace: float, jumps: bool) -> None:
@@ -40,30 +39,30 @@ def adapt_penalty(search: Search, limit: int, breaking: int, pace: float, jumps:
 
     Breaking a limit may save a vehicle or win a prize that dwarfs all else. Its price then doubles until it matches.
     """
-    share, step = 0.0 if search.settling else TOLERATED_ROUTES, ADAPT_STEP * pace
-    streak = max(search.streaks[limit], 0) + 1 if breaking else min(search.streaks[limit], 0) - 1
+    share, step = 0.0 if search.schedule.settling else TOLERATED_ROUTES, ADAPT_STEP * pace
+    streak = max(search.limits.streaks[limit], 0) + 1 if breaking else min(search.limits.streaks[limit], 0) - 1
     factor = 1 + step * min((breaking - share) / (1 + share), 4.0)
     if breaking and (jumps or (streak > LONG_STREAK and best_known_cost(search) == math.inf)):
         factor = FAST_RISE
-    elif streak < -LONG_STREAK and search.penalties[limit] > search.high_penalties[limit]:
+    elif streak < -LONG_STREAK and search.limits.penalties[limit] > search.limits.high[limit]:
         factor = FAST_FALL
-    penalty = min(max(search.penalties[limit] * factor, search.least_penalties[limit]), search.most_penalties[limit])
-    search.penalties[limit], search.streaks[limit] = penalty, streak
+    penalty = min(max(search.limits.penalties[limit] * factor, search.limits.least[limit]), search.limits.most[limit])
+    search.limits.penalties[limit], search.limits.streaks[limit] = penalty, streak
 
 
 def adapt_penalties(search: Search) -> None:
-    pace, paid = max(8 if search.settling else 1, QUICK_BELOW / search.stop_count), 0.0
-    for route in range(search.profile_count, search.routes_used if search.broken else 0):
-        paid += score(search, route, VALUE) - score(search, route, COST)
-    jumps = total_cost(search) + paid + PENALTY_JUMP_GAIN * search.scale < best_known_cost(search) < math.inf
+    pace, paid = max(8 if search.schedule.settling else 1, QUICK_BELOW / search.stop_count), 0.0
+    for route in range(search.profile_count, search.routes_used if search.limits.broken else 0):
+        paid += search.scores[route].value - search.scores[route].cost
+    jumps = total_cost(search) + paid + PENALTY_JUMP_GAIN * search.schedule.scale < best_known_cost(search) < math.inf
     for limit in range(LIMITS):
         breaking = 0
         for route in range(search.profile_count, search.routes_used):
             if search.route_table[route * ROUTE_WIDTH + limit] > 0:
                 breaking += 1
                 if below(search, breaking) == 0:
-                    search.broken_route = route
+                    search.limits.broken_route = route
         adapt_penalty(search, limit, breaking, pace, jumps)
     for route in range(search.profile_count, search.routes_used):
-        if score(search, route, OVERLOAD) > 0:
+        if search.scores[route].overload > 0:
             refresh(search, route)

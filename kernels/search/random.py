@@ -1,8 +1,8 @@
 """Random numbers. They come from a counter, so that no timing can change them, and are the same on every device."""
 
-from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import Float32, Long, bit_length, inline
 from kernels.common.numbers import mix
+from kernels.search.structs import Search
 
 _LOG_OF_2 = 0.6931471805599453
 

@@ -1,6 +1,5 @@
 """Reloads are optional stops, of which some are spare. Greedy insertion would never add one, so these steps do."""
 
-from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import inline, outlined
 from kernels.search.nodes import insertion_cost, is_reload, is_stop, start_of
 from kernels.search.parameters import (
@@ -14,6 +13,7 @@ from kernels.search.parameters import (
 from kernels.search.random import below, uniform
 from kernels.search.routes import cut, insert, rescore
 from kernels.search.ruin import random_stop_of
+from kernels.search.structs import Search
 from kernels.search.undo_log import saved_route
 
 
@@ -26,15 +26,15 @@ def _ends_trip(search: Search, node: int) -> bool:
 def _put(search: Search, before: int, reload: int) -> None:
     """The repair looks at both sides of it."""
     insert(search, before, reload)
-    search.gaps[search.gap_count], search.gaps[search.gap_count + 1] = before, reload
-    search.gap_count += 2
+    search.ruin.gaps[search.ruin.gap_count], search.ruin.gaps[search.ruin.gap_count + 1] = before, reload
+    search.ruin.gap_count += 2
 
 
 def keep_reloads(search: Search) -> None:
     """Most of those that the ruin has taken go back where they were. The others join two trips."""
     kept = 0
-    for entry in range(search.removed_count):
-        stop, chance = search.removed[entry], uniform(search)
+    for entry in range(search.ruin.count):
+        stop, chance = search.ruin.removed[entry], uniform(search)
         if is_reload(search, stop):
             before = search.previous[stop]
             while search.route_of[before] < 0:
@@ -42,9 +42,9 @@ def keep_reloads(search: Search) -> None:
             if chance < KEEP_RELOAD_CHANCE and search.route_size[search.route_of[before]]:
                 _put(search, before, stop)
         else:
-            search.removed[kept] = stop
+            search.ruin.removed[kept] = stop
             kept += 1
-    search.removed_count = kept
+    search.ruin.count = kept
 
 
 def _spare(search: Search) -> int:
@@ -70,8 +70,8 @@ def _open_trip(search: Search, diversifies: bool) -> None:
     """An empty one between two others; or one that is divided off a trip."""
     reload, drawn = _spare(search), below(search, 1 << 30)
     route = search.profile_count + (drawn >> 2) % max(search.routes_used - search.profile_count, 1)
-    if drawn & 1 and search.saved_routes:
-        route = saved_route(search, (drawn >> 2) % search.saved_routes)
+    if drawn & 1 and search.log.route_count:
+        route = saved_route(search, (drawn >> 2) % search.log.route_count)
     if reload < 0 or route >= search.routes_used or not search.route_size[route]:
         return
     before = random_stop_of(search, route)
@@ -83,7 +83,7 @@ def _open_trip(search: Search, diversifies: bool) -> None:
     else:
         while not _ends_trip(search, before):
             before = search.previous[before]
-    if diversifies or insertion_cost(search, before, reload) < RELOAD_ALLOWANCE * search.scale:
+    if diversifies or insertion_cost(search, before, reload) < RELOAD_ALLOWANCE * search.schedule.scale:
         _put(search, before, reload)
 
 
@@ -96,14 +96,14 @@ def open_trips(search: Search, diversifies: bool) -> None:
 
 @outlined
 def close_empty_trips(search: Search) -> None:
-    for entry in range(search.saved_routes):
+    for entry in range(search.log.route_count):
         route = saved_route(search, entry)
         node = search.previous[start_of(search, route) + 1]
         size = search.route_size[route]
         while is_stop(search, node):
             before = search.previous[node]
             if is_reload(search, node) and (_ends_trip(search, search.next[node]) or _ends_trip(search, before)):
-                search.removed_count = search.gap_count = 0
+                search.ruin.count = search.ruin.gap_count = 0
                 cut(search, node, 1)
             node = before
         if search.route_size[route] != size:

@@ -2,7 +2,6 @@
 
 import math
 
-from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import inline, lanes, vectorised
 from kernels.common.numbers import mix
 from kernels.generated import LANES, OPTIONAL, PAIRED, TWINS
@@ -12,6 +11,7 @@ from kernels.search.pair_insertion import find_pair_positions
 from kernels.search.parameters import EARLY_EXIT_MOST, EARLY_EXIT_SHARE, EVERYWHERE_CHANCE, FORCING_CHANCE
 from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
+from kernels.search.structs import Search
 from kernels.search.undo_log import change
 
 # The keys have room to be read on to a whole vector.
@@ -21,22 +21,24 @@ _VECTOR = 8 if LANES == 1 else 1
 def sort_removed(search: Search) -> None:
     """Into a random order, or one of: far first, close first, and those that the host has supplied."""
     salt = random_bits(search)
-    draw, count = int(salt >> 24) % (7 + 4 * search.order_count), search.removed_count
+    draw, count = int(salt >> 24) % (7 + 4 * search.ruin.order_count), search.ruin.count
     for entry in lanes(count):
-        stop = search.unsorted[entry] = search.removed[entry]
+        stop = search.ruin.unsorted[entry] = search.ruin.removed[entry]
         if draw < 4:
-            search.removed_keys[entry] = float(mix(salt + entry))
+            search.ruin.removed_keys[entry] = float(mix(salt + entry))
         elif draw < 7:
-            alone = search.alone[stop] if search.alone[stop] == search.alone[stop] else math.inf
-            search.removed_keys[entry] = alone if draw == 6 else -alone
+            alone = search.repair.alone[stop] if search.repair.alone[stop] == search.repair.alone[stop] else math.inf
+            search.ruin.removed_keys[entry] = alone if draw == 6 else -alone
         else:
-            search.removed_keys[entry] = search.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
+            search.ruin.removed_keys[entry] = search.ruin.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
     for entry in lanes(count):
-        key, rank = search.removed_keys[entry], 0
+        key, rank = search.ruin.removed_keys[entry], 0
         for other in vectorised(0, count + (_VECTOR - 1) & -_VECTOR, 1):
-            is_before = (search.removed_keys[other] < key) | ((search.removed_keys[other] == key) & (other < entry))
+            is_before = (search.ruin.removed_keys[other] < key) | (
+                (search.ruin.removed_keys[other] == key) & (other < entry)
+            )
             rank += is_before & (other < count)
-        search.removed[rank] = search.unsorted[entry]
+        search.ruin.removed[rank] = search.ruin.unsorted[entry]
 
 
 @inline
@@ -62,22 +64,22 @@ def recreate(search: Search, allowance: float, opening: int, diversifies: bool) 
     """Gives up as soon as the solution is too expensive to be accepted. The first stop opens a route of `opening`."""
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     spent = change(search)
-    expected = EARLY_EXIT_SHARE * min(-spent / max(search.removed_count, 1), EARLY_EXIT_MOST * search.scale)
-    for entry in range(search.removed_count):
-        stop = search.removed[entry]
+    expected = EARLY_EXIT_SHARE * min(EARLY_EXIT_MOST * search.schedule.scale, -spent / max(search.ruin.count, 1))
+    for entry in range(search.ruin.count):
+        stop = search.ruin.removed[entry]
         if (PAIRED and search.is_delivery[stop]) or is_reload(search, stop):  # A pair goes in whole.
             continue
-        budget = allowance - spent + (search.removed_count - entry - 1) * (search.largest_saving - expected)
+        budget = allowance - spent + (search.ruin.count - entry - 1) * (search.repair.largest_saving - expected)
         is_forced = not OPTIONAL or (diversifies and uniform(search) < FORCING_CHANCE)
         prize = math.inf if is_forced else search.prize[stop]
         if opening >= 0:
             place(search, stop, start_of(search, opening), stop)
             opening = -1
-        elif not insert_cheapest(search, stop, everywhere, min(budget, prize)):
+        elif not insert_cheapest(search, stop, everywhere, min(prize, budget)):
             if not search.prize[stop] < budget:
                 return False
-            search.prizes_lost += search.prize[stop]
+            search.log.prizes_lost += search.prize[stop]
         spent, before = change(search), spent
-        if before - spent > search.largest_saving:
-            search.largest_saving = before - spent
+        if before - spent > search.repair.largest_saving:
+            search.repair.largest_saving = before - spent
     return True

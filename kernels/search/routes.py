@@ -1,10 +1,10 @@
 """The changes that the search makes to routes. Each is noted in the undo log."""
 
-from gpuvrp._codegen.structs import Search
 from gpuvrp._translator.language import inline, lanes, outlined
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, NODE_WIDTH, PAIRED
 from kernels.search.nodes import is_stop, length, start_of, turned
+from kernels.search.structs import Search
 from kernels.search.undo_log import assign, refresh, refresh_changed, resize, save_node, save_route
 
 
@@ -26,9 +26,9 @@ def reserve_removal(search: Search, route: int, count: int, gaps: int) -> tuple[
     """Note that stops are to leave a route. Gives where they go in `removed`, and where their gaps go."""
     save_route(search, route)
     resize(search, route, search.route_size[route] - count)
-    search.removed_count += count
-    search.gap_count += gaps
-    return search.removed_count - count, search.gap_count - gaps
+    search.ruin.count += count
+    search.ruin.gap_count += gaps
+    return search.ruin.count - count, search.ruin.gap_count - gaps
 
 
 @outlined
@@ -42,13 +42,13 @@ def unlink(search: Search, first: int, count: int, entry: int, gap: int) -> None
         save_node(search, node)
         if step < count:
             search.route_of[node] = -1
-            search.removed[entry + step] = node
+            search.ruin.removed[entry + step] = node
             origin, node = node, search.next[node]
     save_node(search, before)
     _set_leg(search, before, node)
     if not HAS_PREFIX_TABLES:
         code.count_leg(search, route, before, node, 1.0)
-    search.gaps[gap] = before
+    search.ruin.gaps[gap] = before
 
 
 def cut(search: Search, first: int, count: int) -> None:
@@ -146,7 +146,7 @@ def reassign(search: Search, route: int, profile: int) -> None:
 @inline
 def clear_node(search: Search, node: int) -> None:
     search.next[node] = search.previous[node] = search.route_of[node] = -1
-    search.node_stamp[node] = search.is_dirty[node] = 0
+    search.log.node_stamp[node] = search.best.is_dirty[node] = 0
     search.node_table[node * NODE_WIDTH] = 0.0
 
 
@@ -155,12 +155,12 @@ def add_row(search: Search, profile: int) -> None:
     """Set up one more route, which is empty."""
     route, start = search.routes_used, start_of(search, search.routes_used)
     search.routes_used += 1
-    search.route_size[route] = search.route_stamp[route] = search.route_marks[route] = 0
+    search.route_size[route] = search.log.route_stamp[route] = search.route_marks[route] = 0
     assign(search, route, profile)
     for node in range(start, start + 2):
         clear_node(search, node)
         search.route_of[node] = route
-    search.next[start] = search.best_next[start] = start + 1
+    search.next[start] = search.best.next[start] = start + 1
     search.previous[start + 1] = start
     search.node_table[(start + 1) * NODE_WIDTH] = length(search, start, start + 1)
     refresh(search, route)
@@ -183,6 +183,6 @@ def place(search: Search, stop: int, before: int, before_delivery: int) -> None:
         route = _new_route(search, search.route_of[before])
         before = start_of(search, route)
     insert(search, before, stop)
-    search.last_placed = stop
+    search.repair.last_placed = stop
     if PAIRED and search.partner[stop] >= 0:
         insert(search, before_delivery, search.partner[stop])

@@ -2,7 +2,6 @@
 
 import math
 
-from gpuvrp._codegen.structs import FAR_COUNT, MOST_STRINGS, STRING_WIDTH, Search
 from gpuvrp._translator.language import Float32, outlined
 from kernels.generated import OPTIONAL, PAIRED, SITES, TWINS
 from kernels.search.nodes import advance, is_reload, is_stop, routed, start_of
@@ -18,6 +17,7 @@ from kernels.search.parameters import (
 from kernels.search.random import below, exponential, uniform
 from kernels.search.routes import cut, rescore, reserve_removal, unlink
 from kernels.search.sites import block_size, block_start, far_stop
+from kernels.search.structs import FAR_COUNT, MOST_STRINGS, Search, String
 from kernels.search.undo_log import save_node, saved_route
 
 _MEAN_KEPT = -1 / math.log(1 - SPLIT_END_CHANCE)
@@ -39,30 +39,18 @@ def choose_string(search: Search, number: int, stop: int, longest: Float32) -> N
     back = below(search, count + kept)
     ahead = 1 + below(search, count - 1) if kept else count
     entry, gap = reserve_removal(search, route, count, 1 + (kept > 0))
-    at = number * STRING_WIDTH
-    search.strings[at], search.strings[at + 1], search.strings[at + 2] = stop, count, kept
-    search.strings[at + 3], search.strings[at + 4], search.strings[at + 5], search.strings[at + 6] = (
-        back,
-        ahead,
-        entry,
-        gap,
-    )
+    search.ruin.strings[number] = String(stop, count, kept, back, ahead, entry, gap)
 
 
 @outlined
 def remove_string(search: Search, number: int) -> None:
     """One that has been chosen. Lanes may remove several at once."""
-    at = number * STRING_WIDTH
-    stop, count, kept, ahead = (
-        search.strings[at],
-        search.strings[at + 1],
-        search.strings[at + 2],
-        search.strings[at + 4],
-    )
-    route, entry, gap = search.route_of[stop], search.strings[at + 5], search.strings[at + 6]
+    string = search.ruin.strings[number]
+    stop, count, kept, ahead = string.stop, string.count, string.kept, string.ahead
+    route, entry, gap = search.route_of[stop], string.entry, string.gap
     # A window of count + kept stops that holds `stop`, pushed back where it would run past a depot.
     first, last, inside = stop, stop, 1
-    for _ in range(search.strings[at + 3]):
+    for _ in range(string.back):
         if is_stop(search, search.previous[first]):
             first, inside = search.previous[first], inside + 1
     for _ in range(count + kept - inside):
@@ -79,9 +67,9 @@ def remove_string(search: Search, number: int) -> None:
 def _is_taken(search: Search, stop: int) -> bool:
     """Whether this iteration has removed or offered a stop, or one of its twins."""
     twin = search.twin[stop] if TWINS else stop
-    while twin != stop and search.node_stamp[twin] != search.stamp:
+    while twin != stop and search.log.node_stamp[twin] != search.log.stamp:
         twin = search.twin[twin]
-    return search.node_stamp[twin] == search.stamp
+    return search.log.node_stamp[twin] == search.log.stamp
 
 
 def _offer_again(search: Search, stop: int) -> None:
@@ -90,12 +78,12 @@ def _offer_again(search: Search, stop: int) -> None:
         stop = search.partner[stop]
     is_left_out = search.prize[stop] < math.inf and search.route_of[stop] < 0 and not _is_taken(search, stop)
     if PAIRED and search.partner[stop] >= 0:  # Half of it may have been removed just now.
-        is_left_out &= search.node_stamp[search.partner[stop]] != search.stamp
-    if is_left_out and search.removed_count < 2 * MEAN_REMOVED and not is_reload(search, stop):
+        is_left_out &= search.log.node_stamp[search.partner[stop]] != search.log.stamp
+    if is_left_out and search.ruin.count < 2 * MEAN_REMOVED and not is_reload(search, stop):
         save_node(search, stop)
-        search.removed[search.removed_count] = stop
-        search.removed_count += 1
-        search.prizes_lost -= search.prize[stop]
+        search.ruin.removed[search.ruin.count] = stop
+        search.ruin.count += 1
+        search.log.prizes_lost -= search.prize[stop]
 
 
 def choose_strings(search: Search, seed: int) -> int:
@@ -145,9 +133,9 @@ def empty_route(search: Search, route: int) -> None:
 
 def complete_pairs(search: Search) -> None:
     """Remove the partners of the stops that have been removed."""
-    for entry in range(search.removed_count):
-        partner = search.partner[search.removed[entry]]
+    for entry in range(search.ruin.count):
+        partner = search.partner[search.ruin.removed[entry]]
         if partner >= 0 and search.route_of[partner] >= 0:
             cut(search, partner, 1)
-    for entry in range(search.saved_routes):
+    for entry in range(search.log.route_count):
         rescore(search, saved_route(search, entry))

@@ -1,13 +1,13 @@
 """Where many stops share a place or a tight cluster, a route serves them in blocks, and changes go by whole blocks."""
 
-from gpuvrp._codegen.structs import FAR_COUNT, Search
 from gpuvrp._translator.language import inline
 from kernels.search.nodes import is_stop, routed
+from kernels.search.structs import FAR_COUNT, Search
 
 
 @inline
 def _is_with(search: Search, node: int, stop: int) -> bool:
-    return is_stop(search, node) and search.site[node] == search.site[stop]
+    return is_stop(search, node) and search.sites.site[node] == search.sites.site[stop]
 
 
 def block_start(search: Search, stop: int) -> int:
@@ -32,6 +32,6 @@ def block_size(search: Search, first: int) -> int:
 @inline
 def far_stop(search: Search, stop: int, rank: int) -> int:
     """A stop of another near site, or the stop itself if that one is on no route of this part."""
-    other = search.far[stop * FAR_COUNT + rank]
+    other = search.sites.far[stop * FAR_COUNT + rank]
     other = routed(search, other) if other >= 0 else stop
     return other if search.route_of[other] >= 0 else stop

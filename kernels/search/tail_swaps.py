@@ -1,15 +1,15 @@
 """Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
 
-from gpuvrp._codegen.structs import FAR_COUNT, VALUE, Search
-from gpuvrp._translator.language import Long, inline, lanes, least_of_lanes, outlined
+from gpuvrp._translator.language import Long, inline, lanes_for_least, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import HAS_PREFIX_TABLES, SITES, WEIGHS_LEGS
-from kernels.search.nodes import is_stop, leg_into, length, routed, score, seed_from, start_of, turned
+from kernels.search.nodes import is_stop, leg_into, length, routed, seed_from, start_of, turned
 from kernels.search.parameters import RECONNECT_NEAR, TURNING_PATIENCE
 from kernels.search.random import part_below
 from kernels.search.routes import gather, rewrite
 from kernels.search.sites import block_end, block_start, far_stop
+from kernels.search.structs import FAR_COUNT, Search
 from kernels.search.undo_log import change
 
 
@@ -62,7 +62,7 @@ def _may_pay(search: Search, first: int, second: int, threshold: float) -> bool:
         return True
     after = code.joined_value(search, one, first, other, search.next[second])
     after += code.joined_value(search, other, second, one, search.next[first])
-    return not after - score(search, one, VALUE) - score(search, other, VALUE) > threshold
+    return not after - search.scores[one].value - search.scores[other].value > threshold
 
 
 @outlined
@@ -78,8 +78,12 @@ def _drawn(search: Search, counter: Long) -> tuple[int, int, bool]:
     if SITES and by_blocks:
         other = far_stop(search, seed, drawn // 4 % FAR_COUNT)
     # With windows, turning is seldom worth it, and finding that out walks whole routes.
-    is_in_vain = HAS_PREFIX_TABLES and is_turned and part_below(bits, 2, 1 + int(search.turning)) > TURNING_PATIENCE
-    if other == seed or search.route_of[other] < 0 or is_in_vain:
+    is_skipped = (
+        HAS_PREFIX_TABLES
+        and is_turned
+        and part_below(bits, 2, 1 + int(search.schedule.failed_reversals)) > TURNING_PATIENCE
+    )
+    if other == seed or search.route_of[other] < 0 or is_skipped:
         return -1, -1, False
     if SITES and by_blocks:
         seed = block_end(search, seed) if kind & 1 else block_start(search, seed)
@@ -99,7 +103,10 @@ def _is_promising(search: Search, first: int, second: int, is_turned: bool, thre
     added += length(
         search, turned(search, after_first) if is_turned else second, after_second if is_turned else after_first
     )
-    if added - leg_into(search, after_first) - leg_into(search, after_second) > threshold * search.distance_per_cost:
+    if (
+        added - leg_into(search, after_first) - leg_into(search, after_second)
+        > threshold * search.schedule.distance_per_cost
+    ):
         return False
     return not HAS_PREFIX_TABLES or is_turned or _may_pay(search, first, second, threshold)
 
@@ -108,7 +115,7 @@ def _is_promising(search: Search, first: int, second: int, is_turned: bool, thre
 def first_promising(search: Search, counter: Long, tries: int, threshold: float) -> int:
     """The number of one of so many tries, or -1. Distance only picks it. The objective then judges it."""
     found = tries
-    for number in lanes(tries):
+    for number in lanes_for_least(tries):
         if found == tries:
             first, second, is_turned = _drawn(search, counter + number)
             if first >= 0 and _is_promising(search, first, second, is_turned, threshold):
@@ -124,4 +131,8 @@ def reconnect(search: Search, counter: Long, threshold: float) -> None:
     else:
         _exchange(search, first, second, is_turned)
     if HAS_PREFIX_TABLES and is_turned:
-        search.turning = 0.7 * search.turning if change(search) < threshold else search.turning + 1
+        search.schedule.failed_reversals = (
+            0.7 * search.schedule.failed_reversals
+            if change(search) < threshold
+            else search.schedule.failed_reversals + 1
+        )

@@ -1,71 +1,70 @@
-"""The undo log of what an iteration changes, and keeping or undoing that."""
+"""The log of what an iteration changes, and keeping or undoing those changes."""
 
 import math
 
-from gpuvrp._codegen.structs import COST, OVERLOAD, SCORE_WIDTH, VALUE, Search
 from gpuvrp._translator.language import fetch_add, inline, lanes, outlined
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LANES, MANY_PROFILES, NODE_WIDTH, OPTIONAL, ROUTE_WIDTH
-from kernels.search.nodes import is_stop, leg_into, score, start_of
+from kernels.search.nodes import is_stop, leg_into, start_of
+from kernels.search.structs import SavedNode, SavedRoute, Search
 
 
 @inline
 def begin(search: Search) -> None:
-    search.stamp += 1
-    search.saved_nodes = search.saved_routes = search.removed_count = search.gap_count = 0
-    search.prizes_lost = 0.0
+    search.log.stamp += 1
+    search.log.node_count = search.log.route_count = search.ruin.count = search.ruin.gap_count = 0
+    search.log.prizes_lost = 0.0
 
 
 @inline
 def save_node(search: Search, node: int) -> None:
     """Lanes may save different nodes at once."""
-    if search.node_stamp[node] != search.stamp:
-        search.node_stamp[node] = search.stamp
-        entry = fetch_add(search.saved_nodes, 1)
-        search.node_log[4 * entry] = node
-        search.node_log[4 * entry + 1] = search.next[node]
-        search.node_log[4 * entry + 2] = search.previous[node]
-        search.node_log[4 * entry + 3] = search.route_of[node]
-        search.distance_log[entry] = leg_into(search, node)
+    if search.log.node_stamp[node] != search.log.stamp:
+        search.log.node_stamp[node] = search.log.stamp
+        entry = fetch_add(search.log.node_count, 1)
+        search.log.nodes[entry] = SavedNode(
+            node, search.next[node], search.previous[node], search.route_of[node], leg_into(search, node)
+        )
 
 
 @outlined
 def _log_route(search: Search, route: int) -> None:
-    search.route_stamp[route] = search.stamp
-    entry = search.saved_routes
-    search.saved_routes = entry + 1
-    search.route_log[3 * entry] = route
-    search.route_log[3 * entry + 1] = search.route_size[route]
-    search.route_log[3 * entry + 2] = search.route_profile[route]
-    for column in range(SCORE_WIDTH):
-        search.scores_log[entry * SCORE_WIDTH + column] = score(search, route, column)
+    search.log.route_stamp[route] = search.log.stamp
+    entry = search.log.route_count
+    search.log.route_count = entry + 1
+    search.log.routes[entry] = SavedRoute(route, search.route_size[route], search.route_profile[route])
+    search.log.scores[entry] = search.scores[route]
     for column in range(0 if HAS_PREFIX_TABLES else ROUTE_WIDTH):
-        search.route_table_log[entry * ROUTE_WIDTH + column] = search.route_table[route * ROUTE_WIDTH + column]
+        search.log.route_table[entry * ROUTE_WIDTH + column] = search.route_table[route * ROUTE_WIDTH + column]
 
 
 @inline
 def save_route(search: Search, route: int) -> None:
-    if search.route_stamp[route] != search.stamp:
+    if search.log.route_stamp[route] != search.log.stamp:
         _log_route(search, route)
 
 
 @inline
 def saved_route(search: Search, entry: int) -> int:
-    return search.route_log[3 * entry]
+    return search.log.routes[entry].route
 
 
 @inline
-def change_in(search: Search, column: int) -> float:
-    """What the iteration has added so far to a column of the routes' scores."""
-    added = 0.0
-    for entry in range(search.saved_routes):
-        added += score(search, saved_route(search, entry), column) - search.scores_log[entry * SCORE_WIDTH + column]
-    return added
+def score_changes(search: Search) -> tuple[float, float, float]:
+    """What the iteration has added so far to the value, the cost and the overload of the routes."""
+    value = cost = overload = 0.0
+    for entry in range(search.log.route_count):
+        now, before = search.scores[saved_route(search, entry)], search.log.scores[entry]
+        value += now.value - before.value
+        cost += now.cost - before.cost
+        overload += now.overload - before.overload
+    return value, cost, overload
 
 
 @inline
 def change(search: Search) -> float:
-    return search.prizes_lost + change_in(search, VALUE)
+    """What the iteration has added so far to the value of the solution."""
+    return search.log.prizes_lost + score_changes(search)[0]
 
 
 @inline
@@ -102,15 +101,15 @@ def refresh_changed(search: Search, route: int) -> None:
     first, last = start_of(search, route), start_of(search, route) + 1
     code.open_route(search, route)
     while (
-        search.node_stamp[first] != search.stamp
+        search.log.node_stamp[first] != search.log.stamp
         and is_stop(search, search.next[first])
-        and search.node_stamp[search.next[first]] != search.stamp
+        and search.log.node_stamp[search.next[first]] != search.log.stamp
     ):
         first = search.next[first]
     while (
-        search.node_stamp[last] != search.stamp
+        search.log.node_stamp[last] != search.log.stamp
         and is_stop(search, search.previous[last])
-        and search.node_stamp[search.previous[last]] != search.stamp
+        and search.log.node_stamp[search.previous[last]] != search.log.stamp
     ):
         last = search.previous[last]
     code.extend_prefixes(search, route, first)
@@ -120,25 +119,25 @@ def refresh_changed(search: Search, route: int) -> None:
 
 @outlined
 def undo(search: Search) -> None:
-    for entry in lanes(search.saved_nodes):
-        node = search.node_log[4 * entry]
-        search.next[node] = search.node_log[4 * entry + 1]
-        search.previous[node] = search.node_log[4 * entry + 2]
-        search.route_of[node] = search.node_log[4 * entry + 3]
-        search.node_table[node * NODE_WIDTH] = search.distance_log[entry]
-    for entry in lanes(search.saved_routes):
-        route, profile = saved_route(search, entry), search.route_log[3 * entry + 2]
+    for entry in lanes(search.log.node_count):
+        saved = search.log.nodes[entry]
+        node = saved.node
+        search.next[node] = saved.next
+        search.previous[node] = saved.previous
+        search.route_of[node] = saved.route
+        search.node_table[node * NODE_WIDTH] = saved.leg
+    for entry in lanes(search.log.route_count):
+        route, profile = saved_route(search, entry), search.log.routes[entry].profile
         if MANY_PROFILES and search.route_profile[route] != profile:
             resize(search, route, 0)
             assign(search, route, profile)
-        resize(search, route, search.route_log[3 * entry + 1])
+        resize(search, route, search.log.routes[entry].size)
         if HAS_PREFIX_TABLES:
             refresh_changed(search, route)
         else:
-            for column in range(SCORE_WIDTH):
-                search.scores[route * SCORE_WIDTH + column] = search.scores_log[entry * SCORE_WIDTH + column]
+            search.scores[route] = search.log.scores[entry]
             for column in range(ROUTE_WIDTH):
-                search.route_table[route * ROUTE_WIDTH + column] = search.route_table_log[entry * ROUTE_WIDTH + column]
+                search.route_table[route * ROUTE_WIDTH + column] = search.log.route_table[entry * ROUTE_WIDTH + column]
 
 
 def add_cost(search: Search, amount: float) -> None:
@@ -155,43 +154,44 @@ def total_cost(search: Search) -> float:
 
 def broken_after(search: Search) -> int:
     """The routes that are over a limit if the iteration is kept."""
-    broken = search.broken
-    for entry in range(search.saved_routes):
-        broken += score(search, saved_route(search, entry), OVERLOAD) > 0
-        broken -= search.scores_log[entry * SCORE_WIDTH + OVERLOAD] > 0
+    broken = search.limits.broken
+    for entry in range(search.log.route_count):
+        broken += search.scores[saved_route(search, entry)].overload > 0
+        broken -= search.log.scores[entry].overload > 0
     return broken
 
 
 @outlined
 def keep(search: Search) -> None:
     """Accept the iteration's changes."""
-    search.broken = broken_after(search)
-    search.overload += change_in(search, OVERLOAD)
-    for entry in range(search.saved_routes):
+    search.limits.broken = broken_after(search)
+    _, _, added_overload = score_changes(search)
+    search.limits.overload += added_overload
+    for entry in range(search.log.route_count):
         route = saved_route(search, entry)
-        add_cost(search, score(search, route, COST))
-        add_cost(search, -search.scores_log[entry * SCORE_WIDTH + COST])
-        if score(search, route, OVERLOAD) > 0:
-            search.broken_route = route
-    for entry in range(search.saved_nodes if OPTIONAL or LANES == 1 else 0):
-        node = search.node_log[4 * entry]
+        add_cost(search, search.scores[route].cost)
+        add_cost(search, -search.log.scores[entry].cost)
+        if search.scores[route].overload > 0:
+            search.limits.broken_route = route
+    for entry in range(search.log.node_count if OPTIONAL or LANES == 1 else 0):
+        node, old_route = search.log.nodes[entry].node, search.log.nodes[entry].route
         if OPTIONAL and is_stop(search, node) and search.prize[node] < math.inf:
-            add_cost(search, ((search.route_of[node] < 0) - (search.node_log[4 * entry + 3] < 0)) * search.prize[node])
-        if LANES == 1 and not search.is_dirty[node]:  # A team keeps the best solution for its blocks.
-            search.is_dirty[node] = 1
-            search.dirty[search.dirty_count] = node
-            search.dirty_count += 1
+            add_cost(search, ((search.route_of[node] < 0) - (old_route < 0)) * search.prize[node])
+        if LANES == 1 and not search.best.is_dirty[node]:  # On a GPU, the shared solution keeps the best.
+            search.best.is_dirty[node] = 1
+            search.best.dirty[search.best.dirty_count] = node
+            search.best.dirty_count += 1
 
 
 def note_best(search: Search) -> None:
     """If the solution is the best so far, copy what has changed since the last that was."""
     cost = total_cost(search)
-    if search.broken or not cost < search.best_cost - 1e-14 * abs(cost):
+    if search.limits.broken or not cost < search.best.cost - 1e-14 * abs(cost):
         return
-    search.best_cost, search.stalled = cost, 0 if cost < search.known_cost else search.stalled
-    for entry in range(search.dirty_count):
-        node = search.dirty[entry]
-        search.is_dirty[node], search.best_next[node] = 0, search.next[node]
+    search.best.cost, search.best.stalled = cost, 0 if cost < search.best.known_cost else search.best.stalled
+    for entry in range(search.best.dirty_count):
+        node = search.best.dirty[entry]
+        search.best.is_dirty[node], search.best.next[node] = 0, search.next[node]
         if not is_stop(search, node):
-            search.best_profile[search.route_of[node]] = search.route_profile[search.route_of[node]]
-    search.dirty_count = 0
+            search.best.profile[search.route_of[node]] = search.route_profile[search.route_of[node]]
+    search.best.dirty_count = 0

@@ -1,13 +1,13 @@
 """Giving routes other vehicles and depots."""
 
-from gpuvrp._codegen.structs import OVERLOAD, VALUE, Search
 from kernels import generated as code
 from kernels.generated import LEGS_BY_VEHICLE
-from kernels.search.nodes import has_vehicle, score
+from kernels.search.nodes import has_vehicle
 from kernels.search.parameters import LONGEST_STRING
 from kernels.search.random import below
 from kernels.search.routes import reassign
 from kernels.search.ruin import choose_string, random_stop_of, remove_string
+from kernels.search.structs import Search
 from kernels.search.undo_log import saved_route
 
 
@@ -35,17 +35,17 @@ def change_vehicle(search: Search, route: int) -> None:
 
 def choose_vehicles(search: Search) -> None:
     """Give each changed route the cheapest vehicle that is left and has the same depots."""
-    for entry in range(search.saved_routes):
+    for entry in range(search.log.route_count):
         route = saved_route(search, entry)
-        best, least = search.route_profile[route], score(search, route, VALUE)
+        best, least = search.route_profile[route], search.scores[route].value
         # Where legs depend on the vehicle, the quick value is a guess: it misses what another one would mend or break.
-        tries_all = LEGS_BY_VEHICLE and score(search, route, OVERLOAD) > 0
+        tries_all = LEGS_BY_VEHICLE and search.scores[route].overload > 0
         for profile in range(search.profile_count if search.route_size[route] else 0):
             if search.profile_depots[profile] == search.profile_depots[best] and has_vehicle(search, profile):
                 value = code.value_with_vehicle(search, route, profile)
                 if LEGS_BY_VEHICLE and profile != best and (value < least or tries_all):
                     reassign(search, route, profile)
-                    value = score(search, route, VALUE)
+                    value = search.scores[route].value
                 if value < least and profile != best:
                     best, least = profile, value
         if best != search.route_profile[route]:

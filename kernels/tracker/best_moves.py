@@ -2,13 +2,17 @@
 
 import math
 
-from gpuvrp._codegen.structs import DEPOT, Bests, Tables
-from gpuvrp._moves.declarations import EXTRACT, INSERT
 from gpuvrp._translator.language import Long, Real, fetch_add, inline, outlined
 from kernels import generated as code
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh
 from kernels.evaluate.rows import sweep_stop
 from kernels.generated import BY_WARP
+
+if BY_WARP:
+    from kernels.evaluate.placements import variant_count
+from kernels.common import keys
+from kernels.evaluate.structs import DEPOT, EXTRACT, INSERT, Tables
+from kernels.tracker.structs import Bests
 
 
 @inline
@@ -30,19 +34,21 @@ def wakes_all(tables: Tables, bests: Bests) -> bool:
 
 def _still_holds(tables: Tables, bests: Bests, key: Long) -> bool:
     """Whether a move from a stop that was not touched is as it was."""
-    anchor, b = key // tables.stride, int(key % tables.stride)
-    if BY_WARP:
-        if code.PLACEMENT == INSERT or code.PLACEMENT == EXTRACT:
-            return tables.row_touched[tables.route_at[b]] <= bests.seen
-        a = int(anchor // tables.longest // tables.longest)
-    else:
-        a = int(anchor // code.VARIANTS)
-    if max(tables.row_touched[tables.route_at[a]], tables.row_touched[tables.route_at[b]]) > bests.seen:
+    first, variant, second = keys.unpack(key, variant_count(tables) if BY_WARP else code.VARIANTS, tables.stride)
+    a, b = int(first), int(second)
+    if BY_WARP and (code.PLACEMENT == INSERT or code.PLACEMENT == EXTRACT):
+        return tables.tracking.row_touched[tables.route_at[b]] <= bests.seen
+    if (
+        max(tables.tracking.row_touched[tables.route_at[a]], tables.tracking.row_touched[tables.route_at[b]])
+        > bests.seen
+    ):
         return False
     if BY_WARP:
-        return not (bests.reach and (tables.frozen[tables.stop_at[a]] or tables.frozen[tables.stop_at[b]]))
+        return not (
+            bests.reach and (tables.tracking.frozen[tables.stop_at[a]] or tables.tracking.frozen[tables.stop_at[b]])
+        )
     else:
-        return not (bests.reach and code.carries_frozen(tables, a, b, int(anchor % code.VARIANTS)))
+        return not (bests.reach and code.carries_frozen(tables, a, b, int(variant)))
 
 
 @outlined

@@ -5,43 +5,33 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpuvrp._backends.cpu import loader
-from gpuvrp._backends.cpu.host import HostMemory, run_all
+from gpuvrp._backends.cpu.host import run_all
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.evaluate.sweeper import read_routes
 from gpuvrp._backends.memory.struct_array import StructArray, StructValues, uploaded
 from gpuvrp._backends.search.annealer import Outcome
 from gpuvrp._budget import Budget
-from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.structs import Search
 from gpuvrp._model.routes import Routes
+from gpuvrp._structs import BestFound, Limits, Schedule, Search
 
 # The aim for one call of the kernel: how soon a stop is noticed, against the cost of coming back to Python.
 _SLICE_SECONDS = 0.004
 _ENTRIES = (
-    *(
-        "kernels.search.loading.load",
-        "kernels.search.loading.unload",
-        "kernels.search.anneal.anneal",
-        "kernels.search.loading.insert_missing",
-        "cpu_fallback.search.scales.probe",
-    ),
-    *(
-        "cpu_fallback.search.savings.separate",
-        "cpu_fallback.search.savings.rank",
-        "cpu_fallback.search.savings.merge",
-        "cpu_fallback.search.savings.shed",
-    ),
+    *(f"kernels.search.loading.{name}" for name in ("load", "unload", "insert_missing")),
+    *(f"cpu_fallback.search.savings.{name}" for name in ("separate", "rank", "merge", "shed")),
+    "kernels.search.anneal.anneal",
+    "cpu_fallback.search.scales.probe",
 )
 
 
 class CpuAnnealer:
     """An `Improver` whose kernels work on a `StructArray` of linked lists."""
 
-    def __init__(self, links: Links, common: StructValues, threads: int, clock: CompileClock) -> None:
-        self.memory = HostMemory()
+    def __init__(self, links: Links, common: StructValues, threads: int, loader: KernelLoader) -> None:
+        self.loader, self.memory = loader, loader.memory
         self.common = uploaded(self.memory, common)
-        self.kernels = loader.library(_ENTRIES, clock, links.signature, links.module).kernels
+        self.kernels = loader.library(_ENTRIES, links.signature, links.module).kernels
         self.width, self.wave, self._slice = threads, 16 * threads, 4
 
     def load(self, items: Sequence[StructValues]) -> StructArray:
@@ -61,12 +51,12 @@ class CpuAnnealer:
         batch = self.load([item for item in items for _ in range(copies)])
         first, counts = batch.snapshot(), np.repeat(iterations, copies)
         seeds = first[Search.random] + (np.arange(len(batch)) % copies << 40)
-        batch.update({Search.iterations_left: counts, Search.random: seeds})
+        batch.update({Schedule.iterations_left: counts, Search.random: seeds})
         self._run(batch, budget.must_stop, together=budget.iterations is None)
         snapshot = batch.snapshot()
-        done = snapshot[Search.iteration].reshape(-1, copies).max(axis=1)
-        if settle and snapshot[Search.broken].any():
-            batch.update({Search.settling: 1, Search.cooling: 1, Search.iterations_left: counts // 4})
+        done = snapshot[Schedule.iteration].reshape(-1, copies).max(axis=1)
+        if settle and snapshot[Limits.broken].any():
+            batch.update({Schedule.settling: 1, Schedule.cooling: 1, Schedule.iterations_left: counts // 4})
             self._run(batch, budget.must_stop, together=False)
             snapshot = batch.snapshot()
 
@@ -75,23 +65,23 @@ class CpuAnnealer:
             order = np.lexsort([key.reshape(-1, copies) for key in keys])
             return (order[:, 0] + np.arange(len(items)) * copies).tolist()
 
-        is_broken, best_costs = snapshot[Search.broken] > 0, snapshot[Search.best_cost]
+        is_broken, best_costs = snapshot[Limits.broken] > 0, snapshot[BestFound.cost]
         costs = (
             snapshot[Search.cost]
             + snapshot[Search.cost_error]
             + snapshot[Search.cost_per_route] * snapshot[Search.open_routes]
         )
-        bests, lasts = least(best_costs), least(costs, np.where(is_broken, snapshot[Search.overload], 0))
+        bests, lasts = least(best_costs), least(costs, np.where(is_broken, snapshot[Limits.overload], 0))
         feasible = [copy for copy in bests if best_costs[copy] < np.inf]
         found = dict(zip(feasible, self.unload(batch, True, feasible)))
         return [
             Outcome(
-                first_cost=first[Search.best_cost][best],
+                first_cost=first[BestFound.cost][best],
                 best_cost=best_costs[best],
                 best=found.get(best),
                 last_cost=np.inf if is_broken[last] else costs[last],
                 last=routes,
-                penalties=batch.read(last, Search.penalties),
+                penalties=batch.read(last, Limits.penalties),
                 iterations=count,
             )
             for best, last, routes, count in zip(bests, lasts, self.unload(batch, False, lasts), done.tolist())

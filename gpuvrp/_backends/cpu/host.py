@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gpuvrp._codegen.structs import ALIGNMENT
+from gpuvrp._translator.layout import ALIGNMENT
 
 Result = TypeVar("Result")
 
@@ -20,6 +20,9 @@ def cores() -> int:
 class HostMemory:
     real: type = np.float64
     most_entries = 2**63
+
+    def __init__(self, keeps_lengths: bool = False) -> None:
+        self.keeps_lengths = keeps_lengths
 
     def allocate(self, size: int) -> np.ndarray:
         block = np.empty(size + ALIGNMENT, dtype=np.uint8)

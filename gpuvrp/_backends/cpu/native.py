@@ -6,29 +6,16 @@ import struct
 import sys
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import llvmlite
 import numpy as np
 from llvmlite import binding
 
+from gpuvrp._translator.signatures import Signature, address_of, symbol
+
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
 # Loaded code lives for as long as its engine does.
 _ENGINES: list[object] = []
-
-
-class Parameter(NamedTuple):
-    """`code` is that of the struct module. An array has an `element` type, and may bring its sizes along."""
-
-    code: str
-    element: str | None = None
-    dimensions: int = 0
-
-
-class Signature(NamedTuple):
-    symbol: str
-    parameters: Sequence[Parameter]
-    results: str
 
 
 @cache
@@ -77,7 +64,7 @@ def _load_math_library() -> None:
         binding.load_library_permanently("ucrtbase" if sys.platform == "win32" else ctypes.util.find_library("m"))
 
 
-class Kernel:
+class _Kernel:
     """A compiled function. It takes a struct by its address, and runs without the interpreter's lock."""
 
     def __init__(self, address: int, signature: Signature) -> None:
@@ -101,16 +88,17 @@ class Kernel:
                 assert not isinstance(given, np.ndarray)
                 words.append(given)
                 continue
-            assert isinstance(given, np.ndarray) and given.dtype == parameter.element and given.flags.c_contiguous
-            assert parameter.dimensions in (0, given.ndim)
-            words += [given.ctypes.data, *given.shape[: parameter.dimensions]]
+            words += [address_of(parameter, given), *np.shape(given)[: parameter.dimensions]]
         return words
 
 
-def loaded(code: bytes, signatures: dict[str, Signature]) -> dict[str, Kernel]:
+def loaded(code: bytes, signatures: dict[str, Signature]) -> dict[str, _Kernel]:
     engine = binding.create_mcjit_compiler(binding.parse_assembly("", binding.create_context()), _machine())
     _load_math_library()
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _ENGINES.append(engine)
-    return {name: Kernel(engine.get_function_address(each.symbol), each) for name, each in signatures.items()}
+    addresses = {name: engine.get_function_address(symbol(name)) for name in signatures}
+    if not all(addresses.values()):
+        raise OSError("the compiled kernels could not be linked")
+    return {name: _Kernel(addresses[name], signature) for name, signature in signatures.items()}

@@ -7,9 +7,9 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import StructArray
 from gpuvrp._codegen.ranges import largest_in_float32
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import Tables
 
 # Below this length, a float32 root of whole numbers never rounds to the wrong integer.
 _LONGEST_LEG = 2047

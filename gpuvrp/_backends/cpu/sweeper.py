@@ -7,19 +7,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gpuvrp._backends.cpu.host import HostMemory, run_all
-from gpuvrp._backends.cpu.loader import library
-from gpuvrp._backends.cpu.native import Kernel
+from gpuvrp._backends.cpu.loader import Kernel, KernelLoader
 from gpuvrp._backends.cpu.screen import Screen
 from gpuvrp._backends.evaluate.sweeper import KernelSweeper
-from gpuvrp._backends.memory.struct_array import StructArray
-from gpuvrp._clock import CompileClock
+from gpuvrp._backends.memory.struct_array import Divided, StructArray
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import PAD, Staging, Tables
 
 # Pairs of slots below which waking another thread costs more than it saves.
 _WORTH_A_THREAD = 50_000
@@ -35,9 +33,9 @@ _DESCENT = "cpu_fallback.evaluate.descent.prepare", "cpu_fallback.evaluate.desce
 class CpuSweeper(KernelSweeper):
     xp = np
 
-    def __init__(self, slots: Slots, penalties: Floats, threads: int, clock: CompileClock) -> None:
-        super().__init__(slots, penalties, HostMemory())
-        self._threads, self._clock, self.screen = threads, clock, Screen(slots, penalties)
+    def __init__(self, slots: Slots, penalties: Floats, threads: int, loader: KernelLoader) -> None:
+        super().__init__(slots, penalties, loader.memory)
+        self._threads, self._loader, self.screen = threads, loader, Screen(slots, penalties)
         self._signature, self._scratches = slots.program.signature, WeakKeyDictionary[StructArray, _Scratch]()
         # Per batch, the largest value of a route, in size.
         self._largest = WeakKeyDictionary[StructArray, float]()
@@ -46,7 +44,7 @@ class CpuSweeper(KernelSweeper):
         run_all(self._threads, kernel, [(address,) for address in batch.addresses])
 
     def _build(self, batch: StructArray) -> None:
-        tables = library(("cpu_fallback.evaluate.tables.build",), self._clock, self._signature, self.slots.module)
+        tables = self._loader.library(("cpu_fallback.evaluate.tables.build",), self._signature, self.slots.module)
         calls = [(address,) for address in batch.addresses]
         (self._largest[batch],) = max(run_all(self._threads, tables.kernels["build"], calls))
 
@@ -68,7 +66,7 @@ class CpuSweeper(KernelSweeper):
             writer = MoveWriter(self.slots, move)
             return writer.reversal_module() if entries is _REVERSALS else writer.staged_module(narrow)
 
-        kernels, constants = library(entries, self._clock, (self._signature, move, narrow), module)
+        kernels, constants = self._loader.library(entries, (self._signature, move, narrow), module)
         scratch = self._scratches.get(batch) or self._scratches.setdefault(batch, _Scratch())
         scratch.make_room(batch, constants["STAGED"] * constants["VARIANTS"])
         if "stage" in kernels:
@@ -113,13 +111,13 @@ class CpuSweeper(KernelSweeper):
         if may_screen and (magnitude := self._magnitude(batch, move)) is not None:
             return self._sweep_screened(batch, move, near, magnitude)
         entries, key = ("cpu_fallback.evaluate.near_sweep.sweep_near",), (self._signature, move)
-        kernels = library(entries, self._clock, key, lambda: move_module(self.slots, move)).kernels
+        kernels = self._loader.library(entries, key, lambda: move_module(self.slots, move)).kernels
         parts = 1 if lists else self._parts(batch, 4 * batch.largest(Tables.stride) * near)
         calls = [(address, part, parts, lists, descends) for address in batch.addresses for part in range(parts)]
         return _least(run_all(self._threads, kernels["sweep_near"], calls), parts)
 
     def _round(self, batch: StructArray, moves: Sequence[str], near: int) -> None:
-        kernels = library(_DESCENT, self._clock).kernels
+        kernels = self._loader.library(_DESCENT).kernels
         self._each(batch, kernels["prepare"])
         for move in moves:
             self._sweep_near(batch, move, near, descends=True)
@@ -138,8 +136,7 @@ class _Scratch:
         if fields > self._fields:
             size = 8 * fields * batch.largest(Tables.stride)
             self._fields, self._staged = fields, batch.memory.allocate(len(batch) * size)
-            addresses = self._staged.ctypes.data + size * np.arange(len(batch))
-            batch.update({Tables.staged: addresses, Tables.narrow_staged: addresses})
+            batch.update(dict.fromkeys((Staging.wide, Staging.narrow), Divided(self._staged)))
 
     def rows(self, count: int, size: int, cell: type) -> list[np.ndarray]:
         rows = self._rows.get(cell, [])

@@ -1,16 +1,14 @@
 """Tracked solutions on the CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gpuvrp._backends.cpu.host import HostMemory, run_all
-from gpuvrp._backends.cpu.loader import library
-from gpuvrp._backends.cpu.native import Kernel
+from gpuvrp._backends.cpu.host import run_all
+from gpuvrp._backends.cpu.loader import Kernel, KernelLoader
 from gpuvrp._backends.evaluate.tracked import Tracked
 from gpuvrp._backends.evaluate.tracker_log import TrackerLog
 from gpuvrp._backends.memory.struct_array import StructArray
-from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._model.checks import Floats
@@ -26,16 +24,16 @@ class CpuTracked(Tracked):
     xp = np
 
     def __init__(
-        self, slots: Slots, logs: Sequence[TrackerLog], penalties: Floats, threads: int, clock: CompileClock
+        self, slots: Slots, logs: Sequence[TrackerLog], penalties: Floats, threads: int, loader: KernelLoader
     ) -> None:
-        self._threads, self._clock, self._moves = threads, clock, dict[str, dict[str, Kernel]]()
-        self._steps = library(_STEPS, clock, slots.program.signature, slots.module).kernels
-        super().__init__(slots, HostMemory(), logs, penalties)
+        self._threads, self._loader, self._moves = threads, loader, dict[str, Mapping[str, Kernel]]()
+        self._steps = self._loader.library(_STEPS, slots.program.signature, slots.module).kernels
+        super().__init__(slots, loader.memory, logs, penalties)
 
-    def _kernels(self, move: str) -> dict[str, Kernel]:
+    def _kernels(self, move: str) -> Mapping[str, Kernel]:
         if move not in self._moves:
             key = self.slots.program.signature, move
-            self._moves[move] = library(_SWEEPS, self._clock, key, lambda: move_module(self.slots, move)).kernels
+            self._moves[move] = self._loader.library(_SWEEPS, key, lambda: move_module(self.slots, move)).kernels
         return self._moves[move]
 
     def _run(self, step: str) -> None:

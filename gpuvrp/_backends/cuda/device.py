@@ -9,16 +9,16 @@ import numpy as np
 
 from gpuvrp._backends.cuda import source as cuda_source
 from gpuvrp._clock import CompileClock
+from gpuvrp._codegen.render_cuda import Generated, generate
 from gpuvrp._codegen.routine import Module
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy, DeviceArray
 
 # A fused multiply-add would round differently from the CPU. CuPy adds flags of its own to these.
 OPTIONS = ("--std=c++17", "--fmad=false")
-WARP = 32
 INSTALL = 'in a checkout of gpuvrp, pip install ".[cuda12]"; ".[cuda13]" needs sm_75 and driver 580, or later'
 _ERRORS = {"CUDARuntimeError", "CUDADriverError", "CompileException", "NVRTCError", "OutOfMemoryError"}
-_MODULES: dict[tuple[Cupy, int, str, cuda_source.Generated], Cupy] = {}
+_MODULES: dict[tuple[Cupy, int, str, Generated], Cupy] = {}
 _COMPILING = threading.Lock()
 
 
@@ -82,7 +82,7 @@ def gpu_number(backend: str) -> int:
 class Device:
     """A GPU. It is made current for each call, in whatever thread. Kernels evaluate the objective in `real`."""
 
-    most_entries = 2**31 - 1
+    most_entries, keeps_lengths = 2**31 - 1, False
 
     def __init__(self, backend: str, real: type, clock: CompileClock) -> None:
         self.cupy, self.real, self._clock, self.number = load_cupy(), real, clock, gpu_number(backend)
@@ -131,8 +131,8 @@ class Device:
         with self.guarded():
             self.cupy.cuda.get_current_stream().synchronize()
 
-    def compile(self, file: str, module: Module | cuda_source.Generated) -> Cupy:
-        generated = cuda_source.generate(module, self.real, WARP) if isinstance(module, Module) else module
+    def compile(self, file: str, module: Module | Generated) -> Cupy:
+        generated = generate(module, self.real) if isinstance(module, Module) else module
         key = self.cupy, self.number, file, generated
         if key not in _MODULES:
             with self._clock.compiling(announce=False), _COMPILING, self.guarded():

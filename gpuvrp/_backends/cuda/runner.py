@@ -1,4 +1,4 @@
-"""Teams on a CUDA device. Those that run the same kernels share every launch and transfer, whatever their thread."""
+"""Searches on a CUDA device. Those that run the same kernels share every launch and transfer, whatever their thread."""
 
 import threading
 import time
@@ -7,17 +7,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpuvrp._backends.cuda.device import WARP, Device
-from gpuvrp._backends.search.gpu_search import BlockStructs, GpuSearchData, RoundParameters, RoundReport
+from gpuvrp._backends.cuda.device import Device
+from gpuvrp._backends.search.gpu_search import (
+    POSITION,
+    RESULT,
+    BlockStructs,
+    DeviceRunner,
+    GpuSearchData,
+    RoundReport,
+    parameter_array,
+)
 from gpuvrp._clock import CompileClock
-from gpuvrp._codegen.structs import KEPT_WIDTH
 from gpuvrp._foreign import Cupy, DeviceArray
+from gpuvrp._structs import WARP, RoundParameters
 
 # Blocks per multiprocessor, and the shared memory of each: together they fill the 64 KB of the smallest GPUs.
 BLOCKS_PER_MULTIPROCESSOR, SHARED_BYTES = 8, 7 * 1024 - 256
 # The aim for the steps that are launched without waiting: how soon a stop is noticed, against pauses of the GPU.
 _BURST_SECONDS = 0.05
-# Of the free memory, what all teams together may take.
+# Of the free memory, what all searches together may take.
 _MEMORY_SHARE = 0.8
 
 
@@ -80,25 +88,25 @@ class _Launcher:
     def _cycle(
         self, active: list[_Request], fresh: list[_Request], has_changed: bool
     ) -> dict[_Request, RoundReport | BaseException]:
-        """Some steps of every team, with one transfer to the device at most, and one back."""
+        """Some steps of every search, with one transfer to the device at most, and one back."""
         left = {each: 0 if each.stop() else each.parameters.steps - each.steps for each in active}
         steps, working = min(self._burst, max(left.values())), [each for each in active if left[each]]
         ending = [each for each in active if left[each] <= steps]
-        starts = np.cumsum([0, *(2 * KEPT_WIDTH * each.structs.stops for each in ending)])
+        starts = np.cumsum([0, *(2 * each.structs.stops for each in ending)])
         if has_changed or fresh or ending:
-            parameters = np.array([each.parameters for each in fresh], dtype=float).view(np.int64)
+            parameters = parameter_array([each.parameters for each in fresh]).view(np.int64)
             everyone = [each.structs.addresses.ravel() for each in working]
             self._lists = self._sent(
                 [everyone, _firsts(working), _firsts(fresh), [parameters], _firsts(ending), [starts]]
             )
-        blocks, teams, to_start, parameters, to_report, offsets = self._lists
+        blocks, wholes, to_start, parameters, to_report, offsets = self._lists
         if fresh:
-            self.launch("start_round", to_start, parameters.view(np.float64), np.int32(len(RoundParameters._fields)))
+            self.launch("start_round", to_start, parameters.view(np.uint8))
         began, room = time.perf_counter(), np.int32(SHARED_BYTES)
         for _ in range(steps):
             self.launch("anneal", blocks, room, shared=SHARED_BYTES)
             self.launch("commit", blocks)
-            self.launch("conclude", teams)
+            self.launch("conclude", wholes)
         self._device.wait()
         fitting = int(steps * _BURST_SECONDS / (time.perf_counter() - began + 1e-9))
         self._burst = max(1, min(2 * self._burst, fitting)) if steps else self._burst
@@ -117,14 +125,13 @@ class _Launcher:
     def _reports(
         self, ending: list[_Request], members: DeviceArray, offsets: DeviceArray, starts: list[int]
     ) -> list[RoundReport]:
-        head, most = 16 * len(ending), max(each.structs.stops for each in ending)
-        box = self._device.allocate(head + 4 * starts[-1])
-        parts = box[:head].view(np.float64), box[head:].view(np.int32)
-        self._device.launch(self._module, "report", len(ending), most, members, offsets, *parts)
+        head, most = RESULT.itemsize * len(ending), max(each.structs.stops for each in ending)
+        box = self._device.allocate(head + POSITION.itemsize * starts[-1])
+        self._device.launch(self._module, "report", len(ending), most, members, offsets, box[:head], box[head:])
         read = self._device.read(box)
-        numbers, places = read[:head].view(np.float64).reshape(-1, 2), read[head:].view(np.int32)
+        results, positions = read[:head].view(RESULT), read[head:].view(POSITION)
         return [
-            RoundReport.of(each.steps, numbers[at], places[starts[at] : starts[at + 1]])
+            RoundReport.of(each.steps, results[at], positions[starts[at] : starts[at + 1]])
             for at, each in enumerate(ending)
         ]
 
@@ -136,7 +143,7 @@ def _firsts(requests: list[_Request]) -> list[np.ndarray]:
 _LAUNCHERS: dict[Cupy, _Launcher] = {}
 
 
-class CudaRunner:
+class CudaRunner(DeviceRunner):
     """For one solve, of so many `jobs` that share the GPU."""
 
     def __init__(self, backend: str, clock: CompileClock, jobs: int = 1, most_blocks: int = 2**31) -> None:

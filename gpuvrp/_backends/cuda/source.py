@@ -2,15 +2,10 @@
 
 import re
 from functools import lru_cache
-from typing import NamedTuple
 
-import numpy as np
-
-from gpuvrp._codegen import render_kernel
-from gpuvrp._codegen.routine import Module
-from gpuvrp._codegen.structs import ALIGNMENT, PAD, SCORE_WIDTH
-from gpuvrp._translator.folders import shipped
+from gpuvrp._codegen.render_cuda import Generated
 from gpuvrp._translator.language import Scalar
+from gpuvrp._translator.sources import shipped
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 # file -> the modules whose functions it calls as code::name
@@ -23,21 +18,6 @@ _CALLED = {
     "best_moves.cu": ("kernels.tracker.best_moves",),
     "sweep.cu": ("kernels.evaluate.sweep", "kernels.generated"),
 }
-
-
-class Generated(NamedTuple):
-    """The part of a file's text that depends on the objective."""
-
-    routines: str
-    constants: str
-    real: Scalar
-
-
-def generate(module: Module, real: type, lanes: int) -> Generated:
-    constants = module.constants | {"PAD": PAD, "SCORE_WIDTH": SCORE_WIDTH}
-    declared = "".join(f"constexpr int {name} = {int(value)};\n" for name, value in constants.items())
-    routines = render_kernel.render(module, {"LANES": lanes}, real is np.float32)
-    return Generated(routines, declared, Scalar(np.dtype(real).name))
 
 
 @lru_cache(maxsize=256)
@@ -55,7 +35,7 @@ def source(file: str, made: Generated) -> str:
     translation = Translation(generated, Target(Scalar.INT32, real))
     called = dict.fromkeys(re.findall(r"code::(\w+)", read(file)))
     translation.entries([f"{each}.{name}" for name in called for each in _CALLED[file] if translation.has(each, name)])
-    header = f'#include "language.cuh"\n\n{constants}\n{cuda.render(translation.functions, real, ALIGNMENT)}'
+    header = f'#include "language.cuh"\n\n{constants}\n{cuda.render(translation.functions, real)}'
     included = set[str]()
 
     def expand(name: str) -> str:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from gpuvrp._backends.cuda.device import WARP, Device
+from gpuvrp._backends.cuda.device import Device
 from gpuvrp._backends.evaluate.sweeper import KernelSweeper
 from gpuvrp._backends.memory.struct_array import StructArray
 from gpuvrp._clock import CompileClock
@@ -13,10 +13,10 @@ from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD, Tables
 from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._model.checks import Floats
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import PAD, WARP, SlotBests, Tables
 
 # Moves scored in one launch, and slots stepped through in one where an objective is replayed. It keeps a launch far
 # below the two seconds of a desktop's watchdog even at float64 speed, and lets Ctrl-C through between launches.
@@ -79,7 +79,7 @@ class CudaSweeper(KernelSweeper):
     def _reduce(self, batch: StructArray, move: str) -> list[tuple[float, ...]]:
         self._launch(self._descent_module, "reduce_best", batch, 1, np.int32(move not in MOVES))
         snapshot = batch.snapshot()
-        return list(zip(snapshot[Tables.least_delta].tolist(), snapshot[Tables.least_key].tolist()))
+        return list(zip(snapshot[SlotBests.least_delta].tolist(), snapshot[SlotBests.least_key].tolist()))
 
     def _round(self, batch: StructArray, moves: Sequence[str], near: int) -> None:
         slots = batch.largest(Tables.stride)

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuvrp._backends.cuda.device import WARP, Device
+from gpuvrp._backends.cuda.device import Device
 from gpuvrp._backends.evaluate.tracked import Tracked
 from gpuvrp._backends.evaluate.tracker_log import TrackerLog
 from gpuvrp._backends.memory.struct_array import StructArray
 from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Bests, Tables
 from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._model.checks import Floats
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import WARP, Bests, MoveList, Tables
 
 _KERNELS = {
     "prepare": ["prepare_slots"],
@@ -54,6 +54,6 @@ class CudaTracked(Tracked):
         return list(zip(snapshot[Bests.least_delta].tolist(), snapshot[Bests.least_key].tolist()))
 
     def _list(self, move: str, bests: StructArray, bounds: Sequence[float]) -> list[int]:
-        self.batch.update({Tables.listed: 0})
+        self.batch.update({MoveList.count: 0})
         self._launch(move, "list_stops", bests, self.xp.asarray(np.array(bounds, dtype=np.float64)))
-        return self.batch.snapshot()[Tables.listed].tolist()
+        return self.batch.snapshot()[MoveList.count].tolist()

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpuvrp._codegen.structs import PAD
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.mutable_solution import Changes, Tour, tours_of
@@ -15,6 +14,7 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES, variant_count
 from gpuvrp._moves.plans import plans
 from gpuvrp._moves.segments import CASES, is_carried
+from gpuvrp._structs import PAD, keys
 
 Stops = tuple[int, ...]
 
@@ -54,8 +54,7 @@ class Layout(NamedTuple):
 
 def effect(layout: Layout, move: str, key: int) -> tuple[Changes, Stops]:
     """The routes that a move changes, and the stops that it carries."""
-    anchor, b = divmod(key, layout.stride)
-    a, variant = divmod(anchor, variant_count(move, layout.longest))
+    a, variant, b = keys.unpack(key, variant_count(move, layout.longest), layout.stride)
     other, (second, second_profile), b = layout.locate(b)
     if move == "insert":
         partners = layout.problem.partners
@@ -66,7 +65,7 @@ def effect(layout: Layout, move: str, key: int) -> tuple[Changes, Stops]:
     if move == "extract":
         return {one: (first[: a - 1] + first[a : b - 1] + first[b:], first_profile)}, first[a - 1 : b : b - a or 1]
     if move == "swap-star":
-        here, there = divmod(variant, layout.longest)
+        here, there = keys.positions_of(variant, layout.longest)
         made = [_exchanged(first, a, second[b - 1], here), _exchanged(second, b, first[a - 1], there)]
         carried: Stops = first[a - 1], second[b - 1]
     else:
@@ -106,7 +105,7 @@ def _rebuilt(plan: list[list[list[int]]], old: tuple[Stops, Stops], a: int, b: i
     return made, carried
 
 
-def columns(layout: Layout, move: str, keys: DeviceArray, xp: ModuleType) -> list[DeviceArray]:
+def columns(layout: Layout, move: str, listed: DeviceArray, xp: ModuleType) -> list[DeviceArray]:
     """On the device of the keys: the stop that stands for each move, and the route and position that it goes to."""
     profiles, variants = len(layout.problem.profiles), variant_count(move, layout.longest)
     numbers = [0] * (len(layout.starts) - profiles) + [layout.number_of_new(each) for each in range(profiles)]
@@ -114,18 +113,16 @@ def columns(layout: Layout, move: str, keys: DeviceArray, xp: ModuleType) -> lis
         if row >= 0:
             numbers[row] = number
     starts, number_of = xp.asarray(np.array([layout.starts, numbers]))
-    anchor = keys // layout.stride
-    b = keys - anchor * layout.stride
-    a = anchor // variants if variants > 1 else anchor
+    a, variant, b = keys.unpack(listed, variants, layout.stride)
     row = xp.searchsorted(starts, b, side="right") - 1
     if move == "insert":
         return [a, number_of[row], b - starts[row]]
-    variant, row_of_a = anchor - a * variants, xp.searchsorted(starts, a, side="right") - 1
+    row_of_a = xp.searchsorted(starts, a, side="right") - 1
     stop_at = np.full(layout.stride, -1)
     for (stops, _), own in zip(layout.tours, layout.rows):
         stop_at[layout.starts[own] + 1 :][: len(stops)] = stops
     if move not in MOVES:
-        position = a - starts[row] - 1 if move == "extract" else variant % layout.longest
+        position = a - starts[row] - 1 if move == "extract" else keys.positions_of(variant, layout.longest)[1]
         return [xp.asarray(stop_at)[a], number_of[row], position]
     declared = MOVES[move]
     lands = xp.asarray(np.array([declared.lands(case, *each) for each in declared.variants for case in CASES]))

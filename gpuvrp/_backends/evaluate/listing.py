@@ -5,11 +5,11 @@ from types import ModuleType
 
 import numpy as np
 
-from gpuvrp._backends.memory.struct_array import StructArray
-from gpuvrp._codegen.structs import Tables
+from gpuvrp._backends.memory.struct_array import Divided, StructArray
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._moves.declarations import variant_count
+from gpuvrp._structs import MoveList, Tables
 
 # The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
 MAX_STORED = 2**27
@@ -40,9 +40,7 @@ class Listing:
                 memory.allocate(len(batch) * room * np.dtype(kind).itemsize).view(kind)
                 for kind in (memory.real, np.int64)
             )
-            starts = room * np.arange(len(batch), dtype=np.uint64)
-            deltas, keys = (memory.address(each) + starts * each.dtype.itemsize for each in (self._delta, self._keys))
-            batch.update({Tables.list_room: room, Tables.list_delta: deltas, Tables.list_key: keys})
+            batch.update({MoveList.room: room, MoveList.delta: Divided(self._delta), MoveList.key: Divided(self._keys)})
 
     def of(self, move: str, sweep: Callable[[], list[int]]) -> list[tuple[DeviceArray, DeviceArray]]:
         """Deltas and keys, in order of key. A `sweep` gives how many it found, and runs again if they had no room."""

@@ -14,18 +14,18 @@ from gpuvrp._backends.evaluate.listing import Listing, check_keys, check_size
 from gpuvrp._backends.memory import arrays
 from gpuvrp._backends.memory.struct_array import Memory, StructArray, StructValues, Uploaded, uploaded
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import Common, Tables
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import Common, Descent, MoveList, Tables
 
 # A gain below this share of the solution's value may be rounding noise, on which a descent could cycle.
 _NOISE = 1e-14
 
 
 class Scored(NamedTuple):
-    """Moves by key, where a key is (a * variants + variant) * stride + b."""
+    """Moves by their keys, which kernels/common/keys.py defines."""
 
     delta: DeviceArray
     keys: DeviceArray
@@ -117,8 +117,8 @@ class KernelSweeper(Sweeper):
             self._near[id(near)] = near, uploaded(self.memory, {Tables.near: near})
         on_device = self._near[id(near)][1][Tables.near]
         assert isinstance(on_device, Uploaded)
-        width, address = near.shape[-1], self.memory.address(on_device.array)
-        batch.update({Tables.near: address, Tables.near_count: width, Tables.near_step: width * (near.ndim > 1)})
+        width = near.shape[-1]
+        batch.update({Tables.near: on_device, Tables.near_count: width, Tables.near_step: width * (near.ndim > 1)})
 
     def _tables(self, solutions: Sequence[Routes], near: Integers | None = None) -> "_Recent":
         """A search often asks for several moves of one solution, and then for those of one that is much like it."""
@@ -160,9 +160,9 @@ class KernelSweeper(Sweeper):
         return [Scored(*both, *shape) for both, shape in zip(lists, recent.shapes)]
 
     def _count(self, batch: StructArray, move: str, near: int) -> list[int]:
-        batch.update({Tables.listed: 0})
+        batch.update({MoveList.count: 0})
         self._sweep_near(batch, move, near, lists=True)
-        return batch.snapshot()[Tables.listed].tolist()
+        return batch.snapshot()[MoveList.count].tolist()
 
     def _listing(self, size: int) -> AbstractContextManager[None]:
         """Surrounds the making of a list that takes about this many bytes."""
@@ -185,13 +185,13 @@ class KernelSweeper(Sweeper):
         while True:
             batch = self._batch(solutions, descending=True)
             self._point(batch, near)
-            batch.update({Tables.least_gain: list(map(self.least_gain, self._values(batch, solutions)))})
+            batch.update({Descent.least_gain: list(map(self.least_gain, self._values(batch, solutions)))})
             improving = True
             while improving and go_on(rounds):
                 for _ in range(self.rounds_per_look):
                     self._round(batch, moves, near.shape[1])
                 rounds += self.rounds_per_look
-                improving = bool(batch.snapshot()[Tables.applied].any())
+                improving = bool(batch.snapshot()[Descent.applied].any())
             snapshot = batch.snapshot()
             solutions = [read_routes(batch, item, count) for item, count in enumerate(snapshot[Tables.route_count])]
             if improving or (snapshot[Tables.route_count] < snapshot[Tables.route_room]).all():

@@ -11,10 +11,10 @@ from gpuvrp._backends.evaluate.tracker_log import TrackerLog
 from gpuvrp._backends.memory import arrays
 from gpuvrp._backends.memory.struct_array import Buffer, Memory, StructArray, StructValues, uploaded
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import EDIT_WIDTH, IGNORES_FROZEN, LOCAL, REACHES, ROUTE_WIDE, Bests, Tables
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import IGNORES_FROZEN, LOCAL, REACHES, ROUTE_WIDE, Bests, Tables, Tracking
 
 # Times are held in 32 bits.
 _LAST_TIME = 2**30
@@ -59,14 +59,15 @@ class Tracked(ABC):
             Tables.penalties: penalties,
             Tables.route_count: len(log.rooms),
             Tables.route_start: np.array(log.starts),
-            **dict.fromkeys((Tables.route_size, Tables.row_touched), np.zeros(rows)),
+            **dict.fromkeys((Tables.route_size, Tracking.row_touched), np.zeros(rows)),
             Tables.slot_of: np.full(places + 1, -1),
-            Tables.edits: Buffer(1 + EDIT_WIDTH * rows + places),
-            Tables.touched: np.zeros(REACHES * places),
-            **dict.fromkeys((Tables.frozen, Tables.to_freeze), np.zeros(places)),
-            **dict.fromkeys((Tables.frozen_count, Tables.route_at), np.zeros(log.stride)),
-            Tables.excesses: Buffer(rows * limits),
-            Tables.sums: Buffer(1 + limits),
+            Tracking.edits: Buffer(rows),
+            Tracking.edit_stops: Buffer(places),
+            Tracking.touched: np.zeros(REACHES * places),
+            **dict.fromkeys((Tracking.frozen, Tracking.to_freeze), np.zeros(places)),
+            **dict.fromkeys((Tracking.frozen_count, Tables.route_at), np.zeros(log.stride)),
+            Tracking.excesses: Buffer(rows * limits),
+            Tracking.sums: Buffer(1 + limits),
         }
         return arrays.slot_rooms(self.slots, log.stride, log.longest, rows) | own
 
@@ -80,14 +81,17 @@ class Tracked(ABC):
             is_behind = is_behind or bool(log.pending)
         if is_behind:
             for item, log in enumerate(self.logs):
-                self.batch.write(item, Tables.edits, log.edits())
+                edits, stops = log.edits()
+                self.batch.write(item, Tracking.edit_count, [len(edits)])
+                self.batch.write(item, Tracking.edits, edits)
+                self.batch.write(item, Tracking.edit_stops, stops)
             self.now += 1
             self._run("edit")
 
     def sums(self) -> list[list[float]]:
         """Per item, the value of its routes, and then its excess over each limit."""
         self.catch_up()
-        return [self.batch.read(item, Tables.sums).tolist() for item in range(len(self.logs))]
+        return [self.batch.read(item, Tracking.sums).tolist() for item in range(len(self.logs))]
 
     def set_penalties(self, penalties: Floats) -> None:
         """`penalties` are [item, limit]."""
@@ -103,7 +107,7 @@ class Tracked(ABC):
         if wanted != self._masks:
             self._masks, self.now = wanted, self.now + 1
             for item, mask in enumerate(masks):
-                self.batch.write(item, Tables.to_freeze, mask)
+                self.batch.write(item, Tracking.to_freeze, mask)
             self._run("freeze")
 
     def best(self, move: str, near: Integers, keeps_frozen: bool) -> Sequence[tuple[float, ...]]:

@@ -6,8 +6,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from gpuvrp._backends.evaluate.decoding import Layout
-from gpuvrp._codegen.structs import EDIT_WIDTH, PAD
 from gpuvrp._model.mutable_solution import Changes, MutableSolution, Tour
+from gpuvrp._structs import PAD
 
 # The stops that the steps which can be undone may hold in all, with some for each step itself.
 _REMEMBERED, _PER_STEP = 2**22, 40
@@ -90,16 +90,15 @@ class TrackerLog:
                 self.pending[row] = tour
         return before
 
-    def edits(self) -> list[int]:
-        """What is pending, in the form of `Tables.edits`."""
-        usable, head, body = [free > 0 for free in self.mutable.free], [0], list[int]()
+    def edits(self) -> tuple[list[tuple[int, ...]], list[int]]:
+        """What is pending, as `Edit` records and their stops."""
+        usable, edits, stops = [free > 0 for free in self.mutable.free], list[tuple[int, ...]](), list[int]()
         if usable != self._usable:
             for profile, kind in enumerate(self.mutable.types):
-                head += len(self.rooms) + profile, profile, 0, usable[kind], 0
+                edits.append((len(self.rooms) + profile, profile, 0, usable[kind], 0))
             self._usable = usable
-        first = len(head) + EDIT_WIDTH * len(self.pending)
-        for row, (stops, profile) in self.pending.items():
-            head += row, profile, len(stops), 1, first + len(body)
-            body += stops
-        head[0], self.pending = len(head) // EDIT_WIDTH, {}
-        return head + body
+        for row, (own, profile) in self.pending.items():
+            edits.append((row, profile, len(own), 1, len(stops)))
+            stops += own
+        self.pending = {}
+        return edits, stops

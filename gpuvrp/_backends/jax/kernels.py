@@ -8,20 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gpuvrp import _structs
 from gpuvrp._backends.jax import formula
 from gpuvrp._backends.jax.formula import Struct
 from gpuvrp._backends.memory import arrays
 from gpuvrp._backends.memory.struct_array import element
-from gpuvrp._codegen import render_jax, structs
+from gpuvrp._codegen import render_jax
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import PAD
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Traced
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
 from gpuvrp._moves.plans import plans
+from gpuvrp._structs import PAD, keys
 
 Tables = dict[str, Traced]
 
@@ -52,7 +53,8 @@ class JaxKernels:
             field.name: np.append(value, 0).astype(element(field, np.float64))
             if isinstance(value, np.ndarray)
             else value
-            for field, value in (arrays.slot_arrays(slots) | {structs.Tables.penalties: penalties}).items()
+            for field, value in (arrays.slot_arrays(slots) | {_structs.Tables.penalties: penalties}).items()
+            if field.struct is not _structs.Descent
         }
 
     def pad(self, routes: Routes, room: int, stops: int = 1) -> Padded:
@@ -199,23 +201,24 @@ class JaxKernels:
         here, variant = here[:, None, None, None], jnp.arange(code.VARIANTS)
         a, b = code.near_pair(view, here, there, jnp.arange(code.CHOICES)[:, None])
         delta = jnp.where(view.is_stop[here] & (there >= 0), self.score(tables, move, a, b, variant), jnp.nan)
-        keys = (a.astype(jnp.int64) * code.VARIANTS + variant) * stride + b
-        return delta.reshape(stride, -1), jnp.broadcast_to(keys, delta.shape).reshape(stride, -1)
+        packed = keys.pack(a.astype(jnp.int64), variant, b, code.VARIANTS, stride)
+        return delta.reshape(stride, -1), jnp.broadcast_to(packed, delta.shape).reshape(stride, -1)
 
     def apply(self, solution: Padded, tables: Tables, move: str, key: Traced) -> Padded:
         view, variants = Struct(tables), len(MOVES[move].variants)
-        anchor, b = jnp.divmod(key, tables["stride"])
-        a, variant = jnp.divmod(anchor, variants)
+        a, variant, b = keys.unpack(key, variants, tables["stride"])
         touched = view.route_at[jnp.stack([a, b])]
         starts, sizes = tables["route_start"], tables["route_size"]
         bases = jnp.concatenate([jnp.stack([a, b]), starts[touched] + 1, starts[touched] + sizes[touched]])
         case = jnp.where(touched[0] != touched[1], 0, jnp.where(b > a, 1, 2))
-        plan = jnp.asarray(plans()[list(MOVES).index(move)])[variant, case]
-        first, last, direction = bases[plan[..., 0]] + plan[..., 1], bases[plan[..., 2]] + plan[..., 3], plan[..., 4]
+        table = plans()[list(MOVES).index(move)]
+        plan = {member: jnp.asarray(table[member].copy())[variant, case] for member in table.dtype.names}
+        first, last = (bases[plan[f"{end}_base"]] + plan[f"{end}_offset"] for end in ("first", "last"))
+        direction = plan["direction"]
 
         # Every route becomes a list of segments: one for itself, or those of the plan.
         targets = jnp.where(jnp.array([True, False]) | (case == 0), touched, len(starts))
-        whole = jnp.zeros((len(starts), plan.shape[1]), dtype=first.dtype)
+        whole = jnp.zeros((len(starts), direction.shape[1]), dtype=first.dtype)
         froms = whole.at[:, 0].set(starts + 1).at[targets].set(jnp.where(direction < 0, last, first), mode="drop")
         counts = whole.at[:, 0].set(sizes).at[targets].set(jnp.abs(direction) * (last - first + 1), mode="drop")
         steps = (whole + 1).at[targets].set(direction, mode="drop")

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 
 from gpuvrp._backends.jax.formula import Struct
 from gpuvrp._backends.jax.kernels import JaxKernels, Padded, Tables
-from gpuvrp._codegen.structs import DELIVERY, PICKUP, SINGLE
 from gpuvrp._foreign import Traced
+from gpuvrp._moves.declarations import variant_count
+from gpuvrp._structs import DELIVERY, PICKUP, SINGLE, keys
 
 
 class Placements(NamedTuple):
@@ -27,9 +28,10 @@ class Placements(NamedTuple):
         view = Struct(self.tables)
         targets = jnp.arange(view.stride) if near is None else view.slot_of[near[stop]]
         score = {"insert": self._insert, "extract": self._extract, "swap-star": self._swap_star}[self.move]
-        delta, anchor, b, is_move = score(self.kernels.code(self.move), view, stop, targets, near is None)
+        delta, a, variant, b, is_move = score(self.kernels.code(self.move), view, stop, targets, near is None)
         delta = jnp.atleast_2d(jnp.where(is_move, jnp.where(jnp.isnan(delta), jnp.inf, delta), jnp.nan))
-        return delta, jnp.broadcast_to(anchor.astype(jnp.int64) * view.stride + b, delta.shape)
+        packed = keys.pack(a.astype(jnp.int64), variant, b, variant_count(self.move, self.longest), view.stride)
+        return delta, jnp.broadcast_to(packed, delta.shape)
 
     def _insert(self, code: Traced, view: Struct, stop: Traced, b: Traced, is_all: bool) -> tuple[Traced, ...]:
         if not is_all:
@@ -48,14 +50,14 @@ class Placements(NamedTuple):
             passed = view.role[view.stop_at[c]]
             loads = jnp.cumsum(((passed == PICKUP) * 1 - (passed == DELIVERY)) * (ride > 0), axis=0)
             is_move &= (loads == 0) & (jax.lax.cummin(loads, axis=0) == 0)
-        return value - view.route_values[route], stop.astype(jnp.int64) * self.longest + ride, b, is_move
+        return value - view.route_values[route], stop, ride, b, is_move
 
     def _extract(self, code: Traced, view: Struct, stop: Traced, _: Traced, is_all: bool) -> tuple[Traced, ...]:
         a, mate = view.slot_of[stop], view.mate[stop]
         other = view.slot_of[mate]
         is_pair = (view.role[stop] != SINGLE) & (other >= 0) & (view.route_at[other] == view.route_at[a])
         b, lost = jnp.where(is_pair, other, a), view.prize[stop] + jnp.where(is_pair, view.prize[mate], 0)
-        return code.without(view, a, b) - view.route_values[view.route_at[a]] + lost, a, b, (a >= 0) & (b >= a)
+        return code.without(view, a, b) - view.route_values[view.route_at[a]] + lost, a, 0, b, (a >= 0) & (b >= a)
 
     def _swap_star(self, code: Traced, view: Struct, stop: Traced, there: Traced, is_all: bool) -> tuple[Traced, ...]:
         here = view.slot_of[stop]
@@ -74,21 +76,21 @@ class Placements(NamedTuple):
         values, positions = jax.lax.fori_loop(0, jnp.max(self.tables["route_size"]), tried, first)
         are_single = (view.is_stop[both] & (view.role[comes] == SINGLE)).all(axis=0)
         is_move = are_single & (routes[0] != routes[1]) & (there > here if is_all else True)
-        anchor = (both[0].astype(jnp.int64) * self.longest + positions[0]) * self.longest + positions[1]
-        return (values - view.route_values[routes]).sum(axis=0), anchor, both[1], is_move
+        variant = keys.positions_variant(positions[0], positions[1], self.longest)
+        return (values - view.route_values[routes]).sum(axis=0), both[0], variant, both[1], is_move
 
     def apply(self, solution: Padded, key: Traced) -> Padded:
         """Each stop gets a rank, which is four times its slot, or lies between two such."""
         view, slots = Struct(self.tables), jnp.arange(self.tables["stride"])
-        anchor, b = jnp.divmod(key, view.stride)
+        a, variant, b = keys.unpack(key, variant_count(self.move, self.longest), view.stride)
         if self.move == "insert":
-            stop, ride = jnp.divmod(anchor, self.longest)
+            stop, ride = a, variant
             gone, after = jnp.array([0]), jnp.stack([b, b + ride])
             come = jnp.stack([stop, jnp.where(view.role[stop] == PICKUP, view.mate[stop], -1)])
         elif self.move == "extract":
-            gone, after, come = jnp.stack([anchor, b]), jnp.zeros(2, dtype=int), jnp.array([-1, -1])
+            gone, after, come = jnp.stack([a, b]), jnp.zeros(2, dtype=int), jnp.array([-1, -1])
         else:
-            a, *positions = jnp.unravel_index(anchor, (view.stride, self.longest, self.longest))
+            positions = keys.positions_of(variant, self.longest)
             gone = jnp.stack([a, b])
             after, come = view.route_start[view.route_at[gone]] + jnp.stack(positions), view.stop_at[gone[::-1]]
             after += after >= gone

@@ -18,16 +18,17 @@ from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.mutable_solution import Changes
 from gpuvrp._model.routes import Routes, replaced
 from gpuvrp._moves.declarations import MOVES
+from gpuvrp._structs import keys
 
 # Slots whose rows are held at once while the best of all pairs is sought.
 _ROWS = 64
 _NO_KEY = np.iinfo(np.int64).max
 
 
-def _least(delta: Traced, keys: Traced) -> tuple[Traced, Traced]:
+def _least(delta: Traced, packed: Traced) -> tuple[Traced, Traced]:
     """Along the last axis: the least delta, and the least key that has it."""
     least = jnp.min(jnp.where(jnp.isnan(delta), jnp.inf, delta), axis=-1, initial=jnp.inf)
-    return least, jnp.min(jnp.where(delta == least[..., None], keys, _NO_KEY), axis=-1, initial=_NO_KEY)
+    return least, jnp.min(jnp.where(delta == least[..., None], packed, _NO_KEY), axis=-1, initial=_NO_KEY)
 
 
 def _longest(solutions: Sequence[Routes]) -> int:
@@ -83,28 +84,28 @@ class JaxSweeper(Sweeper):
         rides = longest if move == "insert" and kernels.problem.partners is not None else 1
         check_size(move, len(solutions) * size * rides, near is None or near.ndim == 1)
         if move not in MOVES:
-            deltas, keys = self._placements(padded, move, near, longest, lambda delta, keys: (delta, keys))
+            deltas, packed = self._placements(padded, move, near, longest, lambda delta, packed: (delta, packed))
         elif near is None:
             deltas = self._on_tables(
                 ("all", move), lambda tables: kernels.row(tables, move, jnp.arange(stride)), padded
             )
         else:
-            deltas, keys = self._on_tables(
+            deltas, packed = self._on_tables(
                 ("near", move), lambda tables, near: kernels.near(tables, move, near), padded, near
             )
         scored = []
         for item, delta in enumerate(np.asarray(deltas).reshape(len(solutions), -1)):
             found = listed = np.flatnonzero(~np.isnan(delta))
             if near is not None:
-                listed, first = np.unique(np.asarray(keys)[item].ravel()[found], return_index=True)
+                listed, first = np.unique(np.asarray(packed)[item].ravel()[found], return_index=True)
                 found = found[first]
             with jax.enable_x64(True):
                 scored.append(Scored(jax.device_put(delta[found]), listed, stride, longest))
         return scored
 
-    def columns(self, layout: Layout, move: str, keys: Traced) -> list[Traced]:
+    def columns(self, layout: Layout, move: str, packed: Traced) -> list[Traced]:
         with jax.enable_x64(True):
-            return [each.astype(jnp.int32) for each in super().columns(layout, move, jnp.asarray(keys))]
+            return [each.astype(jnp.int32) for each in super().columns(layout, move, jnp.asarray(packed))]
 
     def _placements(
         self, padded: Padded, move: str, near: Integers | None, longest: int, kept: Callable[..., Traced]
@@ -122,20 +123,21 @@ class JaxSweeper(Sweeper):
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
         def of_all(tables: Tables) -> Traced:
-            width = len(MOVES[move].variants) * stride
+            count = len(MOVES[move].variants)
+            variant, b = jnp.arange(count)[:, None], jnp.arange(stride)
             return jax.lax.map(
-                lambda a: _least(kernels.row(tables, move, a).ravel(), a * width + jnp.arange(width)),
+                lambda a: _least(kernels.row(tables, move, a).ravel(), keys.pack(a, variant, b, count, stride).ravel()),
                 jnp.arange(stride),
                 batch_size=_ROWS,
             )
 
         if near is None:
-            deltas, keys = self._on_tables(("best", move), of_all, padded)
+            deltas, packed = self._on_tables(("best", move), of_all, padded)
         else:
-            deltas, keys = self._on_tables(
+            deltas, packed = self._on_tables(
                 ("best near", move), lambda tables, near: _least(*kernels.near(tables, move, near)), padded, near
             )
-        return np.asarray(deltas), np.asarray(keys)
+        return np.asarray(deltas), np.asarray(packed)
 
     def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
         padded, bests = self._pad(solutions), list[Scored | None]()
@@ -144,8 +146,8 @@ class JaxSweeper(Sweeper):
             rows = self._best_per_slot(padded, move, near)
         else:
             rows = self._placements(padded, move, near, longest, _least)
-        for deltas, keys in zip(*map(np.asarray, rows)):
-            key = int(keys[deltas == deltas.min()].min())
+        for deltas, packed in zip(*map(np.asarray, rows)):
+            key = int(packed[deltas == deltas.min()].min())
             bests.append(None if key == _NO_KEY else Scored(float(deltas.min()), key, stride, longest))
         return bests
 
@@ -157,12 +159,12 @@ class JaxSweeper(Sweeper):
         thresholds = [-self.least_gain(values) for values in self.values(current)]
         while moves and go_on(rounds):
             padded = self._pad(current)
-            deltas, keys = (
+            deltas, packed = (
                 np.stack(part, axis=1) for part in zip(*(self._best_per_slot(padded, move, near) for move in moves))
             )
             after = [
                 self._apply_disjoint(*row, moves, self._kernels.stride(padded))
-                for row in zip(current, deltas, keys, thresholds)
+                for row in zip(current, deltas, packed, thresholds)
             ]
             if all(new is old for new, old in zip(after, current)):
                 break
@@ -170,7 +172,7 @@ class JaxSweeper(Sweeper):
         return current
 
     def _apply_disjoint(
-        self, routes: Routes, deltas: Floats, keys: Integers, threshold: float, moves: Sequence[str], stride: int
+        self, routes: Routes, deltas: Floats, packed: Integers, threshold: float, moves: Sequence[str], stride: int
     ) -> Routes:
         table, count = self.slots.program.problem.profiles, len(routes.sizes)
         layout = Layout.end_to_end(self.slots.program.problem, routes, stride, 0)
@@ -178,8 +180,8 @@ class JaxSweeper(Sweeper):
         kinds, least = deltas.argmin(axis=0), deltas.min(axis=0)
         taken, changes = set[int](), Changes()
         for slot in np.argsort(least, kind="stable")[: np.sum(least < threshold)]:
-            move, key = moves[kinds[slot]], int(keys[kinds[slot], slot])
-            slots = key // stride // len(MOVES[move].variants), key % stride
+            move, key = moves[kinds[slot]], int(packed[kinds[slot], slot])
+            slots = keys.unpack(key, len(MOVES[move].variants), stride)[::2]
             rows = (np.searchsorted(layout.starts, slots, side="right") - 1).tolist()
             wanted = set(claims[rows].tolist())
             if not wanted & taken:

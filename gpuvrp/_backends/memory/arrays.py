@@ -5,11 +5,11 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import Buffer, StructValues
 from gpuvrp._codegen.routine import Builder
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._codegen.structs import DELIVERY, DEPOT, LEAST_CHUNK, PAD, PICKUP, SINGLE, Common, Tables
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.plans import plans
+from gpuvrp._moves.plans import MAX_VARIANTS, plans
+from gpuvrp._structs import DELIVERY, DEPOT, LEAST_CHUNK, PAD, PICKUP, SINGLE, Common, Descent, SlotBests, Tables
 
 
 def program_arrays(builder: Builder) -> StructValues:
@@ -52,8 +52,9 @@ def slot_arrays(slots: Slots) -> StructValues:
         Tables.role: np.select(kinds, [DEPOT, PICKUP, DELIVERY], SINGLE),
         Tables.mate: mates if problem.partners is None else np.where(problem.partners < 0, mates, problem.partners),
         Tables.prize: np.nan_to_num(problem.column("prize"), posinf=0),
-        Tables.plans: plans(),
-        Tables.variant_counts: np.array([len(move.variants) for move in MOVES.values()]),
+        Descent.plans: plans(),
+        Descent.most_variants: MAX_VARIANTS,
+        Descent.variant_counts: np.array([len(move.variants) for move in MOVES.values()]),
     }
 
 
@@ -95,8 +96,8 @@ def table_arrays(slots: Slots, routes: Routes, descending: bool) -> StructValues
     arrays: StructValues = solution_arrays(routes, stops, rows) | slot_rooms(slots, stride, longest, rows)
     arrays |= {Tables.route_room: room, Tables.free: Buffer(types), Tables.slot_of: Buffer(places)}
     arrays[Tables.chunks] = Buffer(slots.chunk_width * (stride // LEAST_CHUNK))
-    arrays |= dict.fromkeys((Tables.best_delta, Tables.best_key, Tables.best_move), Buffer(max(stride, PAD + places)))
+    arrays |= dict.fromkeys((SlotBests.delta, SlotBests.key, SlotBests.move), Buffer(max(stride, PAD + places)))
     if descending:
-        arrays |= {Tables.awake: np.ones(places, dtype=np.int32), Tables.changed: np.zeros(places, dtype=np.int32)}
-        arrays |= dict.fromkeys((Tables.claim, Tables.claimed_gain, Tables.new_start), Buffer(2 * rows))
+        arrays |= {Descent.awake: np.ones(places, dtype=np.int32), Descent.changed: np.zeros(places, dtype=np.int32)}
+        arrays |= dict.fromkeys((Descent.claim, Descent.claimed_gain, Descent.new_start), Buffer(2 * rows))
     return arrays

@@ -3,21 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuvrp._codegen.structs import ALIGNMENT, Common
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._translator.language import Array, Field, Scalar, Struct
+from gpuvrp._structs import Common
+from gpuvrp._translator import layout
+from gpuvrp._translator.language import Array, Field, Record, Struct
 
 
 class Memory(Protocol):
     real: type
     # Of an array that kernels index by an `int`.
     most_entries: int
+    # Whether a struct holds the length of each array, for bounds checks.
+    keeps_lengths: bool
 
     def allocate(self, size: int) -> DeviceArray:
         """An array of this many bytes, with any content."""
@@ -43,6 +46,12 @@ class Uploaded(NamedTuple):
     array: DeviceArray
 
 
+class Divided(NamedTuple):
+    """The same, of which each item gets an equal share."""
+
+    array: DeviceArray
+
+
 # The members of one struct. A number that is not given is zero.
 StructValues = dict[Field, float | np.ndarray | Buffer | Uploaded]
 
@@ -55,7 +64,17 @@ def number(item: StructValues, field: Field) -> float:
 
 @cache
 def element(field: Field, real: type) -> np.dtype:
-    return np.dtype(real if field.scalar is Scalar.REAL else field.scalar.value)
+    """The type of a member's number, or of its array's entries."""
+    return layout.element(field.kind, real)
+
+
+def records(kind: type[Record], *columns: ArrayLike) -> np.ndarray:
+    """An array of records, from a column for each member. The record must hold no `Real`."""
+    arrays = np.broadcast_arrays(*columns)
+    made = np.zeros(arrays[0].shape, layout.element(kind, np.float64))
+    for member, column in zip(kind.members, arrays, strict=True):
+        made[member.name] = column
+    return made
 
 
 def uploaded(memory: Memory, item: StructValues) -> StructValues:
@@ -73,16 +92,18 @@ def uploaded(memory: Memory, item: StructValues) -> StructValues:
 
 
 class Snapshot:
-    """A copy of a batch's structs. A member gives its value for each item."""
+    """A copy of some structs. A member gives its value for each of them."""
 
-    def __init__(self, records: np.ndarray) -> None:
-        self.records = records
+    def __init__(self, rows: np.ndarray) -> None:
+        self.rows = rows
 
     def __getitem__(self, field: Field) -> np.ndarray:
-        return self.records[field.name]
+        return self.rows[field.path]
 
 
 class StructArray:
+    """The structs come first, and their arrays follow in the same allocation. An item is the number of one struct."""
+
     def __init__(
         self,
         memory: Memory,
@@ -92,24 +113,25 @@ class StructArray:
     ) -> None:
         """With `own`, there is one item, of which each entry there makes a copy. Its own arrays start empty."""
         copies = 1 if own is None else len(next(iter(own.values())))
-        self.memory, self._items, self._layout = memory, items, _layout(struct.members, memory.real)
+        self.memory, self._items = memory, items
+        self._layout, members = _flat_layout(cast(type, struct), memory.real, memory.keeps_lengths)
         self._largest, self._arrays = dict[Field, int](), dict[tuple[int, Field], DeviceArray]()
-        rooms = [
-            (number, field, value if isinstance(value, Buffer) else Buffer(value.size, value))
-            for number, item in enumerate(items)
-            for field, value in item.items()
+        buffers = [
+            (item, field, value if isinstance(value, Buffer) else Buffer(value.size, value))
+            for item, values in enumerate(items)
+            for field, value in values.items()
             if isinstance(value, Buffer | np.ndarray)
         ]
         self._head = end = filled = copies * len(items) * self._layout.itemsize
         # (item, array) -> where it starts, and its bytes
         self.places: dict[tuple[int, Field], tuple[int, int]] = {}
         # Arrays with content come first, so that one transfer covers them.
-        for number, field, room in sorted(rooms, key=lambda entry: entry[2].first is None):
-            _check_size(memory, field, room.size)
-            size = room.size * element(field, memory.real).itemsize
-            self.places[number, field] = end, size
-            end += _aligned(size + 1)
-            filled = filled if room.first is None else end
+        for item, field, buffer in sorted(buffers, key=lambda entry: entry[2].first is None):
+            _check_size(memory, field, buffer.size)
+            size = buffer.size * element(field, memory.real).itemsize
+            self.places[item, field] = end, size
+            end += layout.aligned(size + 1)
+            filled = filled if buffer.first is None else end
 
         # From the arrays of one copy to those of the next.
         self.span = end - self._head
@@ -117,27 +139,40 @@ class StructArray:
         self.address = memory.address(self.bytes)
         self.addresses = range(self.address, self.address + self._head, self._layout.itemsize)
         staged = np.zeros(filled, dtype=np.uint8)
-        for number, field, room in rooms:
-            if room.first is not None:
-                values = staged[self.places[number, field][0] :].view(element(field, memory.real))
-                values[: room.first.size] = room.first.ravel()
-        records = staged[: self._head].view(self._layout)
-        records[:] = [tuple(self._member(number, field) for field in struct.members) for number in range(len(items))]
+        for item, field, buffer in buffers:
+            if buffer.first is not None:
+                start, size = self.places[item, field]
+                staged[start : start + size].view(element(field, memory.real))[: buffer.first.size] = (
+                    buffer.first.ravel()
+                )
+        rows = staged[: self._head].view(self._layout)
+        rows[:] = [
+            tuple(
+                [self._length(item, field) if is_length else self._member(item, field) for field, is_length in members]
+            )
+            for item in range(len(items))
+        ]
         if own is not None:
-            for _, field, _ in rooms:
-                records[field.name] += self.span * np.arange(copies, dtype=np.uint64)
+            for _, field, _ in buffers:
+                rows[field.path] += self.span * np.arange(copies, dtype=np.uint64)
             for field, values in own.items():
-                records[field.name] = values
+                rows[field.path] = values
         memory.write(self.bytes[:filled], staged)
 
     def __len__(self) -> int:
         return len(self.addresses)
 
-    def _member(self, number: int, field: Field) -> float:
-        value = self._items[number].get(field, 0)
+    def _member(self, item: int, field: Field) -> float:
+        value = self._items[item].get(field, 0)
         if isinstance(value, Uploaded):
             return self.memory.address(value.array)
-        return self.address + self.places[number, field][0] if isinstance(value, Buffer | np.ndarray) else value
+        return self.address + self.places[item, field][0] if isinstance(value, Buffer | np.ndarray) else value
+
+    def _length(self, item: int, field: Field) -> int:
+        value = self._items[item].get(field)
+        if isinstance(value, Uploaded):
+            return value.array.nbytes // element(field, self.memory.real).itemsize
+        return value.size if isinstance(value, Buffer | np.ndarray) else 0
 
     def largest(self, field: Field) -> int:
         """Of a number that the items were made with."""
@@ -148,27 +183,40 @@ class StructArray:
     def snapshot(self) -> Snapshot:
         return Snapshot(np.frombuffer(self.memory.read(self.bytes[: self._head]), self._layout))
 
-    def update(self, values: Mapping[Field, ArrayLike]) -> None:
+    def update(self, values: Mapping[Field, ArrayLike | Uploaded | Divided]) -> None:
         """Set members of every item. No kernel may be running."""
-        snapshot = self.snapshot()
+        rows = self.snapshot().rows
         for field, value in values.items():
-            snapshot[field][:] = value
-        self.memory.write(self.bytes[: self._head], np.frombuffer(snapshot.records, np.uint8))
+            if isinstance(value, Uploaded | Divided):
+                size = value.array.nbytes // (len(self) if isinstance(value, Divided) else 1)
+                step = size if isinstance(value, Divided) else 0
+                rows[field.path] = self.memory.address(value.array) + step * np.arange(len(self), dtype=np.uint64)
+                if self.memory.keeps_lengths:
+                    rows[field.path + layout.LENGTH] = size // element(field, self.memory.real).itemsize
+            else:
+                rows[field.path] = value
+        self.memory.write(self.bytes[: self._head], np.frombuffer(rows, np.uint8))
 
-    def array(self, number: int, field: Field) -> DeviceArray:
-        """One item's array, where it is."""
-        if (number, field) not in self._arrays:
-            start, size = self.places[number, field]
-            self._arrays[number, field] = self.bytes[start : start + size].view(element(field, self.memory.real))
-        return self._arrays[number, field]
+    def array(self, item: int, field: Field) -> DeviceArray:
+        """One item's array, where it is. A number is an array of one. An array of records is given as its bytes."""
+        if (item, field) not in self._arrays:
+            kind = element(field, self.memory.real)
+            if isinstance(field, Array):
+                start, size = self.places[item, field]
+            else:
+                start, size = item * self._layout.itemsize + layout.offset(self._layout, field.path), kind.itemsize
+            self._arrays[item, field] = self.bytes[start : start + size].view(np.uint8 if kind.names else kind)
+        return self._arrays[item, field]
 
-    def write(self, number: int, field: Field, values: np.ndarray | list[int]) -> None:
+    def write(self, item: int, field: Field, values: np.ndarray | Sequence[object]) -> None:
         """To the start of one item's array."""
-        array = self.array(number, field)
-        self.memory.write(array[: len(values)], np.asarray(values, dtype=array.dtype))
+        array, data = self.array(item, field), np.asarray(values, dtype=element(field, self.memory.real))
+        data = data.view(np.uint8) if data.dtype.names else data
+        self.memory.write(array[: len(data)], data)
 
-    def read(self, number: int, field: Field, count: int | None = None) -> np.ndarray:
-        return self.memory.read(self.array(number, field)[:count])
+    def read(self, item: int, field: Field, count: int | None = None) -> np.ndarray:
+        kind, array = element(field, self.memory.real), self.array(item, field)
+        return self.memory.read(array).view(kind)[:count] if kind.names else self.memory.read(array[:count])
 
 
 def _check_size(memory: Memory, field: Field, size: int) -> None:
@@ -176,14 +224,24 @@ def _check_size(memory: Memory, field: Field, size: int) -> None:
         raise BackendError(f"this needs an array of {size:,} numbers, which a GPU cannot index; use the cpu back end")
 
 
-def _aligned(size: int) -> int:
-    return -(-size // ALIGNMENT) * ALIGNMENT
-
-
 @cache
-def _layout(members: tuple[Field, ...], real: type) -> np.dtype:
-    """As a C compiler lays it out. Structs are padded apart, since each is written by another thread."""
-    names = [field.name for field in members]
-    formats = [np.dtype(np.uint64) if isinstance(field, Array) else element(field, real) for field in members]
-    size = np.dtype(list(zip(names, formats)), align=True).itemsize
-    return np.dtype({"names": names, "formats": formats, "itemsize": _aligned(size)}, align=True)
+def _flat_layout(struct: type, real: type, with_lengths: bool) -> tuple[np.dtype, list[tuple[Field, bool]]]:
+    """With the members of parts named by their paths. Also gives each entry's member, and whether it is its length."""
+    whole, members = layout.layout(struct, real, with_lengths), list[tuple[Field, bool]]()
+    entries: dict[str, tuple[np.dtype, int]] = {}
+
+    def add(owner: type[Struct], start: int) -> None:
+        own = layout.layout(owner, real, with_lengths)
+        for field in owner.members:
+            if isinstance(field.kind, type) and not isinstance(field, Array):
+                add(field.kind, start + layout.offset(own, field.name))
+                continue
+            for suffix in ("", layout.LENGTH)[: 1 + (with_lengths and isinstance(field, Array))]:
+                entries[field.path + suffix] = own[field.name + suffix], start + layout.offset(own, field.name + suffix)
+                members.append((field, bool(suffix)))
+
+    add(struct, 0)
+    formats, offsets = map(list, zip(*entries.values()))
+    return np.dtype(
+        {"names": list(entries), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize}
+    ), members

@@ -1,66 +1,73 @@
 """Blocks that improve one solution together: their data on a back end, and what the host asks of them."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpuvrp._backends.cuda.device import WARP
-from gpuvrp._backends.cuda.source import Generated
-from gpuvrp._backends.memory.struct_array import Buffer, Memory, StructArray, StructValues, element, number, uploaded
-from gpuvrp._codegen.structs import (
+from gpuvrp._backends.memory.struct_array import (
+    Buffer,
+    Memory,
+    StructArray,
+    StructValues,
+    element,
+    number,
+    records,
+    uploaded,
+)
+from gpuvrp._codegen.render_cuda import Generated
+from gpuvrp._errors import BackendError
+from gpuvrp._model.routes import Routes
+from gpuvrp._structs import (
     BLOCK_BITS,
-    KEPT_WIDTH,
-    PLACE_WIDTH,
-    PROFILE,
+    WARP,
     BlockSubproblem,
+    Place,
+    Position,
+    RoundParameters,
+    RoundResult,
     Search,
     SharedSolution,
 )
-from gpuvrp._errors import BackendError
-from gpuvrp._model.checks import Floats, Integers
-from gpuvrp._model.routes import Routes
+from gpuvrp._translator.layout import layout
+
+PARAMETERS, RESULT, POSITION = (layout(record, np.float64) for record in (RoundParameters, RoundResult, Position))
 
 
 class GpuSearchData(NamedTuple):
-    """What a team is made from. Every block starts with a copy of `search` and of `block`."""
+    """What a search on a GPU starts from. Every block starts with a copy of `search` and of `block`."""
 
     common: StructValues
     whole: StructValues
     shared: StructValues
     search: StructValues
     block: StructValues
-    tally_width: int
+    limit_count: int
     # The type in which costs are exact, and the routines for it.
     real: type
     generated: Generated
 
 
-class RoundParameters(NamedTuple):
-    """For one round. `SharedSolution` says what these mean."""
-
-    steps: int
-    iterations: int
-    focus: int
-    adaptations: float
-    temperature: float
-    cooling: float
+def parameter_array(rounds: Sequence[RoundParameters]) -> np.ndarray:
+    return np.array([tuple(vars(each).values()) for each in rounds], dtype=PARAMETERS)
 
 
 class RoundReport(NamedTuple):
-    """`places` is [stop, 0 for the best solution and 1 for the current one, column]."""
+    """`best` and `current` hold the `Position` of each stop."""
 
     steps: int
     best_cost: float
     commits: int
-    places: Integers
+    best: np.ndarray
+    current: np.ndarray
 
-    @staticmethod
-    def of(steps: int, numbers: Floats, places: Integers) -> "RoundReport":
-        return RoundReport(steps, float(numbers[0]), int(numbers[1]), places.reshape(-1, 2, KEPT_WIDTH))
+    @classmethod
+    def of(cls, steps: int, result: np.void, positions: np.ndarray) -> Self:
+        return cls(steps, float(result["best_cost"]), int(result["commits"]), *positions.reshape(2, -1))
 
     def routes(self, best: bool) -> Routes:
-        heads, positions, profiles = self.places[:, int(not best)].T
+        heads, positions, profiles = ((self.best if best else self.current)[each.name] for each in Position.members)
         stops = np.flatnonzero(profiles >= 0).astype(np.int32)
         counts = np.bincount(heads[stops], minlength=len(heads))
         order, firsts = np.empty_like(stops), np.flatnonzero(counts)
@@ -68,19 +75,18 @@ class RoundReport(NamedTuple):
         return Routes(order, counts[firsts].astype(np.int32), profiles[firsts])
 
 
-def places_of(routes: Routes, stops: int) -> Integers:
-    places = np.tile(np.array([0, 0, -1, 1, -1], dtype=np.int32), (stops, 1))
-    places[:, 0], starts = np.arange(stops), np.repeat(routes.starts(), routes.sizes)
+def places_of(routes: Routes, stops: int) -> np.ndarray:
+    """The `Place` of each stop."""
+    places, starts = records(Place, np.arange(stops), 0, -1, 1, -1), np.repeat(routes.starts(), routes.sizes)
     positions, sizes = np.arange(len(starts)) - starts, np.repeat(routes.sizes, routes.sizes)
     following = np.where(positions + 1 < sizes, np.roll(routes.stops, -1), -1)
-    columns = routes.stops[starts], positions, np.repeat(routes.profiles, routes.sizes), sizes, following
-    assert len(columns) == PLACE_WIDTH and PROFILE == 2
-    places[routes.stops] = np.column_stack(columns)
+    profiles = np.repeat(routes.profiles, routes.sizes)
+    places[routes.stops] = records(Place, routes.stops[starts], positions, profiles, sizes, following)
     return places
 
 
 class BlockStructs:
-    """A team in memory. `addresses` has a row per block: its whole, its team, its own search, and its loan."""
+    """One search in a device's memory. Per block, `addresses` has the whole, the shared solution, its search and its subproblem."""
 
     def __init__(self, memory: Memory, data: GpuSearchData, blocks: int, free_bytes: float, sharers: int = 1) -> None:
         fixed = sum(_bytes(memory, item) for item in (data.common, data.whole, data.shared))
@@ -94,7 +100,8 @@ class BlockStructs:
         self.stops, common = int(number(data.whole, Search.stop_count)), uploaded(memory, data.common)
         own: StructValues = {
             SharedSolution.block_count: self.blocks,
-            SharedSolution.tallies: Buffer((self.blocks + WARP) * data.tally_width),
+            SharedSolution.tallies: Buffer(self.blocks + WARP),
+            SharedSolution.limit_tallies: Buffer((self.blocks + WARP) * data.limit_count),
         }
         numbers, search = np.arange(self.blocks), common | uploaded(memory, data.search)
         self._batches = (
@@ -109,15 +116,17 @@ class BlockStructs:
         self.addresses = np.column_stack(np.broadcast_arrays(*columns))
 
 
-class DeviceRunner(Protocol):
-    """Where the team of one solve works."""
+class DeviceRunner(ABC):
+    """Runs the blocks of one solve."""
 
     # The solves that share its device.
     jobs: int
 
+    @abstractmethod
     def load(self, data: GpuSearchData) -> int:
-        """Make a team, in place of any earlier one. Gives its number of blocks."""
+        """Put a search on the device, in place of any earlier one. Gives its number of blocks."""
 
+    @abstractmethod
     def run(self, parameters: RoundParameters, stop: Callable[[], bool]) -> RoundReport:
         """One round, which ends early once `stop` is true."""
 

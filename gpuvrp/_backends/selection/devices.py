@@ -5,6 +5,7 @@ import importlib.util
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,27 +13,24 @@ from gpuvrp import _extras
 from gpuvrp._backends import cache
 from gpuvrp._backends.cpu import native
 from gpuvrp._backends.cuda import device as cuda
-from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._clock import CompileClock
 from gpuvrp._compiler.program import Program
 from gpuvrp._errors import BackendError, InputError
-from gpuvrp._search.parallel.fallback import warn_of
 
-NAMES = ("auto", "cpu", "cuda", "jax")
-# Below these, `auto` does not even look for a GPU: loading CuPy takes about as long as the whole job.
-LEAST_STOPS, LEAST_SECONDS, LEAST_ITERATIONS, LEAST_JOBS = 500, 3.0, 500_000, 16
+NAMES = ("auto", "cpu", "numba", "cuda", "jax")
+# For smaller jobs than these, `auto` does not even look for a GPU: loading CuPy takes about as long as the whole job.
+LEAST_STOPS = 500
+LEAST_SECONDS = 3.0
+LEAST_ITERATIONS = 500_000
+LEAST_JOBS = 16
 # Gives how a back end differs from the CPU on a small case, if it does.
 Check = Callable[[str, CompileClock], str | None]
 _MISMATCHES: dict[tuple[object, str, Check], str | None] = {}
 _DECIDING = threading.RLock()
 
 
-class _Hosting(threading.local):
-    # Where the solve on this thread is to work, if it is a job of a batch that runs on a GPU.
-    runner: DeviceRunner | None = None
-
-
-HOSTING = _Hosting()
+def warn_of(error: object) -> None:
+    warnings.warn(f"the CPU is used, because {error}", RuntimeWarning, stacklevel=2)
 
 
 def checked_name(backend: object) -> str:

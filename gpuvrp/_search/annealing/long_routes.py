@@ -1,35 +1,67 @@
 """Shortening long routes by chains of reversals. Distance guides the chains, and the objective judges."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from gpuvrp._backends.cpu import loader
 from gpuvrp._backends.cpu.annealer import CpuAnnealer
 from gpuvrp._backends.cpu.host import run_all
 from gpuvrp._backends.memory.struct_array import Buffer, StructArray, StructValues
 from gpuvrp._budget import Budget
-from gpuvrp._codegen.structs import Ring, Search
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes
+from gpuvrp._rules import Prizes
+from gpuvrp._search.context import SearchContext
+from gpuvrp._search.parameters import (
+    AMPLE_KICKS,
+    CHAIN_NEAR,
+    CHAIN_NEAREST,
+    KICK_ROUNDS,
+    KICK_TEMPERATURE,
+    KICKS_PER_CALL,
+    LONG_ROUTE,
+    LONGEST_PATH,
+    REVERSAL_LOG,
+    TOUR_SHARE,
+    TOUR_SHARE_WITH_SITES,
+)
 from gpuvrp._search.scales import measured
+from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import SubproblemBuilder
+from gpuvrp._structs import CHAIN_DEPTH, Ring, Search
 
-# A shorter route is served as well by ruin and recreate.
-LONG = 200
-# The most stops of a path, since a reversal takes time in proportion; and the nodes that a chain may link each to.
-_LONGEST_PATH, _NEAR, _NEAREST = 20_000, 10, 5
-# By how much a kick may be worse at first, in mean legs, where there is time for so many kicks per stop.
-_HOT, _AMPLE = 2.5, 50
-# Kicks between looks at the clock, and rounds between which the objective judges.
-_SLICE, _ROUNDS = 32, 20
 _ENTRIES = "cpu_fallback.search.chains.shorten", "cpu_fallback.search.chains.prepare"
 
 
-def applies(problem: ProblemData, routes: Routes) -> bool:
-    if routes.sizes.max(initial=0) < LONG or problem.twins is not None or problem.partners is not None:
+def shorten_long_routes(
+    context: SearchContext, state: SearchState, routes: Routes, initial_temperature: float
+) -> tuple[Routes, float]:
+    """Also gives how hot the annealing may then start."""
+    problem, budget, builder = context.problem, context.budget, context.builder
+    if not _applies(problem, routes) or budget.is_spent():
+        return routes, initial_temperature
+    shortener = _Shortener(builder, context.cpu, context.settings.seed)
+    if (shorter := shortener.descend(routes, budget)) is None:
+        return routes, initial_temperature
+    is_tour = len(routes.sizes) == 1 and len(routes.stops) == len(problem.stops) and not Prizes.applies(problem)
+    if not is_tour or builder.links.has_prefix_tables:
+        return shorter, initial_temperature
+
+    def report(best: Routes) -> None:
+        (cost,), (excesses,) = measured(builder, context.cpu, best)
+        state.offer(best, math.inf if excesses.any() else cost + state.cost_per_route)
+        state.report()
+
+    if builder.sites is not None:
+        return shortener.kick(shorter, budget.part(TOUR_SHARE_WITH_SITES), report), initial_temperature
+    return shortener.kick(shorter, budget.part(TOUR_SHARE), report), 0
+
+
+def _applies(problem: ProblemData, routes: Routes) -> bool:
+    if routes.sizes.max(initial=0) < LONG_ROUTE or problem.twins is not None or problem.partners is not None:
         return False
     if problem.reload_count or "replanning" in problem.declared:
         return False
@@ -37,8 +69,8 @@ def applies(problem: ProblemData, routes: Routes) -> bool:
     return bool(np.isfinite(there := problem.distance(*legs)).all() and (there == problem.distance(*legs[::-1])).all())
 
 
-class Shortener:
-    def __init__(self, builder: SubproblemBuilder, cpu: CpuAnnealer, seed: int, budget: Budget) -> None:
+class _Shortener:
+    def __init__(self, builder: SubproblemBuilder, cpu: CpuAnnealer, seed: int) -> None:
         self._builder, self._cpu, self._problem, self._random = (
             builder,
             cpu,
@@ -46,7 +78,7 @@ class Shortener:
             np.random.default_rng(seed),
         )
         links = builder.links
-        self._kernels = loader.library(_ENTRIES, budget.clock, links.signature, links.module).kernels
+        self._kernels = cpu.loader.library(_ENTRIES, links.signature, links.module).kernels
         self._columns, self._near, self._kicks_per_second = links.stop_table(), _candidates(builder), 0.0
 
     def descend(self, routes: Routes, budget: Budget) -> Routes | None:
@@ -55,7 +87,7 @@ class Shortener:
         return None if shorter is routes else shorter
 
     def kick(self, routes: Routes, budget: Budget, report: Callable[[Routes], None]) -> Routes:
-        """For the whole budget, or if that may end early, until a kick for each stop has thrice gained nothing."""
+        """For the whole budget, or if that may end early, until a kick for each stop has gained nothing three times in a row."""
         best, stops, failures, began = routes, len(routes.stops), 0, budget.elapsed()
         while not budget.is_spent() and not (budget.may_end_early and failures >= 3):
             left = (
@@ -63,10 +95,16 @@ class Shortener:
                 if budget.iterations is None
                 else budget.iterations - budget.done
             )
-            count = int(max(1, min(left, max(stops / 4, (budget.done + left) / _ROUNDS)))) if left else 8 * _SLICE
+            count = (
+                int(max(1, min(left, max(stops / 4, (budget.done + left) / KICK_ROUNDS))))
+                if left
+                else 8 * KICKS_PER_CALL
+            )
             count = min(count, 8 * stops) if budget.may_end_early else count
             used = budget.share_used() if budget.iterations is None else budget.done / budget.iterations
-            heat = _HOT * min(1, left / stops / _AMPLE) * max(0, 0.9 - used) * (not budget.may_end_early)
+            heat = (
+                KICK_TEMPERATURE * min(1, left / stops / AMPLE_KICKS) * max(0, 0.9 - used) * (not budget.may_end_early)
+            )
             routes = self._round(routes, budget, count, heat)
             budget.count(count)
             self._kicks_per_second = budget.done / max(budget.elapsed() - began, 1e-6)
@@ -77,7 +115,7 @@ class Shortener:
 
     def _judged(self, old: Routes, new: Routes) -> Routes:
         """Each route in its better order. It is `old` itself if none is better."""
-        long = np.flatnonzero(old.sizes >= LONG)
+        long = np.flatnonzero(old.sizes >= LONG_ROUTE)
         (costs, excesses), (new_costs, new_excesses) = (
             measured(self._builder, self._cpu, each.take(long)) for each in (old, new)
         )
@@ -94,9 +132,9 @@ class Shortener:
         table, stops, paths = self._problem.profiles, routes.stops.copy(), list[tuple[int, Integers]]()
         for start, size, profile in zip(routes.starts(), routes.sizes, routes.profiles):
             whole = np.concatenate([[table.start[profile]], stops[start : start + size], [table.end[profile]]])
-            pieces = -(-size // _LONGEST_PATH) if size >= LONG else 0
+            pieces = -(-size // LONGEST_PATH) if size >= LONG_ROUTE else 0
             edges = np.linspace(0, size + 1, pieces + 1).astype(int)
-            edges[1:-1] += self._random.integers(-_LONGEST_PATH // 4, _LONGEST_PATH // 4)
+            edges[1:-1] += self._random.integers(-LONGEST_PATH // 4, LONGEST_PATH // 4)
             paths += [(start + first, whole[first : last + 1]) for first, last in pairwise(edges)]
         copies, total = 1 if are_awake else max(1, self._cpu.width // len(paths)), sum(len(path) for _, path in paths)
         tasks = [
@@ -133,9 +171,10 @@ class Shortener:
             Ring.awake: Buffer(size + 1, nodes),
             Ring.is_awake: np.full(size, are_awake),
             Ring.awake_count: size * are_awake,
-            Ring.log: Buffer(2 * 4096),
-            Ring.log_room: 4096,
-            **dict.fromkeys((Ring.steps, Ring.gains), Buffer(1024)),
+            Ring.log: Buffer(REVERSAL_LOG),
+            Ring.log_room: REVERSAL_LOG,
+            Ring.steps: Buffer(CHAIN_DEPTH + 1),
+            Ring.cuts: Buffer(4),
             Ring.least_gain: 1e-10 * float(legs.max()),
         }
         search, ring, gain = (
@@ -146,9 +185,9 @@ class Shortener:
         self._kernels["prepare"](search.address, ring.address)
         while (kicks > 0 or (are_awake and ring.snapshot()[Ring.awake_count][0])) and not budget.must_stop():
             gain += self._kernels["shorten"](
-                search.address, ring.address, min(kicks, _SLICE) or _SLICE, heat * float(legs.mean())
+                search.address, ring.address, min(kicks, KICKS_PER_CALL) or KICKS_PER_CALL, heat * float(legs.mean())
             )[0]
-            kicks = max(0, kicks - _SLICE)
+            kicks = max(0, kicks - KICKS_PER_CALL)
         order = np.roll(ring.array(0, Ring.order), -ring.array(0, Ring.place)[0])
         return gain, order if order[-1] == size - 1 else np.roll(order[::-1], 1)
 
@@ -157,8 +196,8 @@ def _candidates(builder: SubproblemBuilder) -> Integers:
     """Per place, nearest first: its nearest stops, and its Delaunay neighbours, which also link clusters."""
     problem = builder.problem
     origins, others = (
-        np.repeat(problem.stops, min(_NEAREST, builder.near.shape[1])),
-        builder.near[problem.stops, :_NEAREST].ravel(),
+        np.repeat(problem.stops, min(CHAIN_NEAREST, builder.near.shape[1])),
+        builder.near[problem.stops, :CHAIN_NEAREST].ravel(),
     )
     if problem.coords is not None and problem.coords.shape[1] == 2 and "distance" not in problem.leg_columns:
         from scipy.spatial import Delaunay, QhullError
@@ -174,7 +213,7 @@ def _candidates(builder: SubproblemBuilder) -> Integers:
     elif builder.sites is None:
         origins, others = np.repeat(problem.stops, builder.near.shape[1]), builder.near[problem.stops].ravel()
     if builder.sites is not None:
-        far = builder.sites.far[problem.stops, : _NEAR // 2]
+        far = builder.sites.far[problem.stops, : CHAIN_NEAR // 2]
         origins, others = (
             np.append(origins, np.repeat(problem.stops, far.shape[1])[far.ravel() >= 0]),
             np.append(others, far[far >= 0]),
@@ -182,6 +221,9 @@ def _candidates(builder: SubproblemBuilder) -> Integers:
     origins, others = np.divmod(np.unique(origins.astype(np.int64) * problem.size + others), problem.size)
     order = np.lexsort((problem.distance(origins, others), origins))
     origins, others = origins[order], others[order]
-    ranks, near = np.arange(len(origins)) - np.searchsorted(origins, origins), np.full((problem.size + 1, _NEAR), -1)
-    near[origins[ranks < _NEAR], ranks[ranks < _NEAR]] = others[ranks < _NEAR]
+    ranks, near = (
+        np.arange(len(origins)) - np.searchsorted(origins, origins),
+        np.full((problem.size + 1, CHAIN_NEAR), -1),
+    )
+    near[origins[ranks < CHAIN_NEAR], ranks[ranks < CHAIN_NEAR]] = others[ranks < CHAIN_NEAR]
     return near

@@ -8,28 +8,23 @@ from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import Windows
 from gpuvrp._search.annealing import prizes
+from gpuvrp._search.parameters import (
+    COLD,
+    COLDER,
+    COOLING_PER_STOP,
+    HOT,
+    HOTTER,
+    LEAST_ROUND_PER_STOP,
+    PATIENCE,
+    PATIENCE_WHEN_INFEASIBLE,
+    ROUND_SECONDS,
+    ROUNDS,
+    SEEKING_TEMPERATURE,
+    SHORT_ROUTE,
+    SMALL_PROBLEM,
+    TRIAL_SHARE,
+)
 from gpuvrp._search.state import Rounds, SearchState
-
-# Temperatures, in units of the cost's scale: at the start of a cooling with ample iterations, and at its end; and
-# while routes that are far over their limits are being made feasible.
-_HOT, _COLD, _SEEKING = 3.5, 0.05, 0.3
-# Where some legs weigh far less than the mean, a cooling ends colder by this factor.
-_COLDER = 0.25
-# With windows, routes that are longer than this set early. They start hotter in proportion, up to this factor.
-_SHORT_ROUTE, _HOTTER = 20, 2.5
-# A longer cooling than this, in iterations per stop, gains less than starting another.
-# With more stops than the second number, it may be longer by the square of their ratio.
-_COOLING_PER_STOP, _SMALL = 4000, 100
-# With no limit given, a search ends after so many coolings in a row without a better solution, or so many while it
-# has no feasible one: fewer end sooner, and miss the optimum of a small problem more often.
-_PATIENCE, _PATIENCE_WHEN_INFEASIBLE = 3, 10
-# Rounds in a cooling, if they are not too short or too long.
-ROUNDS = 50
-# A round gives each stop at least this many iterations, so that cutting and loading stay cheap beside it; and lasts
-# at most this long otherwise, for the sake of callbacks and checkpoints.
-_LEAST_PER_STOP, _ROUND_SECONDS = 10, 1.0
-# The share of the time that may go on measuring the rate.
-_TRIAL_SHARE = 0.005
 
 
 class Annealing:
@@ -39,12 +34,12 @@ class Annealing:
 
     def begin(self, budget: Budget) -> None:
         """Complete the start and note its cost. A short cold round then tells how many iterations the time will buy."""
-        self.rounds.run(budget, 0, _COLD, _COLD)
+        self.rounds.run(budget, 0, COLD, COLD)
         if budget.iterations is None and not budget.is_spent():
-            self.rounds.run(budget, count := self._counted(min(2 * self._stops + 500, 20_000)), _COLD, _COLD, True)
+            self.rounds.run(budget, count := self._counted(min(2 * self._stops + 500, 20_000)), COLD, COLD, True)
             # So short a round is slowed by its loading.
-            if (longer := int(min(_TRIAL_SHARE * self.iterations_left(budget), 20 * count))) > 2 * count:
-                self.rounds.run(budget, longer, _COLD, _COLD, is_trial=True)
+            if (longer := int(min(TRIAL_SHARE * self.iterations_left(budget), 20 * count))) > 2 * count:
+                self.rounds.run(budget, longer, COLD, COLD, is_trial=True)
 
     def _counted(self, iterations: float) -> int:
         """The iterations that are as good as so many of one thread."""
@@ -61,9 +56,9 @@ class Annealing:
                 1e-3,
                 initial_temperature * self._hot() * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
             )
-            cold = min(_COLD, hot / 4) * self.state.scales.fineness
-            cold *= _COLDER if self.state.builder.links.program.weighs_legs else 1
-            longest = _COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / _SMALL) ** 2)
+            cold = min(COLD, hot / 4) * self.state.scales.fineness
+            cold *= COLDER if self.state.builder.links.program.weighs_legs else 1
+            longest = COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / SMALL_PROBLEM) ** 2)
             share = 1 / max(1, int(per_stop / longest))
             self._cool(budget.part(share), hot, cold, is_fresh=initial_temperature == 1)
             initial_temperature, failures = 1, 0 if self.state.best_cost < before else failures + 1
@@ -71,21 +66,21 @@ class Annealing:
     def _hot(self) -> float:
         sizes = self.rounds.current.sizes
         is_timed = Windows.applies(self.state.problem) and len(sizes) > 1
-        return _HOT * (float(np.clip(sizes.mean() / _SHORT_ROUTE, 1, _HOTTER)) if is_timed else 1)
+        return HOT * (float(np.clip(sizes.mean() / SHORT_ROUTE, 1, HOTTER)) if is_timed else 1)
 
     @property
     def _patience(self) -> int:
-        return _PATIENCE_WHEN_INFEASIBLE if self.state.best is None else _PATIENCE
+        return PATIENCE_WHEN_INFEASIBLE if self.state.best is None else PATIENCE
 
     def seek_feasible(self, budget: Budget, routes: Routes) -> bool:
         """Search from routes that may be far over their limits, until there is a better feasible solution."""
         before, self.state.is_seeking = self.state.best_cost, True
         self.rounds.restart(routes)
         count = self._counted(5 * self._stops)
-        end = budget.done + self._patience * _COOLING_PER_STOP * self._stops if budget.may_end_early else math.inf
+        end = budget.done + self._patience * COOLING_PER_STOP * self._stops if budget.may_end_early else math.inf
         while self.state.best_cost >= before and not budget.is_spent() and budget.done < end:
-            count = min(2 * count, max(_LEAST_PER_STOP * self._stops, 40_000), self.iterations_left(budget) + 1)
-            self.rounds.run(budget, count, _SEEKING, _SEEKING)
+            count = min(2 * count, max(LEAST_ROUND_PER_STOP * self._stops, 40_000), self.iterations_left(budget) + 1)
+            self.rounds.run(budget, count, SEEKING_TEMPERATURE, SEEKING_TEMPERATURE)
         self.state.is_seeking = False
         return self.state.best_cost < before
 
@@ -99,10 +94,10 @@ class Annealing:
 
     def _cool(self, part: Budget, hot: float, cold: float, is_fresh: bool) -> None:
         progress, rounds = 0.0, 0
-        least = max(_LEAST_PER_STOP * self._stops, 2000) / max(1, self.rounds.worth)
+        least = max(LEAST_ROUND_PER_STOP * self._stops, 2000) / max(1, self.rounds.worth)
         while not part.is_spent():
             left = max(1, self.iterations_left(part))
-            longest = self.rounds.rate * _ROUND_SECONDS if part.iterations is None else 250_000 * self.rounds.width
+            longest = self.rounds.rate * ROUND_SECONDS if part.iterations is None else 250_000 * self.rounds.width
             count = min(left, int(max(min(left / max(1, self._round_count - rounds), longest), least)))
             count = left if left < 1.3 * count else count
             self._set_prize_stage(prizes.stage_at(self.state.problem, progress, is_fresh))

@@ -14,39 +14,35 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import RELAXABLE
+from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.initial import start
-from gpuvrp._search.pipeline import Heuristic, Settings
+from gpuvrp._search.parameters import ASSIGNMENT_NODES, HARD_PENALTY, MOST_ASSIGNED, SEEDS_PER_STOP, SPLIT_PATIENCE
 from gpuvrp._search.subproblems import Subproblem
 
-# A stretch of a tour is lengthened until it has been infeasible this many times in a row.
-_MOST_INFEASIBLE = 8
-# Of the assignment problem: the seeds that a stop may go to, the branches explored, and the most stops.
-_SEEDS_PER_STOP, _NODES, _MOST_ASSIGNED = 12, 200, 5000
 
-
-def _heuristic(problem: ProblemData, costing: Costing, plain_only: str = "") -> Heuristic:
+def _context(problem: ProblemData, costing: Costing, plain_only: str = "") -> SearchContext:
     settings = Settings(costing)
     if plain_only and (problem.partners is not None or problem.twins is not None):
         raise InputError(f"{plain_only} does not handle pairs, groups or streets; use savings")
-    return Heuristic(problem, settings, Budget(math.inf, 0, time.perf_counter(), CompileClock(announce=True)))
+    return SearchContext(problem, settings, Budget(math.inf, 0, time.perf_counter(), CompileClock(announce=True)))
 
 
-def _completed(heuristic: Heuristic, routes: Routes) -> Routes:
-    problem = heuristic.problem
+def _completed(context: SearchContext, routes: Routes) -> Routes:
+    problem = context.problem
     if not problem.profiles.counts.any():
         raise InputError("the fleet has no vehicle")
-    return heuristic.completed(routes)
+    return start.completed(context.builder, context.cpu, routes, context.budget)
 
 
 def savings(problem: ProblemData, costing: Costing) -> Routes:
-    heuristic = _heuristic(problem, costing)
-    return _completed(heuristic, start.savings(heuristic.builder, heuristic.cpu, heuristic.budget))
+    context = _context(problem, costing)
+    return _completed(context, start.savings(context.builder, context.cpu, context.budget))
 
 
 def split_tour(problem: ProblemData, costing: Costing, order: Integers | None, set_aside: bool) -> Routes:
-    heuristic = _heuristic(problem, costing, "split_tour")
+    context = _context(problem, costing, "split_tour")
     if order is None:
-        free = _heuristic(problem, Costing(relax=RELAXABLE))
+        free = _context(problem, Costing(relax=RELAXABLE))
         order = start.savings(free.builder, free.cpu, free.budget).stops
     demand = problem.column("demand").reshape(problem.size, -1)[order]
     lone = np.zeros(len(order), dtype=bool)
@@ -56,10 +52,10 @@ def split_tour(problem: ProblemData, costing: Costing, order: Integers | None, s
             demand + np.where(demand == least, second, least) > problem.profiles.columns["capacity"].max(axis=0)
         ).any(axis=1)
     order = np.append(order[~lone], order[lone])
-    stretches = _stretches(heuristic, order)
+    stretches = _stretches(context, order)
     cuts = _cheapest_cuts(stretches, len(order), int(min(len(order), problem.profiles.counts.sum(dtype=np.int64))))
     return _completed(
-        heuristic,
+        context,
         Routes.of(
             [order[first : first + size] for first, size in cuts],
             [stretches[size - 1][1][first] for first, size in cuts],
@@ -67,12 +63,12 @@ def split_tour(problem: ProblemData, costing: Costing, order: Integers | None, s
     )
 
 
-def _stretches(heuristic: Heuristic, order: Integers) -> list[tuple[Floats, Integers]]:
+def _stretches(context: SearchContext, order: Integers) -> list[tuple[Floats, Integers]]:
     """For each length and first stop: the value of that stretch as a route, and its best profile."""
-    sweeper, table = heuristic.sweeper(math.inf), heuristic.problem.profiles
+    sweeper, table = context.sweeper(math.inf), context.problem.profiles
     failures, found = np.zeros(len(order), dtype=int), []
     for size in range(1, len(order) + 1):
-        firsts = np.flatnonzero(failures[: len(order) - size + 1] < _MOST_INFEASIBLE)
+        firsts = np.flatnonzero(failures[: len(order) - size + 1] < SPLIT_PATIENCE)
         if not len(firsts):
             break
         values, stops = np.full((len(table), len(order)), np.inf), order[firsts[:, None] + np.arange(size)].ravel()
@@ -108,23 +104,23 @@ def _cheapest_cuts(stretches: list[tuple[Floats, Integers]], stops: int, vehicle
 
 
 def fisher_jaikumar(problem: ProblemData, costing: Costing, vehicles: int | None) -> Routes:
-    heuristic = _heuristic(problem, costing, "fisher_jaikumar")
-    if len(problem.stops) > _MOST_ASSIGNED:
-        raise InputError(f"fisher_jaikumar takes at most {_MOST_ASSIGNED} stops; use savings")
-    profiles = start.within_fleet(problem, start.savings(heuristic.builder, heuristic.cpu, heuristic.budget)).profiles
+    context = _context(problem, costing, "fisher_jaikumar")
+    if len(problem.stops) > MOST_ASSIGNED:
+        raise InputError(f"fisher_jaikumar takes at most {MOST_ASSIGNED} stops; use savings")
+    profiles = start.within_fleet(problem, start.savings(context.builder, context.cpu, context.budget)).profiles
     profiles = np.resize(profiles, min(len(problem.stops), vehicles or len(profiles)))
     if not len(profiles):
-        return _completed(heuristic, Routes.of([], []))
+        return _completed(context, Routes.of([], []))
     seeds, routes = _seeds(problem, profiles), []
-    assigned = _assignment(heuristic, seeds, profiles)
+    assigned = _assignment(context, seeds, profiles)
     for vehicle, (seed, profile) in enumerate(zip(seeds, profiles.tolist())):
         part = Subproblem(
             problem.stops[assigned == vehicle], Routes.of([[seed]], [profile]), np.full(len(problem.fleet), UNLIMITED)
         )
-        routes.append(start.inserted(heuristic.builder, heuristic.cpu, part, heuristic.budget).take(np.array([0])))
-    near = np.ascontiguousarray(heuristic.builder.near[:, :20])
-    (tidied,) = heuristic.sweeper(start.HARD_PENALTY).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
-    return _completed(heuristic, tidied)
+        routes.append(start.inserted(context.builder, context.cpu, part, context.budget).take(np.array([0])))
+    near = np.ascontiguousarray(context.builder.near[:, :20])
+    (tidied,) = context.sweeper(HARD_PENALTY).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
+    return _completed(context, tidied)
 
 
 def _seeds(problem: ProblemData, profiles: Integers) -> list[int]:
@@ -137,12 +133,12 @@ def _seeds(problem: ProblemData, profiles: Integers) -> list[int]:
     return seeds
 
 
-def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> Integers:
+def _assignment(context: SearchContext, seeds: list[int], profiles: Integers) -> Integers:
     """Each stop's vehicle, or -1. A stop costs what it adds to the trip to the seed, if the two fit on one route."""
     from scipy import sparse
     from scipy.optimize import milp
 
-    problem, sweeper, stops = heuristic.problem, heuristic.sweeper(math.inf), heuristic.problem.stops
+    problem, sweeper, stops = context.problem, context.sweeper(math.inf), context.problem.stops
     added = np.empty((len(stops), len(seeds)))
     for vehicle, (seed, profile) in enumerate(zip(seeds, profiles)):
         pairs = np.column_stack([stops, np.full((len(stops), 2), seed), stops]).ravel()
@@ -154,7 +150,7 @@ def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> I
     seed_rows = np.searchsorted(stops, seeds)
     added[seed_rows] = np.inf
     added[seed_rows, np.arange(len(seeds))] = 0
-    rows, vehicles = np.nonzero(np.isfinite(added) & (added.argsort(axis=1).argsort(axis=1) < _SEEDS_PER_STOP))
+    rows, vehicles = np.nonzero(np.isfinite(added) & (added.argsort(axis=1).argsort(axis=1) < SEEDS_PER_STOP))
     columns, costs = np.arange(len(rows)), added[rows, vehicles]
     constraints = [(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(stops), len(rows))), 0, 1)]
     capacities = problem.profiles.columns["capacity"].reshape(len(problem.profiles), -1)[profiles]
@@ -166,7 +162,7 @@ def _assignment(heuristic: Heuristic, seeds: list[int], profiles: Integers) -> I
         constraints=constraints,
         integrality=1,
         bounds=(0, 1),
-        options={"node_limit": _NODES, "mip_rel_gap": 2e-3},
+        options={"node_limit": ASSIGNMENT_NODES, "mip_rel_gap": 2e-3},
     )
     assigned, chosen = np.full(len(stops), -1), np.zeros(len(rows), dtype=bool) if answer.x is None else answer.x > 0.5
     assigned[rows[chosen]], assigned[seed_rows] = vehicles[chosen], np.arange(len(seeds))

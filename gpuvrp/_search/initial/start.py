@@ -8,28 +8,28 @@ from gpuvrp._backends.cpu.annealer import CpuAnnealer
 from gpuvrp._backends.cpu.host import run_all
 from gpuvrp._backends.memory.struct_array import StructArray, StructValues
 from gpuvrp._budget import Budget
-from gpuvrp._codegen.structs import Search
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._rules.replanning import Replanning, begun_routes
+from gpuvrp._search.parameters import (
+    HARD_PENALTY,
+    INSERTIONS_PER_CALL,
+    LARGE_PROBLEM,
+    MERGES_PER_CALL,
+    SAVINGS_NEAR,
+    SAVINGS_NEAR_WHEN_LARGE,
+    START_SECONDS,
+)
 from gpuvrp._search.regions import alike_together, spatial_order
 from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
-
-# Near stops per stop that savings considers: more gives fuller routes, and takes time and memory in proportion.
-_PARTNERS, _PARTNERS_WHEN_LARGE, _LARGE = 40, 12, 100_000
-# Pairs merged, and stops inserted, between looks at the clock.
-_MERGES, _INSERTIONS = 4000, 128
-# However short the limit, a start may take so many seconds: what a hurried one loses takes long to make up.
-_GRACE = 0.3
-# A penalty that nothing in a cost outweighs, whatever its unit.
-HARD_PENALTY = 1e30
+from gpuvrp._structs import Limits, Loading, Search
 
 
 def _is_late(budget: Budget) -> bool:
-    return budget.must_stop() and (budget.elapsed() > _GRACE or budget.root.interrupted)
+    return budget.must_stop() and (budget.elapsed() > START_SECONDS or budget.root.interrupted)
 
 
 def _loaded(
@@ -38,9 +38,9 @@ def _loaded(
     penalties = np.full(len(builder.links.program.limits), HARD_PENALTY)
     ranks = builder.problem.declared.get("ranks")
     terms: StructValues = {
-        Search.penalties: penalties,
-        Search.defers: 1,
-        Search.least_wanted: ranks.unit if ranks else 0,
+        Limits.penalties: penalties,
+        Loading.defers: 1,
+        Loading.least_wanted: ranks.unit if ranks else 0,
     }
     return annealer.load([builder.struct_values(part, room) | terms])
 
@@ -61,14 +61,14 @@ def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -
     kernels["separate"](batch.address)
 
     def merged(firsts: Integers, seconds: Integers) -> Routes:
-        for at in range(0, len(firsts), _MERGES):
+        for at in range(0, len(firsts), MERGES_PER_CALL):
             if not _is_late(budget):
                 kernels["merge"](
-                    batch.address, *(each[at : at + _MERGES].astype(np.int32) for each in (firsts, seconds))
+                    batch.address, *(each[at : at + MERGES_PER_CALL].astype(np.int32) for each in (firsts, seconds))
                 )
         return _unloaded(annealer, batch, stops)
 
-    partners = min(builder.near.shape[1], _PARTNERS if len(stops) < _LARGE else _PARTNERS_WHEN_LARGE)
+    partners = min(builder.near.shape[1], SAVINGS_NEAR if len(stops) < LARGE_PROBLEM else SAVINGS_NEAR_WHEN_LARGE)
     gains = np.empty(len(stops) * partners)
     edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
     run_all(annealer.width, kernels["rank"], [(batch.address, *share, partners, gains) for share in pairwise(edges)])
@@ -90,7 +90,7 @@ def _pairs_of_ends(problem: ProblemData, routes: Routes) -> Integers:
     """Near ends of routes, by the distance that joining them saves."""
     places = np.append(routes.starts(), routes.starts() + routes.sizes - 1)
     ends, first = np.unique(routes.stops[places], return_index=True)
-    others = nearest(problem, _PARTNERS_WHEN_LARGE, among=ends, ranks=np.arange(problem.size))[ends]
+    others = nearest(problem, SAVINGS_NEAR_WHEN_LARGE, among=ends, ranks=np.arange(problem.size))[ends]
     here, depots = ends[:, None], problem.profiles.start[np.tile(routes.profiles, 2)][first, None]
     with np.errstate(invalid="ignore"):
         saved = problem.distance(here, depots) + problem.distance(depots, others) - problem.distance(here, others)
@@ -135,10 +135,10 @@ def inserted(builder: SubproblemBuilder, annealer: CpuAnnealer, part: Subproblem
     annealer.kernels["shed"](batch.address)
     is_all_optional = np.isfinite(builder.problem.column("prize")[part.stops]).all()
     has_route = batch.snapshot()[Search.open_routes][0] > 0 or is_all_optional
-    for first in range(0, len(part.stops) if has_route else 0, _INSERTIONS):
+    for first in range(0, len(part.stops) if has_route else 0, INSERTIONS_PER_CALL):
         if _is_late(budget):
             return _appended(builder.problem, _unloaded(annealer, batch, part.stops), part.stops)
-        annealer.kernels["insert_missing"](batch.address, first, min(first + _INSERTIONS, len(part.stops)))
+        annealer.kernels["insert_missing"](batch.address, first, min(first + INSERTIONS_PER_CALL, len(part.stops)))
     routes = _unloaded(annealer, batch, part.stops)
     if has_route or not len((routes := with_a_route(builder.problem, routes)).sizes):
         return routes

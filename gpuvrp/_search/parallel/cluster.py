@@ -5,11 +5,13 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from gpuvrp import _extras
 from gpuvrp._backends.cpu.annealer import CpuAnnealer
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._backends.search.annealer import Outcome
 from gpuvrp._budget import Budget
@@ -50,8 +52,10 @@ def _improve(token: str, setting: bytes, work: bytes) -> tuple[list[Outcome], fl
     """Gives the seconds spent compiling as well."""
     clock = CompileClock()
     if token not in _ANNEALERS:
-        problem, costing, has_sites, common = pickle.loads(setting)
-        _ANNEALERS[token] = CpuAnnealer(Links(shipping.unpack(costing).program(problem), has_sites), common, 1, clock)
+        problem, costing, has_sites, common, backend = pickle.loads(setting)
+        _ANNEALERS[token] = CpuAnnealer(
+            Links(shipping.unpack(costing).program(problem), has_sites), common, 1, KernelLoader(backend, clock)
+        )
         for old in list(_ANNEALERS)[:-_KEPT]:
             del _ANNEALERS[old]
     annealer = _ANNEALERS[token]
@@ -62,7 +66,7 @@ def _improve(token: str, setting: bytes, work: bytes) -> tuple[list[Outcome], fl
 
 
 class ClusterImprover:
-    def __init__(self, client: DaskClient, costing: Costing, builder: SubproblemBuilder) -> None:
+    def __init__(self, client: DaskClient, costing: Costing, builder: SubproblemBuilder, backend: str) -> None:
         try:
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
         except TimeoutError:
@@ -71,7 +75,7 @@ class ClusterImprover:
         # As a task and not as scattered data, so that the scheduler can make it again if its worker dies.
         self._setting = client.submit(
             bytes,
-            pickle.dumps((builder.problem, shipping.pack(costing), builder.links.has_sites, builder.common)),
+            pickle.dumps((builder.problem, shipping.pack(costing), builder.links.has_sites, builder.common, backend)),
             pure=False,
         )
 
@@ -101,5 +105,5 @@ class ClusterImprover:
         return [outcome for outcomes, _ in results for outcome in outcomes]
 
 
-def improver_on(client: DaskClient, costing: Costing) -> Callable[[SubproblemBuilder], ClusterImprover]:
-    return lambda builder: ClusterImprover(client, costing, builder)
+def improver_on(client: DaskClient, costing: Costing) -> Callable[[SubproblemBuilder, str], ClusterImprover]:
+    return partial(ClusterImprover, client, costing)

@@ -1,19 +1,13 @@
 """Going on on the CPU when a GPU fails."""
 
-import warnings
 from collections.abc import Callable
 
+from gpuvrp._backends.selection.devices import warn_of
 from gpuvrp._budget import Budget
 from gpuvrp._errors import BackendError
 from gpuvrp._model.routes import Routes
+from gpuvrp._search.parameters import FALLBACK_TRIAL
 from gpuvrp._search.state import Rounds, SearchState
-
-# Iterations that tell how fast the CPU is.
-_TRIAL = 2000
-
-
-def warn_of(error: object) -> None:
-    warnings.warn(f"the CPU is used, because {error}", RuntimeWarning, stacklevel=2)
 
 
 class WithFallback:
@@ -54,5 +48,5 @@ class WithFallback:
             warn_of(error)
             best = None if self._state.is_seeking else self._state.best
             self._rounds, self.has_failed = self._on_cpu(best or self.current), True
-            self._rounds.run(budget, min(count, _TRIAL), hot, hot, is_trial=True)
+            self._rounds.run(budget, min(count, FALLBACK_TRIAL), hot, hot, is_trial=True)
         self._insists = False

@@ -8,9 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._search.annealing.schedule import Annealing
+from gpuvrp._search.parameters import RACE_SECONDS, RACE_SECONDS_PER_STOP
 
-# Its length: a longer one is surer, and keeps the first user of a kind of problem waiting.
-_SECONDS, _SECONDS_PER_STOP = 1.0, 1e-5
 # Given a seed and a clock, a search that has not begun.
 Entrant = Callable[[int, CompileClock], Annealing]
 
@@ -26,7 +25,7 @@ def _cost(entrant: Entrant, seed: int, share: float) -> float:
     clock = CompileClock()
     annealing = entrant(seed, clock)
     annealing.begin(Budget(math.inf, 0, time.perf_counter(), clock))
-    seconds = share * (_SECONDS + _SECONDS_PER_STOP * annealing.state.problem.size)
+    seconds = share * (RACE_SECONDS + RACE_SECONDS_PER_STOP * annealing.state.problem.size)
     budget = Budget(seconds, None, time.perf_counter() - clock.seconds, clock)
     annealing.begin(budget)
     annealing.anneal(budget)

@@ -7,17 +7,12 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._backends.search.annealer import Improver, Outcome
 from gpuvrp._budget import Budget
-from gpuvrp._codegen.structs import Search
 from gpuvrp._model.routes import Routes
 from gpuvrp._search import regions
+from gpuvrp._search.parameters import INDEPENDENT_RUNS, LARGEST_REGION, SMALLEST_REGION
 from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
-
-# Stops in a region: larger ones fall out of the cache, and smaller ones are mostly border.
-_LARGEST_REGION, _SMALLEST_REGION = 3000, 200
-# Solutions that are annealed apart under a time limit. Any further width runs copies of them, of which each round
-# keeps the best; the iterations of copies count once.
-_INDEPENDENT_RUNS = 4
+from gpuvrp._structs import BestFound, Limits, Schedule
 
 
 class RegionRounds:
@@ -26,7 +21,7 @@ class RegionRounds:
         self._apart, self.bests = apart, dict[int, Outcome]()
         self.state, self.improver, self.builder, self.problem = state, improver, state.builder, state.problem
         self._stops, self._timed, self.rate, self.currents = len(self.problem.stops), timed, 0.0, [routes]
-        self._most_regions = 1 if apart else min(self._stops // _SMALLEST_REGION, len(routes.sizes) // 3)
+        self._most_regions = 1 if apart else min(self._stops // SMALLEST_REGION, len(routes.sizes) // 3)
         self._spread_out()
         self.restart(routes)
 
@@ -45,8 +40,8 @@ class RegionRounds:
     def _spread_out(self) -> int:
         """Regions are for using several threads on one solution, and for keeping its rows in cache. Gives the width."""
         width = self.improver.width
-        self._regions = max(1, min(-(-self._stops // (_LARGEST_REGION * width)) * width, self._most_regions))
-        runs = 1 if self._regions > 1 or not self._timed else min(width, _INDEPENDENT_RUNS)
+        self._regions = max(1, min(-(-self._stops // (LARGEST_REGION * width)) * width, self._most_regions))
+        runs = 1 if self._regions > 1 or not self._timed else min(width, INDEPENDENT_RUNS)
         runs = self._apart or runs
         self.currents = (self.currents * runs)[:runs]
         return width
@@ -90,12 +85,12 @@ class RegionRounds:
         most = self.state.most_routes
         room = len(part.routes.sizes) if most is not None and self._regions > 1 else most
         own: StructValues = {
-            Search.penalties: self.penalties,
-            Search.temperature: hot * self.state.scales.cost,
-            Search.cooling: (cold / hot) ** (1 / max(count, 1)),
+            Limits.penalties: self.penalties,
+            Schedule.temperature: hot * self.state.scales.cost,
+            Schedule.cooling: (cold / hot) ** (1 / max(count, 1)),
         }
         if self._regions > 1:
-            own[Search.known_cost] = math.inf
+            own[BestFound.known_cost] = math.inf
         return self.builder.struct_values(part, room) | self.state.terms() | own
 
     def _offer_regions(self, parts: list[Subproblem], outcomes: list[Outcome]) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gpuvrp._backends.cpu.annealer import CpuAnnealer
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.cpu.runner import CpuRunner
 from gpuvrp._backends.cpu.sweeper import CpuSweeper
 from gpuvrp._backends.cuda.precision import NarrowestSweeper
@@ -49,7 +50,10 @@ def of_sweeps(backend: str, clock: CompileClock) -> str | None:
             "best move": sweeper.best(solutions, "relocate", None),
             "descent": sweeper.descend(solutions, ["relocate"], near, lambda rounds: rounds < 8)[0].lists(),
         }
-        for sweeper in (CpuSweeper(slots, penalties, 1, clock), NarrowestSweeper(slots, penalties, backend, clock))
+        for sweeper in (
+            CpuSweeper(slots, penalties, 1, KernelLoader("auto", clock)),
+            NarrowestSweeper(slots, penalties, backend, clock),
+        )
     ]
     different = [name for name in answers[0] if answers[0][name] != answers[1][name]]
     return f"it differs from the CPU in {', '.join(different)}" if different else None
@@ -59,13 +63,13 @@ def of_search(backend: str, clock: CompileClock) -> str | None:
     problem, answers = _problem(), []
     builder = SubproblemBuilder(Links(BUILT_IN.program(problem)), nearest(problem, 12), None)
     cpu, start = (
-        CpuAnnealer(builder.links, builder.common, 1, clock),
+        CpuAnnealer(builder.links, builder.common, 1, KernelLoader("auto", clock)),
         Routes.of(problem.stops.reshape(8, -1).tolist(), [0] * 8),
     )
     gpu = CudaRunner(backend, clock, most_blocks=_BLOCKS)
     for on_gpu in (True, False):
         state = SearchState(builder, Scales(20.0, 20.0, 2.0, np.array([4.0, 60.0]), 1.0), 0)
-        rounds = GpuRounds(state, cpu, gpu if on_gpu else CpuRunner(builder.links, gpu.blocks, clock), start)
+        rounds = GpuRounds(state, cpu, gpu if on_gpu else CpuRunner(builder.links, gpu.blocks, cpu.loader), start)
         rounds.run(Budget(math.inf, None, 0, clock), _ITERATIONS, 1, 0.1)
         answers.append((rounds.current.lists(), state.best_cost, rounds.commits))
     return None if answers[0] == answers[1] else "it differs from the CPU in the search"

@@ -7,14 +7,11 @@ import numpy as np
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._search.parameters import CHILD_RELOADS, CROSSOVER_NEAR, MOST_GIVEN
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
 from gpuvrp._search.variants import reloading
-
-# The most routes that are given; and the near stops whose routes may take in a stop that has lost its own.
-_MOST_GIVEN, _NEAR = 12, 3
-_SPARE_RELOADS = 6
 
 
 class Offspring(NamedTuple):
@@ -39,7 +36,7 @@ def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     given = reloading.with_spare_reloads(problem, given, np.setdiff1d(receiver.stops, dissolved.stops))
     is_moved = _route_numbers(problem, given) >= 0
     is_touched = np.append(overlap[:-1, is_given].any(axis=1), False)
-    is_touched[route_of[near[dissolved.stops[~is_moved[dissolved.stops]], :_NEAR]]] = True
+    is_touched[route_of[near[dissolved.stops[~is_moved[dissolved.stops]], :CROSSOVER_NEAR]]] = True
     old, untouched = (receiver.take(np.flatnonzero(marks[:-1])) for marks in (is_touched, ~is_touched))
     trimmed = receiver.take(np.flatnonzero(is_touched[:-1] & ~is_dissolved)).without(is_moved)
 
@@ -51,9 +48,11 @@ def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     refitted = given._replace(profiles=np.resize(dissolved.profiles, len(given.sizes)))
     new = next(filter(fits, (Routes.join([each, trimmed]) for each in (given, refitted))), old)
     stops = np.union1d(old.stops, given.stops)
-    stops = np.union1d(stops, [*(beside := near[stops, :_NEAR].ravel())[route_of[beside] < 0]]).astype(np.int32)
+    stops = np.union1d(stops, [*(beside := near[stops, :CROSSOVER_NEAR].ravel())[route_of[beside] < 0]]).astype(
+        np.int32
+    )
     spare = problem.stops[len(problem.orders) :]
-    stops = np.union1d(stops, state.random.permutation(spare[route_of[spare] < 0])[:_SPARE_RELOADS])
+    stops = np.union1d(stops, state.random.permutation(spare[route_of[spare] < 0])[:CHILD_RELOADS])
     if problem.partners is not None:
         stops = np.union1d(stops, np.where(problem.partners[stops] < 0, stops, problem.partners[stops]))
     stops = with_twins(problem, stops)
@@ -76,7 +75,7 @@ def _groups(
     """Marks on routes of the donor, and on as many of the receiver's that hold nearly the same stops."""
     is_new = ~((overlap == receiver.sizes[:, None]) & (overlap == donor.sizes)).any(axis=0)
     options = np.flatnonzero(is_new | ~is_new.any())
-    count = 1 + random.integers(max(2, min(_MOST_GIVEN, len(options) // 2 + 1)))
+    count = 1 + random.integers(max(2, min(MOST_GIVEN, len(options) // 2 + 1)))
     is_given = np.arange(len(donor.sizes)) == random.choice(options)
     while True:
         shares = overlap[:, is_given].sum(axis=1) / receiver.sizes

@@ -1,4 +1,7 @@
-"""Seeking the ceiling and the floor between which routes are best kept. See `_rules/balance.py`."""
+"""Balance depends on all routes at once, so it cannot be scored per route.
+
+The search instead picks a target range, penalises each route that lies outside it, and then narrows the range.
+"""
 
 import math
 
@@ -11,12 +14,15 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Plan, Routes
 from gpuvrp._model.visits import as_visits
 from gpuvrp._rules.balance import Balanced, between
+from gpuvrp._search.parameters import (
+    BALANCE_FEW_STOPS,
+    BALANCE_FIRST_STEP,
+    BALANCE_LONGER,
+    BALANCE_SHORTER,
+    BALANCE_STAGES,
+    BALANCE_STAGES_WHEN_FEW,
+)
 from gpuvrp._search.variants.searches import Report, Search
-
-# Searches that are made, where the stops are few and where they are not. Each has to set itself up.
-_MANY_STAGES, _FEW_STOPS, _STAGES = 40, 30, 16
-# The first step, as a share of the longest route; and the factors by which a step that gains, or fails, changes.
-_FIRST_STEP, _LONGER, _SHORTER = 0.3, 1.2, 0.6
 
 
 def search_balanced(
@@ -24,13 +30,18 @@ def search_balanced(
 ) -> Routes:
     if not Balanced.applies(problem):
         return search(problem, initial, budget, report)
-    is_small, random = len(problem.stops) <= _FEW_STOPS, np.random.default_rng(0)
-    stages, step, floor, ceiling = _MANY_STAGES if is_small else _STAGES, _FIRST_STEP, 0.0, math.inf
+    is_small, random = len(problem.stops) <= BALANCE_FEW_STOPS, np.random.default_rng(0)
+    stages, step, floor, ceiling = (
+        BALANCE_STAGES_WHEN_FEW if is_small else BALANCE_STAGES,
+        BALANCE_FIRST_STEP,
+        0.0,
+        math.inf,
+    )
     best, least = initial, (math.inf, math.inf) if initial is None else _rank(problem, costing, initial)
     for stage in range(stages):
         share = budget.part(min(1, (1 + (stage == stages - 1)) / (stages + 1 - stage)))
         found = search(between(problem, floor, ceiling), best, share, lambda *_: report(None, math.inf))
-        step *= _LONGER if (rank := _rank(problem, costing, found)) < least else _SHORTER
+        step *= BALANCE_LONGER if (rank := _rank(problem, costing, found)) < least else BALANCE_SHORTER
         if best is None or rank < least:
             best, least = found, rank
             report(*((None, math.inf) if rank[0] else (best, rank[1])))
@@ -42,7 +53,7 @@ def search_balanced(
             floor, ceiling = np.sort(random.uniform(0.3, 1.2, 2) * sizes.max())
             floor = ceiling if stage % 2 else floor
         else:
-            step = min(step, 0.5) if step > 0.004 else _FIRST_STEP / 3
+            step = min(step, 0.5) if step > 0.004 else BALANCE_FIRST_STEP / 3
             ceiling = sizes.max() * (1 - step)
             floor = min(ceiling, sizes.min() + step * sizes.max())
     assert best is not None

@@ -6,6 +6,7 @@ Each stop gets a prize so large that it outweighs all that ranks below it.
 import copy
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,17 @@ from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, unassigned
 from gpuvrp._rules.replanning import fixed_stops
-from gpuvrp._search.annealing.prizes import Ranks
+from gpuvrp._search.parameters import RANK_MARGIN, RANK_SAMPLE
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.variants.searches import Report, Search
 
-# Short routes on which the size of a cost is measured, and the factor by which a stop outweighs them all the same.
-_SAMPLE, _MARGIN = 64, 4
+
+class Ranks(NamedTuple):
+    """The least prize that stands for a rank; a usual cost of a short route; and per place its priority, or NaN."""
+
+    unit: float
+    usual: float
+    priorities: Floats
 
 
 def search_ranked(
@@ -73,7 +79,7 @@ def _priorities(problem: ProblemData) -> Floats:
 def _sizes(problem: ProblemData, costing: Costing) -> tuple[float, float]:
     """More than any two plans differ by in cost, as far as a sample of routes shows; and what one stop alone costs."""
     random, stops, table = np.random.default_rng(0), problem.stops, problem.profiles
-    count = max(_SAMPLE, len(table.usable))
+    count = max(RANK_SAMPLE, len(table.usable))
     lists = [random.choice(stops, min(len(stops), 1 + number % 4), replace=False) for number in range(count)]
     routes, functions, costs = (
         Routes.of(lists, np.resize(table.usable, count)),
@@ -91,5 +97,5 @@ def _sizes(problem: ProblemData, costing: Costing) -> tuple[float, float]:
         )
     prizes = problem.column("prize")[stops]
     return 2.0 ** math.ceil(
-        math.log2(_MARGIN * len(stops) * largest + 2 * prizes[np.isfinite(prizes)].sum() or 1)
+        math.log2(RANK_MARGIN * len(stops) * largest + 2 * prizes[np.isfinite(prizes)].sum() or 1)
     ), float(np.median(costs[::4]))

@@ -8,10 +8,8 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._model.visits import with_reloads
 from gpuvrp._rules.reloads import Reloads, reload_depots
+from gpuvrp._search.parameters import EXTRA_RELOADS, RELOADS_PER_TRIP
 from gpuvrp._search.variants.searches import Report, Search
-
-# Reloads that are provided for each trip that the loads need, and besides. Spare ones slow the search a little.
-_PER_TRIP, _SPARE = 1.5, 8
 
 
 def search_reloading(
@@ -36,7 +34,7 @@ def _enough(problem: ProblemData) -> int:
     rooms = table.columns["capacity"].reshape(len(table), -1)[table.columns["reloads"] > 0].min(axis=0)
     trips = np.max(loads / np.maximum(rooms, 1e-300)) + ("release" in problem.declared) * len(stops) / 20
     permitted = sum(each.reloads * int(count) for each, count in zip(problem.fleet, table.counts) if count)
-    return int(min(_PER_TRIP * trips + _SPARE, permitted + _SPARE, len(stops) + 1))
+    return int(min(RELOADS_PER_TRIP * trips + EXTRA_RELOADS, permitted + EXTRA_RELOADS, len(stops) + 1))
 
 
 def with_spare_reloads(problem: ProblemData, routes: Routes, taken: Integers) -> Routes:

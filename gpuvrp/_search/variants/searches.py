@@ -1,4 +1,4 @@
-"""What a search is to those that wrap it: it may be given a problem in another guise."""
+"""The signature of a search. Each variant wraps one, and hands it a transformed problem."""
 
 from collections.abc import Callable
 

@@ -14,11 +14,8 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Plan, Routes
 from gpuvrp._model.visits import with_visits
+from gpuvrp._search.parameters import MOST_VISITS, SPLIT_FIRST_SHARE, SPLIT_PHASES
 from gpuvrp._search.regions import spatial_order
-
-# Rounds of cutting and searching; the first gets this share of the budget.
-_PHASES, _FIRST_SHARE = 6, 0.4
-_MOST_VISITS = 200_000
 
 Search = Callable[[ProblemData, Routes | None, Budget], Routes]
 
@@ -38,11 +35,11 @@ def search_split(
         amounts = problem.column("demand")[initial.routes.stops] if initial.amounts is None else initial.amounts
         best = min(Plan(problem, initial.routes.used(), amounts), best, key=score)
     best_score, failures = score(best), 0
-    for phase in range(_PHASES):
+    for phase in range(SPLIT_PHASES):
         routes, amounts = _cut(best, near, random)
         pieces, stops = with_visits(problem, routes.stops, amounts)
         _serve_once(pieces)
-        share = budget.part(_FIRST_SHARE if phase == 0 else 1 / (_PHASES - phase))
+        share = budget.part(SPLIT_FIRST_SHARE if phase == 0 else 1 / (SPLIT_PHASES - phase))
         found = search(pieces, routes._replace(stops=stops) if phase or initial else None, share)
         candidate = _merged(problem, found, pieces)
         failures = 0 if (candidate_score := score(candidate)) < best_score else failures + 1
@@ -57,9 +54,9 @@ def _filled(problem: ProblemData) -> Plan:
     """Vehicles filled to the brim one after another, largest first: within capacity whenever any solution is."""
     table, demand = problem.profiles, problem.column("demand")
     capacities, left = table.columns["capacity"], table.counts.copy()
-    if demand.sum() > _MOST_VISITS * capacities[left[table.type] > 0].max():
+    if demand.sum() > MOST_VISITS * capacities[left[table.type] > 0].max():
         raise InputError(
-            f"the demand needs over {_MOST_VISITS:,} full vehicles, which is the limit for split deliveries"
+            f"the demand needs over {MOST_VISITS:,} full vehicles, which is the limit for split deliveries"
         )
     routes, amounts, profiles, room = list[list[int]](), [], [], 0.0
     for stop in spatial_order(problem, problem.stops).tolist():

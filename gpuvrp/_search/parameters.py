@@ -1,0 +1,290 @@
+"""The tuning constants of the search on the host. Those of its kernels are in kernels/search/parameters.py."""
+
+# --- Near lists and sites
+
+# Near stops per stop: reach against memory and set-up time.
+NEAR_COUNT = 48
+# From this many stops on, the search has too few iterations per stop to use long lists.
+LARGE_PROBLEM = 100_000
+# Near stops per stop on such a problem: the same trade.
+NEAR_COUNT_WHEN_LARGE = 24
+# The near stops by which clusters are linked up: fewer passes against a longer sort.
+CLUSTER_LINKS = 6
+# A site of this many stops turns the steps for sites on: better moves between sites against slower iterations.
+LARGE_SITE = 8
+# They are also on when sites hold this share of the stops: the same trade.
+SITE_SHARE = 0.25
+
+# --- The first solution
+
+# The near stops that savings considers: fuller routes against time and memory.
+SAVINGS_NEAR = 40
+# The same for a large problem, and for joining the ends of routes.
+SAVINGS_NEAR_WHEN_LARGE = 12
+# Pairs merged between looks at the clock: less overhead against a late stop.
+MERGES_PER_CALL = 4000
+# Stops inserted between looks at the clock: the same trade.
+INSERTIONS_PER_CALL = 128
+# However short the limit, a start may take this long: a good start against keeping to the limit.
+START_SECONDS = 0.3
+# A penalty that no cost outweighs, whatever its unit. It must stay far below overflow.
+HARD_PENALTY = 1e30
+# The split of a tour gives a stretch up after this many infeasible lengths in a row: optimality against time.
+SPLIT_PATIENCE = 8
+# The seeds that Fisher and Jaikumar's assignment may give a stop to: choice against the size of the model.
+SEEDS_PER_STOP = 12
+# The branches that it explores: a better assignment against time.
+ASSIGNMENT_NODES = 200
+# The most stops that it takes. With more, its matrix of costs is too slow to build.
+MOST_ASSIGNED = 5000
+
+# --- Measuring the scales
+
+# The stops of the region that is measured: a typical sample against set-up time.
+SCALE_REGION = 5000
+# The stops of that region that are tried: less noise against set-up time.
+SCALE_SAMPLE = 2000
+# The near stops after which each is tried: more makes the scale that of worse positions.
+SCALE_NEAR = 10
+# A difference over this many times the median is ignored, as a huge cost that forbids a leg. Lower loses real ones.
+OUTLIER = 50
+# Sites set the scale if differences within them are below this share of those between them: order of sites against
+# order within.
+SLIGHT_SHARE = 0.3
+# The most stops put on one route to see how excess grows: reaching every limit against set-up time.
+MOST_CRAMMED = 600
+
+# --- The descent before the annealing
+
+# The fewest stops for a descent. With fewer, the annealing gains as much before the descent's kernels load.
+DESCENT_STOPS = 20_000
+# Its moves: a deeper local optimum against time and compiling.
+DESCENT_MOVES = ("relocate", "swap-tails")
+# Its near stops: a deeper local optimum against time.
+DESCENT_NEAR = 8
+# Its most rounds. Later ones gain less than annealing does in their time.
+DESCENT_ROUNDS = 16
+# Its largest share of the time, for the same reason.
+DESCENT_SHARE = 0.03
+
+# --- The cooling. Temperatures are in units of the cost's scale
+
+# The first temperature, given ample iterations: escaping the start against time spent on poor solutions.
+HOT = 3.5
+# The last temperature: a finished solution against time spent frozen.
+COLD = 0.05
+# The temperature while routes far over their limits are made feasible: mobility against convergence.
+SEEKING_TEMPERATURE = 0.3
+# A cooling ends colder by this factor where some legs weigh far less than the mean: their order against time.
+COLDER = 0.25
+# With windows, longer routes than this freeze early, so they start hotter in proportion.
+SHORT_ROUTE = 20
+# The largest such factor: escaping the start against time spent on poor solutions.
+HOTTER = 2.5
+# The share of the first temperature from a user's solution: escaping it against keeping it.
+WARM_START_TEMPERATURE = 0.3
+# The longest cooling, in iterations per stop: one deep cooling against several tries.
+COOLING_PER_STOP = 4000
+# With more stops than this, a cooling may be longer by the square of their ratio: the same trade.
+SMALL_PROBLEM = 100
+# With no limit given, the search ends after this many coolings without a new best: optima against waiting.
+PATIENCE = 3
+# The same while nothing is feasible: finding any plan against waiting.
+PATIENCE_WHEN_INFEASIBLE = 10
+# Rounds in a cooling: keeping to the time, and fresh regions, against the cost of loading.
+ROUNDS = 50
+# The same for a job that shares a GPU, which cools by itself: keeping to the time against transfers.
+ROUNDS_ON_SHARED_GPU = 4
+# The fewest iterations per stop in a round: cheap loading against fresh regions.
+LEAST_ROUND_PER_STOP = 10
+# The longest round otherwise: cheap loading against timely callbacks and checkpoints.
+ROUND_SECONDS = 1.0
+# The share of the time that may go on measuring the rate: an accurate schedule against lost time.
+TRIAL_SHARE = 0.005
+
+# --- Penalties
+
+# The first penalty of one stop too many, in units of the cost's scale: early feasibility against freedom.
+FIRST_PENALTY = 10
+# The least, as a multiple of the first: freedom against the time that it takes to rise again.
+LEAST_PENALTY = 0.01
+# The most that ordinary gains call for, and the cap while routes are removed: pressure against freezing.
+HIGH_PENALTY = 30
+# The most: outweighing any prize against overflow.
+MOST_PENALTY = 1e24
+# With the fewest vehicles, a route counts this many times the cost's scale per stop: outweighing cost against rounding.
+ROUTE_WORTH = 100
+
+# --- Prizes early in a cooling
+
+# Prizes are inflated by this much at first. Otherwise a new route, which loses money until it is nearly full, would be
+# closed before it had been optimised. More serves stops that never pay.
+INFLATION = 1.2
+# The fewest stops for that. A smaller problem finds such routes by diversifying.
+LEAST_INFLATED = 100
+# The steps in which inflation falls: a smooth change against reloading the solution.
+INFLATION_STEPS = 8
+# The share of a cooling that has inflation: time for new routes against time with the true prizes.
+INFLATED_SHARE = 0.8
+# Prizes that stand for ranks would make costs irrelevant, so at first a stop is worth this many times the cost's scale:
+# serving stops against short routes.
+MODERATE_PRIZE = 40
+# The stops' worth that each step of priority adds then: priority against the number served.
+PRIZE_PER_PRIORITY = 3
+# The fewest stops for that. A smaller problem is solved with the true prizes alone.
+LEAST_MODERATED = 20
+# The share of a cooling that has moderate prizes: short routes against time to serve the last stops.
+MODERATED_SHARE = 0.88
+
+# --- Fewer routes
+
+# The share of the budget in which routes are removed: fewer vehicles against a lower cost.
+FEWER_ROUTES_SHARE = 0.6
+# The fewest places for absence counters. A smaller problem does better by annealing with soft limits.
+LEAST_FOR_ABSENCES = 60
+# Iterations after which the threads compare: less overhead against work after one has succeeded.
+ABSENCE_SLICE = 250
+# With no limit given, iterations per stop after which a removal is given up: fewer vehicles against waiting.
+ABSENCE_PATIENCE = 100
+
+# --- Chains of reversals on long routes
+
+# The fewest stops of such a route. A shorter one is served as well by ruin and recreate.
+LONG_ROUTE = 200
+# The share of the budget for chains on one tour whose cost is a sum over legs: their speed against other moves.
+TOUR_SHARE = 0.95
+# The same where stops share sites, whose blocks only the annealing moves.
+TOUR_SHARE_WITH_SITES = 0.4
+# The most stops of a path: moves across the whole route against the time of a reversal.
+LONGEST_PATH = 20_000
+# The nodes that a chain may link each node to: stronger chains against speed.
+CHAIN_NEAR = 10
+# How many of those are the nearest stops: short links against links between clusters.
+CHAIN_NEAREST = 5
+# By how many mean legs a kick may be worse at first: escape against progress.
+KICK_TEMPERATURE = 2.5
+# The kicks per stop from which that applies in full. With fewer there is no time to recover.
+AMPLE_KICKS = 50
+# Kicks between looks at the clock: less overhead against a late stop.
+KICKS_PER_CALL = 32
+# Rounds after which the objective judges the routes: timely reports against the cost of loading.
+KICK_ROUNDS = 20
+# The reversals of a kick that can be undone: memory against keeping a bad kick.
+REVERSAL_LOG = 4096
+
+# --- Regions on threads
+
+# The most stops of a region: fewer borders against staying in the cache.
+LARGEST_REGION = 3000
+# The fewest: using more threads against regions that are mostly border.
+SMALLEST_REGION = 200
+# Runs that anneal apart under a time limit. Further threads run copies, of which each round keeps the best: variety
+# against depth.
+INDEPENDENT_RUNS = 4
+# Iterations that measure the CPU after a GPU has failed: an accurate schedule against lost time.
+FALLBACK_TRIAL = 2000
+
+# --- The blocks of a GPU
+
+# The least room of a block's subproblem, in stops: reach against the time to copy it.
+BLOCK_LEAST_STOPS = 200
+# It also has room for this many routes of the mean size: the same trade.
+BLOCK_MEAN_ROUTES = 8
+# And for this many of the greatest size, so that the longest routes can exchange stops.
+BLOCK_LONGEST_ROUTES = 3
+# Iterations in a step where many blocks compete for each route: cheap copying against conflicts.
+FEWEST_STEP_ITERATIONS = 6
+# The same where no blocks compete: cheap copying and launching against short launches.
+MOST_STEP_ITERATIONS = 64
+# Copying this many stops takes about as long as one iteration. A step has at least as long to anneal.
+STOPS_PER_ITERATION = 50
+# The near stops of a block's centre at which a ruin may start, per iteration: coverage against conflicts.
+BLOCK_FOCUS = 4
+# Iterations of one thread between adaptations of the penalties: following closely against overshooting.
+GPU_ADAPT_EVERY = 128
+# The most adaptations that one step may stand for: the same trade.
+MOST_ADAPTATIONS = 8
+# Competing blocks are worth their number to this power. More plans for a hotter start than they can cool.
+COMPETING_RETURNS = 0.8
+# Claims favour gains, which acts as a lower temperature. Up to this factor makes up for it: escape against progress.
+GPU_WARMER = 1.7
+# The race between a GPU and the CPU under `auto`: a sure answer against the first user's wait.
+RACE_SECONDS = 1.0
+# What each stop adds to it, so that a large problem gets past its loading.
+RACE_SECONDS_PER_STOP = 1e-5
+
+# --- The population
+
+# The fewest iterations per stop for a population. With fewer, one cooling does better.
+POPULATION_LEAST_PER_STOP = 4000
+# The same per pair of stops, since a large problem needs a longer cooling.
+POPULATION_LEAST_PER_PAIR = 16
+# The fewest routes. With fewer, a crossover disturbs them all.
+POPULATION_LEAST_ROUTES = 4
+# The fewest stops, for the same reason.
+POPULATION_LEAST_STOPS = 50
+# The share of the budget in which the members are annealed apart: good parents against more crossovers.
+POPULATION_INITIAL_SHARE = 0.4
+# The rounds of that: keeping to the time against the cost of loading.
+POPULATION_ROUNDS = 12
+# The fewest members: variety against the quality of each.
+SMALLEST_POPULATION = 4
+# The most members: the same trade.
+LARGEST_POPULATION = 24
+# Iterations per stop after a crossover: a well repaired child against more children.
+CHILD_PER_STOP = 20
+# The first temperature of those: a thorough repair against losing what was received.
+CHILD_HOT = 0.6
+# Their last temperature: a finished child against time spent frozen.
+CHILD_COLD = 0.05
+# The most routes that a donor gives: larger changes against slower repairs.
+MOST_GIVEN = 12
+# The near stops whose routes may take in a stop that has lost its own: room against slower repairs.
+CROSSOVER_NEAR = 3
+# The spare reloads of a child: new trips against slower repairs.
+CHILD_RELOADS = 6
+
+# --- Balance
+
+# The target ranges that are tried: a closer range against the set-up of each search.
+BALANCE_STAGES = 16
+# Up to this many stops, ranges are drawn at random, since the few balanced plans may lie far apart.
+BALANCE_FEW_STOPS = 30
+# The ranges that are tried then: finding the optimum against the set-up of each search.
+BALANCE_STAGES_WHEN_FEW = 40
+# The first narrowing, as a share of the longest route: quick progress against overshooting.
+BALANCE_FIRST_STEP = 0.3
+# The factor on the step after a gain: the same trade.
+BALANCE_LONGER = 1.2
+# The factor after a failure: fine steps against stalling.
+BALANCE_SHORTER = 0.6
+
+# --- Unserved stops, reloads and split deliveries
+
+# The short routes on which the size of a cost is measured: a safe bound against set-up time.
+RANK_SAMPLE = 64
+# The factor by which a stop outweighs that cost: a safe ranking against rounding.
+RANK_MARGIN = 4
+# With the fewest vehicles too, the share of the budget that settles who is served: more stops against fewer vehicles.
+RANKING_SHARE = 0.4
+# The reloads provided for each trip that the loads need: freedom against slower iterations.
+RELOADS_PER_TRIP = 1.5
+# The reloads provided besides: the same trade.
+EXTRA_RELOADS = 8
+# The times that deliveries are cut anew: finer amounts against a longer search of each cut.
+SPLIT_PHASES = 6
+# The share of the budget for the first: good routes against finer amounts.
+SPLIT_FIRST_SHARE = 0.4
+# The most full vehicles that the demand may need. More would exhaust the memory.
+MOST_VISITS = 200_000
+
+# --- The search before a proof
+
+# Iterations per pair of stops: a tight first bound against time for the proof.
+BEFORE_PROOF = 60
+# The fewest iterations, so that a small problem starts from its optimum.
+LEAST_BEFORE_PROOF = 2000
+# The most, past which the bound seldom improves.
+MOST_BEFORE_PROOF = 400_000
+# The largest share of the time: the same trade.
+SHARE_BEFORE_PROOF = 0.3

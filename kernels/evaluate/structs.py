@@ -1,0 +1,115 @@
+"""The structs of the evaluator: a solution in slots, and what each step on it needs."""
+
+from gpuvrp._translator.language import Array, Byte, Changing, Fixed, Float32, Long, Part, Real, Record
+from kernels.common.structs import Common
+from kernels.tracker.structs import Tracking
+
+# The longest string of stops that or-opt and cross carry.
+LONGEST = 3
+# Slots before the first route and after the last, so that a sweep can read four vectors past a route without a branch.
+# It is a whole number of cache lines, so that rows start on one.
+PAD = -(-(32 + LONGEST + 1) // 16) * 16
+# The entries of `Tables.role`.
+DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
+# The moves that are not declared by segments.
+INSERT, EXTRACT, SWAP_STAR = range(3)
+# A warp scans a route that has at least this many stops.
+LEAST_SCANNED = 48
+# The fewest legs that one lane takes of such a route.
+LEAST_CHUNK = 8
+# The most segments of a new route.
+MAX_SEGMENTS = 5
+# The points from which a segment's ends are counted. Add 1 for the same point on the side of b.
+AT_SLOT, AT_FIRST_STOP, AT_LAST_STOP = 0, 2, 4
+
+
+class Segment(Record):
+    """A stretch of an old route that is part of a new one."""
+
+    first_base: int
+    first_offset: int
+    last_base: int
+    last_offset: int
+    direction: int  # 1, -1 if it is reversed, or 0 if the entry is not used
+
+
+class MoveList(Part):
+    """The moves that a sweep lists, in any order."""
+
+    count: Changing[int]  # it counts on past the room
+    room: Fixed[int]
+    delta: Array[Real]
+    key: Array[Long]
+
+
+class SlotBests(Part):
+    """Per slot, the best move from there; and the best of those."""
+
+    delta: Array[Real]
+    key: Array[Long]
+    move: Array[int]
+    least_delta: Changing[float]
+    least_key: Changing[Long]
+
+
+class Staging(Part):
+    """What a sweep of the CPU computes once per slot, as [variant, field, slot]."""
+
+    wide: Array[Real]
+    narrow: Array[Float32]  # for a sweep in float32
+
+
+class Descent(Part):
+    plans: Array[Segment]  # [move, variant, case, side, segment]
+    most_variants: Fixed[int]
+    variant_counts: Array[int]  # per move
+    least_gain: Fixed[float]
+    awake: Array[int]  # per stop: sweep it
+    changed: Array[int]  # per stop: its route changed
+    claimed_gain: Array[Long]  # per route, then per vehicle type
+    claim: Array[int]
+    new_start: Array[int]
+    new_route_count: Changing[int]
+    applied: Changing[int]  # routes rewritten in the last round
+    vehicle_freed: Changing[int]  # whether it emptied a route of a type that had run out
+
+
+class Tables(Common):
+    """A solution in slots, for sweeps. After its routes comes one empty route per profile."""
+
+    penalties: Array[Real]  # per limit, the cost of a unit of excess
+    # Per profile.
+    profile_start: Array[int]
+    profile_end: Array[int]
+    fleet: Array[int]  # vehicles, per type
+    changes: Array[int]  # [profile, profile]
+    layer_count: Fixed[int]  # profiles are in one layer if the objective drives their legs alike
+    layer_profile: Array[int]
+    profile_layer: Array[int]
+    # Per route.
+    longest: Fixed[int]  # the most legs that a route may come to have
+    route_start: Array[int]
+    route_size: Array[int]
+    route_profile: Array[int]
+    route_values: Array[Real]
+    # Per slot.
+    stride: Fixed[int]  # room for slots
+    stop_at: Array[int]
+    route_at: Array[int]
+    slot_table: Array[Real]  # [field, slot]: the columns of the stop and its vehicle, the prefix and the suffix
+    sparse_table: Array[Real]  # [level, field, slot]: a disjoint sparse table, for the summary of any run
+    layer_suffixes: Array[Real]  # [layer, field, slot]: from a slot to the last stop, as that layer drives it
+    chunks: Array[Real]  # [slot over LEAST_CHUNK, field]: summaries of the stretches in which a warp scans a route
+    # Per place.
+    place_count: Fixed[int]
+    slot_of: Array[int]  # -1 for a stop on no route
+    role: Array[Byte]
+    mate: Array[int]  # the other half of its pair, its twin, or itself
+    prize: Array[Real]  # 0 for a stop that is required
+    near_step: Fixed[int]  # from one stop's list in `near` to the next. With 0, they share one list of all stops
+
+    listed: MoveList
+    best: SlotBests
+    staged: Staging
+    descent: Descent
+    tracking: Tracking

@@ -1,6 +1,5 @@
 """The search of a GPU. The CPU runs the same text at speed, and the emulator shows that a GPU makes the same moves."""
 
-import contextlib
 import math
 import time
 
@@ -31,7 +30,7 @@ from tests.test_cuda import replacing
 from tests.test_search import assert_sound, plain_problem
 
 
-def team(problem, blocks, objective=None, on_gpu=False, seed=0):
+def blocks_on(problem, blocks, objective=None, on_gpu=False, seed=0):
     clock = CompileClock()
     budget = Budget(math.inf, None, time.perf_counter(), clock)
     search = SearchContext(data_of(problem), Settings(costing_of(objective)), budget)
@@ -47,7 +46,7 @@ def team(problem, blocks, objective=None, on_gpu=False, seed=0):
 
 def course(problem, objective, on_gpu, iterations=60):
     """What each of some rounds ends with, which depends on every move before."""
-    state, rounds, budget = team(problem, 3, objective, on_gpu)
+    state, rounds, budget = blocks_on(problem, 3, objective, on_gpu)
     ends = []
     for temperature in (2, 1, 0.1):
         rounds.run(budget, iterations, temperature, temperature / 2)
@@ -92,29 +91,31 @@ def test_the_cpu_and_the_gpu_make_the_same_moves(kind):
         assert cupy.reals == {"double" if "float64" in kind else "float"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "fault",
-    [
-        {"racing": True},
-        pytest.param({"edit": replacing("code::temperature(search) * double(drawn)", "0.0")}, marks=pytest.mark.slow),
-        pytest.param(
-            {"edit": replacing("code::adapt_penalty(", "if (false) code::adapt_price(")}, marks=pytest.mark.slow
-        ),
-    ],
-    ids=["atomics that are not", "no threshold", "no adaptation of prices"],
+    ("old", "new"),
+    [("code::temperature(search) * double(drawn)", "0.0"), ("code::adapt_penalty(", "if (false) code::adapt_penalty(")],
+    ids=["no threshold", "no adaptation of penalties"],
 )
-def test_that_comparison_notices(fault):
+def test_that_comparison_notices(old, new):
     problem, _ = KINDS["capacity"]()
-    with emulated_device(blocks=3, **fault), contextlib.suppress(Fault):
+    with emulated_device(blocks=3, edit=replacing(old, new)):
         assert course(problem, None, True, 400) != course(problem, None, False, 400)
 
 
+def test_atomics_that_are_not_atomic_corrupt_the_search():
+    """Lanes then overwrite each other's entries of the undo log, and a link that is not restored leaves its array."""
+    problem, _ = KINDS["capacity"]()
+    with emulated_device(blocks=3, racing=True), pytest.raises(Fault, match="Sanitizer"):
+        course(problem, None, True, 400)
+
+
 @pytest.mark.parametrize("kind", [*KINDS, "streets", "overbooked"])
-def test_many_blocks_keep_the_books_straight(kind):
+def test_many_blocks_keep_the_cost_true(kind):
     problem, objective = (
         KINDS[kind]() if kind in KINDS else ({"streets": streets, "overbooked": overbooked}[kind](), None)
     )
-    state, rounds, budget = team(problem, 24, objective)
+    state, rounds, budget = blocks_on(problem, 24, objective)
     rounds.run(budget, 0, 1, 1)
     first, budget.iterations = state.best_cost, 1500
     Annealing(state, rounds).anneal(budget)
@@ -124,13 +125,13 @@ def test_many_blocks_keep_the_books_straight(kind):
     assert verdict.cost <= 1.02 * gpuvrp.solve(problem, objective, iterations=3000, threads=1).cost
 
 
-@pytest.mark.parametrize("is_team", [False, True])
-def test_heat_goes_uphill_and_an_idle_price_falls(is_team):
+@pytest.mark.parametrize("on_blocks", [False, True])
+def test_heat_goes_uphill_and_an_unused_penalty_falls(on_blocks):
     problem = plain_problem(100)
-    state, rounds, budget = team(problem, 4)
-    rounds = rounds if is_team else RegionRounds(state, rounds._cpu, rounds.current, timed=False)
+    state, rounds, budget = blocks_on(problem, 4)
+    rounds = rounds if on_blocks else RegionRounds(state, rounds._cpu, rounds.current, timed=False)
     rounds.run(budget, 3000, 0.1, 0.01)
-    penalties = rounds._runner._structs._batches[0].read(0, Limits.penalties) if is_team else rounds.penalties
+    penalties = rounds._runner._structs._batches[0].read(0, Limits.penalties) if on_blocks else rounds.penalties
     assert penalties < 0.97 * state.first_penalties
     rounds.run(budget, 500, 20, 20)
     assert gpuvrp.check(solution_of(problem, rounds.current)).cost > 1.1 * state.best_cost
@@ -139,7 +140,7 @@ def test_heat_goes_uphill_and_an_idle_price_falls(is_team):
 def test_blocks_that_cooperate_get_further_than_one():
     costs = []
     for blocks in (1, 48):
-        state, rounds, budget = team(plain_problem(300), blocks)
+        state, rounds, budget = blocks_on(plain_problem(300), blocks)
         rounds.run(budget, 600, 0.3, 0.03)
         costs.append((state.best_cost, rounds.commits / (600 / rounds._iterations)))
     assert costs[1][0] < 0.995 * costs[0][0] and costs[1][1] > 3
@@ -158,7 +159,7 @@ def test_solve_gives_the_same_routes_with_and_without_shared_memory(gpu, monkeyp
 
 def test_a_round_makes_three_transfers_at_most():
     with emulated_device(blocks=16) as cupy:
-        _, rounds, budget = team(plain_problem(600), 16, on_gpu=True)
+        _, rounds, budget = blocks_on(plain_problem(600), 16, on_gpu=True)
         rounds.run(budget, 0, 1, 1)
         before = cupy.transfers
         rounds.run(budget, 300, 1, 0.1)
@@ -168,6 +169,6 @@ def test_a_round_makes_three_transfers_at_most():
 def test_the_team_is_as_large_as_the_free_memory_allows():
     problem = gpuvrp.Problem(np.random.default_rng(0).integers(0, 999, (3000, 2)), vehicles=1, rounding="nearest")
     with emulated_device(processors=100, blocks=8, memory=2**25) as cupy:
-        _, rounds, budget = team(problem, 800, on_gpu=True)
+        _, rounds, budget = blocks_on(problem, 800, on_gpu=True)
         rounds.run(budget, 1, 1, 1)
         assert 2 < dict(cupy.launches)["anneal"] < 50

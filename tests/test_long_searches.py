@@ -78,7 +78,7 @@ def test_a_start_with_broken_pairs_is_mended(routes):
 
 
 @pytest.mark.parametrize("rules", [{}, {"groups": [[stop, stop + 1, stop + 2] for stop in range(1, 28, 3)]}], ids=len)
-def test_breeding_keeps_solutions_whole_and_repeats_itself(rules):
+def test_a_population_keeps_solutions_whole_and_repeats_itself(rules):
     random = np.random.default_rng(0)
     problem = gpuvrp.Problem(
         random.integers(0, 999, (61, 2)), demand=[0, *random.integers(1, 9, 60)], capacity=22, **rules

@@ -21,9 +21,13 @@ class _Callee:
         self._function, self._signature, self._inlined = function, signature, inlined
 
     @cached_property
-    def _numba_type_(self) -> Numba:
+    def _compiled(self) -> Numba:
         options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": self._inlined}
-        return numba.typeof(numba.njit(self._signature, **options)(self._function))
+        return numba.njit(self._signature, **options)(self._function)
+
+    @property
+    def _numba_type_(self) -> Numba:
+        return numba.typeof(self._compiled)
 
 
 def kernel(signature: Numba, inlined: bool = False) -> Callable[[Callable[..., object]], _Callee]:

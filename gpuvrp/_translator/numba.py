@@ -22,6 +22,7 @@ import numpy as np
 from numba.types import {_TYPES}
 
 from cpu_fallback.numba.loader import kernel
+from cpu_fallback.numba.operations import {_OPERATIONS}
 '''
 _TAKEN = {*_TYPES.split(", "), *_OPERATIONS.split(", "), "math", "np", "kernel", "range", "abs", "ENTRIES"}
 _SIGNED = (Scalar.INT8, Scalar.INT32, Scalar.INT64)

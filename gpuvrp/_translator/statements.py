@@ -149,7 +149,9 @@ class StatementReader(ExpressionReader):
         for target in targets:
             if not isinstance(target, ast.Tuple):
                 statements += self._assign(target, value)
-            elif len(value.operands if value.operation == "tuple" else getattr(value.type, "items", ())) != len(target.elts):
+            elif len(value.operands if value.operation == "tuple" else getattr(value.type, "items", ())) != len(
+                target.elts
+            ):
                 raise Untranslatable("the two sides differ in length")
             for number, part in enumerate(getattr(target, "elts", [])):
                 statements += self._assign(part, self.item(value, number))

@@ -23,4 +23,4 @@ nav:
   - Tutorials: [spreadsheet.md, first-objective.md]
   - Guides: [getting-started.md, recipes.md, objectives.md, evaluator.md, exact.md, batches.md, gpu.md]
   - Reference: [tables.md, formats.md, api.md]
-  - Background: [choosing.md, benchmarks.md, architecture.md]
+  - Background: [choosing.md, benchmarks.md, architecture.md, references.md]

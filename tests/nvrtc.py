@@ -37,7 +37,7 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
     texts["tracking"] = source("edits.cu", slots.module(), real)
     for move in moves:
-        for file in ("sweep", "rows", "renewal")[move not in MOVES :]:
+        for file in ("sweep", "rows", "best_moves")[move not in MOVES :]:
             texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real)
     return texts
 

@@ -1,4 +1,4 @@
-"""Seeded random programs in the kernel language, whose whole numbers fit 32 bits and which Python runs without error."""
+"""Seeded random programs in the kernel language, whose whole numbers fit 32 bits and which raise no error."""
 
 import random
 

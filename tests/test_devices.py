@@ -29,7 +29,7 @@ def eager(monkeypatch, tmp_path):
     return monkeypatch
 
 
-def test_auto_races_once_and_then_leaves_a_slow_card_alone(eager):
+def test_auto_races_once_and_then_leaves_a_slow_gpu_alone(eager):
     with emulated_device() as cupy:
         assert gpuvrp.solve(plain_problem(300), iterations=50).backend == "cpu"
         assert gpuvrp.Evaluator(plain_problem(60), backend="auto").backend == "cpu"
@@ -43,7 +43,7 @@ def test_auto_races_once_and_then_leaves_a_slow_card_alone(eager):
     assert not list(cache.directory().glob("auto-*"))
 
 
-def test_auto_takes_a_card_that_wins(eager):
+def test_auto_takes_a_gpu_that_wins(eager):
     verdicts = [True, True]
     eager.setattr(race, "gpu_wins", lambda *_: verdicts.pop())
     with emulated_device():
@@ -52,7 +52,7 @@ def test_auto_takes_a_card_that_wins(eager):
 
 
 @pytest.mark.parametrize("step", ["allocate", "compile", "anneal"])
-def test_under_auto_a_busy_card_costs_one_line(eager, step):
+def test_under_auto_a_busy_gpu_costs_one_line(eager, step):
     with emulated_device(fails=lambda what: what == step):
         with pytest.warns(RuntimeWarning, match="the CPU is used, because .* busy") as warned:
             result = gpuvrp.solve(plain_problem(30), iterations=50)
@@ -61,7 +61,7 @@ def test_under_auto_a_busy_card_costs_one_line(eager, step):
             gpuvrp.solve(plain_problem(30), iterations=50, backend="cuda")
 
 
-def test_an_old_driver_is_named_and_no_card_is_not(eager, recwarn):
+def test_an_old_driver_is_named_and_no_gpu_is_not(eager, recwarn):
     def count():
         raise CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
 
@@ -73,7 +73,7 @@ def test_an_old_driver_is_named_and_no_card_is_not(eager, recwarn):
         assert "InsufficientDriver" in str(recwarn.pop().message)
 
 
-def test_a_card_below_sm_75_is_told_to_use_cuda_12():
+def test_a_gpu_below_sm_75_is_told_to_use_cuda_12():
     with emulated_device(fails=lambda what: what == "compile") as cupy:
         cupy.properties["minor"] = 0
         with pytest.raises(gpuvrp.BackendError, match=r"sm_70.*cuda12") as raised:
@@ -81,7 +81,7 @@ def test_a_card_below_sm_75_is_told_to_use_cuda_12():
         assert "cuda13" not in str(raised.value)
 
 
-def test_a_card_that_fails_in_mid_search_hands_over_to_the_cpu():
+def test_a_gpu_that_fails_in_mid_search_hands_over_to_the_cpu():
     seen = []
     with emulated_device(fails=lambda what: len(seen) > 1), pytest.warns(RuntimeWarning, match="the GPU failed"):
         result = gpuvrp.solve(plain_problem(60), iterations=4000, backend="cuda", callback=seen.append)
@@ -89,7 +89,7 @@ def test_a_card_that_fails_in_mid_search_hands_over_to_the_cpu():
     assert result.cost <= seen[1].cost < seen[0].cost
 
 
-def test_an_evaluator_under_auto_outlives_its_card(eager):
+def test_an_evaluator_under_auto_outlives_its_gpu(eager):
     eager.setattr("gpuvrp._api.scoring.Scoring._gpu_wins", lambda *_: True)
     with emulated_device() as cupy:
         evaluator = gpuvrp.Evaluator(problem := plain_problem(20), backend="auto")
@@ -107,7 +107,7 @@ def test_the_check_covers_the_search():
         assert gpuvrp.solve(plain_problem(9), iterations=9, backend="cuda").backend == "cpu"
 
 
-def test_a_chosen_card_serves_any_thread():
+def test_a_chosen_gpu_serves_any_thread():
     with emulated_device(gpus=2) as cupy:
         problem, costs = plain_problem(20), []
         evaluator, start = gpuvrp.Evaluator(problem, backend="cuda:1"), gpuvrp.savings(problem)
@@ -121,13 +121,13 @@ def test_a_chosen_card_serves_any_thread():
         gpuvrp.solve(problem, backend="cpu:1")
 
 
-def test_hidden_cards_are_not_looked_for(eager):
+def test_hidden_gpus_are_not_looked_for(eager):
     eager.setenv("CUDA_VISIBLE_DEVICES", "")
     with emulated_device() as cupy:
         assert gpuvrp.solve(plain_problem(30), iterations=50).backend == "cpu" and not cupy.launches
 
 
-def test_jobs_share_launches_on_every_card():
+def test_jobs_share_launches_on_every_gpu():
     with emulated_device(blocks=1, gpus=2) as cupy:
         results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(6)], iterations=3000, backend="cuda")
         assert [(result.status, result.backend) for result in results] == [("feasible", "cuda")] * 6
@@ -142,7 +142,7 @@ def test_the_jobs_of_the_command_start_in_other_processes(tmp_path):
     assert (tmp_path / "summary.csv").read_text().count(",cuda") == 4
 
 
-def test_the_benchmark_for_owners_of_a_card_runs(gpu, tmp_path):
+def test_the_benchmark_for_owners_of_a_gpu_runs(gpu, tmp_path):
     assert benchmark.main(["--tiny", "--out", str(tmp_path / "report.md")]) == 0
     report = (tmp_path / "report.md").read_text()
     assert "against the CPU: passed" in report and "| cuda | cuda |" in report and "2 jobs" in report

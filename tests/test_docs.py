@@ -10,7 +10,9 @@ from gpuvrp._cli.main import run
 from tests.conftest import ROOT
 
 PAGES = [
-    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```" in page.read_text(encoding="utf-8")
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if re.search("```(python|sh)", page.read_text(encoding="utf-8"))
 ]
 
 

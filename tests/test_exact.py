@@ -12,6 +12,7 @@ import pytest
 
 import gpuvrp
 from gpuvrp import VehicleType, _rules
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._compiler.costing import BUILT_IN
@@ -98,7 +99,10 @@ def test_penalised_pseudo_routes_bound_the_optimum_and_memory_is_capped():
         data = instance(seed, "tsptw")
         optimum, problem = Model(data).optimum(), gpuvrp.Problem(**data)
         network = methods.whole_network(data_of(problem))
-        search, optimum = tour._Tour(network, proof := Proof(unlimited(), memory=0)), optimum / network.unit
+        search, optimum = (
+            tour._Tour(network, proof := Proof(unlimited(), KernelLoader("cpu", CompileClock()), memory=0)),
+            optimum / network.unit,
+        )
         assert search.relax() == math.inf or search.ascend(100) <= optimum + 1e-9, seed
         assert search.search(0, left_only=False) <= optimum + 1e-9 <= proof.upper + 2e-9, seed
 
@@ -153,7 +157,7 @@ def test_every_family_of_cuts_is_valid_and_finds_something(monkeypatch):
             patch.setattr(cuts.Separator, "broken", checking)
             branch_and_cut.solve(
                 methods.whole_network(data_of(problem)),
-                proof := Proof(unlimited(), result.cost + 9),
+                proof := Proof(unlimited(), KernelLoader("cpu", CompileClock()), result.cost + 9),
                 20,
                 tuple(cuts.FAMILIES),
                 root_only=True,

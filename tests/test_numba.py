@@ -1,4 +1,4 @@
-"""numba compiles the same kernels apart from our own printer, with every index checked, and must give the same answers."""
+"""numba compiles the same kernels with every index checked, and must give the answers of our own printer."""
 
 import ast
 import math
@@ -32,7 +32,7 @@ from tests.test_search import plain_problem
 def solved(problem, backend, objective=None, threads=1, **options):
     result = gpuvrp.solve(problem, objective, backend=backend, threads=threads, **{"iterations": 3000} | options)
     assert result.backend == backend and result.cost is not None
-    return result.solution, result.cost, result.bound
+    return (result.solution.routes, result.solution.vehicle_types), result.cost, result.bound
 
 
 def plain_searches(backend):
@@ -96,7 +96,7 @@ def a_tracker(backend):
         tracker.apply(move := tracker.top(names, 2, near, frozen)[0])
         frozen[move.stops[0]], tracker.penalties["windows"] = step >= 17 and step % 3 == 0, 1 + step // 9
         costs.append(tracker.cost)
-    return costs, tracker.solution
+    return costs, tracker.solution.routes
 
 
 def proofs(backend):

@@ -29,13 +29,13 @@ def _may_win(tables: Tables, a: int, row: Array[Delta], notes: Array[int], bound
     """`row` has room for two rows. `notes` has the last slot a that each stretch was for, and then room for lists."""
     route, first, count = tables.route_at[a], tables.stop_at[a] * tables.near_count, 0
     start, end, stride = tables.route_start[route], tables.route_start[route + 1], tables.stride
-    stretches, cells, low, high = stride, 2 * stride, a, a
+    stretches, entries, low, high = stride, 2 * stride, a, a
     for rank in range(tables.near_count):
         there = max(tables.slot_of[tables.near[first + rank]], PAD)
         is_own, stretch = (start <= there) & (there < end), (there - 1) // _PITCH
         low, high = min(low, select(is_own, there, a)), max(high, select(is_own, there, a))
         stretch = select(is_own, 0, stretch)
-        notes[stretches + count], notes[cells + rank] = stretch * _PITCH, there + select(is_own, stride, 0)
+        notes[stretches + count], notes[entries + rank] = stretch * _PITCH, there + select(is_own, stride, 0)
         count += int((notes[stretch] != a) & (not is_own))
         notes[stretch] = a
     found = high - low > _SPREAD
@@ -44,7 +44,7 @@ def _may_win(tables: Tables, a: int, row: Array[Delta], notes: Array[int], bound
             slot = notes[entry]
             fill(tables, a, variant, 0, slot, slot + _STRETCH, 0, row, code.between_first, code.between_row, _VECTORS)
         fill_own_route(tables, a, variant, max(low - 1, start), high + 1, -stride, row)
-        for entry in range(cells, cells + tables.near_count):
+        for entry in range(entries, entries + tables.near_count):
             found |= (row[notes[entry] - 1] < bound) | (row[notes[entry]] < bound)
         for profile in range(tables.profile_count):
             found |= code.between(tables, a, tables.route_start[tables.route_count + profile], variant) < bound

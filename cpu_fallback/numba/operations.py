@@ -1,4 +1,4 @@
-"""What printed kernels need and numba lacks: structs that the host has laid out, and a few operations of the language."""
+"""What printed kernels need and numba lacks: structs laid out by the host, and a few operations of the language."""
 
 from collections.abc import Callable, Sequence
 

@@ -32,7 +32,7 @@ def check(solution: Solution, objective: RouteFunction | None = None, *, allow_u
 
 
 def polish(solution: Solution, *, time_limit: float = 10) -> Solution:
-    """A solution that is no more expensive by the built-in cost: its short routes and small groups of routes are optimal.
+    """A solution that costs no more by the built-in cost. Its short routes and small groups of routes are optimal.
 
     Args:
         solution: A feasible solution.

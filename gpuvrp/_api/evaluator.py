@@ -42,7 +42,7 @@ class Evaluator:
         objective: The cost of one route. Default: the costs of the fleet.
         backend: cpu, numba, cuda, jax, auto, or one GPU, as cuda:1.
         threads: How many share the work on the CPU.
-        penalty: The price of a unit of excess over a limit.
+        penalty: The cost of a unit of excess over a limit.
 
     Raises:
         ObjectiveError: The objective cannot be compiled.

@@ -65,9 +65,9 @@ class Tracker:
 
     @property
     def penalties(self) -> MutableMapping[str, float]:
-        """The price of a unit of excess, per limit. A change makes the next call score all moves again.
+        """The cost of a unit of excess, per limit. A change makes the next call score all moves again.
 
-        A batch takes one price for all, or a list.
+        A batch takes one penalty for all, or a list.
         """
         return self._by_limit
 

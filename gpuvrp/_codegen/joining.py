@@ -37,7 +37,7 @@ class Piece:
 class Layout(Builder, ABC):
     """A way to store routes. A place is a slot or node of it, and a vehicle is whatever locates a route's columns."""
 
-    # The prices of the limits.
+    # The penalties of the limits.
     penalties: Field
 
     def __init__(self, program: Program) -> None:
@@ -126,8 +126,8 @@ class Layout(Builder, ABC):
         return self.graph.select(over > self.bind([self.program.tolerances[limit]])[0], over * penalty, 0)
 
     def penalty(self, overs: dict[int, Value]) -> Value:
-        priced = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]
-        return sum(priced, self.graph.literal(0))
+        penalised = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]
+        return sum(penalised, self.graph.literal(0))
 
     def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None) -> Value:
         """The route's cost with its excesses penalised."""

@@ -176,7 +176,7 @@ class Links(Layout):
         return self.argument(self.fields[key].name.lower(), Type.REAL)
 
     def _forward(self) -> Routine:
-        """Tabled, it starts from the prefix at `node`. Otherwise it adds to the totals."""
+        """With prefix tables, it starts from the prefix at `node`. Otherwise it adds to the totals."""
         place = self.argument("place")
         more, following, distance = self.onward(place, self.start + 1, 1)
         loop_stores = []
@@ -246,7 +246,7 @@ class Links(Layout):
         return Routine("close_route", "Set a route's scores and excesses.", [self.route], stores=stores)
 
     def tail(self, node: Value, route: Value | None = None) -> Piece:
-        """From a node of a prefix-table  route to its end."""
+        """From a node of a route with prefix tables to its end."""
         route, width = route or self.route, len(self.route_fields)
         totals = {
             key: self.load(Search.route_table, route * width + self.route_fields["sum", key]) for key in self.sums
@@ -311,7 +311,7 @@ class Links(Layout):
             if owner_of(name, self.program.rules) and not unknown & set(self.graph.variables([over], "final"))
         }
         so_far = self.penalty(certain)
-        doc = "Extend a prefix by a leg into the spare node. Gives the price of the excesses that are certain by then."
+        doc = "Extend a prefix by a leg into the spare node. Gives the penalties that are certain by then."
         parameters = [self.route, source, origin, self.node, distance, spare]
         carry = Routine("carry_prefix", doc, parameters, [so_far], stores, precision=Precision.PENALISED)
         head = Piece(
@@ -327,12 +327,16 @@ class Links(Layout):
             for is_shifted in (False, True)
         )
         doc = "What a pickup and its delivery add, given the prefix up to the node before the delivery."
-        parameters, priced = [self.route, spare, before, self.node, after], Precision.PENALISED
+        parameters, penalised = [self.route, spare, before, self.node, after], Precision.PENALISED
         return [
             carry,
-            Routine("delivery_delta", doc, parameters, [delta], precision=priced),
+            Routine("delivery_delta", doc, parameters, [delta], precision=penalised),
             Routine(
-                "delivery_estimate", "The same, without replaying the rest.", parameters, [estimate], precision=priced
+                "delivery_estimate",
+                "The same, without replaying the rest.",
+                parameters,
+                [estimate],
+                precision=penalised,
             ),
         ]
 

@@ -111,10 +111,10 @@ def largest_in_float32(builder: Builder, legs: int, penalties: Floats | None) ->
                 finals[number] = Size(bound)
                 del pending[number]
         cost, *overs = (size(result).fixed for result in program.results)
-        prices = (
+        factors = (
             [0.0] * len(overs) if penalties is None else [_largest(np.array([penalty])).fixed for penalty in penalties]
         )
-        largest = cost + float(np.dot(prices, overs))
+        largest = cost + float(np.dot(factors, overs))
         return largest if max(problem.size, 2 * largest) < _EXACT_IN_FLOAT32 else None
     except _TooWide:
         return None

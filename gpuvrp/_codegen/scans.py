@@ -27,7 +27,7 @@ def scanning_module(slots: Slots) -> Module:
             ahead[key] = slots.field(key, source) + held[key]
     behind: dict[Hashable, Value] = {("suffix", key): algebra.entry(suffix, key) for key in algebra.suffix.varying}
     rest = algebra.compose(run, slots.layer_suffix(source, layer))
-    rests = [
+    suffixes = [
         Store(Tables.layer_suffixes, slots.layer_suffix_at(key, slot, layer), algebra.entry(rest, key))
         for key in algebra.run.varying
     ]
@@ -37,6 +37,8 @@ def scanning_module(slots: Slots) -> Module:
         Routine("extend_chunk", "Take the leg into a slot into a chunk.", [*place, vehicle], stores=summed),
         Routine("jump_prefix", "Carry the prefixes across a chunk.", place, stores=slots.store(slot, ahead)),
         Routine("jump_suffix", "Carry the suffixes back across a chunk.", place, stores=slots.store(slot, behind)),
-        Routine("jump_layer_suffix", "Carry a layer of rests back across a chunk.", [*place, layer], stores=rests),
+        Routine(
+            "jump_layer_suffix", "Carry a layer of suffixes back across a chunk.", [*place, layer], stores=suffixes
+        ),
     ]
     return module

@@ -59,7 +59,7 @@ class Slots(Layout):
 
     @cached_property
     def layers(self) -> tuple[Integers, Integers]:
-        """A profile of each layer of `rests`, and the layer of each profile. Those of a layer drive legs alike."""
+        """A profile of each layer of suffixes, and the layer of each profile. Those of a layer drive legs alike."""
         read = self.vehicle_table(self.layered_names)
         rows = np.column_stack([np.zeros(len(read)), read])
         _, layer_profile, profile_layer = np.unique(rows, axis=0, return_index=True, return_inverse=True)

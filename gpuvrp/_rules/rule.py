@@ -20,7 +20,7 @@ class Rule:
     # For a sentence such as "no exact method covers ...".
     title: ClassVar[str]
     is_relaxable: ClassVar[bool] = True
-    # Whether its excess is a number of stops or legs; and whether no price in an evaluator makes up for any.
+    # Whether its excess is a number of stops or legs; and whether no penalty in an evaluator makes up for any.
     counts_stops: ClassVar[bool] = False
     has_penalty: ClassVar[bool] = True
     # Whether it bears on the clock. `timing` states one limit for all such rules.

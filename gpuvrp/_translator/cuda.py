@@ -32,10 +32,11 @@ _INLINING = {True: "__forceinline__", False: "__noinline__", None: "inline"}
 # The lower-case words of C++, of the headers that NVRTC and the emulator include, and of language.cuh.
 _RESERVED = """
 alignas alignof and_eq asm assert auto bitand bitor bool case catch char compl concept const const_cast consteval
-constexpr constinit decltype default delete do double dynamic_cast enum errno explicit export extern false float friend
-goto inline int linux long math_errhandling mutable namespace new noexcept not_eq nullptr operator or_eq private protected
-public register reinterpret_cast requires short signed sizeof static static_assert static_cast struct switch template this
-thread_local throw true typedef typeid typename typeof union unix unsigned using virtual void volatile wchar_t xor xor_eq
+constexpr constinit decltype default delete do double dynamic_cast enum errno explicit export extern false float
+friend goto inline int linux long math_errhandling mutable namespace new noexcept not_eq nullptr operator or_eq
+private protected public register reinterpret_cast requires short signed sizeof static static_assert static_cast
+struct switch template this thread_local throw true typedef typeid typename typeof union unix unsigned using virtual
+void volatile wchar_t xor xor_eq
 absolute by_leader choose floor_quotient floor_remainder infinity lane larger leads not_a_number real shift_left smaller
 """.split()  # noqa: SIM905
 _HELPERS = {"//": "floor_quotient", "%": "floor_remainder", "<<": "shift_left"}

@@ -1,4 +1,4 @@
-"""How the host calls a kernel on the CPU. A signature is stored beside compiled code, so a warm start translates nothing."""
+"""How the host calls a kernel on the CPU. Signatures are cached with the code, so a warm start translates nothing."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self

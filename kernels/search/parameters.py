@@ -1,4 +1,4 @@
-"""The tuning constants of the search's kernels, on every device. Those of the host are in gpuvrp/_search/parameters.py."""
+"""The tuning constants of the search's kernels. Those of the host are in gpuvrp/_search/parameters.py."""
 
 from kernels.generated import GROUPS, HAS_PREFIX_TABLES, LANES, PAIRED
 

@@ -1,4 +1,4 @@
-"""Limits are soft during the search, and the price of each follows how often it is broken."""
+"""Limits are soft during the search, and the penalty of each follows how often it is broken."""
 
 import math
 
@@ -26,7 +26,7 @@ def best_known_cost(search: Search) -> float:
 
 
 def temperature(search: Search) -> float:
-    """Until there is a feasible solution, excess is annealed too, or its rising price would freeze the search."""
+    """Until there is a feasible solution, excess is annealed too, or its rising penalty would freeze the search."""
     route = search.limits.broken_route
     if best_known_cost(search) < math.inf or not search.scores[route].overload > 0:
         return search.schedule.temperature
@@ -35,9 +35,9 @@ def temperature(search: Search) -> float:
 
 
 def adapt_penalty(search: Search, limit: int, breaking: int, pace: float, jumps: bool) -> None:
-    """Raise the price of a limit that too many routes break, and else lower it.
+    """Raise the penalty of a limit that too many routes break, and else lower it.
 
-    Breaking a limit may save a vehicle or win a prize that dwarfs all else. Its price then doubles until it matches.
+    Breaking a limit may save a vehicle or win a prize that dwarfs all else. Its penalty then doubles until it matches.
     """
     share, step = 0.0 if search.schedule.settling else TOLERATED_ROUTES, ADAPT_STEP * pace
     streak = max(search.limits.streaks[limit], 0) + 1 if breaking else min(search.limits.streaks[limit], 0) - 1

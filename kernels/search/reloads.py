@@ -59,9 +59,9 @@ def _best_division(search: Search, route: int, reload: int, position: int) -> in
     """The node after which a reload gains most; or `position`, if it gains nowhere."""
     node, least = search.next[start_of(search, route)], 0.0
     while is_stop(search, node):
-        price = insertion_cost(search, node, reload)
-        if price < least:
-            least, position = price, node
+        added = insertion_cost(search, node, reload)
+        if added < least:
+            least, position = added, node
         node = search.next[node]
     return position
 

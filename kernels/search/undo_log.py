@@ -97,7 +97,7 @@ def refresh(search: Search, route: int) -> None:
 
 @outlined
 def refresh_changed(search: Search, route: int) -> None:
-    """The same for a prefix-table  route, whose tables still hold outside the nodes that are in the undo log."""
+    """The same for a route with prefix tables, which still hold outside the nodes that are in the undo log."""
     first, last = start_of(search, route), start_of(search, route) + 1
     code.open_route(search, route)
     while (

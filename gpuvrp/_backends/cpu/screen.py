@@ -13,12 +13,12 @@ from gpuvrp._structs import Tables
 
 # Below this length, a float32 root of whole numbers never rounds to the wrong integer.
 _LONGEST_LEG = 2047
-# Prices and values above this could overflow.
+# Penalties and values above this could overflow.
 _LARGEST = 1e18
 
 
 class Screen:
-    """Costs and excesses must be exact in float32. Only their priced sum may be rounded, and that by a known share."""
+    """Costs and excesses must be exact in float32. Only the penalties may be rounded, by a known share."""
 
     def __init__(self, slots: Slots, penalties: Floats) -> None:
         self._slots, self._penalties, self._problem = slots, penalties, slots.program.problem
@@ -37,12 +37,12 @@ class Screen:
         Only for a move that is covered. `value` is the largest in size that a route of the batch has.
         """
         # A move can join two routes, and a regrouped sum can be twice as large as any in the order of a route.
-        cost, priced = self._bounds_for(4 * batch.largest(Tables.longest))
+        cost, penalised = self._bounds_for(4 * batch.largest(Tables.longest))
         if cost is None:
             return None
         if not value < _LARGEST:
             return None
-        return 0.0 if priced is not None else 4 * float(cost + value)
+        return 0.0 if penalised is not None else 4 * float(cost + value)
 
     def _bounds_for(self, legs: int) -> tuple[float | None, float | None]:
         if legs not in self._bounds:

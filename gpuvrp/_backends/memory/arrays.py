@@ -29,7 +29,7 @@ def program_arrays(builder: Builder) -> StructValues:
 
 
 def equal_penalties(builder: Builder, penalty: float) -> Floats:
-    """One price for every limit that can have one."""
+    """One penalty for every limit that can have one."""
     return np.array([penalty if builder.program.has_penalty(name) else np.inf for name in builder.program.limits])
 
 

@@ -86,7 +86,10 @@ def places_of(routes: Routes, stops: int) -> np.ndarray:
 
 
 class BlockStructs:
-    """One search in a device's memory. Per block, `addresses` has the whole, the shared solution, its search and its subproblem."""
+    """One search in a device's memory.
+
+    For each block, `addresses` has the whole problem, the shared solution, the block's search and its subproblem.
+    """
 
     def __init__(self, memory: Memory, data: GpuSearchData, blocks: int, free_bytes: float, sharers: int = 1) -> None:
         fixed = sum(_bytes(memory, item) for item in (data.common, data.whole, data.shared))

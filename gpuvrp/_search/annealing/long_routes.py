@@ -87,7 +87,7 @@ class _Shortener:
         return None if shorter is routes else shorter
 
     def kick(self, routes: Routes, budget: Budget, report: Callable[[Routes], None]) -> Routes:
-        """For the whole budget, or if that may end early, until a kick for each stop has gained nothing three times in a row."""
+        """Uses the whole budget. If that may end early, it ends after three passes of kicks that gain nothing."""
         best, stops, failures, began = routes, len(routes.stops), 0, budget.elapsed()
         while not budget.is_spent() and not (budget.may_end_early and failures >= 3):
             left = (

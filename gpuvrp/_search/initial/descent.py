@@ -1,4 +1,4 @@
-"""A short descent by the evaluator's sweeps, before the annealing of a large problem. On JAX it is all that runs there."""
+"""A short descent by the evaluator's sweeps, before a large problem is annealed. JAX runs only this phase."""
 
 from contextlib import suppress
 

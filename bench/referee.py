@@ -7,12 +7,19 @@ def _within(time, windows):
     return not windows or any(opens <= time <= closes for opens, closes in windows)
 
 
+def _delivery(job, nothing):
+    return job.get("delivery", nothing) if "delivery" in job or "pickup" in job else job.get("amount", nothing)
+
+
 def rank(day, answer):
-    """The priority served, the tasks served, and minus the cost: more is better. Asserts every rule on the way."""
+    """The priority served, the tasks served, and minus the cost: more is better. Asserts every rule on the way.
+
+    The cost is worked out here, since the stated one depends on how the stated times were rounded.
+    """
     tasks = {("job", job["id"]): (job, job) for job in day.get("jobs", [])}
     for shipment in day.get("shipments", []):
         tasks |= {(kind, shipment[kind]["id"]): (shipment[kind], shipment) for kind in ("pickup", "delivery")}
-    vehicles = {vehicle["id"]: vehicle for vehicle in day["vehicles"]}
+    vehicles = list(day["vehicles"])
     served = [
         (step["type"], step["id"])
         for route in answer["routes"]
@@ -20,10 +27,22 @@ def rank(day, answer):
         if (step["type"], step.get("id")) in tasks
     ]
     assert Counter([*served, *((task["type"], task["id"]) for task in answer["unassigned"])]) == Counter(list(tasks))
-    costs = [_cost(day, tasks, vehicles.pop(route["vehicle"]), route) for route in answer["routes"]]
-    assert all(abs(cost - route["cost"]) < 2 for cost, route in zip(costs, answer["routes"]))
+    costs = [_cost(day, tasks, _taken(vehicles, route), route) for route in answer["routes"]]
+    assert all(
+        abs(cost - route["cost"]) < 2 + len(route["steps"]) + cost / 300 for cost, route in zip(costs, answer["routes"])
+    )
     assert answer["summary"]["cost"] == sum(route["cost"] for route in answer["routes"])
-    return sum(tasks[task][1].get("priority", 0) for task in served), len(served), -answer["summary"]["cost"]
+    return sum(tasks[task][1].get("priority", 0) for task in served), len(served), -round(sum(costs))
+
+
+def _taken(vehicles, route):
+    """One id may stand for several shifts."""
+    fits = [
+        vehicle["id"] == route["vehicle"]
+        and _within(route["steps"][0]["arrival"], [vehicle.get("time_window", (0, 2**53))])
+        for vehicle in vehicles
+    ]
+    return vehicles.pop(fits.index(True))
 
 
 def _cost(day, tasks, vehicle, route):
@@ -37,11 +56,12 @@ def _cost(day, tasks, vehicle, route):
         and steps[-1]["arrival"] <= closes
     )
     assert [step["id"] for step in steps if step["type"] == "break"] == [
-        each["id"] for each in vehicle.get("breaks", [])
+        each["id"]
+        for each in sorted(vehicle.get("breaks", []), key=lambda each: min(each.get("time_windows", [[0, 2**53]])))
     ]
     nothing = [0] * len(vehicle.get("capacity", []))
     jobs = [tasks["job", step["id"]][0] for step in steps if step["type"] == "job"]
-    load = [sum(parts) for parts in zip(nothing, *(job.get("delivery", nothing) for job in jobs))]
+    load = [sum(parts) for parts in zip(nothing, *(_delivery(job, nothing) for job in jobs))]
     here, free, since, on_board = vehicle.get("start_index"), steps[0]["arrival"], 0, set()
     totals = Counter()
     for step in steps[1:]:
@@ -78,7 +98,7 @@ def _cost(day, tasks, vehicle, route):
                 for part, more in zip(load, whole.get("amount", nothing))
             ]
         elif whole:
-            load = [a - b + c for a, b, c in zip(load, task.get("delivery", nothing), task.get("pickup", nothing))]
+            load = [a - b + c for a, b, c in zip(load, _delivery(task, nothing), task.get("pickup", nothing))]
         assert step.get("load", []) == load
     driving, rates = pace * totals["durations"], {"per_hour": 3600} | vehicle.get("costs", {})
     for used, limit in (

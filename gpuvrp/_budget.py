@@ -76,21 +76,22 @@ class Budget:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a request to stop. A second one, or one during a compile, raises as usual."""
+        """Turn the first Ctrl-C into a request to stop. A second one, or one during a compile, raises as usual.
+
+        SIGTERM counts too where it has Ctrl-C's handler, as it has in the command.
+        """
 
         def request_stop(*_: object) -> None:
             if self.interrupted or self.clock.is_compiling:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
-            yield
-            return
-        signal.signal(signal.SIGINT, request_stop)
+        signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        caught = [each for each in signals if signal.getsignal(each) is signal.default_int_handler]
+        for each in caught:
+            signal.signal(each, request_stop)
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            for each in caught:
+                signal.signal(each, signal.default_int_handler)

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 
 class CompileClock:
-    """With `announce`, the first compile is logged as a warning, which reaches standard error by default."""
+    """With `announce`, the first compile is logged at the level INFO, which the command shows. Else it is DEBUG."""
 
     def __init__(self, announce: bool = False) -> None:
         self.seconds, self.is_compiling = 0.0, False
-        self._level: int | None = logging.WARNING if announce else logging.INFO
+        self._level: int | None = logging.INFO if announce else logging.DEBUG
 
     @contextmanager
     def compiling(self, announce: bool = True) -> Iterator[None]:

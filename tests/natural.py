@@ -210,7 +210,19 @@ def logged(function):
     return wrapper
 
 
+def of_generators(route):
+    """Python 3.14 compiles these three calls, and the annotations, in ways of their own."""
+
+    def doubled(length: float) -> float:
+        return 2 * length
+
+    is_long, is_light = any(leg.distance > 30 for leg in route), all(leg.stop.demand < 8 for leg in route)
+    rates = tuple(doubled(rate) for rate in (1, 3))
+    return sum(leg.distance for leg in route) * rates[0] + 100 * is_long + rates[1] * is_light
+
+
 FUNCTIONS = [
+    of_generators,
     *(labelled, missing_keys, keyed, sets, first_visits, starts_at_infinity, infinite_terms, per_kilometre, rounded),
     *(named_lists, filled_in_a_loop, by_legs, arrays, curves, early_exits, remembering),
 ]

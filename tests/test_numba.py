@@ -92,7 +92,11 @@ def a_tracker(backend):
     problem, frozen, costs = gpuvrp.Problem(**data), np.zeros(21, dtype=bool), []
     tracker = gpuvrp.Evaluator(problem, backend=backend).track(gpuvrp.Solution(problem, [[5]]))
     for step in range(40):
-        names, near = ["insert"] if step < 17 else ["relocate", "swap-star", "extract"], (None, 5)[step % 2]
+        names, near = (
+            ["insert"] if step < 17 else ["relocate", "swap-star", "extract"],
+            (None, 5)[step % 2 * (step > 8)],
+        )
+        names = names if tracker.solution.unassigned else ["relocate", "swap-star", "extract"]
         tracker.apply(move := tracker.top(names, 2, near, frozen)[0])
         frozen[move.stops[0]], tracker.penalties["windows"] = step >= 17 and step % 3 == 0, 1 + step // 9
         costs.append(tracker.cost)

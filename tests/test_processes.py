@@ -70,7 +70,7 @@ def test_a_home_that_cannot_be_written(tmp_path):
     assert list(tmp_path.glob("gpuvrp-*/*.kernels"))
 
 
-@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)])
 def test_a_long_solve_leaves_its_best_solution(tmp_path, how, code):
     out = tmp_path / "town.sol"
     process = start("-m", "gpuvrp", "solve", TOWN, "--time-limit", 600, "--threads", 1, "-o", out)

@@ -4,9 +4,9 @@ import math
 
 from gpuvrp._translator.language import Array, Vector
 from kernels import generated as code
-from kernels.generated import MANY_PROFILES, OPTIONAL, PAIRED
-from kernels.search.nodes import insertion_cost, is_reload, is_stop, start_of
-from kernels.search.routes import cut, gather, reassign, rescore, rewrite
+from kernels.generated import MANY_PROFILES
+from kernels.search.nodes import insertion_cost, is_stop, start_of
+from kernels.search.routes import gather, reassign, rewrite
 from kernels.search.structs import Search
 from kernels.search.undo_log import begin, change, keep, undo
 
@@ -71,22 +71,3 @@ def merge(search: Search, stops: Vector[int], others: Vector[int]) -> None:
             keep(search)
         else:
             undo(search)
-
-
-def shed(search: Search) -> None:
-    """Take optional stops off the routes that break a limit, last first, until they no longer do."""
-    if not OPTIONAL:
-        return
-    for route in range(search.profile_count, search.routes_used):
-        stop = search.previous[start_of(search, route) + 1]
-        while is_stop(search, stop) and search.scores[route].overload > 0:
-            before = search.previous[stop]
-            if search.prize[stop] < math.inf and not is_reload(search, stop):
-                begin(search)
-                cut(search, stop, 1)
-                if PAIRED and search.partner[stop] >= 0:  # Its pickup, which comes earlier.
-                    before = search.previous[before] if before == search.partner[stop] else before
-                    cut(search, search.partner[stop], 1)
-                rescore(search, route)
-                keep(search)
-            stop = before

@@ -26,6 +26,7 @@ class Result(Findings):
         unserved: The `stop`, `name` and `reason` of each stop that is left out, or that makes the problem infeasible.
         route_costs: The cost of each route.
         history: (seconds, cost) for each improvement.
+        caveats: What a reader of its schedule should know. Sheets and the page show these.
     """
 
     def write(self, path: str | os.PathLike[str]) -> None:

@@ -23,6 +23,7 @@ from gpuvrp._search import pipeline
 from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.parameters import (
     BEFORE_PROOF,
+    HURRIED_PER_STOP,
     LEAST_BEFORE_PROOF,
     MOST_BEFORE_PROOF,
     RANKING_SHARE,
@@ -35,11 +36,20 @@ from gpuvrp._search.variants.reloading import search_reloading
 from gpuvrp._search.variants.searches import Report
 from gpuvrp._search.variants.splitting import search_split
 
+_OWN_CLOCK = (
+    "The objective keeps a clock of its own, which the schedule does not follow: its times are at free-flow speed. "
+    "For speeds by time of day, give the problem traffic."
+)
 
-def with_reasons(problem: ProblemData, stops: Iterable[int], barred: Mapping[int, Obstacle]) -> tuple[Unserved, ...]:
+
+def with_reasons(
+    problem: ProblemData, stops: Iterable[int], barred: Mapping[int, Obstacle], is_hurried: bool = False
+) -> tuple[Unserved, ...]:
     def reason(stop: int) -> str:
         if stop in barred:
             return ": ".join(barred[stop])
+        if is_hurried:
+            return "time ran out before a place was found: a longer time limit may serve it"
         return "no room left" if problem.column("prize")[stop] == math.inf else "its prize does not pay for serving it"
 
     return tuple(Unserved(stop, problem.called(stop), reason(stop)) for stop in stops)
@@ -59,6 +69,7 @@ class Run:
         self.barred: dict[int, Obstacle] = {}
         self.history: list[tuple[float, float]] = []
         self.best: Solution | None = None
+        self.caveats: tuple[str, ...] = ()
         self.backend = "cpu" if settings.backend == "auto" else settings.backend
 
     def _report(self, solution: Solution | None, cost: float) -> None:
@@ -98,7 +109,9 @@ class Run:
     def _anneal(self, problem: ProblemData, initial: Routes | None, budget: Budget, report: Report) -> Routes:
         """Each search of one solve has a seed of its own."""
         settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
-        routes, self.backend = pipeline.search(SearchContext(problem, settings, budget), initial, report)
+        context = SearchContext(problem, settings, budget)
+        self.caveats = (_OWN_CLOCK,) * context.program.keeps_clock
+        routes, self.backend = pipeline.search(context, initial, report)
         return routes
 
     def split(self, initial: Solution | None) -> Solution:
@@ -138,6 +151,8 @@ class Run:
     def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
         verdict, budget = judge(plan_of(solution), self.settings.costing, self.allow_unserved), self.budget
         left_out = unassigned(self.data, plan_of(solution).routes).tolist() if verdict.feasible else []
+        is_cut_short = budget.iterations is None or budget.done < budget.iterations
+        is_hurried = is_cut_short and budget.done < HURRIED_PER_STOP * len(self.data.stops)
         status: Status = "unknown"
         violations = verdict.violations
         if verdict.feasible:
@@ -161,7 +176,8 @@ class Run:
             iterations=budget.done,
             interrupted=budget.interrupted,
             violations=violations,
-            unserved=with_reasons(self.data, left_out, self.barred),
+            unserved=with_reasons(self.data, left_out, self.barred, is_hurried and not proved),
             route_costs=verdict.route_costs,
             history=tuple(self.history),
+            caveats=self.caveats,
         )

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import signal
 import sys
 
 import typer
@@ -70,6 +71,9 @@ def _drop_unwritten_output() -> None:
 
 def main() -> None:
     logging.basicConfig(format="%(message)s")
+    logging.getLogger("gpuvrp").setLevel(logging.INFO)
+    # Schedulers and containers end a job with SIGTERM.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Importing and compiling make many lasting objects. Looking through them for cycles slows both start and exit.
     gc.set_threshold(200_000)

@@ -68,7 +68,7 @@ def print_result(result: Findings) -> None:
 
 def warn_of_rounding(result: Findings) -> None:
     problem = data_of(result.solution.problem)
-    if problem.rounding != "none" and result.cost:
+    if problem.rounding != "none" and result.cost is not None and len(plan_of(result.solution).routes.sizes):
         rounded, exact = _distances(result.solution)
         change = float(
             (rounded - exact) @ problem.profiles.columns["distance_cost"][plan_of(result.solution).routes.profiles]

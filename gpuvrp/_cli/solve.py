@@ -21,15 +21,23 @@ from gpuvrp._errors import InputError
 from gpuvrp._formats import output, plotting, vroom_answer, writing
 from gpuvrp._objects.problem import data_of
 
-# The best solution so far is saved at most this often, and so seldom that saving takes this share of the time.
-_SAVE_SECONDS, _SAVE_SHARE = 2.0, 0.03
+# The best solution so far is saved at most this often.
+_SAVE_SECONDS = 2.0
+# It is also saved so seldom that saving takes this share of the time.
+_SAVE_SHARE = 0.04
+# What a stop is expected to add to the first save, by extension. Later saves go by the time of the last one.
+_SECONDS_PER_STOP = {".xlsx": 3e-4, ".csv": 1e-4, ".html": 1e-4, ".json": 5e-5, ".geojson": 5e-5}
+_LEAST_SECONDS_PER_STOP = 1e-5
 _Write = Callable[[gpuvrp.Result], None]
 
 
 class _Checkpoints:
-    def __init__(self, path: Path | None, check: Callable[[gpuvrp.Solution], gpuvrp.Verdict], write: _Write) -> None:
+    def __init__(
+        self, path: Path | None, stops: int, check: Callable[[gpuvrp.Solution], gpuvrp.Verdict], write: _Write
+    ) -> None:
         self._is_wanted = path is not None and not output.is_stream(path)
-        self._check, self._write, self._due = check, write, _SAVE_SECONDS
+        expected = stops * _SECONDS_PER_STOP.get(path.suffix.lower() if path else "", _LEAST_SECONDS_PER_STOP)
+        self._check, self._write, self._due = check, write, max(_SAVE_SECONDS, expected / _SAVE_SHARE)
         self._saved: gpuvrp.Solution | None = None
 
     def offer(self, progress: gpuvrp.Progress) -> None:
@@ -111,7 +119,7 @@ def solve(
     as_json: options.AsJson = False,
     form: Annotated[Literal["vroom"] | None, Option("--format", help="Print or write VROOM's answer.")] = None,
 ) -> int:
-    """Solve a problem. Exits 0 when solved, 2 on bad input, 3 with no feasible solution, and 130 on Ctrl-C."""
+    """Solve a problem. Exits 0 when solved, 2 on bad input, 3 with no feasible solution, and 130 if interrupted."""
     started = time.perf_counter()
     for path in filter(None, (out, plot)):
         output.check_writable(path)
@@ -150,7 +158,9 @@ def solve(
             output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
 
     start = None if initial is None else gpuvrp.read_solution(initial, problem)
-    checkpoints = _Checkpoints(out, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write)
+    checkpoints = _Checkpoints(
+        out, problem.size, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write
+    )
     reading = time.perf_counter() - started
 
     with progress_bar("Solving") as show_progress, contextlib.redirect_stdout(sys.stderr):

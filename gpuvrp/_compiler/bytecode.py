@@ -67,10 +67,21 @@ def _template(text: str) -> ast.expr:
     return ast.parse(text, mode="eval").body
 
 
+def _without_shortcuts(code: CodeType) -> list[dis.Instruction]:
+    """Python 3.14 writes `any`, `all` or `tuple` of a generator both as a loop and as a call. This keeps the call."""
+    steps = list(dis.get_instructions(code))
+    for at, step in enumerate(steps):
+        if step.opname == "LOAD_COMMON_CONSTANT" and steps[at - 1].opname == "COPY" and steps[at + 1].opname == "IS_OP":
+            call = next(each.argval for each in steps[at:] if each.opname == "POP_JUMP_IF_FALSE")
+            for skipped in range(at - 1, [each.offset for each in steps].index(call)):
+                steps[skipped] = steps[skipped]._replace(opname="NOP")
+    return steps
+
+
 class _Decompiler:
     def __init__(self, code: CodeType) -> None:
         self._code, self._steps, self._number = code, list[dis.Instruction](), dict[int, int]()
-        for step in dis.get_instructions(code):
+        for step in _without_shortcuts(code):
             self._number[step.offset] = len(self._steps)
             self._steps += [] if step.opname in _IGNORED else [step]
         self._temporaries, self._line = count(), code.co_firstlineno
@@ -273,6 +284,8 @@ class _Decompiler:
             named = list(map(ast.keyword, keywords, take(len(keywords))))
             function, *arguments = (each for each in take(size - len(keywords) + 2) if each is not _NOTHING)
             stack.append(ast.Call(function, arguments, named))
+        elif name == "MAKE_FUNCTION" and vars(stack[-1])["value"].co_name == "__annotate__":
+            stack[-1] = _NOTHING
         elif name == "MAKE_FUNCTION":
             inner = definition(vars(stack.pop())["value"])
             inner.name = f"function.{next(self._temporaries)}"

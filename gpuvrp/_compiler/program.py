@@ -47,6 +47,7 @@ class Program:
             self.classes = classify(trace, self.results, extents)
         except RecursionError:
             raise ObjectiveError(f"{name_of(functions[0])} nests too deeply; use a table for long chains") from None
+        self.travel = reader.views.travel
         self._labels = dict(self.graph.labels)
         self.signature = None if problem is None else self._signature()
 
@@ -74,6 +75,20 @@ class Program:
         """Whether a leg's cost depends on the rest of its route in a way that tables hold, as with sums of arrivals."""
         kinds = {self.classes.of[number] for number in self.graph.variables([self.cost], "final")}
         return bool(kinds - {Class.ADDITIVE}) and not self.classes.replays
+
+    @property
+    def keeps_clock(self) -> bool:
+        """Whether the objective scales a leg's length or time by something that depends on the total so far."""
+        graph, of_legs = self.graph, set(self.travel)
+        for number in () if self.is_built_in else graph.variables([self.cost, *self.limits.values()], "final"):
+            for each in [number, *graph.variables([self.variables[number].step], "state")]:
+                for node in graph.walk([self.variables[each].step]):
+                    sides = node.operands if node.operation in ("mul", "div") else []
+                    for leg, factor in (sides, sides[::-1]) if sides else ():
+                        is_leg = "state" not in leg.reads and of_legs & {*graph.walk([leg])}
+                        if is_leg and each in graph.variables([factor], "state"):
+                            return True
+        return False
 
     def has_penalty(self, limit: str) -> bool:
         """Whether a route over this limit can have a finite value in an evaluator."""

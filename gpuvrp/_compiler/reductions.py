@@ -50,6 +50,8 @@ def _all(reader: Sequences, items: PythonValue) -> Value:
 
 
 def _length(reader: Sequences, items: PythonValue) -> PythonValue:
+    if isinstance(items, tuple):
+        return len(items)
     return reader.length(items) if is_open(items) else len(reader.items(items))
 
 

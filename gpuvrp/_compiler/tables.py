@@ -52,7 +52,7 @@ def _as_table(source: PythonValue) -> Floats | None:
         table = np.asarray(source)
     except ValueError:
         return None
-    return table.astype(np.float64, copy=False) if table.dtype.kind in "biuf" and table.size else None
+    return table.astype(np.float64) if table.dtype.kind in "biuf" and table.size else None
 
 
 def _is_positional(source: PythonValue) -> bool:
@@ -63,11 +63,18 @@ def _is_positional(source: PythonValue) -> bool:
 class Tables:
     def __init__(self, trace: Trace, tabulator: Tabulator) -> None:
         self._trace, self._tabulator = trace, tabulator
+        self._copies: dict[int, tuple[PythonValue, Floats | None]] = {}
+
+    def _read(self, source: PythonValue) -> Floats | None:
+        """Each table is copied once, so that later changes to it reach no kernel."""
+        if id(source) not in self._copies:
+            self._copies[id(source)] = source, _as_table(source)
+        return self._copies[id(source)][1]
 
     def look_up(self, source: PythonValue, index: PythonValue) -> PythonValue:
         indices = index if isinstance(index, tuple) else (index,)
         if not isinstance(source, TableRow | Choice) and not any(isinstance(each, slice) for each in indices):
-            source = source if (table := _as_table(source)) is None else TableRow(table, ())
+            source = source if (table := self._read(source)) is None else TableRow(table, ())
         if isinstance(source, TableRow):
             given = (*source.indices, *map(self._trace.real, indices))
             if len(given) > source.table.ndim:

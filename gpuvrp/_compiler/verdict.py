@@ -13,6 +13,7 @@ from gpuvrp._model.routes import Plan, unassigned, vehicles_left
 from gpuvrp._model.visits import as_visits, wrong_amounts
 from gpuvrp._rules import breach_of, owner_of
 from gpuvrp._rules.replanning import fixed_stops
+from gpuvrp._rules.terms import with_exact_schedules
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Verdict:
 
 def judge(plan: Plan, costing: Costing = BUILT_IN, allow_unserved: bool = False) -> Verdict:
     problem, routes = plan.problem, plan.routes
-    visited, visits = as_visits(plan)
+    visited, visits = as_visits(plan._replace(problem=with_exact_schedules(problem)))
     costs, violations, rules, starts = [], [], costing.rules(visited), visits.starts()
     for number, (cost, excesses) in enumerate(plain.run(costing.functions(visited), visited, visits)):
         costs.append(tidy(float(cost)))

@@ -59,6 +59,11 @@ class Views:
             raise Refusal("the places of this problem have no names; give it names=, or use .index")
         return Choice([each.name for each in problem.fleet] if is_vehicle else list(problem.names or ()), code)
 
+    @property
+    def travel(self) -> list[Value]:
+        """The distance and the duration of a leg, as far as they were read."""
+        return [self._legs[name] for name in ("distance", "duration") if name in self._legs]
+
     def is_first_leg(self) -> Value:
         return self._is_end("origin")
 

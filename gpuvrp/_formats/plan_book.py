@@ -8,12 +8,14 @@ from typing import TypeGuard
 
 import numpy as np
 
+from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats.itineraries import Entry, Itinerary, itineraries, window_text
 from gpuvrp._formats.labels import labels_of, with_unit
 from gpuvrp._formats.plan_tables import BOOK_VERSION, own_heading
 from gpuvrp._formats.sheets import column_name
 from gpuvrp._formats.workbooks import Number
+from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.solution import plan_of
 
@@ -36,8 +38,20 @@ _SHADES: dict[str, dict[str, Loose]] = {
 }
 # Of a column, in characters.
 _WIDEST = 45
+# Excel's limits.
+_LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 32_767, 1_048_576, 16_384
 # A value, or a value and its style.
 Cell = str | float | tuple[float | None, str] | None
+
+
+def check_texts(path: object, problem: ProblemData) -> None:
+    own = [(heading, [heading, *cells]) for heading, cells in labels_of(problem).columns]
+    for what, texts in (("a name", problem.names or ()), ("a vehicle", [each.name for each in problem.fleet]), *own):
+        if len(longest := max(texts, key=len, default="")) > _LONGEST_TEXT:
+            cause = (
+                f"{longest[:30]!r}... ({what[:40]}) is longer than the {_LONGEST_TEXT:,} characters of Excel's cells"
+            )
+            raise InputError(f"{path}: {cause}; shorten it, or write a .csv")
 
 
 def dumps(result: Findings) -> bytes:
@@ -74,6 +88,7 @@ class _Writer:
         }
         units = [*self.labels.loads, *[""] * self.problem.dimensions][: self.problem.dimensions]
         self.units = [unit or str(at + 1) * (len(units) > 1) for at, unit in enumerate(units)]
+        self._caveats: list[Cell] = ["Note", " ".join(result.caveats)] if result.caveats else []
         # A driver needs the address sooner than the coordinates.
         self.own = sorted(self.labels.columns, key=lambda column: column[0] in self.labels.understood)
         self.early = sum(name not in self.labels.understood for name, _ in self.own)
@@ -90,7 +105,7 @@ class _Writer:
                 )
                 for entry in route.entries
             ]
-            above: list[list[Cell]] = [["Vehicle", route.vehicle], ["Type", route.type], []]
+            above: list[list[Cell]] = [["Vehicle", route.vehicle], ["Type", route.type], self._caveats]
             self._table(sheet, above, header, rows)
             # The user's columns that the plan has taken up would only make the print smaller.
             sheet.print_area(0, 0, len(above) + len(rows), len(header) - 2 - (len(self.own) - self.early))
@@ -184,7 +199,10 @@ class _Writer:
             ["Unserved stops", len(result.unserved)],
         ]
         self._table(
-            sheet, [*above, ["gpuvrp plan format", BOOK_VERSION], []], [*header, "Cost"], [*rows, (total, "total")]
+            sheet,
+            [*above, ["gpuvrp plan format", BOOK_VERSION], self._caveats],
+            [*header, "Cost"],
+            [*rows, (total, "total")],
         )
 
     def _table(
@@ -194,6 +212,11 @@ class _Writer:
         header: Sequence[str],
         rows: Sequence[tuple[Sequence[Cell], str]],
     ) -> None:
+        if len(above) + 1 + len(rows) > _MOST_ROWS or len(header) > _MOST_COLUMNS:
+            size = f"{len(rows):,} rows and {len(header):,} columns"
+            raise InputError(
+                f"the sheet {sheet.name!r} would have {size}, which is more than Excel holds; write a .csv"
+            )
         widths = [0] * len(header)
         numeric = {column for cells, _ in rows for column, cell in enumerate(cells) if not _is_text(cell)}
         for line, (cells, shade) in enumerate([*((row, "total") for row in above), (header, "header"), *rows]):
@@ -203,7 +226,7 @@ class _Writer:
                 if _is_text(value):
                     style = "over numbers" if shade == "header" and column in numeric else "text"
                     # Never a formula or a link, whatever it looks like.
-                    sheet.write_string(line, column, value[:32767], self.formats[style, shade])
+                    sheet.write_string(line, column, value[:_LONGEST_TEXT], self.formats[style, shade])
                     parts = _in_two_lines(value) if shade == "header" else value.splitlines()
                     height = max(height, sum(1 + len(part) // _WIDEST for part in parts))
                     widths[column] = max([widths[column], *map(len, parts)])

@@ -103,7 +103,7 @@ def read(
     text = None if data is None or is_workbook(data) else Text(path, data, mark)
     for_tables = extras | {"column": columns or None, "depot": depot or None}
     source: Source
-    if text is not None and vroom.is_json(text):
+    if text is not None and _is_json(text):
         others = for_tables | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
         for name in (name for name, given in others.items() if given is not None):
             text.fail(None, f"--{name} does not go with VROOM's format, which says that itself")
@@ -179,12 +179,22 @@ def _add_own_columns(problem: ProblemData, own: dict[str, dict[str, Floats]]) ->
         problem.profiles.set_column(name, values)
 
 
+def _is_json(text: Text) -> bool:
+    """Or is meant to be, as far as its name and its content tell."""
+    return vroom.is_json(text) or (text.path.lower().endswith(".json") and not _has_header(text) and not _layout(text))
+
+
+def _has_header(text: Text) -> bool:
+    lines = (text.lines[line][:300] for line in text.filled[:20])
+    rows = ([STOP_WORDS.meaning(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines)
+    return any(len({each.field for each in row if each} & {"name", "x", "y", "demand", "latitude"}) > 1 for row in rows)
+
+
 def _layout(text: Text) -> Callable[[Text], Layout] | None:
     lines = [text.lines[line][:300] for line in text.filled[:50]]
-    rows = ([STOP_WORDS.meaning(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines[:20])
-    if any(
-        len({each.field for each in row if each} & {"name", "x", "y", "demand", "latitude"}) > 1 for row in rows
-    ) and not any(re.match(r"\W*(VEHICLE\W*$|DIMENSION\b)", line, re.IGNORECASE) for line in lines[:20]):
+    if _has_header(text) and not any(
+        re.match(r"\W*(VEHICLE\W*$|DIMENSION\b)", line, re.IGNORECASE) for line in lines[:20]
+    ):
         return None
     for separators in (r'[\s;"]+', r'[\s;",]+'):
         opening = "".join(re.sub(separators, " ", line).strip() + "\n" for line in lines)

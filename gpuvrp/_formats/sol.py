@@ -13,7 +13,7 @@ from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import show
 from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.problem import data_of
-from gpuvrp._objects.solution import Solution
+from gpuvrp._objects.solution import Solution, plan_of
 
 _VERSION = "v1"
 _ROUTE = re.compile(r"\s*route\s*#?\s*(\d{1,9})\s*:(.*)", re.IGNORECASE)
@@ -34,12 +34,12 @@ def dumps(solution: Solution, cost: float) -> str:
     """Without empty routes; or with one route per vehicle, where the problem lists its vehicles."""
     problem, listed = data_of(solution.problem), data_of(solution.problem).listed_vehicles
     amounts = solution.amounts or [[]] * len(solution.routes)
-    rows = [row for row in zip(solution.routes, solution.vehicle_types, solution.depots, amounts) if row[0]]
+    rows = [row for row in zip(solution.routes, solution.vehicle_types, plan_of(solution).depots(), amounts) if row[0]]
     if listed is not None:
         waiting = defaultdict(list)
         for row in reversed(rows):
             waiting[row[1]].append(row)
-        idle = Solution(solution.problem, [[]] * len(problem.fleet), range(len(problem.fleet))).depots
+        idle = plan_of(Solution(solution.problem, [[]] * len(problem.fleet), range(len(problem.fleet)))).depots()
         rows = [waiting[kind].pop() if waiting[kind] else ([], kind, idle[kind], []) for kind in listed]
     lines = [f"Route #{number}: {' '.join(map(str, row[0]))}".rstrip() for number, row in enumerate(rows, 1)]
     if len(problem.profiles) != (1 if listed is None else len(problem.fleet)):

@@ -1,4 +1,4 @@
-"""The input format of VROOM 1.15. Every key is honoured, or refused by name.
+"""The input format of VROOM 1.15. Every key is honoured. One that VROOM does not know gets a warning.
 
 Where vehicles start and end are the depots. They come first, then the jobs, and then each shipment's two ends.
 """
@@ -16,6 +16,7 @@ from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._formats.vroom_values import (
     MOST_ID,
+    breaks_fit,
     breaks_of,
     check_ids,
     description_of,
@@ -24,10 +25,12 @@ from gpuvrp._formats.vroom_values import (
     window_of,
     windows_of,
 )
-from gpuvrp._model.checks import Floats, show
+from gpuvrp._model.checks import EXACT, Floats, show
 from gpuvrp._model.fleet import Break, VehicleType
 from gpuvrp._model.routes import Routes
 
+# `options` is for VROOM's HTTP service, which passes it on as flags.
+_TOP = ("vehicles", "jobs", "shipments", "matrices", "matrix", "options")
 _TASK = ("id", "description", "location", "location_index", "time_windows")
 _TASK += ("setup", "service", "setup_per_type", "service_per_type")  # type: ignore[assignment]
 _JOB = (*_TASK, "delivery", "amount", "pickup", "skills", "priority")
@@ -36,6 +39,10 @@ _VEHICLE = (
     *("time_window", "breaks", "speed_factor", "max_tasks", "max_travel_time", "max_distance", "costs", "steps"),
 )
 _COSTS = {"fixed": 0, "per_hour": 3600, "per_km": 0, "per_task_hour": 0}
+_STEP = ("type", "id", "service_at", "service_after", "service_before")
+_MOST_WARNINGS = 10
+# Below this, the travel times in hundredths of a second would overflow.
+_LEAST_SPEED_FACTOR = 1e-6
 
 
 class Day(NamedTuple):
@@ -47,6 +54,7 @@ class Day(NamedTuple):
     # Metres in the problem's unit of distance, or 0 where no distance is known; and the entries of a load.
     metres: int
     dimensions: int
+    has_windows: bool = False
 
 
 def is_json(text: Text) -> bool:
@@ -60,7 +68,10 @@ def parse(text: Text, speed: float | None) -> Layout:
     root = Node.root(text).with_keys()
     if "routes" in root and "vehicles" not in root:
         text.fail(None, "this is a plan, and no problem; VROOM's input has vehicles, and jobs or shipments")
-    return _Reader(root.with_keys(("vehicles", "jobs", "shipments", "matrices", "matrix")), speed).arguments(), {}
+    arguments = _Reader(root.with_keys(_TOP), speed).arguments()
+    for warning in [*root.warnings.values()][:_MOST_WARNINGS]:
+        logging.getLogger("gpuvrp").warning("%s", warning)
+    return arguments, {}
 
 
 class _Reader:
@@ -68,10 +79,11 @@ class _Reader:
         self.root, self.speed, self.vehicles = root, speed, [each.with_keys(_VEHICLE) for each in root["vehicles"]]
         if not self.vehicles:
             root["vehicles"].fail("there is no vehicle")
-        check_ids(self.vehicles)
-        self.matrices = matrices_of(root)
+        for vehicle in self.vehicles:  # One id may stand for several shifts.
+            vehicle["id"].whole(MOST_ID)
+        self.matrices = matrices_of(root, {each.get("profile", "").string() or "car" for each in self.vehicles})
         self.profiles = [self._profile(vehicle) for vehicle in self.vehicles]
-        self.rows = min((len(self.matrices[name]["durations"]) for name in self.profiles if self.matrices), default=0)
+        self.rows = min((len(each) for own in self.matrices.values() for each in own.values()), default=0)
         self.dimensions = len(list(self.vehicles[0].get("capacity", [])))
         jobs = [each.with_keys(_JOB) for each in root.get("jobs", [])]
         shipments = [
@@ -86,6 +98,9 @@ class _Reader:
         ]
         for kind in ("job", "pickup", "delivery"):
             check_ids([task for task, own, _ in self.tasks if own == kind])
+        self.has_windows = any("time_windows" in task for task, _, _ in self.tasks) or any(
+            "time_window" in each or each.get("breaks", []).value for each in self.vehicles
+        )
         self.ends = [
             [self._place(vehicle, role, f"{role}_index", False) for role in ("start", "end")]
             for vehicle in self.vehicles
@@ -98,6 +113,7 @@ class _Reader:
 
     def _profile(self, vehicle: Node) -> str:
         name = vehicle.get("profile", "car")
+        name.value = name.string() or "car"
         if name.string() not in self.matrices and self.matrices:
             name.fail(f"there is no matrix for the profile {name.value!r}; there are {', '.join(self.matrices)}")
         return name.value
@@ -105,9 +121,10 @@ class _Reader:
     def _place(self, node: Node, key: str, index_key: str, is_needed: bool) -> dict[str, Loose]:
         place: dict[str, Loose] = {}
         if key in node:
-            if len(point := list(node[key])) != 2:
+            if len(point := list(node[key])) < 2:
                 node[key].fail("expected [longitude, latitude]")
-            place["location"] = [point[0].number(-360, 360), point[1].number(-90, 90)]
+            most = (EXACT - 1,) * 2 if self.matrices else (360, 90)  # Beside matrices, it is only passed on.
+            place["location"] = [part.number(-bound, bound) for part, bound in zip(point, most)]
         if index_key in node:
             place["location_index"] = node[index_key].whole()
             if self.matrices and place["location_index"] >= self.rows:
@@ -127,11 +144,12 @@ class _Reader:
         blank, first = [0] * len(self.depots), len(self.depots)
         jobs = [task for task, kind, _ in self.tasks if kind == "job"]
         for job in (job for job in jobs if "amount" in job and ("delivery" in job or "pickup" in job)):
-            job["amount"].fail("this is the old name of delivery, and cannot be given with delivery or pickup")
+            if job["amount"].value != job.get("delivery", None).value:
+                job["amount"].warn("this is the old name of delivery, and is not used beside delivery or pickup")
         nothing = [0.0] * max(1, self.dimensions)
 
         def loads(key: str, old: str = "") -> list[list[float]]:
-            given = [self._load(job, old if old in job else key) for job in jobs]
+            given = [self._load(job, key if "delivery" in job or "pickup" in job else old or key) for job in jobs]
             return [*[nothing] * first, *given, *[nothing] * (len(self.tasks) - len(jobs))]
 
         fleet, listed = self._fleet()
@@ -143,6 +161,7 @@ class _Reader:
             [self._described(each) for each in self.vehicles],
             self._metres(),
             self.dimensions,
+            self.has_windows,
         )
         descriptions = [task.get("description", "") for task in day.tasks]
         labels = Labels(
@@ -196,7 +215,8 @@ class _Reader:
 
     def _legs(self, fleet: list[VehicleType]) -> dict[str, Keywords]:
         text, points = self.root.text, [place.get("location") for place in self.places]
-        legs: dict[str, Keywords] = {"coords": None if None in points else points, "metric": "great-circle"}
+        is_on_earth = all(point and abs(point[0]) <= 360 and abs(point[1]) <= 90 for point in points)
+        legs: dict[str, Keywords] = {"coords": points if is_on_earth else None, "metric": "great-circle"}
         if not self.matrices:
             if self.speed is None:
                 text.fail(
@@ -248,19 +268,30 @@ class _Reader:
             vehicle.fail("it needs a start or an end")
         given, matrices = vehicle.get("costs", {}).with_keys(_COSTS), self.matrices.get(profile, {"distances": None})
         costs = {key: given.get(key, default).number() for key, default in _COSTS.items()}
-        for node, key in ((given, "per_km"), (vehicle, "max_distance")):
-            if "distances" not in matrices and key in node and (node[key].value or key != "per_km"):
-                node[key].fail(f"this needs a matrix of distances for the profile {profile!r}")
-        for key in (key for key in ("per_hour", "per_km") if "costs" in matrices and costs[key] != _COSTS[key]):
-            given[key].fail(f"this cannot be combined with the matrix of costs of the profile {profile!r}")
+        if "distances" not in matrices and costs["per_km"]:
+            given["per_km"].fail(f"this needs a matrix of distances for the profile {profile!r}")
+        if "costs" in matrices and costs["per_hour"] != _COSTS["per_hour"]:
+            given["per_hour"].fail(f"this cannot be combined with the matrix of costs of the profile {profile!r}")
+        if "costs" in matrices and costs["per_km"]:
+            given["per_km"].warn(f"this is not used beside the matrix of costs of the profile {profile!r}")
+            costs["per_km"] = 0
         kind = profile, vehicle.get("type", "").string()
         self._kind[repr(kind)], metres = kind, 1 if self.matrices else 1000
         start, end = (self.depots.index(place) if place else None for place in ends)
         breaks = breaks_of(vehicle)
         pausing = sum(each.get("service", 0).number() for each in breaks)
         limits = {key: vehicle[key].number() if key in vehicle else None for key in ("max_travel_time", "max_distance")}
-        if not (factor := vehicle.get("speed_factor", 1).number(0, 5)):
-            vehicle["speed_factor"].fail("this must be above 0")
+        if "distances" not in matrices and "max_distance" in vehicle:
+            vehicle["max_distance"].warn(f"this limits nothing, since the profile {profile!r} has no distances")
+            limits["max_distance"] = None
+        shift = window_of(vehicle["time_window"]) if "time_window" in vehicle else None
+        if not breaks_fit(breaks, shift):
+            vehicle["breaks"].warn("these do not fit into the vehicle's time_window, so it cannot be used")
+        # VROOM keeps the inverse of the factor, and the cost of a second, in whole hundredths.
+        factor = vehicle.get("speed_factor", 1).number(_LEAST_SPEED_FACTOR, 5)
+        pace, rate = (math.floor(100 / factor * each + 0.5) for each in (1, costs["per_hour"]))
+        # With windows, it states costs by the travel times that it states.
+        rate = pace * costs["per_hour"] if self.has_windows else rate
         return {
             "profile": repr(kind),
             **{"start": start, "end": end, "open_start": start is None, "open": end is None},
@@ -268,7 +299,7 @@ class _Reader:
             if "capacity" in vehicle or not self.dimensions
             else vehicle["capacity"],
             "skills": skills_of(vehicle),
-            "shift": window_of(vehicle["time_window"]) if "time_window" in vehicle else None,
+            "shift": shift,
             "breaks": [
                 Break(
                     each.get("service", 0).number(),
@@ -277,15 +308,14 @@ class _Reader:
                 )
                 for each in breaks
             ],
-            # VROOM keeps the inverse to two decimals.
-            "speed_factor": 100 / math.floor(100 / factor + 0.5),
+            "speed_factor": 100 / pace,
             "max_stops": vehicle["max_tasks"].whole(MOST_ID) if "max_tasks" in vehicle else None,
             "max_driving": limits["max_travel_time"],
             "max_distance": limits["max_distance"] and limits["max_distance"] / metres,
             # VROOM counts breaks as service.
             "fixed_cost": costs["fixed"] + costs["per_task_hour"] * pausing / 3600,
             "distance_cost": costs["per_km"] * metres / 1000,
-            "driving_cost": 0 if "costs" in matrices else costs["per_hour"] / 3600,
+            "driving_cost": 0 if "costs" in matrices else rate / pace / 3600,
             "service_cost": costs["per_task_hour"] / 3600,
         }
 
@@ -299,7 +329,7 @@ class _Reader:
         routes, seen = [], set[int]()
         for vehicle in self.vehicles:
             routes.append(list[int]())
-            for step in (each.with_keys(("type", "id")) for each in vehicle.get("steps", [])):
+            for step in (each.with_keys(_STEP) for each in vehicle.get("steps", [])):
                 if step["type"].string() in ("start", "end", "break"):
                     continue
                 if (stop := stops.get((step["type"].value, step["id"].whole(MOST_ID)))) is None or stop in seen:

@@ -59,6 +59,10 @@ def _whole(value: float) -> int:
     return math.floor(value + 1e-5)
 
 
+def _time_at(step: dict[str, Loose]) -> int:
+    return step["setup"] + step["service"] + step["waiting_time"]
+
+
 def _load(day: Day, load: Floats) -> list[float]:
     return [tidy(round(float(part), 9)) for part in load[: day.dimensions]]
 
@@ -74,16 +78,16 @@ def _route(
         start: float,
         end: float,
         setup: float,
-        so_far: tuple[float, float],
+        distance: float,
         load: Floats,
     ) -> None:
         steps.append(what | {"setup": _whole(setup), "service": round(end - start - setup)})
-        steps[-1] |= {
-            "waiting_time": _whole(start) - _whole(arrival),
-            "arrival": _whole(arrival),
-            "duration": _whole(so_far[0]),
-        }
-        steps[-1] |= {"distance": round(so_far[1] * day.metres)} if day.metres else {}
+        steps[-1] |= {"waiting_time": _whole(start) - _whole(arrival), "arrival": _whole(arrival)}
+        # The stated times add up, as VROOM's do.
+        before = steps[-2:][0]
+        driven = _whole(arrival) - before["arrival"] - _time_at(before) if steps[1:] else 0
+        steps[-1]["duration"] = before.get("duration", 0) + driven
+        steps[-1] |= {"distance": round(distance * day.metres)} if day.metres else {}
         steps[-1] |= {"load": _load(day, load)} if day.dimensions else {}
         steps[-1]["violations"] = []
 
@@ -91,7 +95,7 @@ def _route(
         for pause in pauses:
             driven = float(np.interp(pause.driving, [before.driving, after.driving], [before.distance, after.distance]))
             what = {"type": "break", **vehicle["breaks"][pause.number]}
-            add(what, pause.arrival, pause.start, pause.end, 0, (pause.driving, driven), before.load)
+            add(what, pause.arrival, pause.start, pause.end, 0, driven, before.load)
 
     first, last = visits[0], visits[-1]
     leaves = first.pauses[0].arrival if first.pauses else first.departure
@@ -101,7 +105,7 @@ def _route(
         leaves,
         leaves,
         0,
-        (0, 0),
+        0,
         first.load,
     )
     add_breaks(first.pauses, first, first)
@@ -110,7 +114,7 @@ def _route(
         if task := day.tasks[visit.place]:
             setup = float(problem.setup(np.array(before.place), np.array(visit.place), profile))
             times = visit.arrival, visit.arrival + visit.waiting, visit.departure
-            add(task | day.places[visit.place], *times, setup, (visit.driving, visit.distance), visit.load)
+            add(task | day.places[visit.place], *times, setup, visit.distance, visit.load)
     add_breaks(last.later, last, last)
     ends = last.later[-1].end if last.later else last.departure
     add(
@@ -119,7 +123,7 @@ def _route(
         ends,
         ends,
         0,
-        (last.driving, last.distance),
+        last.distance,
         last.load,
     )
 
@@ -131,6 +135,7 @@ def _route(
     route |= {name: sum(step[name] for step in steps) for name in ("setup", "service", "waiting_time")}
     route |= {name: steps[-1][name] for name in ("duration", "distance") if name in steps[-1]}
     at_work = kind.service_cost * (route["setup"] + route["service"])
+    cost -= kind.driving_cost * (last.driving - route["duration"]) * day.has_windows
     route["cost"] = _whole(cost - at_work + 0.5) + _whole(at_work)
     route["priority"] = int(problem.column("priority")[path].sum())
     carried = np.maximum(problem.column("carried")[path], 0)
@@ -140,6 +145,20 @@ def _route(
     return route | {"steps": steps, "violations": []}
 
 
+def _vehicle_of(route: Node, problem: ProblemData, used: Counter[int]) -> int:
+    """Where one id stands for several shifts, it is a free one that holds the route's stated times."""
+    wanted, listed = route["vehicle"].number(0, math.inf), problem.listed_vehicles or []
+    if not (numbers := [number for number, each in enumerate(day_of(problem).vehicles) if each["id"] == wanted]):
+        route["vehicle"].fail(f"the input has no vehicle {wanted}")
+    times = [step.with_keys().get("arrival", 0).number() for step in route["steps"]] if numbers[1:] else []
+
+    def misfit(number: int) -> tuple[int, int]:
+        opens, closes = problem.fleet[listed[number]].shift or (0, math.inf)
+        return used[number], sum(not opens <= time <= closes for time in times)
+
+    return min(numbers, key=misfit)
+
+
 def rows(text: Text, document: dict[str, Loose], problem: ProblemData, faults: list[str]) -> list[sol.Row]:
     """The routes of an answer. Its times are not read, since they follow from the routes."""
     root = Node(text, document)
@@ -147,10 +166,8 @@ def rows(text: Text, document: dict[str, Loose], problem: ProblemData, faults: l
         text.fail(None, "this is an answer of VROOM's, which must have the code 0, and needs its input as the problem")
     day, found, used = day_of(problem), [], Counter[int]()
     stops = {(task["type"], task["id"]): stop for stop, task in enumerate(day.tasks) if task}
-    numbers = {vehicle["id"]: number for number, vehicle in enumerate(day.vehicles)}
     for route in root["routes"]:
-        if (number := numbers.get(route.with_keys()["vehicle"].number(0, math.inf))) is None:
-            route["vehicle"].fail(f"the input has no vehicle {route['vehicle'].value}")
+        number = _vehicle_of(route.with_keys(), problem, used)
         steps = [
             (step.with_keys()["type"].string(), step.get("id", step.value.get("job", 0)).number(0, math.inf))
             for step in route["steps"]

@@ -1,9 +1,7 @@
 """The values that several objects of VROOM's input have: ids, windows, skills, breaks and matrices."""
 
 import math
-from itertools import combinations
-
-import numpy as np
+from collections.abc import Collection
 
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._model.checks import Floats
@@ -12,19 +10,18 @@ _BREAK = ("id", "description", "time_windows", "service", "max_load")
 MOST_ID = 2**64 - 1
 
 
-def matrices_of(root: Node) -> dict[str, dict[str, Floats]]:
+def matrices_of(root: Node, used: Collection[str]) -> dict[str, dict[str, Floats]]:
+    """Those of the profiles that are used; or if there is none of those, of all."""
     if "matrix" in root and "matrices" in root:
-        root["matrix"].fail("this is the old form of matrices; give only one of them")
-    if "matrix" in root:
+        root["matrix"].warn("this is the old form of matrices, and is not used beside them")
+    elif "matrix" in root:
         return {"car": {"durations": root["matrix"].matrix()}}
     found, profiles = {}, root.get("matrices", {}).with_keys()
-    for name in profiles.value:
+    for name in [name for name in profiles.value if name in used] or profiles.value:
         node = profiles[name].with_keys(("durations", "distances", "costs"))
-        found[name] = own = {
+        found[name] = {
             key: node[key].matrix() for key in ("durations", "distances", "costs") if key in node or key == "durations"
         }
-        for key in (key for key in own if own[key].shape != own["durations"].shape):
-            node[key].fail(f"this has {len(own[key])} rows, but durations has {len(own['durations'])}")
     return found
 
 
@@ -36,12 +33,17 @@ def check_ids(nodes: list[Node]) -> None:
 
 
 def breaks_of(vehicle: Node) -> list[Node]:
-    """In the order given; or by their windows, as VROOM takes them, if one closes before an earlier one opens."""
+    """In the order of their first windows, in which VROOM takes them."""
     check_ids(breaks := [each.with_keys(_BREAK) for each in vehicle.get("breaks", [])])
-    hulls = [(np.min(times), np.max(times)) if (times := windows_of(each)) else (0, math.inf) for each in breaks]
-    if any(one[0] > other[1] for one, other in combinations(hulls, 2)):
-        return [breaks[at] for at in sorted(range(len(breaks)), key=hulls.__getitem__)]
-    return breaks
+    return sorted(breaks, key=lambda each: min(windows_of(each), default=[0, math.inf]))
+
+
+def breaks_fit(breaks: list[Node], shift: list[float] | None) -> bool:
+    now, ends = shift or (0, math.inf)
+    for each in breaks:
+        starts = (max(now, opens) for opens, closes in windows_of(each) or [[0, math.inf]] if now <= closes)
+        now = min(starts, default=math.inf) + each.get("service", 0).number()
+    return now <= ends and now < math.inf
 
 
 def description_of(node: Node) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A result as a file, in the format that its extension names."""
 
 import json
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -46,8 +47,6 @@ def summary(result: Findings) -> dict[str, object]:
         }
         if "breaks" in problem.declared:
             extras["breaks"] = list(map(_breaks, timetables(*as_visits(plan_of(solution)))))
-        for route, kind in zip(routes, solution.vehicle_types):
-            route["start"] = None if problem.fleet[kind].open_start else route["start"]
         for name, values in extras.items():
             for route, value in zip(routes, values or []):
                 route[name] = value
@@ -116,6 +115,8 @@ def writer_for(path: str | os.PathLike[str], problem: ProblemData) -> Callable[[
         raise InputError(f"{path}: the extension must be one of {', '.join(_WRITERS)}")
     if extension == ".geojson" and not has_map(problem):
         raise InputError(f"{path}: GeoJSON needs coordinates, and the problem has none")
+    if extension == ".xlsx":
+        plan_book.check_texts(path, problem)
     return _WRITERS.get(extension, _WRITERS[".sol"])
 
 
@@ -123,3 +124,5 @@ def write(result: Findings, path: str | os.PathLike[str]) -> None:
     if result.cost is None:
         raise InputError(f"{path}: nothing is written, because the result has no feasible solution")
     output.write(path, writer_for(path, data_of(result.solution.problem))(result))
+    for caveat in result.caveats if Path(path).suffix.lower() in (".xlsx", ".html", ".csv", ".json") else ():
+        logging.getLogger("gpuvrp").warning("%s: %s", path, caveat)

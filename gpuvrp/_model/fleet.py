@@ -68,7 +68,8 @@ class VehicleType:
         max_stops: The most stops of a route.
         max_driving: The most time of a route that is spent driving.
         locked: Stops that no other type may serve.
-        begun: The stops with which its route begins, in this order. The type must have a `count` of 1.
+        begun: The stops with which its route begins, in this order, and a depot where it has reloaded. The type must
+            have a `count` of 1.
     """
 
     count: int | None = None

@@ -37,11 +37,14 @@ class Legs:
         ends = [axis[here] for axis in axes], [axis[there] for axis in axes]
         return self._if_driven(leg_length(self.metric, self.rounding, *ends), here, profile)
 
-    def duration(self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None) -> Floats:
+    def duration(
+        self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None, length: Floats | None = None
+    ) -> Floats:
+        """`length` is the distance, if that is known already."""
         if "duration" in self.leg_columns:
             times = self.leg_entry("duration", origin, stop, profile)
         else:
-            times = self.distance(origin, stop, profile) / (self.speed or 1)
+            times = (self.distance(origin, stop, profile) if length is None else length) / (self.speed or 1)
         is_paced = profile is not None and "speed_factor" in self.profiles.given
         return times / self.profiles.columns["speed_factor"][profile] if is_paced else times
 

@@ -9,7 +9,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.metrics import geo_radians
 
 # Pairs handled at once: memory against the overhead of NumPy calls.
-_BLOCK = 2**21
+_BLOCK = 2**16
 # Stops that are cheaper to compare pair by pair than to import a k-d tree for.
 _FEW = 1500
 # With separations, this many times the wanted number are taken by distance and then ranked by those too.
@@ -18,7 +18,8 @@ _SHORTLIST = 4
 _HAIR = 1e-12
 _NORMS = {"euclidean": 2, "att": 2, "geo": 2, "great-circle": 2, "manhattan": 1, "maximum": np.inf}
 
-Separation = Callable[[Integers, Integers], Floats | None]
+# Takes origins, stops, and the travel times between them.
+Separation = Callable[[Integers, Integers, Floats], Floats | None]
 
 
 def nearest(
@@ -40,7 +41,7 @@ def nearest(
     near = np.zeros((problem.size, count), dtype=np.int32)
     if not count:
         return near
-    separations = [each for each in separations if each(stops[:1], stops[:1]) is not None]
+    separations = [each for each in separations if each(stops[:1], stops[:1], np.zeros(1)) is not None]
     tree, width, order = None, len(stops), stops
     if len(stops) > _FEW and "distance" not in problem.leg_columns and problem.metric in _NORMS:
         from scipy.spatial import KDTree
@@ -64,7 +65,7 @@ def nearest(
                     ranks[block, None] - ranks[others]
                 )
         gaps[others == block[:, None]] = -np.inf
-        if ranks is not None and width > 4 * count:  # A full sort would only settle ties, which the ranks have done.
+        if ranks is not None and width > 2 * count:  # A full sort would only settle ties, which the ranks have done.
             kept = np.argpartition(gaps, count, axis=1)[:, : count + 1]
             gaps, others = np.take_along_axis(gaps, kept, axis=1), np.take_along_axis(others, kept, axis=1)
         near[block] = np.take_along_axis(others, np.argsort(gaps, axis=1, kind="stable")[:, 1 : count + 1], axis=1)
@@ -87,12 +88,14 @@ def gaps_between(
 ) -> Floats:
     """How far apart stops are, the shorter way."""
 
-    def one_way(origin: Integers, stop: Integers) -> Floats:
-        length = problem.distance(origin, stop)
+    def one_way(origin: Integers, stop: Integers, length: Floats) -> Floats:
+        added = [each(origin, stop, problem.duration(origin, stop, length=length)) for each in separations]
         if problem.streets is not None:  # A leg includes the street that it serves.
             length = length - problem.column("street_cost")[stop]
-        return sum((added for each in separations if (added := each(origin, stop)) is not None), length)
+        return sum((each for each in added if each is not None), length)
 
-    if not separations and "distance" not in problem.leg_columns:
-        return one_way(here, there)
-    return np.minimum(one_way(here, there), one_way(there, here))
+    there_to, is_measured = problem.distance(here, there), "distance" not in problem.leg_columns
+    if is_measured and not separations:
+        return one_way(here, there, there_to)
+    back = there_to if is_measured else problem.distance(there, here)
+    return np.minimum(one_way(here, there, there_to), one_way(there, here, back))

@@ -42,3 +42,4 @@ class Findings:
     unserved: tuple[Unserved, ...] = field(default=(), repr=False)
     route_costs: tuple[float, ...] = field(default=(), repr=False)
     history: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    caveats: tuple[str, ...] = field(default=(), repr=False)

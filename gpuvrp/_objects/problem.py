@@ -14,6 +14,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.labels import Aligner
 from gpuvrp._rules import backhauls as backhaul_rule
+from gpuvrp._rules import max_ride as max_ride_rule
 from gpuvrp._rules import pairs as pair_rule
 from gpuvrp._rules.balance import Balance
 from gpuvrp._rules.profiles import first_of
@@ -192,6 +193,7 @@ class Problem:
             vars(data).update({name.lstrip("_"): value for name, value in state.items()})
             state = {"_data": data}
         vars(self).update(state)
+        max_ride_rule.migrate(self._data)
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {len(self.stops)} stops, {len(self.depots)} depots, {len(self.fleet)} types)"

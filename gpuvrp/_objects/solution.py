@@ -29,7 +29,7 @@ class Solution:
         problem: The problem.
         routes: A list of stop numbers for each route.
         vehicle_types: Each route's type, by its number in the fleet. Default: the first with a vehicle left.
-        depots: Each route's `(start, end)`. Default: the first that its type permits. An open route ends at None.
+        depots: Each route's `(start, end)`. Default: the first that its type permits. An open start or end is None.
         amounts: What each visit delivers. With these, a stop may be on several routes.
 
     Raises:
@@ -41,7 +41,7 @@ class Solution:
         problem: Problem,
         routes: Iterable[Iterable[int]],
         vehicle_types: Sequence[int] | None = None,
-        depots: Sequence[tuple[int, int | None]] | None = None,
+        depots: Sequence[tuple[int | None, int | None]] | None = None,
         amounts: Sequence[Sequence[float]] | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
@@ -69,9 +69,10 @@ class Solution:
         return data_of(self.problem).profiles.type[self._flat.profiles].tolist()
 
     @property
-    def depots(self) -> list[tuple[int, int | None]]:
-        """Each route's `(start, end)`. A route with an open start counts as leaving from a depot, by no distance."""
-        return plan_of(self).depots()
+    def depots(self) -> list[tuple[int | None, int | None]]:
+        """Each route's `(start, end)`. An open start or end is None."""
+        pairs = zip(plan_of(self).depots(), self.vehicle_types)
+        return [(None if self.problem.fleet[kind].open_start else start, end) for (start, end), kind in pairs]
 
     @property
     def amounts(self) -> list[list[float]] | None:
@@ -183,7 +184,7 @@ def _profiles(
     problem: ProblemData,
     routes: list[list[int]],
     types: Sequence[int] | None,
-    depots: Sequence[tuple[int, int | None]] | None,
+    depots: Sequence[tuple[int | None, int | None]] | None,
 ) -> list[int]:
     table = problem.profiles
     if len(table) == 1 and types is None and depots is None:

@@ -13,7 +13,7 @@ from gpuvrp._rules.rule import Rule
 from gpuvrp._rules.several_windows import gaps_of, merged
 
 # The kernels keep a clock for each number of breaks taken.
-_MOST = 8
+_MOST = 32
 # Stands for infinity where that would be multiplied by zero.
 NEVER = 1e15
 

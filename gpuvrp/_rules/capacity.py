@@ -14,6 +14,8 @@ from gpuvrp._rules.reach import Reach
 from gpuvrp._rules.rule import VehicleLimit
 
 _LOADS = ("demand", "pickup", "carried")
+# Each is written out in the kernels, so more would take minutes to compile.
+_MOST_DIMENSIONS = 64
 
 
 def declare(problem: ProblemData, demand: ArrayLike | None, pickup: ArrayLike | None) -> None:
@@ -28,6 +30,9 @@ def declare(problem: ProblemData, demand: ArrayLike | None, pickup: ArrayLike | 
     if len(widths) > 1:
         raise InputError("demand and pickup must have the same number of dimensions")
     (problem.dimensions,) = widths
+    if problem.dimensions > _MOST_DIMENSIONS:
+        name = next(iter(loads))
+        raise InputError(f"{name} has {problem.dimensions} dimensions, over the limit of {_MOST_DIMENSIONS}")
     at_depot = problem.column("is_depot")[:, None] > 0
     for name in ("demand", "pickup"):
         values = checked(name, loads.get(name, np.zeros((problem.size, problem.dimensions))))

@@ -9,30 +9,36 @@ import math
 from gpuvrp._foreign import Loose
 from gpuvrp._model.route_types import Route
 from gpuvrp._rules.breaks import NEVER, rests_due
-from gpuvrp._rules.max_ride import Seats, reseated
+from gpuvrp._rules.max_ride import Hold, Seats, alighted, boarded, limited
 from gpuvrp._rules.release import by_trip
 from gpuvrp._rules.several_windows import past_gaps
 from gpuvrp._rules.terms import Terms
 
 # The time; the lateness so far; the driving since the last rest; the time that was no waiting; the latest time at
-# which the route could have left; and the rides under way.
-Clock = tuple[float, float, float, float, float, Seats]
+# which the route could have left; the rides under way; and a hold that might mend a ride that was too long.
+Clock = tuple[float, float, float, float, float, Seats, Hold]
 Numbers = tuple[float, ...]
+# When a pass leaves at the earliest, and the pickups that it holds back.
+Delays = tuple[float, tuple[Hold, ...]]
+# With more breaks than this, a kernel keeps only two ways to be on one leg: compile time against rare schedules.
+_MOST_FOR_ALL_WAYS = 8
+# Of a pass: the lateness, the duration, the end, the latest departure that keeps its windows, and the hold it asks for.
+Outcome = tuple[float, float, float, float, Hold]
 
 
 def opening(route: Route, terms: Terms) -> float:
     return max(route.start.earliest, route.vehicle.shift_start) if terms.shifts else route.start.earliest
 
 
-def first_clock(route: Route, terms: Terms) -> Clock:
+def first_clock(route: Route, leaves: float, terms: Terms) -> Clock:
     # Leaving later would move the rests against the breaks, which no one number can tell.
-    leave = opening(route, terms) if terms.rests and terms.breaks else route.start.latest if terms.windows else math.inf
-    return opening(route, terms), 0.0, 0.0, 0.0, leave, ((0.0, 0.0),) * terms.seats
+    leave = leaves if terms.rests and terms.breaks else route.start.latest if terms.windows else math.inf
+    return leaves, 0.0, 0.0, 0.0, leave, ((0.0, 0.0, 0.0),) * terms.seats, (0.0, 0.0)
 
 
 def _closing(time: float, latest: float, gaps: Numbers, terms: Terms) -> float:
     """Of the window that a time is in."""
-    for at in range(0, len(gaps) if terms.wants_duration else 0, 2):
+    for at in range(0, len(gaps) if terms.wants_duration or terms.seats else 0, 2):
         if gaps[at] < gaps[at + 1] and time < gaps[at + 1]:
             latest = min(latest, gaps[at])
     return latest
@@ -40,7 +46,7 @@ def _closing(time: float, latest: float, gaps: Numbers, terms: Terms) -> float:
 
 def paused(clock: Clock, left: float, number: int, vehicle: Loose, load: Numbers, terms: Terms) -> tuple[Clock, float]:
     """After a break on a leg, and what is then left to drive. The vehicle drives on until the break may begin."""
-    now, late, driven, busy, leave, seats = clock
+    now, late, driven, busy, leave, seats, hold = clock
     width = len(vehicle.breaks) // terms.breaks
     length, earliest, latest = vehicle.breaks[number * width : number * width + 3]
     gaps = vehicle.breaks[number * width + 3 : (number + 1) * width]
@@ -52,53 +58,59 @@ def paused(clock: Clock, left: float, number: int, vehicle: Loose, load: Numbers
     late += max(begins - latest, 0)
     for part in range(terms.load_dimensions):
         late += max(load[part] - vehicle.break_loads[number * terms.load_dimensions + part], 0)
-    leave = min(leave, _closing(begins, latest, gaps, terms) - busy)
-    return (min(begins, latest) + length, late, driven, busy + length, leave, seats), left - ahead
+    slack = _closing(begins, latest, gaps, terms) - busy
+    after = min(begins, latest) + length, late, driven, busy + length, min(leave, slack), limited(seats, slack), hold
+    return after, left - ahead
 
 
 def driven_on(clock: Clock, left: float, whole: float, vehicle: Loose, terms: Terms) -> Clock:
     """After what is left of a leg."""
-    now, late, driven, busy, leave, seats = clock
+    now, late, driven, busy, leave, seats, hold = clock
     if terms.rests:
         rests = rests_due(vehicle, driven + left)
         driven += left - rests * vehicle.rest[1]
         now, busy = now + rests * vehicle.rest[0], busy + rests * vehicle.rest[0]
-    return now + left, late, driven, busy + whole, leave, seats
+    return now + left, late, driven, busy + whole, leave, seats, hold
 
 
-def service_start(now: float, leg: Loose, release: float, terms: Terms) -> float:
+def service_start(now: float, leg: Loose, release: float, holds: tuple[Hold, ...], terms: Terms) -> float:
     if terms.windows:
         now = max(now, leg.stop.earliest)
-    if terms.seats:
-        now = max(now, leg.stop.boarded_from - leg.service)
+    for rider, until in holds:
+        now = max(now, until - leg.service) if rider > 0 and leg.stop.rider == rider else now
     if terms.release and terms.reloads and leg.stop.is_reload:
         now = max(now, release - leg.service)
     return past_gaps(now, leg.stop.gaps, terms.tolerance) if terms.gaps else now
 
 
-def served(clock: Clock, leg: Loose, vehicle: Loose, release: float, terms: Terms) -> Clock:
+def served(clock: Clock, leg: Loose, vehicle: Loose, release: float, holds: tuple[Hold, ...], terms: Terms) -> Clock:
     """After the work at the end of a leg. `release` is that of the next trip."""
-    now, late, driven, busy, leave, seats = clock
-    begins = service_start(now, leg, release, terms)
+    now, late, driven, busy, leave, seats, hold = clock
+    begins, slack = service_start(now, leg, release, holds, terms), math.inf
     if terms.rests and vehicle.rest[0] > 0 and begins - now >= vehicle.rest[0]:
         driven, busy = 0.0, busy + vehicle.rest[0]
-        leave = min(leave, begins - busy)
+        slack = begins - busy
     if terms.windows:
-        leave = min(leave, _closing(begins, leg.stop.latest, leg.stop.gaps if terms.gaps else (), terms) - busy)
+        slack = min(slack, _closing(begins, leg.stop.latest, leg.stop.gaps if terms.gaps else (), terms) - busy)
         late, begins = late + max(begins - leg.stop.latest, 0), min(begins, leg.stop.latest)
     if terms.seats:
-        seats, over = reseated(seats, leg.stop, begins, begins + leg.service)
-        late += over
-    return begins + leg.service, late, driven, busy + leg.service, leave, seats
+        seats, latest, over, wanted = alighted(seats, leg.stop, begins, busy)
+        slack, hold = min(slack, max(latest, begins) - busy), wanted if hold[0] == 0 else hold
+        seats, lacking = boarded(limited(seats, slack), leg.stop, busy + leg.service, slack)
+        late += over + lacking
+    return begins + leg.service, late, driven, busy + leg.service, min(leave, slack), seats, hold
 
 
 def is_better(clock: Clock, other: Clock) -> bool:
     return clock[1] < other[1] or (clock[1] == other[1] and clock[0] < other[0])
 
 
-def _onward(
-    clocks: tuple[Clock, ...], leg: Loose, vehicle: Loose, load: Numbers, release: float, terms: Terms
-) -> tuple[Clock, ...]:
+def _better(clock: Clock, other: Clock) -> Clock:
+    return clock if is_better(clock, other) else other
+
+
+def _arrivals(clocks: tuple[Clock, ...], leg: Loose, vehicle: Loose, load: Numbers, terms: Terms) -> tuple[Clock, ...]:
+    """At the end of a leg, for each number of breaks taken by then."""
     whole = min(leg.duration, NEVER)
     after: tuple[Clock, ...] = ()
     # The ways to be on this leg with so many breaks taken, and what each has left to drive.
@@ -108,34 +120,37 @@ def _onward(
         best = driven_on(clocks[taken], whole, whole, vehicle, terms)
         for clock, left in earlier:
             clock, left = paused(clock, left, taken - 1, vehicle, load, terms)
-            ways, arrived = (*ways, (clock, left)), driven_on(clock, left, whole, vehicle, terms)
-            best = arrived if is_better(arrived, best) else best
-        after = (*after, served(best, leg, vehicle, release, terms))
+            ways, best = (*ways, (clock, left)), _better(driven_on(clock, left, whole, vehicle, terms), best)
+        if len(ways) > 2 and terms.breaks > _MOST_FOR_ALL_WAYS and terms.passes:
+            (first, left), (second, other) = ways[1:]
+            is_sooner = is_better((first[0] + left, *first[1:]), (second[0] + other, *second[1:]))
+            ways = ways[0], ways[1] if is_sooner else ways[2]
+        after = (*after, best)
     return after
 
 
+def _at_end(clocks: tuple[Clock, ...], vehicle: Loose, load: Numbers, terms: Terms) -> Clock:
+    """The best if the route ended here, after the breaks that are left."""
+    best = clocks[0]
+    for number in range(terms.breaks):
+        best, _ = paused(best, 0.0, number, vehicle, load, terms)
+        best = _better(best, clocks[number + 1])
+    return (best[0], best[1] + max(best[0] - vehicle.shift_end, 0), *best[2:]) if terms.shifts else best
+
+
 def finished(clock: Clock, taken: int, vehicle: Loose, load: Numbers, terms: Terms) -> Clock:
-    """If the route ended here, after the breaks that are left."""
+    """The same for one clock."""
     for number in range(taken, terms.breaks):
         clock, _ = paused(clock, 0.0, number, vehicle, load, terms)
-    now, late, driven, busy, leave, seats = clock
-    return now, late + max(now - vehicle.shift_end, 0) if terms.shifts else late, driven, busy, leave, seats
-
-
-def _outcome(clocks: tuple[Clock, ...], vehicle: Loose, load: Numbers, terms: Terms) -> tuple[float, float]:
-    best = finished(clocks[-1], terms.breaks, vehicle, load, terms)
-    for taken in range(terms.breaks):
-        clock = finished(clocks[taken], taken, vehicle, load, terms)
-        best = clock if is_better(clock, best) else best
-    return best[1], max(best[3], best[0] - best[4])
+    return _at_end((clock,), vehicle, load, terms._replace(breaks=0))
 
 
 def released(clock: Clock, release: float, terms: Terms) -> Clock:
     return (max(clock[0], release), *clock[1:]) if terms.release else clock
 
 
-def _first_clocks(route: Route, load: Numbers, release: float, terms: Terms) -> tuple[Clock, ...]:
-    clock = first_clock(route, terms)
+def _first_clocks(route: Route, leaves: float, load: Numbers, release: float, terms: Terms) -> tuple[Clock, ...]:
+    clock = first_clock(route, leaves, terms)
     clocks: tuple[Clock, ...] = (released(clock, release, terms),)
     for number in range(terms.breaks):
         clock, _ = paused(clock, 0.0, number, route.vehicle, load, terms)
@@ -166,16 +181,19 @@ def first_load(route: Route, terms: Terms) -> Numbers:
     return load
 
 
-def replayed(route: Route, terms: Terms) -> tuple[float, float]:
-    """The lateness and the duration. Both are kept as if the route ended at each stop, so they only grow."""
+def one_pass(route: Route, delays: Delays, terms: Terms) -> Outcome:
+    """All of it is kept as if the route ended at each stop, so the lateness and the duration only grow."""
     releases = by_trip(route, terms.trips) if terms.release else (0.0,)
     load = first_load(route, terms)
-    clocks, late, duration = _first_clocks(route, load, releases[0], terms), 0.0, 0.0
-    releases = (*releases[1:], -NEVER)
+    clocks = _first_clocks(route, delays[0], load, releases[0], terms)
+    outcome, releases = (0.0, 0.0, 0.0, 0.0, (0.0, 0.0)), (*releases[1:], -NEVER)
     for leg in route:
-        clocks = _onward(clocks, leg, route.vehicle, load, releases[0], terms)
+        arrivals, clocks = _arrivals(clocks, leg, route.vehicle, load, terms), ()
+        for clock in arrivals:
+            clocks = (*clocks, served(clock, leg, route.vehicle, releases[0], delays[1], terms))
         if terms.release and terms.reloads and leg.stop.is_reload:
             releases = (*releases[1:], -NEVER)
         load = reloaded(load, leg, True, terms)
-        late, duration = _outcome(clocks, route.vehicle, load, terms)
-    return late, duration
+        end, late, _, busy, leave, _, hold = _at_end(clocks, route.vehicle, load, terms)
+        outcome = late, max(busy, end - leave), end, leave, hold
+    return outcome

@@ -65,7 +65,7 @@ class Rule:
         """What is wrong with some routes that no route function can tell."""
         return []
 
-    def separation(self, origin: Integers, stop: Integers) -> Floats | None:
+    def separation(self, origin: Integers, stop: Integers, duration: Floats) -> Floats | None:
         """What it adds to the length of legs in the search's near lists, for being hard to drive in this order."""
         return None
 

@@ -15,7 +15,8 @@ from gpuvrp._rules import clocks
 from gpuvrp._rules.breaks import NEVER, rests_due
 from gpuvrp._rules.capacity import on_board
 from gpuvrp._rules.clocks import Clock
-from gpuvrp._rules.max_ride import MOST_ON_BOARD
+from gpuvrp._rules.max_ride import MOST_ON_BOARD, Hold
+from gpuvrp._rules.passes import best_delays
 from gpuvrp._rules.release import by_trip
 from gpuvrp._rules.terms import Terms
 from gpuvrp._rules.windows import show_span, show_time
@@ -58,14 +59,14 @@ def timetables(problem: ProblemData, routes: Routes, relax: frozenset[str] = fro
 
     A route leaves as soon as it may. Where its duration matters, it leaves as much later as cuts waiting.
     """
-    terms, columns = Terms.of(problem, relax, wants_duration=True), problem.profiles.columns
+    terms, columns = Terms.of(problem, relax, wants_duration=True)._replace(passes=0), problem.profiles.columns
     is_always_late = "duration_cost" in problem.profiles.given or {"balance", "leaves_late"} & {*problem.declared}
     for route, stops, profile in zip(plain_routes(problem, routes), routes.lists(), routes.profiles):
         if route is None:
             yield []
         else:
             plan = _Timetable(problem, route, path_of(problem, stops, profile), terms)
-            yield plan.visits(bool(is_always_late or np.isfinite(columns["max_duration"][profile])))
+            yield plan.with_short_rides(bool(is_always_late or np.isfinite(columns["max_duration"][profile])))
 
 
 def timetable(problem: ProblemData, stops: list[int], profile: int, relax: frozenset[str] = frozenset()) -> list[Visit]:
@@ -80,7 +81,21 @@ class _Timetable:
         trips = np.cumsum(path >= problem.size - problem.reload_count)
         # Per place, the release time of the trip that leaves it.
         self.releases = np.array(by_trip(route, trips[-1] + 1))[trips] if terms.release else np.zeros(len(path))
-        self.first = clocks.first_clock(route, terms)
+
+    def with_short_rides(self, leaves_late: bool) -> list[Visit]:
+        """Pickups are held back for as long as a ride is too long, if that can mend them all."""
+        terms = self.terms._replace(wants_duration=leaves_late)
+        (leaves, self.holds), late = (clocks.opening(self.route, terms), tuple[Hold, ...]()), 0.0
+        if terms.needs_passes or terms.seats:
+            (leaves, self.holds), late, _ = best_delays(self.route, terms)
+        self.first = clocks.first_clock(self.route, leaves, terms)
+        visits = self._visits(leaves_late)
+        for _ in range(len(visits) if terms.seats and late <= terms.tolerance else 0):
+            if not (holds := tuple(hold for _, _, hold in long_rides(self.problem, visits))):
+                break
+            self.holds = tuple(dict([*self.holds, *holds]).items())
+            visits = self._visits(leaves_late, is_settled=True)
+        return visits
 
     def _step(self, clock: Clock, at: int, taken: int, count: int) -> Clock:
         """To the end of the work at a place, with so many breaks on the way there."""
@@ -107,7 +122,7 @@ class _Timetable:
             ]
             ways = [
                 _Way(
-                    clocks.served(clock, self.route[at - 1], self.vehicle, self.releases[at], terms),
+                    clocks.served(clock, self.route[at - 1], self.vehicle, self.releases[at], self.holds, terms),
                     (*taken, count) if terms.breaks else taken,
                 )
                 for count, (clock, taken) in enumerate(arrivals)
@@ -118,14 +133,16 @@ class _Timetable:
             [_Way(clocks.finished(ways[at].clock, at, self.vehicle, load, terms), ways[at].taken) for at in order]
         )
 
-    def visits(self, leaves_late: bool) -> list[Visit]:
-        """Here a clock that is late is not set back."""
+    def _visits(self, leaves_late: bool, is_settled: bool = False) -> list[Visit]:
+        """Here a clock that is late is not set back. Once `is_settled`, each break stays on its leg."""
         terms, vehicle, now = self.terms, self.vehicle, self.first[0]
-        counts: tuple[int, ...] = (0,) * len(self.path)
-        if terms.breaks or leaves_late:
-            (end, _, _, busy, leave, _), taken = self._best_way()
-            counts = taken if terms.breaks else counts
+        if not is_settled:
+            self._settled = now, (0,) * len(self.path)
+        if not is_settled and (terms.breaks or leaves_late):
+            (end, _, _, busy, leave, _, _), taken = self._best_way()
             now = max(now, min(leave, end - busy)) if leaves_late and end < NEVER else now
+            self._settled = now, taken if terms.breaks else self._settled[1]
+        now, counts = self._settled
         self.clock: Clock = (now, *self.first[1:])
         self.driving = distance = 0.0
         pauses = self._pauses(0, counts[0], 0.0, self.loads[0])
@@ -134,9 +151,9 @@ class _Timetable:
         for at, leg in enumerate(self.route, 1):
             pauses = self._pauses(counts[at - 1], counts[at], leg.duration, self.loads[at - 1])
             arrival, distance = self.clock[0], distance + leg.distance
-            begins = clocks.service_start(arrival, leg, self.releases[at], terms)
+            begins = clocks.service_start(arrival, leg, self.releases[at], self.holds, terms)
             if terms.rests:
-                self.clock = clocks.served(self.clock, leg, vehicle, self.releases[at], terms)
+                self.clock = clocks.served(self.clock, leg, vehicle, self.releases[at], self.holds, terms)
             self.clock = (begins + leg.service, *self.clock[1:])
             late, waiting = (
                 begins - leg.stop.latest if begins > leg.stop.latest else 0.0,
@@ -194,23 +211,34 @@ def _least(ways: list[_Way]) -> _Way:
     return min(ways, key=lambda way: (way.clock[1], way.clock[0]))
 
 
+def long_rides(problem: ProblemData, visits: list[Visit]) -> Iterator[tuple[int, float, Hold]]:
+    """For each ride that is too long: the visit at which it ends, by how much, and the hold that would mend it."""
+    boarded = dict[float, float]()
+    for at, visit in enumerate(visits):
+        if rider := float(problem.column("rider")[visit.place]):
+            boarded[rider], until = (
+                visit.departure,
+                visit.arrival + visit.waiting - problem.column("max_ride")[visit.place],
+            )
+            if rider < 0 and (over := until - boarded.get(-rider, np.inf)) > problem.tolerance:
+                yield at, over, (-rider, until)
+
+
 def lateness(problem: ProblemData, stops: list[int], profile: int, relax: frozenset[str]) -> str | None:
     """The first thing that is late on a route, in words that follow "route 3"."""
-    terms, boarded = Terms.of(problem, relax), dict[float, float]()
-    visits = timetable(problem, stops, profile, relax)
-    for visit in visits:
+    terms, visits, riding = Terms.of(problem, relax), timetable(problem, stops, profile, relax), 0
+    too_long = {at: over for at, over, _ in long_rides(problem, visits)} if terms.seats else {}
+    for at, visit in enumerate(visits):
         name = problem.called(visit.place)
         for pause in (pause for pause in (*visit.pauses, *visit.later) if pause.fault):
             return f"takes a break at {show_time(problem, pause.start)}, {pause.fault}"
         if terms.windows and visit.late > problem.tolerance:
             when = show_time(problem, visit.arrival + visit.waiting)
             return f"reaches {name} at {when}, {show_span(problem, visit.late)} after its window closes"
-        if terms.seats and (rider := problem.column("rider")[visit.place]):
-            boarded[rider] = visit.departure + problem.column("max_ride")[visit.place]
-            if (over := visit.arrival + visit.waiting - boarded.pop(-rider, np.inf)) > problem.tolerance:
-                return f"has the load for {name} on board for {show_span(problem, over)} longer than its max_ride"
-            if sum(each > 0 for each in boarded) > MOST_ON_BOARD:
-                return f"has over {MOST_ON_BOARD} loads with a max_ride on board at {name}"
+        if at in too_long:
+            return f"has the load for {name} on board for {show_span(problem, too_long[at])} longer than its max_ride"
+        if terms.seats and (riding := riding + np.sign(problem.column("rider")[visit.place])) > MOST_ON_BOARD:
+            return f"has over {MOST_ON_BOARD} loads with a max_ride on board at {name}"
     end = max([visits[-1].departure, *(pause.end for pause in visits[-1].later)])
     if terms.shifts and (over := end - problem.profiles.columns["shift_end"][profile]) > problem.tolerance:
         return f"ends at {show_time(problem, end)}, {show_span(problem, over)} after its shift"

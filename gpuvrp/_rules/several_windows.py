@@ -15,7 +15,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._rules.rule import Rule
 
 # Each is written out in the kernels.
-_MOST = 32
+_MOST = 64
 
 
 def declare(problem: ProblemData, windows: Loose) -> Loose:

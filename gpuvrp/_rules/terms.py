@@ -1,5 +1,6 @@
 """Which of the rules on time a problem has. Route functions test these, so kernels hold only the code they need."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,19 @@ from gpuvrp._model.data import ProblemData
 
 # Where a clock is replayed, the release time of each trip is a variable of its own.
 _MOST_TRIPS = 12
+# The passes of a kernel, see passes.py: schedules that skip many windows against speed.
+_PASSES = 3
+# The same for a problem of up to `_SMALL` stops, where speed matters less.
+_PASSES_WHEN_SMALL = 6
+_SMALL = 30
+_EXACT = "exact_schedules"
+
+
+def with_exact_schedules(problem: ProblemData) -> ProblemData:
+    """For plain Python. Its rules on time cannot be compiled."""
+    exact = copy.copy(problem)
+    exact.declare(_EXACT)
+    return exact
 
 
 class Terms(NamedTuple):
@@ -28,11 +42,20 @@ class Terms(NamedTuple):
     trips: int
     wants_duration: bool
     tolerance: float
+    # Whether some vehicle's duration is limited; and how often a kernel drives a route. 0 is as often as it takes.
+    limits_duration: bool
+    passes: int
 
     @property
     def is_replayed(self) -> bool:
         """Whether the clock takes turns that no summary of a stretch can hold."""
         return bool(self.gaps or self.breaks or self.rests or self.seats)
+
+    @property
+    def needs_passes(self) -> bool:
+        """Whether a later window can be better than the first that is reached."""
+        by_breaks = self.breaks and self.limits_duration and not self.rests
+        return bool((self.wants_duration and (self.gaps or by_breaks)) or (self.seats and self.gaps))
 
     @classmethod
     def of(cls, problem: ProblemData, relax: frozenset[str], wants_duration: bool = False) -> "Terms":
@@ -56,6 +79,8 @@ class Terms(NamedTuple):
             + int(min(max(each.reloads for each in problem.fleet), max(len(problem.stops) - 1, 0), _MOST_TRIPS)),
             wants_duration=wants_duration,
             tolerance=problem.tolerance,
+            limits_duration=bool(np.isfinite(problem.profiles.columns["max_duration"]).any()),
+            passes=0 if _EXACT in has else _PASSES_WHEN_SMALL if len(problem.orders) <= _SMALL else _PASSES,
         )
         if terms.is_replayed and terms.release and terms.trips > _MOST_TRIPS:
             raise InputError(

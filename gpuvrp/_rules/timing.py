@@ -3,7 +3,8 @@
 import math
 
 from gpuvrp._model.route_types import Route, RouteFunction
-from gpuvrp._rules.clocks import opening, replayed
+from gpuvrp._rules.clocks import opening
+from gpuvrp._rules.passes import replayed
 from gpuvrp._rules.terms import Terms
 
 
@@ -49,7 +50,8 @@ def lateness_and_duration(route: Route, terms: Terms) -> tuple[float, float]:
         return _summarised(route, terms)
     # The summary is a bound, by which most moves are refused without a replay.
     late, duration = replayed(route, terms)
-    return max(late, _summarised(route, terms)[0]), duration
+    least_late, shortest = _summarised(route, terms)
+    return max(late, least_late), max(duration, shortest) if terms.needs_passes else duration
 
 
 def limits(terms: Terms) -> RouteFunction:

@@ -78,11 +78,11 @@ class Windows(Rule):
     def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
         return out_of_time(self.problem, reach, self.relax)
 
-    def separation(self, origin: Integers, stop: Integers) -> Floats | None:
+    def separation(self, origin: Integers, stop: Integers, duration: Floats) -> Floats | None:
         problem, earliest, latest = self.problem, self.problem.column("earliest"), self.problem.column("latest")
         if np.isinf(latest[problem.stops]).all():
             return None
-        busy = problem.column("service")[origin] + np.nan_to_num(problem.duration(origin, stop), posinf=0)
+        busy = problem.column("service")[origin] + np.where(duration < np.inf, duration, 0)
         waiting = np.maximum(earliest[stop] - busy - latest[origin], 0)
         return _WAITING * waiting + _LATENESS * np.maximum(earliest[origin] + busy - latest[stop], 0)
 

@@ -20,7 +20,7 @@ from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._search import regions
-from gpuvrp._search.parameters import LARGE_PROBLEM, NEAR_COUNT, NEAR_COUNT_WHEN_LARGE
+from gpuvrp._search.parameters import LARGE_PER_SECOND, LARGE_PROBLEM, NEAR_COUNT, NEAR_COUNT_WHEN_LARGE
 from gpuvrp._search.scales import measured
 from gpuvrp._search.sites import find_sites
 from gpuvrp._search.subproblems import SubproblemBuilder
@@ -54,7 +54,8 @@ class SearchContext:
 
     def _near_lists(self) -> Integers:
         problem, separations = self.problem, [rule.separation for rule in self.program.rules]
-        count = NEAR_COUNT if problem.size < LARGE_PROBLEM else NEAR_COUNT_WHEN_LARGE
+        is_large = problem.size >= min(LARGE_PROBLEM, LARGE_PER_SECOND * (1 + self.budget.root.seconds))
+        count = NEAR_COUNT_WHEN_LARGE if is_large else NEAR_COUNT
         ranks = np.zeros(problem.size, dtype=np.int64)
         ranks[regions.alike_together(problem)] = np.arange(len(problem.stops))
         near = nearest(

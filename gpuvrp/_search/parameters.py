@@ -8,6 +8,8 @@ NEAR_COUNT = 48
 LARGE_PROBLEM = 100_000
 # Near stops per stop on such a problem: the same trade.
 NEAR_COUNT_WHEN_LARGE = 24
+# A problem also counts as large if it has more stops than this for each second of its limit, plus one: the same trade.
+LARGE_PER_SECOND = 4000
 # The near stops by which clusters are linked up: fewer passes against a longer sort.
 CLUSTER_LINKS = 6
 # A site of this many stops turns the steps for sites on: better moves between sites against slower iterations.
@@ -25,8 +27,16 @@ SAVINGS_NEAR_WHEN_LARGE = 12
 MERGES_PER_CALL = 4000
 # Stops inserted between looks at the clock: the same trade.
 INSERTIONS_PER_CALL = 128
-# However short the limit, a start may take this long: a good start against keeping to the limit.
-START_SECONDS = 0.3
+# However short the limit, savings and insertion may each take this long: a good start against keeping to the limit.
+START_SECONDS = 1.0
+# After that, a stop is tried beside so many near stops: the same trade.
+HURRIED_NEAR = 6
+# That may take this long, before the stops that are left get a vehicle each: a sensible plan against seeming to hang.
+HURRIED_SECONDS = 5.0
+# What each stop adds to that time, so that a large problem gets through.
+HURRIED_SECONDS_PER_STOP = 1e-4
+# With fewer iterations per stop than this, time is named as a reason why a stop is unserved: noise against silence.
+HURRIED_PER_STOP = 200
 # A penalty that no cost outweighs, whatever its unit. It must stay far below overflow.
 HARD_PENALTY = 1e30
 # The split of a tour gives a stretch up after this many infeasible lengths in a row: optimality against time.
@@ -246,6 +256,10 @@ CHILD_RELOADS = 6
 
 # --- Balance
 
+# The share of the budget for a first search that ignores the balance: never doing worse than that against balancing.
+BALANCE_FREE_SHARE = 0.55
+# A later search gets at least this many times the time that it takes to set up: fewer of them against wasted time.
+BALANCE_SETUP_FACTOR = 4
 # The target ranges that are tried: a closer range against the set-up of each search.
 BALANCE_STAGES = 16
 # Up to this many stops, ranges are drawn at random, since the few balanced plans may lie far apart.

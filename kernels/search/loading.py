@@ -5,7 +5,7 @@ import math
 from gpuvrp._translator.language import Real, lanes, outlined
 from kernels import generated as code
 from kernels.generated import OPTIONAL, SITES
-from kernels.search.nodes import insertion_cost, is_stop, length, routed, start_of
+from kernels.search.nodes import has_vehicle, insertion_cost, is_stop, length, routed, start_of
 from kernels.search.parameters import BLINK_MASK, MOST_FOR_EVERYWHERE
 from kernels.search.repair import insert_cheapest
 from kernels.search.routes import add_row, clear_node, place, rewrite
@@ -50,22 +50,25 @@ def _prepare_stop(search: Search, stop: int) -> None:
 
 
 def _place_anywhere(search: Search, stop: int) -> None:
-    """Any place will do, since the limits are soft. The host sees to it that there is a route."""
-    route = search.profile_count
-    while search.route_size[route] == 0:
-        route += 1
+    """Any place will do, since the limits are soft. The host sees to it that there is a route or a vehicle."""
+    route = search.routes_used - 1
+    while search.route_size[route] == 0 and not (route < search.profile_count and has_vehicle(search, route)):
+        route -= 1
     place(search, stop, start_of(search, route), stop)
+
+
+@outlined
+def insert_stop(search: Search, stop: int, everywhere: bool, budget: float) -> bool:
+    return insert_cheapest(search, stop, everywhere, budget)
 
 
 @outlined
 def insert_missing(search: Search, first: int, end: int) -> None:
     """The required stops of a range that are on no route."""
     for stop in range(first, end):
-        prize = search.prize[stop]
-        if is_left_out(search, stop) and (prize == math.inf or 0 < search.loading.least_wanted <= prize):
+        if search.prize[stop] == math.inf and is_left_out(search, stop):
             begin(search)
-            is_in = insert_cheapest(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, prize)
-            if not is_in and prize == math.inf:
+            if not insert_stop(search, stop, search.stop_count <= MOST_FOR_EVERYWHERE, math.inf):
                 _place_anywhere(search, stop)
             keep(search)
 

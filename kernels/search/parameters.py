@@ -100,6 +100,8 @@ MOST_TRIPS_OPENED = 3
 DIVIDE_CHANCE = 0.2
 # The most that a new reload may add, in units of the cost's scale: bolder changes against failing more often.
 RELOAD_ALLOWANCE = 10.0
+# The routes to which a first solution tries to add a trip for a stop: serving it against speed.
+ROUTES_FOR_NEW_TRIP = 32
 # Random draws in search of a spare reload: finding one of few against speed.
 RELOAD_PROBES = 64
 

@@ -47,7 +47,7 @@ def keep_reloads(search: Search) -> None:
     search.ruin.count = kept
 
 
-def _spare(search: Search) -> int:
+def spare_reload(search: Search) -> int:
     for _ in range(RELOAD_PROBES):
         stop = below(search, search.stop_count)
         if search.route_of[stop] < 0 and is_reload(search, stop):
@@ -68,7 +68,7 @@ def _best_division(search: Search, route: int, reload: int, position: int) -> in
 
 def _open_trip(search: Search, diversifies: bool) -> None:
     """An empty one between two others; or one that is divided off a trip."""
-    reload, drawn = _spare(search), below(search, 1 << 30)
+    reload, drawn = spare_reload(search), below(search, 1 << 30)
     route = search.profile_count + (drawn >> 2) % max(search.routes_used - search.profile_count, 1)
     if drawn & 1 and search.log.route_count:
         route = saved_route(search, (drawn >> 2) % search.log.route_count)

@@ -104,7 +104,7 @@ class SiteLists(Part):
 
 class Loading(Part):
     defers: Fixed[int]  # whether loading leaves the stops that are on no route to the host
-    least_wanted: Fixed[float]  # above 0, a start also tries the optional stops with at least this prize
+    least_wanted: Fixed[float]  # a start looks further for a stop with at least this prize
 
 
 class Absences(Part):

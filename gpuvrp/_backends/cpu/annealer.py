@@ -18,8 +18,9 @@ from gpuvrp._structs import BestFound, Limits, Schedule, Search
 # The aim for one call of the kernel: how soon a stop is noticed, against the cost of coming back to Python.
 _SLICE_SECONDS = 0.004
 _ENTRIES = (
-    *(f"kernels.search.loading.{name}" for name in ("load", "unload", "insert_missing")),
-    *(f"cpu_fallback.search.savings.{name}" for name in ("separate", "rank", "merge", "shed")),
+    *(f"kernels.search.loading.{name}" for name in ("load", "unload")),
+    *(f"cpu_fallback.search.savings.{name}" for name in ("separate", "rank", "merge")),
+    *(f"cpu_fallback.search.first_insertion.{name}" for name in ("shed", "insert_first")),
     "kernels.search.anneal.anneal",
     "cpu_fallback.search.scales.probe",
 )

@@ -40,6 +40,7 @@ def _data(result: Findings) -> dict[str, object]:
         "title": problem.name,
         "status": result.status,
         "cost": result.cost,
+        "caveats": list(result.caveats),
         "units": {"distance": labels.distance, "loads": list(labels.loads), "minutes": labels.minutes},
         "onEarth": problem.metric == "great-circle" and problem.coords is not None,
         "hasMap": geometry.has_map(problem),

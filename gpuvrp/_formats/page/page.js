@@ -305,7 +305,7 @@ function preparePrint() {
   if (unserved.length && state.route === null) sheets.push(["Unserved", `${unserved.length} stops`, unserved]);
   byId("sheets").replaceChildren();
   for (const [title, summary, shown] of sheets) {
-    make("section", "", "", byId("sheets")).append(make("h2", title), make("p", summary), tableOf(shown, false));
+    make("section", "", "", byId("sheets")).append(make("h2", title), make("p", [summary, ...plan.caveats].join(". ")), tableOf(shown, false));
   }
 }
 
@@ -314,7 +314,7 @@ const served = plan.routes.reduce((sum, route) => sum + route.stops, 0);
 if (plan.title) document.title = byId("title").textContent = plan.title;
 byId("totals").textContent = [
   `${figure(plan.routes.length)} vehicles`, `${figure(served)} stops`, unserved.length && `${figure(unserved.length)} unserved`,
-  withUnit(figure(distance), plan.units.distance || "in distance"), `cost ${figure(plan.cost, 2)} (${plan.status})`,
+  withUnit(figure(distance), plan.units.distance || "in distance"), `cost ${figure(plan.cost, 2)} (${plan.status})`, ...plan.caveats,
 ].filter(Boolean).join(" \u00b7 ");
 const credit = () => (byId("credit").textContent = byId("tiles").checked ? "\u00a9 OpenStreetMap contributors" : plan.hasMap ? "Lines are not roads" : "No coordinates: laid out from the distances");
 byId("tiles-label").hidden = !plan.onEarth;

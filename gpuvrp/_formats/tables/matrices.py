@@ -17,6 +17,8 @@ from gpuvrp._formats.tables.units import DISTANCES, KM, MINUTE, TIMES, Unit, fac
 from gpuvrp._formats.text import MAX_MATRIX_PLACES, Text
 from gpuvrp._model.checks import EXACT, Floats
 
+# Between neighbouring points OSRM's rounding can give a little less than nothing.
+_OSRM_NOISE = -1
 _NO_ROAD = {"null": "inf", "no road": "inf", "unreachable": "inf"}
 
 
@@ -174,7 +176,7 @@ def _osrm(text: Text, count: int, account: Account) -> Legs:
         root.fail("expected an answer of OSRM's table service, with the code Ok, and durations or distances")
     for name, scale in (("distance", 1000), ("duration", 60)):
         if f"{name}s" in root:
-            matrices[name] = root[f"{name}s"].matrix(null=math.inf) / scale
+            matrices[name] = root[f"{name}s"].matrix(null=math.inf, least=_OSRM_NOISE) / scale
             if len(matrices[name]) != count:
                 root[f"{name}s"].fail(
                     f"this has {len(matrices[name])} rows, but there are {count} places; they go by their order"

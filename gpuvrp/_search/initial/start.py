@@ -1,5 +1,10 @@
-"""A first solution. When time runs out, what is left is done in the quickest way."""
+"""A first solution: by savings where ends can be joined freely, and by insertion for the rest.
 
+It is built however short the time limit is. If that takes long, the stops that are left are inserted in a quicker way.
+"""
+
+import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -16,20 +21,27 @@ from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._rules.replanning import Replanning, begun_routes
 from gpuvrp._search.parameters import (
     HARD_PENALTY,
+    HURRIED_NEAR,
+    HURRIED_SECONDS,
+    HURRIED_SECONDS_PER_STOP,
     INSERTIONS_PER_CALL,
     LARGE_PROBLEM,
     MERGES_PER_CALL,
+    NEAR_COUNT,
     SAVINGS_NEAR,
     SAVINGS_NEAR_WHEN_LARGE,
     START_SECONDS,
 )
 from gpuvrp._search.regions import alike_together, spatial_order
 from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
+from gpuvrp._search.variants.reloading import with_spare_reloads
 from gpuvrp._structs import Limits, Loading, Search
 
 
-def _is_late(budget: Budget) -> bool:
-    return budget.must_stop() and (budget.elapsed() > START_SECONDS or budget.root.interrupted)
+def _lateness(budget: Budget) -> Callable[[], bool]:
+    """Tells whether a step that begins now has to hurry."""
+    due = budget.elapsed() + START_SECONDS
+    return lambda: budget.must_stop() and (budget.elapsed() > due or budget.root.interrupted)
 
 
 def _loaded(
@@ -40,7 +52,7 @@ def _loaded(
     terms: StructValues = {
         Limits.penalties: penalties,
         Loading.defers: 1,
-        Loading.least_wanted: ranks.unit if ranks else 0,
+        Loading.least_wanted: ranks.unit if ranks else math.inf,
     }
     return annealer.load([builder.struct_values(part, room) | terms])
 
@@ -51,10 +63,11 @@ def _unloaded(annealer: CpuAnnealer, batch: StructArray, stops: Integers) -> Rou
 
 
 def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -> Routes:
-    """Routes for all stops, however many vehicles that takes. Where ends cannot be joined freely, only those begun."""
-    problem, kernels = builder.problem, annealer.kernels
+    """With as many vehicles as that takes. Stops are left to `completed` if ends cannot be joined, or time is up."""
+    problem, kernels, is_late = builder.problem, annealer.kernels, _lateness(budget)
     if problem.partners is not None or problem.twins is not None or Replanning.applies(problem):
-        return begun_routes(problem)
+        begun = with_spare_reloads(problem, begun_routes(problem), np.zeros(0, dtype=np.int32))
+        return begun.without(np.isin(np.arange(problem.size), problem.depots))
     stops = spatial_order(problem, problem.orders)
     alone = Routes(stops, np.ones(len(stops), dtype=np.int32), np.zeros(len(stops), dtype=np.int32))
     batch = _loaded(builder, annealer, Subproblem(stops, alone, np.full(len(problem.fleet), UNLIMITED)), len(stops))
@@ -62,7 +75,7 @@ def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -
 
     def merged(firsts: Integers, seconds: Integers) -> Routes:
         for at in range(0, len(firsts), MERGES_PER_CALL):
-            if not _is_late(budget):
+            if not is_late():
                 kernels["merge"](
                     batch.address, *(each[at : at + MERGES_PER_CALL].astype(np.int32) for each in (firsts, seconds))
                 )
@@ -73,17 +86,23 @@ def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -
     edges = np.linspace(0, len(stops), annealer.width + 1).astype(int).tolist()
     run_all(annealer.width, kernels["rank"], [(batch.address, *share, partners, gains) for share in pairwise(edges)])
     pairs = np.flatnonzero(gains >= 0)
-    rows, ranks = np.divmod(pairs[np.argsort(-gains[pairs].astype(np.float32), kind="stable")], max(1, partners))
+    # float32 sorts faster. A gain that has a penalty in it may be too large for that.
+    keys = np.minimum(gains[pairs], np.finfo(np.float32).max).astype(np.float32)
+    rows, ranks = np.divmod(pairs[np.argsort(-keys, kind="stable")], max(1, partners))
     routes = merged(rows, batch.array(0, Search.near)[rows * builder.near.shape[1] + ranks])
+
+    is_cut_short = is_late()
 
     # Near pairs leave a long route in pieces, and so do near lists that hold one site alone.
     local, before = np.zeros(problem.size, dtype=np.int32), len(stops) + 1
     local[stops] = np.arange(len(stops))
-    while 1 < len(routes.sizes) < 0.95 * before and not _is_late(budget):
+    while 1 < len(routes.sizes) < 0.95 * before and not is_late():
         if builder.sites is None and builder.links.program.limits and (vehicles_left(problem, routes) >= 0).all():
             break
         before, routes = len(routes.sizes), merged(*local[_pairs_of_ends(problem, routes)])
-    return routes if builder.links.program.limits else _chained(problem, routes, budget)
+    if is_cut_short:
+        return routes.take(np.flatnonzero(routes.sizes > max(1, routes.sizes.mean())))
+    return routes if builder.links.program.limits else _chained(problem, routes, is_late)
 
 
 def _pairs_of_ends(problem: ProblemData, routes: Routes) -> Integers:
@@ -98,10 +117,10 @@ def _pairs_of_ends(problem: ProblemData, routes: Routes) -> Integers:
     return np.array([np.broadcast_to(here, others.shape).ravel()[order], others.ravel()[order]])
 
 
-def _chained(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
+def _chained(problem: ProblemData, routes: Routes, is_late: Callable[[], bool]) -> Routes:
     """With no limit in the way, join nearest ends until the fleet suffices."""
     pieces, vehicles = routes.lists(), max(1, int(problem.profiles.counts.sum(dtype=np.int64)))
-    while len(pieces) > vehicles and not _is_late(budget):
+    while len(pieces) > vehicles and not is_late():
         chain = pieces.pop()
         ends = np.array([(piece[0], piece[-1]) for piece in pieces])
         nearest, is_last = divmod(int(problem.distance(chain[-1], ends).argmin()), 2)
@@ -113,12 +132,15 @@ def _chained(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
 def completed(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes, budget: Budget) -> Routes:
     """Within the fleet, with every required stop, and with no optional stop that makes its route break a limit."""
     problem = builder.problem
-    routes = with_a_route(problem, within_fleet(problem, _without_faults(builder, routes)))
-    if len(routes.stops) == len(problem.stops) and np.isinf(problem.column("prize")[problem.stops]).all():
+    wanted = _without_faults(builder, routes).used()
+    routes, lacked_vehicles = within_fleet(problem, wanted), bool((vehicles_left(problem, wanted) < 0).any())
+    free = vehicles_left(problem, routes)
+    # A route that was given another vehicle may break a limit. Its stops can go to the vehicles that are still free.
+    sheds_required = lacked_vehicles and bool(free.any())
+    is_complete = len(routes.stops) == len(problem.stops) and np.isinf(problem.column("prize")[problem.stops]).all()
+    if is_complete and not sheds_required:
         return routes
-    return inserted(
-        builder, annealer, Subproblem(alike_together(problem), routes, vehicles_left(problem, routes)), budget
-    )
+    return inserted(builder, annealer, Subproblem(alike_together(problem), routes, free), budget, sheds_required)
 
 
 def _without_faults(builder: SubproblemBuilder, routes: Routes) -> Routes:
@@ -129,22 +151,21 @@ def _without_faults(builder: SubproblemBuilder, routes: Routes) -> Routes:
     return routes.take(np.flatnonzero([not any(rule.faults(route) for rule in rules) for route in each]))
 
 
-def inserted(builder: SubproblemBuilder, annealer: CpuAnnealer, part: Subproblem, budget: Budget) -> Routes:
-    """With each required stop of a part that is on no route put where it adds least."""
-    batch = _loaded(builder, annealer, part)
-    annealer.kernels["shed"](batch.address)
-    is_all_optional = np.isfinite(builder.problem.column("prize")[part.stops]).all()
-    has_route = batch.snapshot()[Search.open_routes][0] > 0 or is_all_optional
-    for first in range(0, len(part.stops) if has_route else 0, INSERTIONS_PER_CALL):
-        if _is_late(budget):
+def inserted(
+    builder: SubproblemBuilder, annealer: CpuAnnealer, part: Subproblem, budget: Budget, sheds_required: bool = False
+) -> Routes:
+    """With each stop of a part that is on no route put where it adds least, if it is required or its prize pays."""
+    batch, count = _loaded(builder, annealer, part), len(part.stops)
+    is_late, deadline = _lateness(budget), math.inf
+    annealer.kernels["shed"](batch.address, sheds_required)
+    for first in range(0, count if len(part.routes.sizes) or part.free.any() else 0, INSERTIONS_PER_CALL):
+        if deadline == math.inf and is_late():
+            deadline = budget.elapsed() + HURRIED_SECONDS + HURRIED_SECONDS_PER_STOP * count
+        if budget.elapsed() > deadline:
             return _appended(builder.problem, _unloaded(annealer, batch, part.stops), part.stops)
-        annealer.kernels["insert_missing"](batch.address, first, min(first + INSERTIONS_PER_CALL, len(part.stops)))
-    routes = _unloaded(annealer, batch, part.stops)
-    if has_route or not len((routes := with_a_route(builder.problem, routes)).sizes):
-        return routes
-    return inserted(
-        builder, annealer, part._replace(routes=routes, free=vehicles_left(builder.problem, routes)), budget
-    )
+        most_near = NEAR_COUNT if deadline == math.inf else HURRIED_NEAR
+        annealer.kernels["insert_first"](batch.address, first, min(first + INSERTIONS_PER_CALL, count), most_near)
+    return _unloaded(annealer, batch, part.stops)
 
 
 def _appended(problem: ProblemData, routes: Routes, order: Integers) -> Routes:
@@ -179,14 +200,3 @@ def within_fleet(problem: ProblemData, routes: Routes) -> Routes:
         profiles[route] = options[np.lexsort((-capacity[options], other_depot))[0]]
         left[table.type[profiles[route]]] -= 1
     return routes._replace(profiles=profiles).take(np.flatnonzero(profiles >= 0))
-
-
-def with_a_route(problem: ProblemData, routes: Routes) -> Routes:
-    """The kernels insert unassigned stops, provided that there is one route to fall back on."""
-    required = problem.stops[np.isinf(problem.column("prize")[problem.stops])]
-    if len(routes.stops) or not len(required):
-        return routes
-    first = [required[0]]
-    if problem.partners is not None and problem.partners[required[0]] >= 0:
-        first = sorted([required[0], problem.partners[required[0]]], key=lambda stop: problem.is_delivery[stop])
-    return Routes.of([first], [int(np.argmax(problem.profiles.counts[problem.profiles.type] > 0))])

@@ -17,7 +17,9 @@ from gpuvrp._rules.balance import Balanced, between
 from gpuvrp._search.parameters import (
     BALANCE_FEW_STOPS,
     BALANCE_FIRST_STEP,
+    BALANCE_FREE_SHARE,
     BALANCE_LONGER,
+    BALANCE_SETUP_FACTOR,
     BALANCE_SHORTER,
     BALANCE_STAGES,
     BALANCE_STAGES_WHEN_FEW,
@@ -38,9 +40,20 @@ def search_balanced(
         math.inf,
     )
     best, least = initial, (math.inf, math.inf) if initial is None else _rank(problem, costing, initial)
+    # When the first search began, and when it had a solution.
+    times = [budget.elapsed()]
+
+    def note_progress(*_: object) -> None:
+        times[1:] = times[1:] or [budget.elapsed()]
+        report(None, math.inf)
+
     for stage in range(stages):
-        share = budget.part(min(1, (1 + (stage == stages - 1)) / (stages + 1 - stage)))
-        found = search(between(problem, floor, ceiling), best, share, lambda *_: report(None, math.inf))
+        share = (1 + (stage == stages - 1)) / (stages + 1 - stage) if stage or is_small else BALANCE_FREE_SHARE
+        if stage and budget.iterations is None:
+            if (setup := times[-1] - times[0]) > budget.seconds_left():
+                break
+            share = max(share, BALANCE_SETUP_FACTOR * setup / budget.seconds_left())
+        found = search(between(problem, floor, ceiling), best, budget.part(min(1, share)), note_progress)
         step *= BALANCE_LONGER if (rank := _rank(problem, costing, found)) < least else BALANCE_SHORTER
         if best is None or rank < least:
             best, least = found, rank

@@ -8,6 +8,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._model.visits import with_reloads
 from gpuvrp._rules.reloads import Reloads, reload_depots
+from gpuvrp._rules.replanning import begun_routes
 from gpuvrp._search.parameters import EXTRA_RELOADS, RELOADS_PER_TRIP
 from gpuvrp._search.variants.searches import Report, Search
 
@@ -17,7 +18,7 @@ def search_reloading(
 ) -> Routes:
     if not Reloads.applies(problem):
         return search(problem, initial, budget, report)
-    given = 0 if initial is None else int(problem.column("is_depot")[initial.stops].sum())
+    given = int(problem.column("is_depot")[(begun_routes(problem) if initial is None else initial).stops].sum())
     longer = with_reloads(problem, np.repeat(reload_depots(problem), max(_enough(problem), given + 2)))
 
     def by_depots(routes: Routes) -> Routes:

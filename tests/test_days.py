@@ -9,6 +9,7 @@ import pytest
 import gpuvrp
 from bench import referee, roads
 from tests import days
+from tests.conftest import CASES, first
 
 # Between them they have every rule. Each costs a compile.
 MIXTURES = [
@@ -133,19 +134,37 @@ def test_our_answer_passes_the_referee_and_checks(command, tmp_path, is_odd):
     [
         (lambda day: day["jobs"][2].update(location_index=99), r"jobs\[2\].location_index: 99 is unknown"),
         (lambda day: day["jobs"][2].update(id=0), r"jobs\[2\].id: the id 0 is repeated"),
-        (lambda day: day["jobs"][1].update(time_window=[]), r"jobs\[1\].time_window: .*did you mean time_windows"),
         (lambda day: day["matrices"]["van"]["durations"][3].pop(), r"matrices.van.durations\[3\]: .* 7 entries"),
-        (lambda day: day["vehicles"][1].update(max_distance=5), r"vehicles\[1\].max_distance: .*matrix of distances"),
-        (
-            lambda day: day["vehicles"][0].update(steps=[{"type": "job", "id": 1, "service_at": 5}]),
-            r"steps\[0\].service_at",
-        ),
+        (lambda day: day["vehicles"][1].update(speed_factor=1e-320), r"vehicles\[1\].speed_factor: expected"),
+        (lambda day: day["vehicles"][0].update(steps=[{"type": "job", "id": 999}]), r"steps\[0\]: job 999 is unknown"),
         (lambda day: day.pop("matrices"), r"vehicles\[0\].start: this key is missing"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_bad_json_names_the_path_to_the_value(command, tmp_path, change, message):
     change(day := roads.day(0, 8, 2))
     (tmp_path / "day.json").write_text(json.dumps(day))
     code, out, err = command("solve", tmp_path / "day.json", "--format", "vroom")
     assert (code, json.loads(out)["code"], err.count("\n")) == (2, 2, 1) and re.search(message, err)
+
+
+VROOM_COSTS = {"breaks-late-first": 1800, "speed-factor": 2049, "same-vehicle-id": 2800, "amount-and-delivery": 1800}
+VROOM_COSTS |= {"options": 900, "empty-profile": 1800, "eleven-breaks": 240}
+
+
+@pytest.mark.parametrize("name", first(3, VROOM_COSTS))
+def test_small_requests_cost_what_they_do_in_vroom(command, tmp_path, name):
+    path, answer = CASES / "vroom" / f"{name}.json", tmp_path / "answer.json"
+    assert command("solve", path, "--format", "vroom", "--iterations", 99, "-o", answer)[0] == 0
+    summary = json.loads(answer.read_text())["summary"]
+    assert (summary["cost"], summary["unassigned"], command("check", path, answer)[0]) == (VROOM_COSTS[name], 0, 0)
+
+
+def test_an_unknown_key_gets_a_warning_and_a_file_that_is_no_json_says_so(tmp_path, caplog):
+    (day := roads.day(0, 8, 2))["jobs"][1]["time_window"] = []
+    (path := tmp_path / "day.json").write_text(json.dumps(day))
+    gpuvrp.read(path)
+    assert re.search(r"jobs\[1\].time_window: .*did you mean time_windows", caplog.text)
+    path.write_text("<html>502 Bad Gateway</html>")
+    with pytest.raises(gpuvrp.InputError, match="this is not JSON"):
+        gpuvrp.read(path)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import TypeVar, cast, overload
+from typing import NoReturn, TypeVar, cast, overload
 
 import numpy as np
 
@@ -69,6 +69,16 @@ class Evaluator:
         crosscheck(scoring.slots.program, scoring.penalties, compiled)
         # Tables are kept between calls, and sweeps write to them.
         self._lock = threading.Lock()
+
+    def __copy__(self) -> "Evaluator":
+        """An evaluator has no state that a user could change, so it is its own copy."""
+        return self
+
+    def __deepcopy__(self, memo: object) -> "Evaluator":
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError("an Evaluator holds compiled code, and cannot be pickled; pickle its problem and objective")
 
     @property
     def backend(self) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 from functools import partial
-from typing import TypeVar, cast
+from typing import NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,21 @@ class Tracker:
         self._tracked = scoring.tracked(self._logs)
         self._by_limit = _Penalties(scoring, len(solutions), self._tracked.set_penalties)
         self._origins: list[Origin] = []
+
+    def copy(self) -> "Tracker":
+        """A tracker of its own, with the same solution and penalties, and with nothing to undo."""
+        made = Tracker(self._scoring, [routes_of(each.mutable.tours) for each in self._logs], self._is_batch)
+        made.penalties = self.penalties
+        return made
+
+    def __copy__(self) -> "Tracker":
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> "Tracker":
+        return self.copy()
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError("a Tracker holds compiled code, and cannot be pickled; pickle its solution")
 
     def _answer(self, answers: list[Answer]) -> Answer:
         return cast(Answer, answers if self._is_batch else answers[0])

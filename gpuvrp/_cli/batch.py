@@ -42,7 +42,7 @@ def run_job(job: Job, runner: DeviceRunner | None = None) -> tuple[Row, str | No
     started = time.perf_counter()
     problem = reading.read(job.file, **job.reading)
     objective = None if job.objective is None else Objective(*shipping.unpack(job.objective))
-    options.refuse_doubts(problem, objective)
+    options.refuse_doubts(problem, objective, job.solving.get("allow_unserved", False))
     spent = time.perf_counter() - started
     endless = job.solving["iterations"] is not None or job.solving["exact"]
     solving: dict[str, Keywords] = job.solving | {"time_limit": remaining(job.solving["time_limit"], endless, spent)}
@@ -82,6 +82,7 @@ def batch(
     decimal: options.Decimal = None,
     column: options.Column = None,
     depot: options.Depot = None,
+    chosen_rows: Annotated[list[str] | None, Option("--rows", metavar="HEADING=CELL", help="As for solve.")] = None,
     lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
@@ -98,7 +99,7 @@ def batch(
         "decimal": decimal,
         "lifo": lifo,
     }
-    read |= {name: given for name, given in (("columns", column), ("depot", depot)) if given}
+    read |= {name: given for name, given in (("columns", column), ("depot", depot), ("rows", chosen_rows)) if given}
     solving = {"time_limit": time_limit, "iterations": iterations, "threads": threads, "backend": backend}
     solving |= {"fewest_vehicles": fewest_vehicles, "split": split, "exact": exact}
     solving |= {"allow_unserved": True} if allow_unserved else {}  # A record holds for as long as these read the same.

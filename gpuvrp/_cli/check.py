@@ -26,6 +26,7 @@ def check(
     decimal: options.Decimal = None,
     column: options.Column = None,
     depot: options.Depot = None,
+    rows: options.Rows = None,
     lifo: options.Lifo = False,
     allow_unserved: options.AllowUnserved = False,
     objective: options.ObjectiveName = None,
@@ -38,6 +39,7 @@ def check(
         file,
         cost,
         False,
+        allow_unserved,
         rounding=rounding,
         vehicles=vehicles,
         capacity=capacity,
@@ -46,6 +48,7 @@ def check(
         lifo=lifo,
         columns=column,
         depot=depot,
+        rows=rows,
         **tables,
     )
     plan = plans.load(solution, problem)

@@ -59,6 +59,10 @@ Column = Annotated[
 Depot = Annotated[
     list[str] | None, Option(metavar="NAME|LAT,LON", help="The row that is the depot, or a point to add as one.")
 ]
+Rows = Annotated[
+    list[str] | None,
+    Option(metavar="HEADING=CELL", help="Plan only the rows with this cell, or one of a list. != leaves those out."),
+]
 Lifo = Annotated[bool, Option("--lifo", help="Only the last load in can come out.")]
 AllowUnserved = Annotated[
     bool, Option("--allow-unserved", help="Leave out the stops that do not fit, and say why for each.")
@@ -68,14 +72,20 @@ Exact = Annotated[bool, Option("--exact", help="Prove the solution optimal. Ther
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 
 
-def refuse_doubts(problem: Problem, objective: Objective | None) -> None:
+def refuse_doubts(problem: Problem, objective: Objective | None, allow_unserved: bool) -> None:
     """Without an objective to read it, a column of loads or times that no rule uses is a mistake."""
-    account = data_of(problem).notes.get("account")
-    if account and account.doubts and objective is None:
-        raise InputError(account.doubts[0])
+    if account := data_of(problem).notes.get("account"):
+        for question in [
+            *account.questions,
+            *account.doubts * (objective is None),
+            *account.if_unserved * allow_unserved,
+        ]:
+            raise InputError(question)
 
 
-def read_problem(file: Path, objective: Objective | None, is_told: bool, **options: Keywords) -> Problem:
+def read_problem(
+    file: Path, objective: Objective | None, is_told: bool, allow_unserved: bool, **options: Keywords
+) -> Problem:
     """What was understood is printed, on standard output if `is_told` there."""
     logger, held = logging.getLogger("gpuvrp"), list[logging.LogRecord]()
 
@@ -88,7 +98,7 @@ def read_problem(file: Path, objective: Objective | None, is_told: bool, **optio
         problem = read(file, **options)
     finally:
         logger.removeFilter(hold)
-    refuse_doubts(problem, objective)
+    refuse_doubts(problem, objective, allow_unserved)
     if problem.understood:
         print(
             printable(problem.understood), end="\n\n" if is_told else "\n", file=sys.stdout if is_told else sys.stderr

@@ -18,7 +18,7 @@ from gpuvrp._api.solve import remaining
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._errors import InputError
-from gpuvrp._formats import output, plotting, vroom_answer, writing
+from gpuvrp._formats import output, plans, plotting, vroom_answer, writing
 from gpuvrp._objects.problem import data_of
 
 # The best solution so far is saved at most this often.
@@ -99,6 +99,7 @@ def solve(
     decimal: options.Decimal = None,
     column: options.Column = None,
     depot: options.Depot = None,
+    rows: options.Rows = None,
     lifo: options.Lifo = False,
     fewest_vehicles: options.FewestVehicles = False,
     split: options.Split = False,
@@ -138,6 +139,7 @@ def solve(
             file,
             cost,
             not (as_json or form or (out and output.is_stream(out))),
+            allow_unserved,
             rounding=rounding,
             vehicles=vehicles,
             capacity=capacity,
@@ -146,6 +148,7 @@ def solve(
             lifo=lifo,
             columns=column,
             depot=depot,
+            rows=rows,
             **tables,
         )
     if form:
@@ -157,7 +160,7 @@ def solve(
         if out is not None:
             output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
 
-    start = None if initial is None else gpuvrp.read_solution(initial, problem)
+    start = None if initial is None else plans.as_start(initial, problem)
     checkpoints = _Checkpoints(
         out, problem.size, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write
     )

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gpuvrp._formats.identities import vehicle_numbers
 from gpuvrp._formats.labels import labels_of
-from gpuvrp._formats.vroom_answer import vehicle_numbers
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Plan

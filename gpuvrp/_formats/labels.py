@@ -14,6 +14,8 @@ class Labels(NamedTuple):
     # Each column's heading and its cell for each place; and the headings of those that the problem was made from.
     columns: Sequence[tuple[str, Sequence[str]]] = ()
     understood: Sequence[str] = ()
+    # That of the column with the orders' ids.
+    id_heading: str = ""
 
 
 def labels_of(problem: ProblemData) -> Labels:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import sol
+from gpuvrp._formats.identities import Gone, Identities, SavedPlace, saved_vehicles
 from gpuvrp._formats.itineraries import itineraries, window_text
 from gpuvrp._formats.labels import labels_of
 from gpuvrp._formats.sheets import Sheet, column_name, key
@@ -81,11 +82,13 @@ def dumps(result: Findings) -> str:
     def name(place: int | None) -> str:
         return as_text(problem.names[place]) if problem.names and place is not None else ""
 
-    for number, route in enumerate(itineraries(plan), 1):
+    routes = list(itineraries(plan))
+    vehicles = saved_vehicles(problem, [route.type for route in routes])
+    for number, route in enumerate(routes, 1):
         for sequence, entry in enumerate(route.entries):
             row = [
                 number,
-                as_text(problem.fleet[route.type].name),
+                as_text(vehicles[number - 1]),
                 route.type,
                 sequence,
                 entry.place,
@@ -117,78 +120,77 @@ def parse(sheets: list[Sheet], problem: ProblemData) -> list[sol.Row]:
         and key(sheet.rows[0][1][0]) == "vehicle"
         and key(sheet.rows[1 % len(sheet.rows)][1][0]) == "type"
     ]
-    names = {key(name): stop for stop, name in enumerate(problem.names or ())}
+    known = Identities(problem)
     versions = [(line, "".join(cells[1:])) for line, cells in sheets[0].rows if key(cells[0]) == "gpuvrp plan format"]
     for line, version in (each for each in versions if each[1] != str(BOOK_VERSION)):
         sheets[0].fail(line, f"this is format version {version}, which needs a newer gpuvrp")
     if of_vehicles or versions:
-        rows = [_of_vehicle(each, problem, names) for each in of_vehicles]
+        rows = [_of_vehicle(each, known) for each in of_vehicles]
         return [row for row in rows if row.stops]
     sheet, lacking = sheets[0], "expected lines `Route #k: stops`, or a table with the columns route and name"
     sheet.name_columns(dict.fromkeys(_READ, ()), lacking)
     if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
         sheet.fail(sheet.header[0], lacking)
     routes: dict[str, list[_Visit]] = {}
-    for visit in _visits(sheet, problem, names):
+    for visit in _visits(sheet, known):
         if visit[2]["route"] or key(visit[2].get("kind", "")) != "unserved":
             routes.setdefault(key(visit[2]["route"]), []).append(visit)
     # A row that was moved to another route may still name its old vehicle, so the depot's row says which it is.
     firsts = [next((each for each in visits if each[1] in problem.depots), visits[0]) for visits in routes.values()]
-    return [
-        _row(sheet, problem, visits, _type(sheet, problem, first[0], first[2]))
-        for visits, first in zip(routes.values(), firsts)
-    ]
+    return [_row(sheet, problem, visits, _type(known, first[2])) for visits, first in zip(routes.values(), firsts)]
 
 
-def _of_vehicle(sheet: Sheet, problem: ProblemData, names: dict[str, int]) -> sol.Row:
-    line, cells = sheet.rows[1]
-    kind = _type(sheet, problem, line, {"vehicle_type": [*cells, ""][1]})
+def _of_vehicle(sheet: Sheet, known: Identities) -> sol.Row:
+    vehicle, number = ([*cells, ""][1] for _, cells in sheet.rows[:2])
     lacking = "there is no header with the columns Kind and Name"
     sheet.name_columns({"name": (), "stop": ("stop_no",), "kind": (), "amount": ()}, lacking)
     if "name" not in sheet.columns:
         sheet.fail(sheet.header[0], lacking)
-    return _row(sheet, problem, _visits(sheet, problem, names), kind)
+    return _row(sheet, known.problem, _visits(sheet, known), _type(known, {"vehicle": vehicle, "vehicle_type": number}))
 
 
-def _visits(sheet: Sheet, problem: ProblemData, names: dict[str, int]) -> list[_Visit]:
-    visits = []
+def _visits(sheet: Sheet, known: Identities) -> list[_Visit]:
+    heading, visits = key(labels_of(known.problem).id_heading), []
+    # The plan has the column of ids under the heading that the orders have.
+    headings = [key(cell) for cell in sheet.header[1]]
+    ids = [headings.index(each) for each in (f"your {heading}", heading) if heading and each in headings]
+    ids = [place for place in ids if place not in sheet.columns.values() and (place or not sheet.title)][:1]
     for line, cells in sheet.rows:
         row = {name: cells[place] for name, place in sheet.columns.items()}
         if row.get("format", "") not in ("", *map(str, range(1, VERSION + 1))):
             sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
-        # A planner edits the names, so they decide, except on streets, where several stops can share one.
-        by_name = row.get("name") and problem.streets is None and names
-        given = row["name"] if by_name else row.get("stop") or row.get("name", "")
-        unnamed = int(given) if given.isdecimal() and len(given) < 19 and not by_name else given
         if key(row.get("kind", "")) != "break":
-            visits.append(
-                (
-                    line,
-                    names.get(key(given), names.get(key(given.removeprefix("'")), unnamed))
-                    if by_name or unnamed is given
-                    else unnamed,
-                    row,
-                )
-            )
+            visits.append((line, _place(known, row, "".join(cells[place] for place in ids)), row))
     return visits
 
 
-def _type(sheet: Sheet, problem: ProblemData, line: int, row: dict[str, str]) -> int | None:
-    if row.get("vehicle_type", "").isdecimal():
-        return int(row["vehicle_type"][:18])
-    types = {key(vehicle.name): kind for kind, vehicle in enumerate(problem.fleet) if vehicle.name}
-    if row.get("vehicle") and key(row["vehicle"]) not in types and len(problem.fleet) > 1:
-        sheet.fail(line, f"the fleet has no vehicle {row['vehicle']!r}")
-    return types.get(key(row.get("vehicle", "")))
+def _place(known: Identities, row: dict[str, str], order: str) -> int | str | None:
+    """A planner edits the names, so they count before the numbers. On streets, several stops can share one."""
+    name, number = row.get("name", ""), row.get("stop") or row.get("name", "")
+    if known.has_names and (name or order):
+        found = known.stop(SavedPlace(name, order + " (pickup)" * (bool(order) and "(pickup)" in name)))
+        return None if isinstance(found, Gone) and key(row.get("kind", "")) in ("start", "end") else found
+    return (
+        int(number)
+        if number.isdecimal() and len(number) < 19
+        else known.stop(SavedPlace(number))
+        if known.problem.names
+        else number
+    )
 
 
-def _row(sheet: Sheet, problem: ProblemData, visits: list[_Visit], kind: int | None) -> sol.Row:
+def _type(known: Identities, row: dict[str, str]) -> int | Gone | None:
+    number = int(row["vehicle_type"][:18]) if row.get("vehicle_type", "").isdecimal() else None
+    return known.vehicle_type(row.get("vehicle", ""), number)
+
+
+def _row(sheet: Sheet, problem: ProblemData, visits: list[_Visit], kind: int | Gone | None) -> sol.Row:
     """A row that says that it is the start or the end is that wherever it stands."""
     ends = []
     for role, at in (("start", 0), ("end", -1)):
         marked = [each for each in visits if key(each[2].get("kind", "")) == role]
         unmarked = [each for each in visits[at:][:1] if not each[2].get("kind")]
-        depot = next((each for each in (*marked, *unmarked) if each[1] in problem.depots), None)
+        depot = next((each for each in (*marked, *unmarked) if each[1] in (*problem.depots, None)), None)
         ends.append(None if depot is None else depot[1])
         visits = [each for each in visits if each is not depot]
     amounts = (

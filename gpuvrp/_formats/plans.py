@@ -1,11 +1,16 @@
 """Reading a solution back: from .sol, from our .json, or from a table with a row per visit."""
 
 import json
+import logging
 import os
 from typing import NamedTuple
 
+import numpy as np
+
+from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import plan_tables, sol, vroom_answer
+from gpuvrp._formats.identities import Gone, SavedPlace
 from gpuvrp._formats.sheets import load_sheets
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.text import Loaded, Text, read_bytes
@@ -16,12 +21,19 @@ from gpuvrp._model.routes import twins_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution
 
+# The names that a note lists. A plan in which more than these are unknown, and none is known, is of another problem.
+_FEW = 10
+
 
 class Reading(NamedTuple):
-    """What a file amounts to, and the stops that had to be dropped from it, with the reason."""
+    """What a file amounts to, and the stops that had to be dropped from it, with the reason.
+
+    `gone` are the faults that name a stop or a vehicle which the problem no longer has, each with that name.
+    """
 
     solution: Solution
     faults: list[str]
+    gone: dict[str, str]
 
 
 def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
@@ -37,13 +49,19 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
         sheets = load_sheets(Loaded(str(path), data), "plan", text=text)
         source, rows = sheets[0], plan_tables.parse(sheets, data_of(problem))
         source.path = str(path)
-    seen = set[int]()
+    seen, gone = set[int](), dict[str, str]()
     for row in rows:
         where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
-        for position, stop in reversed(list(enumerate(_faults(data_of(problem), row, seen)))):
-            if stop:
-                faults.append(f"{where}: {stop}")
+        if isinstance(row.vehicle_type, Gone):
+            faults.append(f"{where}: the fleet has no vehicle {row.vehicle_type!r}")
+            gone[faults[-1]] = row.vehicle_type
+            continue
+        for position, fault in reversed(list(enumerate(_faults(data_of(problem), row, seen)))):
+            if fault:
+                faults.append(f"{where}: {fault}")
+                gone |= {faults[-1]: row.stops[position]} if isinstance(row.stops[position], Gone) else {}
                 del row.stops[position], (row.amounts or [0] * (position + 1))[position]
+    rows = [row for row in rows if not isinstance(row.vehicle_type, Gone)]
 
     def column(name: str) -> Loose:
         values = [getattr(row, name) for row in rows]
@@ -53,7 +71,23 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
         return Reading(
             Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")),
             faults,
+            gone,
         )
+
+
+def as_start(path: str | os.PathLike[str], problem: Problem) -> Solution:
+    """For a problem that may have changed since the plan was saved. What differs gets a note."""
+    solution, faults, gone = load(path, problem)
+    if others := [fault for fault in faults if fault not in gone or (not any(solution.routes) and len(gone) > _FEW)]:
+        raise InputError(others[0])
+    data, logger = data_of(problem), logging.getLogger("gpuvrp")
+    if gone:
+        names = [*dict.fromkeys(gone.values())]
+        listing = ", ".join(names[:_FEW]) + f" and {len(names) - _FEW} more" * (len(names) > _FEW)
+        logger.warning("%s: dropped, since they are no longer in the problem: %s", path, listing)
+    if data.names and (new := [stop for stop in solution.unassigned if np.isinf(data.column("prize")[stop])]):
+        logger.warning("%s: added, since they are on none of its routes: %s", path, data.listing(new, _FEW))
+    return solution
 
 
 def _faults(problem: ProblemData, row: sol.Row, seen: set[int]) -> list[str | None]:
@@ -87,8 +121,30 @@ def _from_json(text: Text, problem: ProblemData, faults: list[str]) -> list[sol.
                 else None
             )
             rows.append(sol.Row(None, list(route["stops"]), route.get("vehicle_type"), depots, amounts))
-        return rows
+        return sol.bound(
+            rows,
+            _saved_places(text, document, problem),
+            [str(each.get("vehicle", "")) for each in document["routes"]],
+            problem,
+        )
     except json.JSONDecodeError as error:
         text.fail(error.lineno - 1, f"this is not JSON: {error.msg}")
-    except (KeyError, TypeError, AttributeError, RecursionError):
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
         text.fail(None, 'expected "routes", each with a list of "stops"')
+
+
+def _saved_places(text: Text, document: Loose, problem: ProblemData) -> dict[int, SavedPlace]:
+    """Earlier releases saved only the names on each route."""
+    if "places" in document:
+        return {
+            int(number): SavedPlace(str(each["name"]), str(each["id"])) for number, each in document["places"].items()
+        }
+    pairs = [(route["stops"], route.get("names") or []) for route in document["routes"]]
+    if any(len(stops) != len(names) for stops, names in pairs):  # Someone has edited the numbers.
+        return {}
+    places = {stop: SavedPlace(str(name)) for stops, names in pairs for stop, name in zip(stops, names)}
+    today = dict(enumerate(problem.names or ()))
+    if today and any(today.get(stop) != place.name for stop, place in places.items()):
+        note = "%s: its stops have other numbers in this problem, so they are found by their names"
+        logging.getLogger("gpuvrp").warning(note, text.path)
+    return places

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats import column_layouts, plans, street_layouts, vroom, vrplib
@@ -17,7 +19,9 @@ from gpuvrp._formats.sheets import Sheet, load_sheets
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.tables import books, planner
 from gpuvrp._formats.tables.choices import Choices
+from gpuvrp._formats.tables.days import on_each_day
 from gpuvrp._formats.tables.headings import STOP_WORDS
+from gpuvrp._formats.tables.table import Account
 from gpuvrp._formats.text import Layout, Loaded, Text, read_bytes
 from gpuvrp._formats.workbooks import is_workbook
 from gpuvrp._model.checks import Floats, amount, whole
@@ -68,6 +72,7 @@ def read(
     lifo: bool = False,
     columns: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None = None,
     depot: str | tuple[float, float] | Sequence[str | tuple[float, float]] | None = None,
+    rows: str | Sequence[str] | None = None,
 ) -> Problem:
     """A problem from a file, whose layout is detected from its content, or from a data frame of stops.
 
@@ -87,6 +92,8 @@ def read(
         columns: Which heading holds a field, as in `{"demand": "Bultos"}`. A list gives several, and None none.
             The field `ignore` takes columns that are not to be used.
         depot: The name or id of the row that is the depot, or a (latitude, longitude) to add; or a list of these.
+        rows: Which rows of the stops or the fleet are planned, as in `"Status=Open,New"` or `"Day!=Monday"`; or a list
+            of these.
 
     Returns:
         The problem.
@@ -101,7 +108,7 @@ def read(
     speed = None if speed is None else amount("speed", speed)
     data = read_bytes(path) if isinstance(path, str | os.PathLike) else None
     text = None if data is None or is_workbook(data) else Text(path, data, mark)
-    for_tables = extras | {"column": columns or None, "depot": depot or None}
+    for_tables = extras | {"column": columns or None, "depot": depot or None, "rows": rows or None}
     source: Source
     if text is not None and _is_json(text):
         others = for_tables | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
@@ -124,7 +131,12 @@ def read(
         sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
         tables = {role: _table(given, role, mark) for role, given in extras.items() if given is not None}
         options = planner.Options(
-            tables, speed, capacity is not None, Choices(columns), [depot] if is_one else depot or []
+            tables,
+            speed,
+            capacity is not None,
+            Choices(columns),
+            [depot] if is_one else depot or [],
+            [rows] if isinstance(rows, str) else rows or (),
         )
         (arguments, lines), source = planner.parse(sheets, options)
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
@@ -137,13 +149,18 @@ def read(
         if len(arguments["fleet"]) > 1:
             source.fail(None, f"the fleet has {len(arguments['fleet'])} vehicle types, so one number cannot set it")
         arguments["fleet"], listed = [replace(arguments["fleet"][0], **changes)], None
+    if days := arguments.pop("days", None):
+        arguments["fleet"] = on_each_day(arguments["fleet"], days, len(lines["coords"]))
+        notes["plates"] = [plate for plate in notes["plates"] for _ in days.dates]
+        own["vehicle"] = {name: np.repeat(values, len(days.dates)) for name, values in own["vehicle"].items()}
     with source.locating(lines):
         problem = on_network(**arguments, lifo=lifo) if "network" in arguments else Problem(**arguments, lifo=lifo)
         _add_own_columns(made := data_of(problem), own)
     made.listed_vehicles, made.has_clock, made.notes, made.allows_unserved = listed, has_clock, notes, "vroom" in notes
     for name in declared:
         made.declare(name)
-    for warning in (*notes["account"].warnings, *notes["account"].doubts) if "account" in notes else ():
+    account = notes.get("account", Account())
+    for warning in (*account.warnings, *account.questions, *account.doubts, *account.if_unserved):
         logging.getLogger("gpuvrp").warning("%s", warning)
     return problem
 

@@ -2,13 +2,18 @@
 
 Two more lines, in formats of our own, have an entry per route and are written only where needed:
 `Vehicles: v1 TYPE/START/END ...`, with `-` for the end of an open route, and `Amounts: v1 A/B/C ...`.
+Where vehicles and places have names, `Fleet: v1 NAME ...` and `Places: v1 NUMBER/NAME/ID ...` give those, quoted as in
+a URL, so that the plan still holds once the tables have been sorted.
 """
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 from gpuvrp._foreign import Loose
+from gpuvrp._formats.identities import Gone, Identities, SavedPlace, saved_places, saved_vehicles
 from gpuvrp._formats.text import Text
 from gpuvrp._model.checks import show
 from gpuvrp._model.data import ProblemData
@@ -25,7 +30,7 @@ class Row(NamedTuple):
 
     line: int | None
     stops: list[Loose]
-    vehicle_type: int | None = None
+    vehicle_type: int | Gone | None = None
     depots: tuple[Loose, Loose] | None = None
     amounts: list[float] | None = None
 
@@ -47,7 +52,38 @@ def dumps(solution: Solution, cost: float) -> str:
         lines.append(f"Vehicles: {' '.join([_VERSION, *entries])}")
     if solution.amounts is not None:
         lines.append(f"Amounts: {' '.join([_VERSION, *('/'.join(map(repr, row[3])) or '-' for row in rows)])}")
+    if any(vehicles := saved_vehicles(problem, [row[1] for row in rows])) and (
+        listed is None or "vroom" in problem.notes
+    ):
+        lines.append(f"Fleet: {' '.join([_VERSION, *(_quoted(name) or '/' for name in vehicles)])}")
+    if places := saved_places(problem, [*problem.depots, *plan_of(solution).routes.stops.tolist()]):
+        entries = [f"{number}/{_quoted(name)}/{_quoted(id)}" for number, (name, id) in places.items()]
+        lines.append(f"Places: {' '.join([_VERSION, *entries])}")
     return "\n".join([*lines, f"Cost: {show(cost)}"]) + "\n"
+
+
+def _quoted(text: str) -> str:
+    return quote(text, safe="()", errors="replace")
+
+
+def bound(
+    rows: list[Row], places: Mapping[int, SavedPlace], vehicles: Sequence[str], problem: ProblemData
+) -> list[Row]:
+    """With the numbers that the saved places and vehicles have today."""
+    known, made = Identities(problem), []
+    places = places if known.has_names else {}
+    for row, vehicle in zip(rows, vehicles):
+        stops = [known.stop(places[stop]) if type(stop) is int and stop in places else stop for stop in row.stops]
+        ends = row.depots and [known.depot(places.get(end), end) if type(end) is int else end for end in row.depots]
+        kind = known.vehicle_type(vehicle, row.vehicle_type if isinstance(row.vehicle_type, int) else None)
+        made.append(
+            row._replace(
+                stops=stops,
+                vehicle_type=row.vehicle_type if kind is None else kind,
+                depots=(ends[0], ends[1]) if ends else None,
+            )
+        )
+    return made
 
 
 def is_sol(text: Text) -> bool:
@@ -73,17 +109,28 @@ def parse(text: Text, problem: ProblemData) -> list[Row]:
             rows[number] = Row(line, stops, listed[min(number, len(listed)) - 1] if listed else None)
         elif (note := _NOTE.match(text.lines[line])) and not note[1].lower().startswith("route"):
             if re.match(r"[vV]\d", note[2] or ""):
-                notes[note[1].lower()] = line, note[2].lower().split()
+                notes[note[1].lower()] = line, note[2].split()
         elif rows and not text.lines[line].lstrip().startswith("#"):
             text.fail(line, f"expected `Route #k: stops`, but found {text.lines[line].strip()[:40]!r}")
-    for name in {"vehicles", "amounts"} & set(notes):
+    places, vehicles = dict[int, SavedPlace](), [""] * len(rows)
+    for name in {"vehicles", "amounts", "fleet", "places"} & set(notes):
         line, (version, *entries) = notes[name]
-        if version != _VERSION:
+        if version.lower() != _VERSION:
             text.fail(line, f"the {name} are in format {version}, which needs a newer gpuvrp")
-        if len(entries) != len(rows):
-            text.fail(line, f"there are {name} for {len(entries)} routes, but the file has {len(rows)}")
-        rows = {number: _with(text, line, row, name, entry) for (number, row), entry in zip(rows.items(), entries)}
-    return list(rows.values())
+        if name == "places":
+            if not all(parts := [re.fullmatch(r"(\d{1,18})/([^/]*)/([^/]*)", entry) for entry in entries]):
+                text.fail(line, "each place must be written NUMBER/NAME/ID")
+            places = {int(each[1]): SavedPlace(unquote(each[2]), unquote(each[3])) for each in parts if each}
+        elif len(entries) != len(rows):
+            text.fail(
+                line,
+                f"there are {name.replace('fleet', 'names')} for {len(entries)} routes, but the file has {len(rows)}",
+            )
+        elif name == "fleet":
+            vehicles = [unquote(entry.strip("/")) for entry in entries]
+        else:
+            rows = {at: _with(text, line, row, name, entry.lower()) for (at, row), entry in zip(rows.items(), entries)}
+    return bound(list(rows.values()), places, vehicles, problem)
 
 
 def _with(text: Text, line: int, row: Row, name: str, entry: str) -> Row:

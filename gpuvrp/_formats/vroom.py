@@ -291,7 +291,7 @@ class _Reader:
         factor = vehicle.get("speed_factor", 1).number(_LEAST_SPEED_FACTOR, 5)
         pace, rate = (math.floor(100 / factor * each + 0.5) for each in (1, costs["per_hour"]))
         # With windows, it states costs by the travel times that it states.
-        rate = pace * costs["per_hour"] if self.has_windows else rate
+        per_hour = costs["per_hour"] if self.has_windows else rate / pace
         return {
             "profile": repr(kind),
             **{"start": start, "end": end, "open_start": start is None, "open": end is None},
@@ -315,7 +315,7 @@ class _Reader:
             # VROOM counts breaks as service.
             "fixed_cost": costs["fixed"] + costs["per_task_hour"] * pausing / 3600,
             "distance_cost": costs["per_km"] * metres / 1000,
-            "driving_cost": 0 if "costs" in matrices else rate / pace / 3600,
+            "driving_cost": 0 if "costs" in matrices else per_hour / 3600,
             "service_cost": costs["per_task_hour"] / 3600,
         }
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import sol
+from gpuvrp._formats.identities import vehicle_numbers
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._formats.text import Text
 from gpuvrp._formats.vroom import Day
@@ -25,13 +26,6 @@ def day_of(problem: ProblemData) -> Day:
     if "vroom" not in problem.notes:
         raise InputError("VROOM's answer can be given only for a problem that was read from VROOM's format")
     return problem.notes["vroom"]
-
-
-def vehicle_numbers(problem: ProblemData, types: list[int]) -> list[int]:
-    """For each route, its vehicle among those that the file lists."""
-    listed = problem.listed_vehicles or []
-    left = {kind: [number for number in reversed(range(len(listed))) if listed[number] == kind] for kind in {*types}}
-    return [left[kind].pop() for kind in types]
 
 
 def answer(result: Findings) -> dict[str, Loose]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import output, page, plan_book, plan_tables, sol
+from gpuvrp._formats.identities import saved_places, saved_vehicles
 from gpuvrp._model.checks import Floats, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.geometry import has_map, places_on_map, route_lines
@@ -19,17 +20,18 @@ from gpuvrp._objects.solution import plan_of
 from gpuvrp._rules.schedule import Visit, timetables
 
 # The latest of the .json and .geojson files, and of what --json prints. A file that version 1 can hold has that.
-VERSION = 2
+VERSION = 3
 
 
 def _version(result: Findings) -> int:
-    """Version 2 has reloads among its stops, breaks, and open starts."""
+    """Version 2 has reloads among its stops, breaks, and open starts. Version 3 of .json has names to bind by."""
     return 2 if {"reloads", "breaks", "open_start"} & {*data_of(result.solution.problem).declared} else 1
 
 
 def summary(result: Findings) -> dict[str, object]:
     """The object that --json prints."""
     solution, problem, routes = result.solution, data_of(result.solution.problem), list[dict[str, object]]()
+    places = saved_places(problem, range(problem.size))
     if result.cost is not None:
         rows = zip(solution.vehicle_types, solution.depots, solution.routes, result.route_costs)
         routes = [
@@ -39,6 +41,7 @@ def summary(result: Findings) -> dict[str, object]:
         extras: dict[str, Loose] = {
             "names": problem.names and [[problem.names[stop] for stop in stops] for stops in solution.routes],
             "amounts": solution.amounts,
+            "vehicle": saved_vehicles(problem, solution.vehicle_types) * any(each.name for each in problem.fleet),
             "walk": problem.streets
             and [
                 [{"from": step[0], **dict(list(step._asdict().items())[1:])} for step in walk]
@@ -51,7 +54,7 @@ def summary(result: Findings) -> dict[str, object]:
             for route, value in zip(routes, values or []):
                 route[name] = value
     return {
-        "version": _version(result),
+        "version": VERSION if places or any("vehicle" in route for route in routes) else _version(result),
         **{name: getattr(result, name) for name in ("status", "cost", "bound", "backend", "iterations", "interrupted")},
         "seconds": round(result.seconds, 3),
         "compile_seconds": round(result.compile_seconds, 3),
@@ -59,7 +62,7 @@ def summary(result: Findings) -> dict[str, object]:
         "violations": list(result.violations),
         "routes": routes,
         "unserved": [each._asdict() for each in result.unserved],
-    }
+    } | ({"places": {str(number): place._asdict() for number, place in places.items()}} if places else {})
 
 
 def _breaks(visits: list[Visit]) -> list[dict[str, float]]:

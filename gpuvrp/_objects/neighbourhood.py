@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator
-from typing import SupportsIndex
+from typing import NoReturn, SupportsIndex
 
 import numpy as np
 
@@ -94,6 +94,15 @@ class Neighbourhood:
         self.name, self.delta = name, delta
         self._origin, self._keys, self._columns = origin, keys, columns
         self._arrays: list[DeviceArray] = []
+
+    def __copy__(self) -> "Neighbourhood":
+        return Neighbourhood(self._origin, self.name, self.delta.copy(), self._keys, self._columns)
+
+    def __deepcopy__(self, memo: object) -> "Neighbourhood":
+        return self.__copy__()
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError("a Neighbourhood belongs to its evaluator, and cannot be pickled; pickle a list of its moves")
 
     def _array(self, number: int) -> DeviceArray:
         self._arrays = self._arrays or self._columns(self._origin.layout, self.name, self._keys)

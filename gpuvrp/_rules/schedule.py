@@ -21,6 +21,8 @@ from gpuvrp._rules.release import by_trip
 from gpuvrp._rules.terms import Terms
 from gpuvrp._rules.windows import show_span, show_time
 
+_DAY = 1440
+
 
 class Pause(NamedTuple):
     """`number` is that among the vehicle's breaks with windows, or None for a rest after driving."""
@@ -66,7 +68,11 @@ def timetables(problem: ProblemData, routes: Routes, relax: frozenset[str] = fro
             yield []
         else:
             plan = _Timetable(problem, route, path_of(problem, stops, profile), terms)
-            yield plan.with_short_rides(bool(is_always_late or np.isfinite(columns["max_duration"][profile])))
+            # With no hours given, a day would begin at midnight.
+            has_no_hours = problem.has_clock and clocks.opening(route, terms) % _DAY == 0
+            yield plan.with_short_rides(
+                bool(is_always_late or has_no_hours or np.isfinite(columns["max_duration"][profile]))
+            )
 
 
 def timetable(problem: ProblemData, stops: list[int], profile: int, relax: frozenset[str] = frozenset()) -> list[Visit]:

@@ -18,11 +18,12 @@ BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "na", "none", "nul
 # These may stand for a number that nobody knows, which is not the same as none.
 _UNKNOWN = {"n/a", "na", "null"}
 _NO, _YES = (
-    {"0", "0.0", "no", "n", "false", "falso", "nein", "non", "falsch", "faux"},
+    {"0", "0.0", "no", "n", "false", "falso", "nein", "non", "falsch", "faux", "não", "nao", "nee"},
     {"1", "1.0", "yes", "y", "true", "x"},
 )
-_YES |= {"sí", "si", "verdadero", "ja", "oui", "wahr", "vrai", "\u2713", "\u2714"}
+_YES |= {"sí", "si", "verdadero", "ja", "oui", "wahr", "vrai", "\u2713", "\u2714", "sim"}
 _WITH_UNIT = re.compile(r"[$€£]?\s*([-+]?[\d.,' ]*\d)\s*([^\W\d][\w/]*|[$€£°]|)\.?")
+_POINT = re.compile(r"[(\[]?\s*[-+]?\d+\.\d+\s*[,; ]\s*[-+]?\d+\.\d+\s*[)\]]?")
 _SPAN = re.compile(
     r"(\d{1,4})\s*(?::|h(?:rs?|ours?)?\s*)([0-5]?\d)(?::([0-5]\d(?:\.\d+)?)|\s*m(?:ins?)?)?", re.IGNORECASE
 )
@@ -51,6 +52,19 @@ class Column:
         return [cell for cell in cells if cell.lower() not in BLANKS] or [
             cell for cell in self.cells if cell.lower() not in BLANKS
         ][:50]
+
+    @cached_property
+    def word_list(self) -> list[str]:
+        """Of its heading, outside brackets."""
+        return words_of(self.heading)[0]
+
+    @cached_property
+    def words(self) -> set[str]:
+        return {*self.word_list}
+
+    @property
+    def holds_points(self) -> bool:
+        return self.mostly(_POINT)
 
     def mostly(self, pattern: re.Pattern[str], share: float = 0.5) -> bool:
         return sum(bool(pattern.fullmatch(cell[:200])) for cell in self.sample) > share * len(self.sample)

@@ -2,14 +2,17 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats.sheets import column_name
-from gpuvrp._formats.tables.hours import Hours
+from gpuvrp._formats.tables.choices import IGNORE, flag
+from gpuvrp._formats.tables.hours import Hours, Window
 from gpuvrp._formats.tables.places import AXES, rows_called
+from gpuvrp._formats.tables.survey import equipment, skill_name
 from gpuvrp._formats.tables.table import Table
 from gpuvrp._formats.tables.units import DISTANCES, SPEEDS, Unit, factor
 from gpuvrp._model.checks import Floats
@@ -71,8 +74,8 @@ def vehicle_types(
         for column in fleet.all(name):
             values = [None if math.isnan(value) else value for value in read(column).tolist()]
             fields[{"hour_cost": "duration_cost", "trips": "reloads"}.get(name, name)] = values
-    for column in fleet.all("skills"):
-        fields["skills"] = column.lists()
+    if fleet.get("skills"):
+        fields["skills"] = skills_of(fleet, stops)
     for column in (*fleet.all("open"), *fleet.all("returns")):
         fields["open"] = (
             column.marks("open")
@@ -91,17 +94,44 @@ def vehicle_types(
             fields[role] = [row if own is None else own for row, own in zip(rows, known)]
     if hours.shifts:
         fields["shift"] = [own[0] if own else None for own in hours.shifts]
-    fields |= {"breaks": hours.breaks(), "name": names_of(fleet), "count": _counts(fleet)}
+    fields |= {
+        "breaks": hours.breaks(),
+        "name": _told_apart(names_of(fleet), fields.get("shift")),
+        "count": _counts(fleet),
+    }
     return [
         VehicleType(**{name: values[row] for name, values in fields.items() if values[row] is not None})
         for row in range(len(fleet))
     ]
 
 
+def skills_of(table: Table, other: Table | None) -> list[tuple[str, ...]]:
+    """A column of yes and no is one skill. If each table has one such column, they are the same skill."""
+    marked = [[each for each in own.all("skills") if each.sample and each.is_marks] for own in (table, other) if own]
+    shared = min(skill_name(own[0]) for own in marked) if [*map(len, marked)] == [1, 1] else ""
+    columns = [
+        [(shared or skill_name(each),) * mark for mark in each.marks()] if each in marked[0] else each.lists()
+        for each in table.all("skills")
+    ]
+    skills = [sum(row, ()) for row in zip(*columns)]
+    return [tuple(map(equipment, own)) for own in skills] if any(marked) else skills
+
+
 def names_of(fleet: Table) -> list[str]:
     """A plate or id comes first, where a row has both."""
     columns = [each.cells for each in (*fleet.all("id"), *fleet.all("name"))]
     return [" ".join(dict.fromkeys(filter(None, cells))) for cells in zip(*columns)] if columns else [""] * len(fleet)
+
+
+def _told_apart(names: list[str], shifts: Sequence[Window | None] | None) -> list[str]:
+    """Rows of one vehicle get the start of their shift, by which a saved plan finds its row."""
+    counts = Counter(names)
+    return [
+        f"{name} (from {int(shift[0]) // 60:02}:{int(shift[0]) % 60:02})"
+        if name and shift and counts[name] > 1
+        else name
+        for name, shift in zip(names, shifts or [None] * len(names))
+    ]
 
 
 def _counts(fleet: Table) -> list[int | None]:
@@ -119,6 +149,16 @@ def _counts(fleet: Table) -> list[int | None]:
         is_one = not (column and column.cells[row]) and ((ids and ids.cells[row]) or has_number)
         counts.append(int(count) if count < math.inf else 1 if is_one else None)
     names = names_of(fleet)
+    if (
+        column
+        and column.meaning
+        and not column.meaning.is_sure
+        and given[1:]
+        and given == [*range(1, len(given) + 1)]
+        and (ids or given[2:])
+    ):
+        ways = f"pass {flag('count', column)} if they count vehicles, or {flag(IGNORE, column)}"
+        fleet.ask(column, f"the numbers in {column.heading!r} run 1, 2, 3, so they may number the rows; {ways}", True)
     told = [
         f"{'any number of' if count is None else count} {'x ' * (count is not None)}{names[row] or 'vehicles'}"
         for row, count in enumerate(counts)

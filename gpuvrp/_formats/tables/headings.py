@@ -17,12 +17,16 @@ _PLACE = {
     "y": "y ycoord ycoordinate coordy northing",
     "coordinates": "coordinates? coords? latlon? latlng? latlong? latitudelongitude? gps? position? coordenadas?",
 }
+# The fields that a pickup on the row of its drop has too.
+AT_BOTH_ENDS = (*_PLACE, "name", "window", "earliest", "latest", "service", "setup")
+# These are known by their cells, or by the words around their name.
+_STATES = dict.fromkeys(("status", "active", "cancelled"), "")
 STOPS: Vocabulary = {
     "name": "name stop place customer location client company site store shop nombre cliente kunde nom label recipient",
     "id": "id ref reference code no number nr num order key codigo sku",
     **_PLACE,
     "demand": "demand delivery? load? quantity qty amount? demanda cantidad menge size? weight peso gewicht "
-    "poids mass volume vol volumen cube",
+    "poids mass volume vol volumen cube quantidade quantite",
     "pickup": "pickup pickups? collection? collect? returns? recogida backhaul?",
     "window": "window timewindow windows timewindows tw slot? timeslot? openinghours hours? horario ventana "
     "zeitfenster opening? availability? available?",
@@ -48,6 +52,9 @@ STOPS: Vocabulary = {
     "vehicle": "lockedto lockedvehicle fixedvehicle",
     "depot": "depot isdepot",
     "type": "type? kind? role? category? tipo? typ?",
+    "pair": "pair pairid pairno",
+    **_STATES,
+    **dict.fromkeys(("done", "kind", *(f"pickup_{field}" for field in AT_BOTH_ENDS)), ""),
 }
 FLEET: Vocabulary = {
     "name": "name vehicle type model truck van vehiculo fahrzeug nombre tipo description",
@@ -56,11 +63,11 @@ FLEET: Vocabulary = {
     "cantidad anzahl fleetsize units? unitsavailable",
     "capacity": "capacity cap payload maxload load maxweight weight maxvolume volume weightcapacity "
     "volumecapacity loadcapacity capacityweight capacityvolume maxcapacity maxpayload weightlimit "
-    "capacidad kapazitat nutzlast carga",
+    "capacidad capacidade capacite capacita capaciteit kapazitat nutzlast carga portata chargeutile laadvermogen",
     "fixed_cost": "fixedcost fixed costperday dailycost dayrate costperuse costefijo",
     "distance_cost": "distancecost costper costperdistance variablecost rateper",
     "hour_cost": "costperhour hourlycost hourlyrate hourcost rateperhour",
-    "max_distance": "maxdistance range distancelimit",
+    "max_distance": "maxdistance range distancelimit maxrange autonomia autonomie reichweite",
     "max_duration": "maxduration maxhours maxtime maxworkingtime maxshift maxroutetime shiftlength maxworking "
     "maxrouteduration maxworkinghours maxshiftlength",
     "max_driving": "maxdriving maxdrivingtime maxtraveltime maxdrivetime",
@@ -84,6 +91,7 @@ FLEET: Vocabulary = {
     "end": "end enddepot endlocation",
     "open": "open openroute",
     "returns": "returns? returntodepot return?",
+    **_STATES,
     **{
         f"start_{axis}": " ".join(
             f"{lead}{word}" for word in _PLACE[axis].split() for lead in ("start", "depot", "home", "")

@@ -8,12 +8,15 @@ import numpy as np
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats.tables.choices import flag
 from gpuvrp._formats.tables.columns import Column
+from gpuvrp._formats.tables.days import Days
 from gpuvrp._formats.tables.table import Table, lines_of
 from gpuvrp._formats.tables.times import DAY, Clocks, Written, written_windows
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.fleet import Break
 
 Window = tuple[float, float]
+# Each day is a copy of the fleet.
+_MOST_DAYS = 62
 
 
 class _Series(NamedTuple):
@@ -81,7 +84,9 @@ class Hours:
         )
         self._day = (min(opens for opens, _ in spans), max(closes for _, closes in spans)) if spans else (0, math.inf)
         self.shifts = self.shifts and [self._in_day(own)[:1] for own in self.shifts]
-        self.windows = self._windows(windows, dates, depots) if windows else None
+        self.days: Days | None = None
+        is_shift_dated = any(self.clocks.day_of(cell) is not None for each in shifts for cell in each.columns[0].sample)
+        self.windows = self._windows(windows, dates, depots, not is_shift_dated) if windows else None
 
     def _read(self, series: list[_Series], row: int) -> list[Window]:
         found = []
@@ -103,7 +108,7 @@ class Hours:
         both = [(opens + shift, closes + shift) for opens, closes in windows for shift in (0, DAY)[: 1 + (opens < DAY)]]
         return [(opens, closes) for opens, closes in both if closes > begins and opens < ends] or windows
 
-    def _windows(self, series: list[_Series], dates: list[Column], depots: list[int]) -> Keywords:
+    def _windows(self, series: list[_Series], dates: list[Column], depots: list[int], may_repeat: bool) -> Keywords:
         known, windows, crossing = dict[tuple[int, ...], list[Window]](), [], []
         is_dated = any(
             self.clocks.day_of(cell) is not None for each in series for column in each.columns for cell in column.sample
@@ -135,9 +140,41 @@ class Hours:
                 [(day + opens, day + closes) for opens, closes in own or [(0, DAY)]] if cell else own
                 for own, day, cell in zip(windows, days, column.cells)
             ]
+        if may_repeat and (dates or (is_dated and self._day[1] < math.inf)):
+            self._repeat_daily(windows, series, depots)
         if max(map(len, windows)) > 1:
             return windows
         return np.array([own[0] if own else (0, math.inf) for own in windows], dtype=np.float64)
+
+    def _repeat_daily(self, windows: list[list[Window]], series: list[_Series], depots: list[int]) -> None:
+        """If some windows open after the first working day, the hours of vehicles and depots hold on each day."""
+        own = {depot: self._read(series, depot) for depot in depots}
+        written = (cell for each in series for depot in depots for pair in each.rows[depot] for cell in pair)
+        spans = {window for row, each in enumerate(windows) if row not in own for window in each}
+        first_end = self._day[1] if self._day[1] < math.inf else DAY
+        if any(self.clocks.day_of(cell) is not None for cell in written) or all(
+            opens < max(first_end, DAY) for opens, _ in spans
+        ):
+            return
+        overnight = max(first_end - DAY, 0)
+        ranges = {
+            (max(opens - overnight, 0) // DAY, (opens + 1 if closes == math.inf else closes - 1) // DAY)
+            for opens, closes in spans
+        }
+        days = sorted(
+            {
+                day
+                for first, last in ranges
+                for day in range(int(first), int(max(first, min(last, first + _MOST_DAYS))) + 1)
+            }
+        )
+        if len(days) > _MOST_DAYS:
+            self._stops.fail(f"the orders are for over {_MOST_DAYS} days; plan some of them with --rows HEADING=DATE")
+        hours = {depot: each[0] if each else (0, math.inf) for depot, each in own.items()}
+        self.days = Days({day: self.clocks.date_of(day) for day in days}, hours)
+        for depot in depots:
+            windows[depot] = []
+        self._stops.account.lines.append(f"  Days: {len(days)}. Each vehicle can make a route on each.")
 
     def lengths(self, table: Table, column: Column, blank: float, is_long: bool = False) -> Floats:
         values, table.how[column.heading] = self.clocks.lengths(column, blank, is_long)

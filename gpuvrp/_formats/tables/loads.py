@@ -9,7 +9,7 @@ from gpuvrp._formats.sheets import column_name
 from gpuvrp._formats.tables.choices import IGNORE, flag
 from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.table import Table, lines_of
-from gpuvrp._formats.tables.units import LOADS
+from gpuvrp._formats.tables.units import DISTANCES, LOADS, SPEEDS, TIMES
 from gpuvrp._model.checks import Floats
 
 
@@ -35,7 +35,7 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
     """`has_capacity` tells of one that was given apart from the fleet."""
     dimensions, limits = _dimensions(stops), [each for each in fleet.all("capacity") if each.sample] if fleet else []
     if not dimensions:
-        options = [each for each in stops.columns if each.meaning is None and each.is_numeric]
+        options = _possible_loads(stops)
         if (has_capacity or (limits and options)) and not stops.is_chosen("demand"):
             hint = (
                 f"if it is {options[0].heading!r}, pass {flag('demand', options[0])}"
@@ -56,7 +56,7 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
             ways = f"give it with --capacity or in a --fleet table, or pass {flag(IGNORE, column)}"
             stops.doubt(column, f"a capacity among the stops would go unused; {ways}")
     if fleet is not None and not limits and not fleet.is_chosen("capacity"):
-        for column in [each for each in fleet.columns if each.meaning is None and each.is_numeric][:1]:
+        for column in _possible_loads(fleet)[:1]:
             ways = f"if it is {column.heading!r}, pass {flag('capacity', column)}, or --column capacity= for none"
             fleet.doubt(column, f"the stops have loads, but no column is known to be the capacity; {ways}")
     pairs = _matched(dimensions, limits, fleet) if limits and fleet else [(dimensions[0], None)]
@@ -99,6 +99,13 @@ def read_loads(stops: Table, fleet: Table | None, has_capacity: bool) -> Loads:
         np.column_stack(capacities) if capacities else None,
         [unit.symbol if unit else "" for unit in units],
     )
+
+
+def _possible_loads(table: Table) -> list[Column]:
+    """The likeliest first. A column in a unit of distance, time or speed is never one."""
+    numbers = [each for each in table.columns if each.meaning is None and each.is_numeric]
+    loads = [each for each in numbers if each.unit(LOADS) or not any(map(each.unit, (DISTANCES, TIMES, SPEEDS)))]
+    return sorted(loads, key=lambda each: each.unit(LOADS) is None)
 
 
 def _dimensions(stops: Table) -> list[_Dimension]:

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gpuvrp._foreign import Keywords
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._formats.sheets import Sheet, key
 from gpuvrp._formats.tables.choices import Choices
@@ -40,12 +41,33 @@ def read_legs(source: Sheet | Text, role: str, stops: Table, account: Account) -
     return _square(source, role, stops, account)
 
 
+def labels_in(source: Sheet | Text) -> dict[str, str]:
+    """The places that a table of legs names, as they are compared and as they are written."""
+    rows = [] if isinstance(source, Text) else [cells for _, cells in source.rows]
+    for at, cells in enumerate(rows[:20]):
+        fields = [meaning and meaning.field for meaning in map(LEG_WORDS.meaning, cells[:50])]
+        if {"from", "to"} <= {*fields}:
+            ends = {
+                row[place] for row in rows[at + 1 :] for place in map(fields.index, ("from", "to")) if place < len(row)
+            }
+            return {key(cell): cell for cell in sorted(ends)}
+    return {key(cells[0]): cells[0] for cells in rows if cells[0]}
+
+
+def place_column(stops: Table, known: Collection[str]) -> Column | None:
+    """That of the stops which a matrix knows best."""
+    options = [*stops.all("place"), *stops.all("name"), *stops.all("id")]
+    options += [each for each in stops.columns[:50] if each.meaning is None]
+    return max(options, key=lambda column: sum(key(cell) in known for cell in column.cells), default=None)
+
+
 def _labels(source: Sheet, stops: Table, known: set[str]) -> tuple[dict[str, int], list[int], list[str]]:
     """By the column that the matrix knows best: each label's row, each stop's, and the labels as written."""
-    options = [*stops.all("name"), *stops.all("id"), *(each for each in stops.columns[:50] if each.meaning is None)]
-    if not options:
+    if (column := place_column(stops, known)) is None:
         stops.fail("a matrix is matched by name, so the stops need a column `name` or `id`")
-    cells = max(options, key=lambda column: sum(key(cell) in known for cell in column.cells)).cells
+    cells = column.cells
+    if column.meaning is None:
+        stops.assign(column, "place")
     written = {key(cell): cell for cell in cells}
     if len(written) > MAX_MATRIX_PLACES:
         source.fail(
@@ -198,3 +220,14 @@ def as_arguments(found: Sequence[Legs]) -> dict[str, object]:
         for name, matrix in each.matrices.items()
     }
     return {**matrices, "locations": rows.ravel() if is_shared else None}
+
+
+def at_speeds(arguments: dict[str, Keywords], speeds: Floats) -> list[str]:
+    """No vehicle is faster than its own speed, in distance per hour, whatever the times say. Gives their profiles."""
+    distance, duration = arguments["distance"], arguments["duration"]
+    profiles = [f"{speed:g}" for speed in speeds]
+    arguments["duration"] = {
+        name: duration if name == "nan" else np.maximum(duration, 60 * distance / float(name))
+        for name in dict.fromkeys(profiles)
+    }
+    return profiles

@@ -2,16 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gpuvrp._errors import InputError
 from gpuvrp._formats.sheets import key
+from gpuvrp._formats.tables.choices import IGNORE, flag
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.table import DEPOT_WORDS, Table
-from gpuvrp._formats.tables.units import LOADS
+from gpuvrp._formats.tables.table import Table
 from gpuvrp._formats.workbooks import Number
 from gpuvrp._model.checks import Floats, show
 from gpuvrp._model.metrics import leg_length
@@ -23,19 +22,13 @@ _FAR, _LEAST_KM = 12, 60
 
 def metric_of(stops: Table) -> str | None:
     """Also makes two columns of one that holds both latitude and longitude."""
-    for column in stops.all("coordinates"):
-        stops.assign(column, None)
-        if not stops.get("latitude") and column.meaning:
+    for end in ("", "pickup_"):
+        for column in stops.all(f"{end}coordinates"):
+            stops.assign(column, None if stops.get(f"{end}latitude") else IGNORE)
             halves = [[*re.split(r"[,;\s]+", cell.strip("()[] "), maxsplit=1), ""] for cell in column.cells]
-            for side, axis in enumerate(("latitude", "longitude")):
-                stops.columns.append(
-                    replace(
-                        column,
-                        heading=axis,
-                        cells=[each[side] for each in halves],
-                        meaning=column.meaning._replace(field=axis),
-                    )
-                )
+            for side, axis in enumerate(() if stops.get(f"{end}latitude") else ("latitude", "longitude")):
+                stops.columns.append(half := replace(column, heading=end + axis, cells=[each[side] for each in halves]))
+                stops.assign(half, end + axis)
     found = list[str]()
     for metric, axes in AXES.items():
         lacking = [axis for axis in axes if not stops.get(axis)]
@@ -84,8 +77,8 @@ def _degrees(column: Column) -> Floats:
     return column.numbers()
 
 
-def names_of(stops: Table) -> list[str] | None:
-    """All different: a name that is repeated gets its id, or a number."""
+def names_of(stops: Table, pickups: Collection[int] = ()) -> list[str] | None:
+    """All different: a name that is repeated gets its id, or a number. The pickup of a pair says that it is one."""
     name, ids = stops.get("name"), stops.get("id")
     if not (
         label := name
@@ -97,6 +90,8 @@ def names_of(stops: Table) -> list[str] | None:
         cell or (ids.cells[row] if ids else "") or f"line {label.lines[row] + 1}"
         for row, cell in enumerate(label.cells)
     ]
+    for row in pickups:
+        names[row] += " (pickup)"
     keys = key("\0".join(names).replace(" \0", "\0")).split("\0")
     if len(taken := set(keys)) == len(keys):
         return names
@@ -128,54 +123,6 @@ def point_in(given: object) -> tuple[float, float] | None:
     except (TypeError, ValueError):
         return None
     return (first, second) if np.isfinite([first, second]).all() else None
-
-
-def _rows_with(column: Column, pattern: re.Pattern[str]) -> list[int]:
-    cells = column.cells if re.search(DEPOT_WORDS, "\n".join(column.cells).lower()) else ()
-    return [row for row, cell in enumerate(cells) if pattern.search(cell)]
-
-
-def depot_rows(
-    stops: Table, named: Sequence[str], starts: Sequence[str], has_others: bool, spare: Sequence[int]
-) -> tuple[list[int], str]:
-    """And how they were known. `named` are the user's, `starts` the fleet's, and `spare` rows have no order."""
-    if named:
-        for text in (text for text in named if len(rows_called(stops, text)) != 1):
-            raise InputError(f"{stops.sheet.path}: --depot {text} must be the name or id of one row, or LAT,LON")
-        return [rows_called(stops, text)[0] for text in named], "as --depot says"
-    if (column := stops.get("depot")) and any(marks := column.marks("depot")):
-        return np.flatnonzero(marks).tolist(), f"marked in {column.heading!r}"
-    if column := stops.get("type"):
-        kinds = {cell: bool(re.fullmatch(f"{DEPOT_WORDS}|start|origin|home", key(cell))) for cell in {*column.cells}}
-        kinds = {cell: key(cell) == "depot" for cell in kinds} if "depot" in map(key, kinds) else kinds
-        if rows := [row for row, cell in enumerate(column.cells) if kinds[cell]]:
-            return rows, f"marked in {column.heading!r}"
-    if rows := sorted({row for text in starts for row in rows_called(stops, text)[:1]}):
-        return rows, "as the fleet says"
-    loads = [each.numbers(0, LOADS) for each in (*stops.all("demand"), *stops.all("pickup"))]
-    is_empty, has_loads = ~np.any([np.zeros(len(stops)), *loads], axis=0), bool(np.any(loads))
-    # Customers may be called warehouses too, so such a name counts only if the first row cannot be the depot.
-    is_first_likely = is_empty[0] and not has_others and not spare
-    words = "depot|dépôt|dep[oó]sito" if is_first_likely else DEPOT_WORDS
-    labels, pattern = [*stops.all("name"), *stops.all("id")], re.compile(rf"\b({words})\b", re.IGNORECASE)
-    rows = [row for row in sorted(set().union(*(_rows_with(each, pattern) for each in labels))) if is_empty[row]]
-    exact = [
-        row
-        for row in rows
-        if any(re.fullmatch(rf"(main |central )?({words})", key(each.cells[row])) for each in labels)
-    ]
-    if is_first_likely and (has_loads or 0 in rows or not exact):
-        if others := [row for row in rows if row][:3]:
-            called = ", ".join(labels[0].cells[row] for row in others)
-            stops.account.warnings.append(
-                f"{stops.sheet.path}: only the first row is a depot; if {called} is one, say so with --depot"
-            )
-        return [0], "the first row"
-    if rows or has_others:
-        return exact or rows, "by its name"
-    if len(rows := [*spare] or np.flatnonzero(is_empty).tolist()) == 1:
-        return rows, "the only row without an order"
-    stops.fail("no row can be told to be the depot; name it with --depot NAME, or add it with --depot LAT,LON")
 
 
 def odd_places(points: Floats, metric: str, names: Sequence[str] | None) -> list[str]:
@@ -210,3 +157,32 @@ def odd_places(points: Floats, metric: str, names: Sequence[str] | None) -> list
         (is_far, f"far from all the other stops, by up to {furthest}: {{}}"),
     )
     return [words.format(listing(marks)) for marks, words in kinds if marks.any()]
+
+
+def ask_of_degrees(stops: Table) -> None:
+    """x and y that lie in a small area far from the origin, and have decimals, may be longitude and latitude."""
+    if stops.is_chosen("x") or stops.is_chosen("y"):
+        return
+    columns, points = [stops.all(axis)[0] for axis in "xy"], np.abs(coordinates(stops, "euclidean"))
+    spread, largest = np.ptp(points, axis=0).max(), np.sort(points.max(axis=0))
+    if (points % 1).any() and (largest <= (90, 180)).all() and 0 < spread < min(2, largest[1] / 10):
+        longitude, latitude = columns if points[:, 1].max() <= 90 else columns[::-1]
+        ways = (
+            f"pass {flag('latitude', latitude)} {flag('longitude', longitude)}, or {flag('x', columns[0])} for a plane"
+        )
+        stops.ask(
+            columns[0], f"{columns[0].heading!r} and {columns[1].heading!r} look like degrees; {ways}", always=True
+        )
+
+
+def ids_of(stops: Table, pickups: Collection[int]) -> list[str] | None:
+    """Blank for a row whose id is not its own."""
+    if (column := stops.get("id")) is None:
+        return None
+    ids = list(column.cells)
+    for row in pickups:
+        ids[row] += " (pickup)" * bool(ids[row])
+    if len({*ids}) < len(ids):
+        counts = Counter(ids)
+        ids = [each if counts[each] == 1 else "" for each in ids]
+    return ids

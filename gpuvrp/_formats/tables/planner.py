@@ -1,6 +1,7 @@
 """From a planner's tables to the arguments of a problem, with an account of how they were understood."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,28 +11,19 @@ import numpy as np
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.sheets import Sheet, key
-from gpuvrp._formats.tables import books, fleets, matrices, places
-from gpuvrp._formats.tables.choices import Choices
+from gpuvrp._formats.tables import books, depots, fleets, matrices, pairs, places, rows, survey
+from gpuvrp._formats.tables.choices import IGNORE, Choices, flag
+from gpuvrp._formats.tables.columns import BLANKS, Column
 from gpuvrp._formats.tables.headings import FLEET_WORDS, STOP_WORDS
 from gpuvrp._formats.tables.hours import Hours
-from gpuvrp._formats.tables.loads import read_loads
+from gpuvrp._formats.tables.loads import Loads, read_loads
 from gpuvrp._formats.tables.table import Account, Table, columns_of
 from gpuvrp._formats.tables.units import KM
+from gpuvrp._formats.tables.words import RANKS, plain
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._formats.workbooks import Number
+from gpuvrp._model.checks import Floats
 from gpuvrp._model.fleet import VehicleType
-
-_PRIORITIES = {
-    "low": 0,
-    "normal": 1,
-    "medium": 1,
-    "standard": 1,
-    "high": 10,
-    "urgent": 100,
-    "critical": 100,
-    "no": 0,
-    "yes": 1,
-}
 
 
 class Options(NamedTuple):
@@ -42,6 +34,7 @@ class Options(NamedTuple):
     has_capacity: bool
     choices: Choices
     depots: Sequence[object]
+    rows: Sequence[str] = ()
 
 
 def parse(sheets: list[Sheet], options: Options) -> tuple[Layout, Sheet]:
@@ -65,23 +58,57 @@ class _Reader:
             lacking = "there is no header with a column such as capacity or count"
             self.fleet = Table(columns_of(sheet, FLEET_WORDS, choices, lacking), FLEET_WORDS, choices, Account())
             self.fleet.drop_totals()
+            survey.recognise(self.fleet, is_fleet=True)
             self.fleet.refuse_unused_times("shift", "shift_start", "max_duration")
-        choices.check_found([*self.stops.columns, *(self.fleet.columns if self.fleet else [])])
-        self.metric = places.metric_of(self.stops)
+        stops, fleet = self.stops, self.fleet
+        choices.check_found([*stops.columns, *(fleet.columns if fleet else [])])
+        legs = [self.sources[name] for name in ("matrix", "durations") if name in self.sources]
+        self.labels = matrices.labels_in(legs[0]) if legs else {}
+        pairs.recognise(stops, bool(self.labels))
+        self.metric = places.metric_of(stops)
         if not spare:
-            self.stops.drop_totals(
-                lambda row: self.metric is not None and places.has_place(self.stops, self.metric, row)
-            )
-        self.stops.refuse_unused_times("window", "earliest", "service")
-        if self.metric is None and not {"matrix", "durations"} & {*self.sources}:
-            self.stops.fail("the stops need x and y, or latitude and longitude, or distances given with --matrix")
+            stops.drop_totals(lambda row: self.metric is not None and places.has_place(stops, self.metric, row))
+        survey.recognise(stops, is_fleet=False)
+        if fleet:
+            survey.match_skills(stops, fleet)
+        spare = self._leave_rows_out(spare)
+        stops.refuse_unused_times("window", "earliest", "service")
+        if self.metric is None and not legs:
+            stops.fail("the stops need x and y, or latitude and longitude, or distances given with --matrix")
+        if self.metric == "euclidean" and not legs:
+            places.ask_of_degrees(stops)
         self.ends: dict[str, Sequence[Keywords]] = {}
         self.depots, self.why = self._depots(spare)
+        self.pairs = pairs.add_pickup_rows(
+            stops, self.depots, matrices.place_column(stops, self.labels) if legs else None
+        )
+
+    def _leave_rows_out(self, spare: list[int]) -> list[int]:
+        """Gives the new numbers of the `spare` rows, which have no order. A vehicle that is out of service stays."""
+        stops, fleet = self.stops, self.fleet
+        chosen, *of_fleet = rows.ruled_out(self.options.rows, [stops, *([fleet] if fleet else [])])
+        self.idle = of_fleet[0] | rows.off_rows(fleet, is_fleet=True) if fleet else set()
+        if fleet:
+            rows.refuse_all_out(fleet, self.idle)
+            rows.note_left_out(fleet, self.idle, "as not in service")
+        named = {
+            row for each in self.options.depots if isinstance(each, str) for row in places.rows_called(stops, each)
+        }
+        reasons = {"by --rows": chosen, "as cancelled": rows.off_rows(stops, False), "as done": rows.done_rows(stops)}
+        out = set[int]().union(*reasons.values())
+        if not (out := out - {*spare} - named - (depots.stated_rows(stops) if out else set())):
+            return spare
+        rows.refuse_all_out(stops, out, len(spare) or len(named | depots.stated_rows(stops)))
+        for why, own in reasons.items():
+            rows.note_left_out(stops, own & out, why)
+        stops.keep([row for row in range(len(stops)) if row not in out])
+        return [row - len(out) for row in spare]
 
     def _depots(self, spare: list[int]) -> tuple[list[int], str]:
         """Those that are given as points are added after the rows."""
         stops, fleet = self.stops, self.fleet
         given = [(each, places.point_in(each)) for each in self.options.depots]
+        self._add_from_matrix(spare)
         named = [
             str(each)
             for each, point in given
@@ -93,22 +120,24 @@ class _Reader:
             if point and each not in named
         ]
         ends = fleets.end_points(fleet, self.metric) if fleet else {}
+        stated = pairs.stated_depot(stops, places.AXES[self.metric]) if self.metric and not given else None
+        points += [stated] if stated else []
         starts = [
             cell for role in ("start", "end") for column in (fleet.all(role) if fleet else []) for cell in column.sample
         ]
-        rows, why = list[int](), "as --depot says"
+        found, why = list[int](), "from its columns" if stated else "as --depot says"
         if named or not points:
-            rows, why = places.depot_rows(stops, named, starts, bool(ends.get("start")), spare)
+            found, why = depots.depot_rows(stops, named, starts, bool(ends.get("start")), spare)
         if spare:
-            kept = [row for row in range(len(stops)) if row < spare[0] or row in rows]
+            kept = [row for row in range(len(stops)) if row < spare[0] or row in found]
             stops.keep(kept)
-            rows = [kept.index(row) for row in rows]
+            found = [kept.index(row) for row in found]
         if (points or ends) and self.metric is None:
             stops.fail("a depot can be given as a point only if the stops have coordinates")
         known = (
             {}
             if self.metric is None or not (points or ends)
-            else dict(zip(map(tuple, places.coordinates(stops, self.metric)[rows].tolist()), rows))
+            else dict(zip(map(tuple, places.coordinates(stops, self.metric)[found].tolist()), found))
         )
         added = [
             point
@@ -119,7 +148,26 @@ class _Reader:
         self.ends = {role: [point and known[point] for point in own] for role, own in ends.items()}
         if added:
             self._add(added)
-        return [*rows, *(known[point] for point in added)], why if rows or points else "from the fleet's coordinates"
+        return [*found, *(known[point] for point in added)], why if found or points else "from the fleet's coordinates"
+
+    def _add_from_matrix(self, spare: list[int]) -> None:
+        """A depot that only the matrix has gets a row: one that is asked for, or else one named like a depot."""
+        stops, fleet = self.stops, self.fleet
+        if self.metric or spare or not self.labels or (column := matrices.place_column(stops, self.labels)) is None:
+            return
+        starts = [
+            cell for role in ("start", "end") for each in (fleet.all(role) if fleet else []) for cell in each.sample
+        ]
+        asked = [key(each) for each in (*self.options.depots, *starts) if isinstance(each, str)]
+        others = self.labels.keys() - {*map(key, column.cells)}
+        like = [] if asked or depots.stated_rows(stops) else [each for each in others if depots.is_named_so(each)]
+        added = [self.labels[each] for each in dict.fromkeys([*asked, *sorted(like)]) if each in others]
+        added = [each for each in added if not places.rows_called(stops, each)]
+        headings, count = {each.heading for each in (column, *stops.all("name"), *stops.all("id"))}, len(stops)
+        stops.keep([*range(count), *[-1] * len(added)])
+        for at, each in enumerate(stops.columns):
+            if each.heading in headings:
+                stops.columns[at] = replace(each, cells=[*each.cells[:count], *added])
 
     def _add(self, points: list[fleets.Point]) -> None:
         stops, count = self.stops, len(self.stops)
@@ -135,7 +183,10 @@ class _Reader:
                 stops.columns[at] = replace(column, cells=[*column.cells[:count], *cells[column.meaning.field]])
 
     def arguments(self) -> dict[str, Keywords]:
-        stops, fleet, speed, names = self.stops, self.fleet, self.options.speed, places.names_of(self.stops)
+        stops, fleet, speed = self.stops, self.fleet, self.options.speed
+        is_pickup = pairs.pickup_rows(stops, self.depots)
+        linked = self.pairs or pairs.linked_rows(stops, is_pickup)
+        names = places.names_of(stops, [pickup for pickup, _ in linked])
         arguments: dict[str, Keywords] = {"names": names, "depots": self.depots}
         if self.metric is not None:
             arguments |= {"coords": places.coordinates(stops, self.metric), "metric": self.metric}
@@ -155,13 +206,21 @@ class _Reader:
         if self.metric is None and "distance" not in arguments:
             arguments["distance"] = arguments["duration"]
             of_legs.lines.append("  There are no distances, so minutes of travel stand for them.")
-        speeds = fleets.speeds_of(fleet, unit) if fleet else None
+        speeds, profiles = fleets.speeds_of(fleet, unit) if fleet else None, None
+        if fleet and speeds is not None and "duration" in arguments:
+            column = fleet.all("speed")[0]
+            if arguments.get("distance") is arguments["duration"] or "distance" not in arguments:
+                cause = f"{column.heading!r} cannot be used, since the legs have times but no distances"
+                fleet.ask(column, f"{cause}; give those too, or pass {flag(IGNORE, column)}", always=True)
+            else:
+                profiles, fleet.how[column.heading] = matrices.at_speeds(arguments, speeds), "at most, beside the times"
         if "duration" in arguments and speed is not None:
             of_legs.warnings.append("--speed is not used, because the travel times are given")
         speed = None if "duration" in arguments else speed or (None if speeds is None else float(np.nanmax(speeds)))
         has_minutes = speed is not None or "duration" in arguments
         hours = Hours(stops, fleet, self.depots, has_minutes or (self.metric == "great-circle" and not legs))
-        loads = read_loads(stops, fleet, self.options.has_capacity)
+        loads = self._without_depots(read_loads(stops, fleet, self.options.has_capacity))
+        loads, arguments["pairs"] = pairs.with_pickups(loads, is_pickup, linked, len(stops))
         arguments |= {"demand": loads.demand, "pickup": loads.pickup, "windows": hours.windows} | self._rules(hours)
         arguments["fleet"] = [VehicleType()]
         if fleet is not None:
@@ -177,9 +236,14 @@ class _Reader:
             given |= (
                 {"speed_factor": np.nan_to_num(speeds / speed, nan=1).tolist()} if speeds is not None and speed else {}
             )
-            arguments["fleet"] = fleets.vehicle_types(fleet, stops, self.depots, hours, unit, given)
-        elif column := stops.get("vehicle"):
-            column.fail(None, f"{column.heading!r} locks stops to vehicles, so it needs a --fleet")
+            given |= {"profile": profiles} if profiles else {}
+            types = fleets.vehicle_types(fleet, stops, self.depots, hours, unit, given)
+            arguments["fleet"] = [
+                replace(each, count=0) if row in self.idle else each for row, each in enumerate(types)
+            ]
+            survey.ask_of_fleet(fleet, stops)
+        elif locks := stops.get("vehicle"):
+            locks.fail(None, f"{locks.heading!r} locks stops to vehicles, so it needs a --fleet")
         is_timed = hours.windows is not None or any(
             each.shift
             or each.breaks
@@ -189,23 +253,44 @@ class _Reader:
         )
         if not has_minutes and (hours.clocks.has_clock or (is_timed and self.metric == "great-circle" and not legs)):
             stops.fail("times are in minutes, so travel needs --speed (distance per hour) or a --durations matrix")
-        label = stops.get("name") or stops.get("id")
+        survey.ask_of_stops(stops, fleet, self.depots)
+        label, ids = stops.get("name") or stops.get("id"), stops.get("id")
         shown = [each for each in stops.columns if each is not label]
         labels = Labels(
             unit.symbol if unit else "",
             loads.units,
             1.0 if has_minutes else None,
             [(each.heading, each.cells) for each in shown],
-            [each.heading for each in shown if each.meaning and each.meaning.field not in ("id", "ignore")],
+            [
+                each.heading
+                for each in shown
+                if each.meaning and each.meaning.field not in ("id", "ignore", "place", "pickup_name")
+            ],
+            ids.heading if ids else "",
         )
         own = {"stop": stops.own_numbers(), "vehicle": fleet.own_numbers() if fleet else {}}
-        notes = {"labels": labels, "account": self._account(names, of_legs)}
+        notes: dict[str, Keywords] = {"labels": labels, "account": self._account(names, of_legs)}
+        notes["plates"] = [cell for each in (fleet.all("id") if fleet else []) for cell in each.cells]
+        notes["ids"] = places.ids_of(stops, [pickup for pickup, _ in linked])
         return arguments | {
             "speed": speed and speed / 60,
             "has_clock": hours.clocks.has_clock,
             "notes": notes,
             "own": own,
+            "days": hours.days,
         }
+
+    def _without_depots(self, loads: Loads) -> Loads:
+        """A depot has no load and no service of its own."""
+        stops = self.stops
+        for name, values in (("demand", loads.demand), ("pickup", loads.pickup), ("service", None)):
+            for column in stops.all(name):
+                if own := [row for row in self.depots if re.search("[1-9]", column.cells[row])]:
+                    where = f"{stops.sheet.path}:{column.lines[own[0]] + 1}"
+                    stops.account.warnings.append(f"{where}: the depot's {column.heading} is not used")
+            if values is not None:
+                values[self.depots] = 0
+        return loads
 
     def _rules(self, hours: Hours) -> dict[str, Keywords]:
         stops, fields = self.stops, dict[str, Keywords]()
@@ -217,35 +302,47 @@ class _Reader:
         for column in stops.all("release"):
             fields["release"] = np.where(np.isin(np.arange(len(stops)), self.depots), 0, hours.clocks.moments(column))
         for column in stops.all("priority"):
-            cells = [Number(_PRIORITIES[key(cell)]) if key(cell) in _PRIORITIES else cell for cell in column.cells]
-            if (
-                column.is_numeric
-                or all(isinstance(cell, Number) or not cell for cell in cells)
-                or stops.is_chosen("priority")
-            ):
-                fields["priority"], stops.how[column.heading] = (
-                    replace(column, cells=cells).amounts(0),
-                    "higher is served first",
-                )
-            else:
-                stops.assign(column, None)
-        for column in stops.all("skills"):
-            fields["skills"] = column.lists()
+            if (ranks := self._priorities(column)) is not None:
+                fields["priority"] = ranks
+        if stops.get("skills"):
+            fields["skills"] = fleets.skills_of(stops, self.fleet)
         for column in stops.all("group"):
             groups = dict[str, list[int]]()
             for row, cell in enumerate(column.cells):
                 groups.setdefault(key(cell), []).append(row)
-            fields["groups"] = [rows for name, rows in groups.items() if name]
+            fields["groups"] = [members for name, members in groups.items() if name]
         return fields
 
+    def _priorities(self, column: Column) -> Floats | None:
+        stops, cells = self.stops, {cell for row, cell in enumerate(column.cells) if cell and row not in self.depots}
+        ranks: dict[str, float] = {cell: RANKS[plain(cell)] for cell in cells if plain(cell) in RANKS}
+        stops.how[column.heading] = "higher is served first"
+        if cells and column.is_marks:
+            return np.array(column.marks(), dtype=float)
+        if cells and all(re.fullmatch(r"p\d|[a-e]", plain(cell)) for cell in cells):
+            ranks = {cell: 10.0**at for at, cell in enumerate(sorted(cells, key=plain, reverse=True))}
+            stops.how[column.heading] = f"{min(cells, key=plain)} is served first"
+        if column.is_numeric or len(ranks) == len(cells) or stops.is_chosen("priority"):
+            written = [Number(ranks[cell]) if cell in ranks else cell if cell in cells else "" for cell in column.cells]
+            return replace(column, cells=written).amounts(0)
+        survey.ask_of_ranks(stops, column)
+        stops.assign(column, IGNORE)
+        return None
+
     def _locked(self, fleet: Table) -> dict[str, Sequence[Keywords]]:
-        locked: list[list[int]] = [[] for _ in range(len(fleet))]
+        """A stop that names one row is locked to it. One that names several, as by their type, is allowed on those."""
+        locked, barred = ([list[int]() for _ in range(len(fleet))] for _ in range(2))
         for column in self.stops.all("vehicle"):
-            for stop, cell in ((stop, cell) for stop, cell in enumerate(column.cells) if cell):
-                if len(rows := places.rows_called(fleet, cell)) != 1:
-                    column.fail(stop, f"{column.heading} is {cell!r}, which must be one row of the fleet")
-                locked[rows[0]].append(stop)
-        return {"locked": locked}
+            known = {cell: places.rows_called(fleet, cell) for cell in {*column.cells} if key(cell) not in BLANKS}
+            for stop, cell in ((stop, cell) for stop, cell in enumerate(column.cells) if cell in known):
+                if not (own := known[cell]):
+                    column.fail(stop, f"{column.heading} is {cell!r}, which is no name or plate of the fleet")
+                for row in own if len(own) == 1 else {*range(len(fleet))} - {*own}:
+                    (locked if len(own) == 1 else barred)[row].append(stop)
+        return {
+            "locked": locked,
+            "allowed": [sorted({*range(len(self.stops))} - {*each}) if each else None for each in barred],
+        }
 
     def _account(self, names: list[str] | None, of_legs: Account) -> Account:
         stops, account, lines = self.stops, self.account, self.stops.columns[0].lines
@@ -257,9 +354,7 @@ class _Reader:
         stops.account.lines.insert(0, f"  Depot: {', '.join(called[:10])}{', ...' * (len(called) > 10)}: {self.why}.")
         for table, what in ((stops, f"{len(stops) - len(self.depots):,} stops"), (self.fleet, "the fleet")):
             if table is not None:
-                account.lines += [f"Read {table.sheet.path}: {what}.", *table.describe(), *table.account.lines]
-                account.warnings += table.account.warnings
-                account.doubts += table.account.doubts
-        account.lines += of_legs.lines
-        account.warnings += of_legs.warnings
+                account.lines += [f"Read {table.sheet.path}: {what}.", *table.describe()]
+                account.add(table.account)
+        account.add(of_legs)
         return account

@@ -12,11 +12,11 @@ from gpuvrp._formats.tables.choices import IGNORE, Choices, flag
 from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.headings import Dictionary, Meaning, words_of
 from gpuvrp._formats.tables.units import DISTANCES, LOADS, SPEEDS, TIMES
+from gpuvrp._formats.tables.words import BOOKKEEPING, OF_ORDERS
 
 DEPOT_WORDS = "depot|depots|dépôt|deposito|depósito|warehouse|hub|dc|base|yard|garage|plant"
 DEPOT_WORDS += "|almacen|almacén|lager|distribution cent(er|re)"
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totales|suma)( .{0,20})?:?|.{1,20} total:?")
-_POINT = re.compile(r"[(\[]?\s*[-+]?\d+\.\d+\s*[,; ]\s*[-+]?\d+\.\d+\s*[)\]]?")
 _MOMENTS = ("earliest", "latest", "release", "shift_start", "shift_end", "break_from", "break_to")
 # Fields that may have several columns, and those of which only the best is taken without a word.
 _SEVERAL = (
@@ -30,18 +30,31 @@ _SEVERAL = (
     "break_window",
     "break_from",
     "break_to",
+    "skills",
+    "status",
+    "active",
+    "cancelled",
 )
 _LABELS = ("name", "id", "type", "date")
-_BOOKKEEPING = {"created", "updated", "modified", "ordered", "timestamp", "placed", "received", "exported"}
 
 
 @dataclass
 class Account:
-    """What a reading tells its user. A doubt stops the command, unless an objective may be what reads the column."""
+    """What a reading tells its user.
+
+    A question stops the command. So does a doubt, unless an objective may be what reads the column; and a question
+    `if_unserved`, where stops may be left out. In Python, all of them are warnings.
+    """
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+    if_unserved: list[str] = field(default_factory=list)
+
+    def add(self, other: "Account") -> None:
+        for name, entries in vars(other).items():
+            getattr(self, name).extend(entries)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -93,6 +106,8 @@ class Table:
         self.columns = [self._understood(column) for column in columns]
         # Per heading, how it was read, for the account.
         self.how: dict[str, str] = {}
+        # Whether every load is picked up, as the headings of the coordinates may say.
+        self.collects = False
         self._settle()
 
     def __len__(self) -> int:
@@ -128,6 +143,15 @@ class Table:
             meaning = meaning._replace(field=f"shift_{meaning.field}")
         if meaning and meaning.field == "shift" and column.is_numeric and "hours" in meaning.words:
             meaning = meaning._replace(field="max_duration", is_sure=True)
+        if meaning and meaning.field == "pickup" and column.sample:
+            is_load = column.is_numeric and not column.words & {"time", "location", "point", "site", "place", "node"}
+            meaning = meaning if is_load else None
+        if meaning and meaning.field == "service" and not any(re.search(r"\d", cell) for cell in column.sample or "0"):
+            meaning = None
+        if meaning and meaning.field == "date" and is_day_of_ordering(column):
+            meaning = None
+        if meaning and meaning.field == "count" and _is_numbering(column, meaning):
+            meaning = meaning._replace(field="id", rank=meaning.rank + 300, is_sure=True)
         if meaning and meaning.field == "break" and column.mostly(times.LIKE_WINDOW):
             meaning = meaning._replace(field="break_window")
         if (
@@ -144,7 +168,7 @@ class Table:
         ):
             meaning = Meaning("window", 300, "", 0, True, ())
         return replace(
-            column, meaning=meaning if meaning and (meaning.is_sure or _fits(column, meaning.field)) else None
+            column, meaning=meaning if meaning and (meaning.is_sure or fits(column, meaning.field)) else None
         )
 
     def _settle(self) -> None:
@@ -166,7 +190,9 @@ class Table:
                     losers, fate = rivals[1:], None
                 elif name not in _SEVERAL and rest[1:]:
                     both = f"the columns {rest[0].heading!r} and {rest[1].heading!r} both give {name}"
-                    self.fail(f"{both}; say which with {flag(name, rest[0])}")
+                    as_pickup = f", or if that is a pickup, pass {flag(f'pickup_{name}', rest[0])}"
+                    is_axis = name in ("latitude", "longitude", "x", "y", "coordinates")
+                    self.fail(f"{both}; say which with {flag(name, rest[0])}{as_pickup * is_axis}")
             for column in losers:
                 self.assign(column, fate)
         taken = {column.meaning.field for column in self.columns if column.meaning} | {*self.choices.fields}
@@ -186,7 +212,7 @@ class Table:
             is_window, is_moment = column.mostly(times.LIKE_WINDOW, 0.3), column.mostly(times.LIKE_TIME, 0.3)
             has_unit = "time" in words or {*inside} & {*TIMES} - {"m"} or {*outside[-1:]} & {*TIMES} - {"m", "s", "h"}
             is_length = column.is_numeric and bool(has_unit)
-            if (is_window or is_moment or is_length) and not words & _BOOKKEEPING:
+            if (is_window or is_moment or is_length) and not words & BOOKKEEPING and not is_day_of_ordering(column):
                 likely = fields[0 if is_window else 1 if is_moment else 2]
                 ways = f"{flag(likely, column)}, or another field, or {flag(IGNORE, column)}"
                 self.doubt(
@@ -199,6 +225,11 @@ class Table:
         if column.for_objective() is None:
             column.fail(None, cause)
         self.account.doubts.append(f"{column.sheet.path}:{column.sheet.header[0] + 1}: {cause}")
+
+    def ask(self, column: Column, cause: str, always: bool = False) -> None:
+        is_doubt = not always and column.for_objective() is not None
+        where = f"{column.sheet.path}:{column.sheet.header[0] + 1}"
+        (self.account.doubts if is_doubt else self.account.questions).append(f"{where}: {cause}")
 
     def drop_totals(self, is_real: Callable[[int], bool] = lambda row: False) -> None:
         """A row is a total if it says so, unless it `is_real`; or if it is last, has no label, and holds a sum."""
@@ -249,13 +280,32 @@ class Table:
         return dict(each for each in found if each and counts[each[0]] == 1)
 
 
+def is_day_of_ordering(column: Column) -> bool:
+    """As `order date`, which is not the day of the delivery."""
+    return bool(
+        column.words & (OF_ORDERS - {"delivery"}) and column.words & {"date", "day", "fecha", "datum"}
+    ) and not (column.words & {"delivery", "due", "service", "planned", "requested"})
+
+
+def _is_numbering(column: Column, meaning: Meaning) -> bool:
+    """Whether a heading such as `vehicle number` or `no.` numbers the vehicles, and does not count them."""
+    if meaning.is_sure or not column.words & {"number", "no"} or column.words & {"of", "vehicles", "trucks", "vans"}:
+        return False
+    runs = (
+        column.is_numeric
+        and len(column.cells) > 1
+        and [*column.cells] == [str(at + 1) for at in range(len(column.cells))]
+    )
+    return runs or bool(column.words & {"vehicle", "truck", "van"}) or not column.is_numeric
+
+
 def _rows_saying_total(cells: Sequence[str]) -> list[int]:
     if not re.search("tota|sum|gesamt", "\n".join(cells).lower()):
         return []
     return [row for row, cell in enumerate(cells) if _TOTAL.fullmatch(key(cell))]
 
 
-def _fits(column: Column, name: str) -> bool:
+def fits(column: Column, name: str) -> bool:
     if name in _MOMENTS:
         return column.mostly(times.LIKE_TIME) or (column.is_numeric and not column.is_marks)
     if name in ("window", "shift"):
@@ -263,8 +313,8 @@ def _fits(column: Column, name: str) -> bool:
     if name == "type":
         return any(re.fullmatch(f"{DEPOT_WORDS}|start|origin|home", key(cell)) for cell in {*column.cells})
     if name == "skills":
-        return not column.is_numeric and all(len(cell) < 40 for cell in column.sample)
-    checks = {"coordinates": column.mostly(_POINT), "date": column.mostly(times.LIKE_DATE), "returns": column.is_marks}
+        return not column.is_numeric and not column.is_marks and all(len(cell) < 40 for cell in column.sample)
+    checks = {"coordinates": column.holds_points, "date": column.mostly(times.LIKE_DATE), "returns": column.is_marks}
     return checks.get(name, column.is_numeric or (name in ("service", "setup") and column.mostly(times.LIKE_TIME)))
 
 

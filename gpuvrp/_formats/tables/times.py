@@ -109,7 +109,9 @@ class Clocks:
                 else:
                     own[cell] = _number(column, cell)
                     bare |= {} if _unit(column) else {cell: own[cell]}
-        self._days, self.reading = _days(dates), self._reading(bare, has_clock)
+        ordinals, self.reading = _ordinals(dates), self._reading(bare, has_clock)
+        self._first_date = min(ordinals.values(), default=1)
+        self._days = {text: day - self._first_date for text, day in ordinals.items()}
         self.has_bare = any(0 < value < math.inf for value in bare.values())
         # Minutes would be more than a week.
         self.may_be_seconds = self.reading is _MINUTES and any(7 * DAY < value < math.inf for value in bare.values())
@@ -153,6 +155,9 @@ class Clocks:
 
     def day_of(self, cell: str) -> int | None:
         return self._days[date[0].lower()] if (date := re.match(_DATE, cell, re.IGNORECASE)) else None
+
+    def date_of(self, day: int) -> str:
+        return datetime.date.fromordinal(self._first_date + day).isoformat()
 
     def minutes(self, column: Column, cell: str, is_end: bool) -> float:
         if cell.lower() in _ALWAYS:
@@ -240,15 +245,18 @@ def _number(column: Column, cell: str) -> float:
     return column.sheet.number(column.lines[_row_of(column, cell)], cell, f"{column.heading}, or a time such as 08:30")
 
 
-def _days(dates: dict[str, Column]) -> dict[str, int]:
-    """How many days each date is after the first. Day and month are told apart by which way keeps the dates close."""
+def _ordinals(dates: dict[str, Column]) -> dict[str, int]:
+    """The number of each date. Day and month are told apart by which way keeps the dates close."""
+
+    def after_first(days: dict[str, int]) -> list[int]:
+        return [day - min(days.values()) for day in days.values()]
+
     options = []
     for is_day_first in (True, False):
         with suppress(ValueError):
-            days = {text: _ordinal(text, is_day_first) for text in dates}
-            options.append({text: day - min(days.values()) for text, day in days.items()})
-    options.sort(key=lambda days: max(days.values(), default=0))
-    if not options or (options[0] != options[-1] and max(options[0].values()) > 14):
+            options.append({text: _ordinal(text, is_day_first) for text in dates})
+    options.sort(key=lambda days: max(after_first(days), default=0))
+    if not options or (after_first(options[0]) != after_first(options[-1]) and max(after_first(options[0])) > 14):
         text, column = [*dates.items()][-1]
         column.fail(
             _row_of(column, text), f"the dates, such as {text}, cannot be told for sure; write them as 2026-03-31"

@@ -14,9 +14,11 @@ from gpuvrp._formats.graphs import street_problem
 from gpuvrp._formats.reading import read, read_solution
 from gpuvrp._model.fleet import Break, VehicleType
 from gpuvrp._model.operations import ChangeDepot, ChangeVehicle, Extract, Insert
+from gpuvrp._model.parameter import Parameter
 from gpuvrp._model.route_types import Leg, Route, Stop, Vehicle
 from gpuvrp._model.streets import Step
 from gpuvrp._objects.findings import Progress
+from gpuvrp._objects.move import move
 from gpuvrp._objects.neighbourhood import Move, Neighbourhood
 from gpuvrp._objects.objective import Objective, objective
 from gpuvrp._objects.problem import Problem
@@ -38,6 +40,7 @@ __all__ = [
     "Neighbourhood",
     "Objective",
     "ObjectiveError",
+    "Parameter",
     "Problem",
     "Progress",
     "Result",
@@ -51,6 +54,7 @@ __all__ = [
     "Verdict",
     "check",
     "fisher_jaikumar",
+    "move",
     "objective",
     "polish",
     "read",

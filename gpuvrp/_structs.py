@@ -13,9 +13,11 @@ _MODULES = (
     "kernels.search.structs",
     "kernels.gpu_search.structs",
     "cpu_fallback.search.structs",
+    "cpu_fallback.exact.structs",
 )
 
 if TYPE_CHECKING:
+    from cpu_fallback.exact.structs import *  # noqa: F403
     from cpu_fallback.search.structs import *  # noqa: F403
     from kernels.common.structs import *  # noqa: F403
     from kernels.evaluate.structs import *  # noqa: F403

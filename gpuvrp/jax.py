@@ -19,11 +19,12 @@ from gpuvrp._errors import InputError
 from gpuvrp._model.checks import amount, whole
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import MOVES, checked_move
+from gpuvrp._moves.declarations import checked_move
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_for, plan_of, refuse_reloads, solution_of
-from gpuvrp._structs import PAD, keys
+from gpuvrp._structs import DECLARED, EXTRACT, PAD, SWAP_STAR, keys
 
 __all__ = ["Padded", "PureEvaluator"]
 
@@ -88,26 +89,29 @@ class PureEvaluator:
             left_out = (tables["slot_of"][:-1] < 0) & (self.problem.column("is_depot") == 0)
             return tables["route_values"].sum() + (left_out * prizes).sum()
 
-    def deltas(self, solution: Padded, move: str) -> Traced:
+    def deltas(self, solution: Padded, move: str | Declaration) -> Traced:
         """An array [slot a, variant, slot b] of deltas, with infinity wherever there is no move.
 
-        For insert, extract and swap-star, the first axis is the number of the stop. Extract has no slot b.
+        A move of three stops has one more axis, slot c. For insert, extract, swap-star and relocate-pair, the first
+        axis is the number of the stop. Extract has no slot b.
 
         Args:
             solution: One padded solution.
-            move: The name of a move, such as relocate.
+            move: A declared move, or the name of one such as relocate.
 
         Returns:
             The deltas.
         """
         with _jax.enable_x64(True):
-            tables = self._kernels.tables(solution)
-            if checked_move(move) in MOVES:
+            tables, move = self._kernels.tables(solution), checked_move(move)
+            if move.placement == DECLARED:
                 deltas = self._kernels.row(tables, move, _jax.numpy.arange(PAD, tables["stride"] - PAD))
+                if move.stop_count == 3:
+                    deltas = deltas.reshape(len(deltas), -1, *[tables["stride"]] * 2).swapaxes(2, 3)[:, :, PAD:-PAD]
             else:
                 moves = Placements(self._kernels, tables, move, len(solution.order) + 1)
                 deltas = _jax.vmap(moves.row)(_jax.numpy.arange(self.problem.size))[0]
-            deltas = deltas if move == "extract" else deltas[..., PAD:-PAD]
+            deltas = deltas if move.placement == EXTRACT else deltas[..., PAD:-PAD]
             return _jax.numpy.where(_jax.numpy.isnan(deltas), np.inf, deltas)
 
     def places(self, solution: Padded) -> Traced:
@@ -117,14 +121,14 @@ class PureEvaluator:
             real = tables["inside"] & (tables["stop_at"] < self.problem.size)
             return _jax.numpy.where(real, tables["stop_at"], -1)[PAD:-PAD].astype(np.int32)
 
-    def apply(self, solution: Padded, move: str, index: Traced) -> Padded:
+    def apply(self, solution: Padded, move: str | Declaration, index: Traced) -> Padded:
         """The solution after the move at an index into the flattened `deltas`.
 
         Where there is no move, it is as before.
 
         Args:
             solution: One padded solution.
-            move: The name of a move, such as relocate.
+            move: A declared move, or the name of one such as relocate.
             index: Into the flattened `deltas`.
 
         Returns:
@@ -134,16 +138,25 @@ class PureEvaluator:
         with _jax.enable_x64(True):
             tables, index = self._kernels.tables(solution), jnp.asarray(index, dtype=np.int64)
             inner = tables["stride"] - 2 * PAD
-            if checked_move(move) in MOVES:
-                variants = len(MOVES[move].variants)
-                a, variant, b = jnp.unravel_index(index, (inner, variants, inner))
-                key = keys.pack(a + PAD, variant, b + PAD, variants, tables["stride"])
-                delta = self._kernels.score(tables, move, a + PAD, b + PAD, variant)
+            if (move := checked_move(move)).placement == DECLARED:
+                a, variant, *others = jnp.unravel_index(
+                    index, (inner, len(move.variants), *[inner] * (move.stop_count - 1))
+                )
+                a, b, c, stride = a + PAD, others[0] + PAD, others[-1] + PAD, tables["stride"]
+                counted = keys.with_third(variant, c, stride) if move.stop_count == 3 else variant
+                key = keys.pack(a, counted, b, move.variant_count(0, stride), stride)
+                delta = self._kernels.score(tables, self._kernels.code(move), a, b, c, variant)
                 after = self._kernels.apply(solution, tables, move, key)
             else:
                 moves = Placements(self._kernels, tables, move, len(solution.order) + 1)
-                rides = moves.longest if move == "insert" and data_of(self.problem).partners is not None else 1
-                stop, ride, b = jnp.unravel_index(index, (self.problem.size, rides, 1 if move == "extract" else inner))
-                delta, key = (each[ride, 0 if move == "extract" else b + PAD] for each in moves.row(stop))
+                rides = (
+                    moves.longest
+                    if move.placement not in (EXTRACT, SWAP_STAR) and data_of(self.problem).partners is not None
+                    else 1
+                )
+                stop, ride, b = jnp.unravel_index(
+                    index, (self.problem.size, rides, 1 if move.placement == EXTRACT else inner)
+                )
+                delta, key = (each[ride, 0 if move.placement == EXTRACT else b + PAD] for each in moves.row(stop))
                 after = moves.apply(solution, key)
             return Padded(*(jnp.where(jnp.isnan(delta), *both).astype(np.int32) for both in zip(solution, after)))

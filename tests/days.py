@@ -182,7 +182,8 @@ class Referee:
         least = math.inf
         for legs in combinations_with_replacement(range(-1, len(drives) + 1), len(timed)):
             for leaves in range(2 * opens, 800 if vehicle.max_duration else 2 * opens + 1):
-                ends = self._drive(path, stops, drives, stays, loads, vehicle, list(zip(timed, legs)), leaves / 2)
+                way = path, stops, drives, stays, loads, vehicle, list(zip(timed, legs)), leaves / 2
+                ends = min(self._drive(*way, window) for window in range(1 + ("max_ride" in self.data)))
                 if ends > min(closes, 1e9):
                     break
                 least = min(least, ends - leaves / 2)
@@ -190,8 +191,11 @@ class Referee:
                 break
         return least
 
-    def _drive(self, path, stops, drives, stays, loads, vehicle, breaks, now):
-        """When it ends. Leg -1 is before the start, and the one after the last is after the end."""
+    def _drive(self, path, stops, drives, stays, loads, vehicle, breaks, now, window):
+        """When it ends. Leg -1 is before the start, and the one after the last is after the end.
+
+        A limited ride aims for the first `window` of its delivery, or for the last.
+        """
         data, driven, boarded = self.data, 0, None
         rest = next((each for each in vehicle.breaks if each.after_driving), None)
 
@@ -223,7 +227,7 @@ class Referee:
                     earliest = max(now, release(leg + 1) - stays[leg])
                 pickup, delivery, _ = data["pairs"][0] if "max_ride" in data else (None, None, 0)
                 if stop == pickup:
-                    earliest = max(now, data["windows"][delivery][0][0] - data["max_ride"] - stays[leg])
+                    earliest = max(now, data["windows"][delivery][-window][0] - data["max_ride"] - stays[leg])
                 begins = start_in(data["windows"][stop], earliest)
                 if begins == math.inf or (stop == delivery and begins - boarded > data["max_ride"]):
                     return math.inf

@@ -11,6 +11,7 @@ import statistics
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 PLACES = 12
 NAMES = ["Depot", *(f"{kind} {number}" for number in range(4) for kind in ("Mill", "Quay", "Farm"))][:PLACES]
@@ -221,9 +222,55 @@ def of_generators(route):
     return sum(leg.distance for leg in route) * rates[0] + 100 * is_long + rates[1] * is_light
 
 
+def chance_of_being_late(route):
+    mean = variance = risk = 0.0
+    for leg in route:
+        mean, variance = mean + leg.distance, variance + 0.3 * leg.distance + 1
+        z = (40 - mean) / math.sqrt(variance)
+        risk += 1 - math.erf(z / math.sqrt(2)) + math.erfc(z) + statistics.NormalDist(1, 2).cdf(z) + special.ndtr(z)
+    return mean + risk + math.lgamma(variance) + math.gamma(1 + risk / 9) + math.asinh(mean) + math.cbrt(variance)
+
+
+def recharging(route):
+    battery, cost = 20, 0
+    for leg in route:
+        battery, stops = battery - leg.distance, 0
+        while battery < 0 and stops < 4:
+            battery, stops, cost = battery + 7, stops + 1, cost + 3
+        passes = 0
+        while True:
+            passes += 1
+            if cost % 5 == 0 or passes == 3:
+                break
+            cost += 1
+    return cost + battery
+
+
+def few_charges(route):
+    battery, charges = 20, 0
+    for leg in route:
+        battery -= leg.distance
+        while battery < 0 and charges < 5:
+            battery += 9
+            charges += 1
+    return 100 * charges - battery
+
+
+def compartments(route):
+    load, peak, by_zone = np.zeros(3), np.zeros(3), [0, 0, 0]
+    for leg in route:
+        load = 0.5 * load + np.array([leg.stop.demand, leg.distance, 1])
+        load[leg.stop.zone] += 2
+        by_zone[leg.stop.zone] += leg.distance
+        if load.sum() > 40:
+            load[:] = 0
+        peak = np.maximum(peak, load)
+    return peak @ np.array([1, 2, 3]) + max(by_zone) + np.abs(load - 3).max()
+
+
 FUNCTIONS = [
-    of_generators,
+    *(of_generators, chance_of_being_late, recharging, compartments),
     *(labelled, missing_keys, keyed, sets, first_visits, starts_at_infinity, infinite_terms, per_kilometre, rounded),
     *(named_lists, filled_in_a_loop, by_legs, arrays, curves, early_exits, remembering),
 ]
-CALLABLES = [functools.partial(priced, rate=3, base=2), Contract(2).cost, Contract(0.5), logged(by_legs)]
+CALLABLES = [few_charges, functools.partial(priced, rate=3, base=2), Contract(2).cost, Contract(0.5), logged(by_legs)]

@@ -9,12 +9,12 @@ import gpuvrp
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.cuda import source as cuda_source
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.placements import move_module
+from gpuvrp._codegen.placements import move_module, repair_module
 from gpuvrp._codegen.render_cuda import generate
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._moves.declarations import MOVES
+from gpuvrp._moves.declarations import BY_NAME, MOVES
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import data_of
 from gpuvrp._structs import Tables
@@ -36,9 +36,10 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     modules = {"tables": scanning_module(slots), "descent": Module(Tables), "anneal": Links(program).module()}
     texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
     texts["tracking"] = source("edits.cu", slots.module(), real)
+    texts["repair"] = source("repair.cu", repair_module(slots), real)
     for move in moves:
-        for file in ("sweep", "rows", "best_moves")[move not in MOVES :]:
-            texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, move), real)
+        for file in ("sweep", "rows", "best_moves", "direct")[move not in MOVES :]:
+            texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, BY_NAME[move]), real)
     return texts
 
 
@@ -66,6 +67,6 @@ def near_sweeps(features, architecture):
     """For relocate and swap in float32: registers, bytes spilled, and the share of warps that can be resident."""
     slots = Slots(costing_of(None).program(data_of(gpuvrp.Problem(**samples.arguments(0, features)))))
     for move in ("relocate", "swap"):
-        text = source("rows.cu", move_module(slots, move), np.float32)
+        text = source("rows.cu", move_module(slots, MOVES[move]), np.float32)
         registers, _, spilled = resources(text, architecture)["sweep_near"]
         yield registers, spilled, min(1, 16384 // (-(-registers // 8) * 256) * 4 / ARCHITECTURES[architecture])

@@ -155,6 +155,12 @@ class Model:
             for x, y in product(first[0], second[0]):
                 if (x,) in units and (y,) in units:
                     found.append({one: self._best_with(first, x, y), two: self._best_with(second, y, x)})
+        for (one, first), pair in product(enumerate(routes), pairs if move == "relocate-pair" else ()):
+            for two, (stops, *profile) in enumerate(everything if pair[0] in first[0] else ()):
+                for b, c in combinations_with_replacement(range(len(stops) + 1 if two != one else 0), 2):
+                    new = (*stops[:b], pair[0], *stops[b:c], pair[1], *stops[c:])
+                    rest = tuple(stop for stop in first[0] if stop not in pair)
+                    found += [{one: (rest, *first[1:]), two: (new, *profile)}] * (not lifo or _is_nested(new, pairs))
         return {canonical(changes.get(at, route) for at, route in enumerate(everything)) for changes in found}
 
     def _best_with(self, route, old, new):

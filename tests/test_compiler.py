@@ -127,7 +127,8 @@ def test_constants_and_instances_do_not_change_the_code():
 @pytest.mark.parametrize(
     ("body", "advice"),
     [
-        ("while x < 3: x += 1", "use `for leg in route`"),
+        ("while x < y: x *= 2", "needs a bound"),
+        ("GLOBAL[0] = x", "only variables can be assigned"),
         ("x = sorted([x, y])[0]", "use min and max"),
         ("print(x)", "compute it beforehand"),
         ("x = [x].pop()", "running totals"),
@@ -141,3 +142,8 @@ def test_refusals_give_the_line_and_a_way_out(body, advice):
     with pytest.raises(gpuvrp.ObjectiveError) as refusal:
         in_loop(body).explain(gpuvrp.Problem(**samples.arguments(0)))
     assert f":4: in `{body}`" in str(refusal.value) and advice in str(refusal.value)
+
+
+def test_a_product_is_not_blamed_for_a_sum_of_maxima():
+    assert "adds up running values" in in_loop("y += leg.distance; x += 3 * max(y - 9, 0)").explain()
+    assert "multiplies" in in_loop("x = 0.9 * max(x, leg.distance)").explain()

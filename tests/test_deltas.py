@@ -110,7 +110,7 @@ def test_the_best_move_is_exact_in_and_beyond_float32(penalty, scale, lanes):
         moves, best = evaluator.neighbourhood(solution, "relocate"), evaluator.best(solution, "relocate")
         assert best.delta == pytest.approx(moves.delta.min(), rel=1e-12, abs=1e-4)
         solution = solution.apply(best)
-    magnitude = evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, "relocate")
+    magnitude = evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, MOVES["relocate"])
     assert {None: "wide", 0: "exact"}.get(magnitude, "rounded") == lanes
 
 
@@ -127,7 +127,7 @@ def test_screening_near_pairs_finds_their_first_best_move(penalty, route_size):
         moves, best = evaluator.neighbourhood(solution, name, near), evaluator.best(solution, name, near)
         assert (best.delta, best._key) == (moves.delta.min(), moves[moves.delta.argmin()]._key)
         solution = solution.apply(best)
-    assert evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, "relocate") is not None
+    assert evaluator._sweeper._magnitude(evaluator._sweeper._recent.batch, MOVES["relocate"]) is not None
 
 
 def test_all_near_pairs_are_all_pairs():

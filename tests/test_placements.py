@@ -65,8 +65,8 @@ def test_a_pair_goes_in_and_out_as_one_move(backend, lifo, thorough):
     problem = gpuvrp.Problem(**data)
     solutions = [gpuvrp.Solution(problem, routes) for routes in ([[1, 7, 3, 4, 2], [8, 9]], [[3, 4], [10]], [])]
     evaluator, model = gpuvrp.Evaluator(problem, backend=backend, penalty=7), Model(data, penalty=7)
-    assert_placements(evaluator, model, solutions, PLACEMENTS[: 3 if lifo else 1], pairs=PAIRS, lifo=lifo)
-    for name in PLACEMENTS[::2] if lifo and (backend == "cpu" or thorough) else ():
+    assert_placements(evaluator, model, solutions, list(PLACEMENTS)[: 4 if lifo else 1], pairs=PAIRS, lifo=lifo)
+    for name in ("insert", "swap-star", "relocate-pair") if lifo and (backend == "cpu" or thorough) else ():
         everything, near = (evaluator.neighbourhood(solutions[0], name, count).delta.tolist() for count in (None, 99))
         assert everything == near and set(evaluator.neighbourhood(solutions[0], name, 2).delta.tolist()) < set(near)
 

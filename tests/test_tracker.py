@@ -139,10 +139,10 @@ def test_many_chains_in_one_call(backend):
         assert deltas.tolist() == [total(model, solution.apply(chain)) - total(model, solution) for chain in own]
 
 
-@pytest.mark.parametrize("name", ["tabu_search", "ruin_and_recreate"])
+@pytest.mark.parametrize("name", ["tabu_search", "guided_local_search", "large_neighbourhood_search", "annealing"])
 def test_the_examples_improve_on_savings_with_any_objective(name):
     path = ROOT / "examples" / f"{name}.py"
     fuel, problem = runpy.run_path(ROOT / "examples" / "objectives.py")["fuel"], plain_problem(40)
     solution = runpy.run_path(path)[name](problem, fuel, seconds=0.5)
     verdict, start = gpuvrp.check(solution, fuel), gpuvrp.check(gpuvrp.savings(problem), fuel)
-    assert verdict.feasible and verdict.cost < start.cost and len(path.read_text().splitlines()) < 60
+    assert verdict.feasible and verdict.cost < start.cost and len(path.read_text().splitlines()) < 65

@@ -47,7 +47,8 @@ def _may_win(tables: Tables, a: int, row: Array[Delta], notes: Array[int], bound
         for entry in range(entries, entries + tables.near_count):
             found |= (row[notes[entry] - 1] < bound) | (row[notes[entry]] < bound)
         for profile in range(tables.profile_count):
-            found |= code.between(tables, a, tables.route_start[tables.route_count + profile], variant) < bound
+            unused = tables.route_start[tables.route_count + profile]
+            found |= code.between(tables, a, unused, unused, variant) < bound
     return found
 
 

@@ -62,7 +62,7 @@ def _fill_side(
     end: int,
     shift: int,
     row: Array[Delta],
-    exact: Callable[[Tables, int, int, int], float],
+    exact: Callable[[Tables, int, int, int, int], float],
     level_of: Callable[[Tables, int, int, int], tuple[int, int]],
     first_leg: Callable[[Tables, int, int, int], float],
     score: Callable[[Tables, int, int, int, int, float], tuple[float, float]],
@@ -76,7 +76,7 @@ def _fill_side(
             fill(tables, a, variant, level, first, last, shift, row, first_leg, score, 1)
         else:
             for b in range(first, last):
-                row[b - shift] = exact(tables, a, b, variant)
+                row[b - shift] = exact(tables, a, b, b, variant)
         first = last
 
 

@@ -1,13 +1,15 @@
 """One solve: running the search that fits, and turning what that finds into a result."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpuvrp._api.result import Result
+from gpuvrp._api.scoring import Scoring
+from gpuvrp._api.tracker import Tracker
 from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
 from gpuvrp._compiler.verdict import judge
@@ -15,6 +17,7 @@ from gpuvrp._exact import methods
 from gpuvrp._model.checks import tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Plan, Routes, unassigned
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._objects.findings import Progress, Status, Unserved
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
@@ -22,6 +25,7 @@ from gpuvrp._rules.obstacles import Obstacle, obstacles
 from gpuvrp._search import pipeline
 from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.parameters import (
+    BEFORE_OWN_MOVES,
     BEFORE_PROOF,
     HURRIED_PER_STOP,
     LEAST_BEFORE_PROOF,
@@ -63,7 +67,9 @@ class Run:
         budget: Budget,
         callback: Callable[[Progress], object] | None,
         allow_unserved: bool,
+        moves: Sequence[Declaration] = (),
     ) -> None:
+        self._moves = moves
         self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
         self.data, self.allow_unserved = data_of(problem), allow_unserved
         self.barred: dict[int, Obstacle] = {}
@@ -89,6 +95,26 @@ class Run:
             budget.cancelled |= bool(self.callback(progress))
 
     def search(self, initial: Solution | None, budget: Budget) -> Solution:
+        """With the user's own moves, the annealing pauses once for a descent by them, and another ends the search."""
+        if not self._moves:
+            return self._search(initial, budget)
+        settings, compiler = self.settings, "numba" if self.settings.backend == "numba" else "cpu"
+        scoring = Scoring(self.problem, settings.costing, compiler, settings.threads, math.inf, budget.clock)
+        solution = self._descended(scoring, self._search(initial, budget.part(BEFORE_OWN_MOVES)))
+        return solution if budget.is_spent() else self._descended(scoring, self._search(solution, budget))
+
+    def _descended(self, scoring: Scoring, solution: Solution) -> Solution:
+        tracker = Tracker(scoring, [plan_of(solution).routes], False)
+        tracker.descend(self._moves)
+        found, costing = tracker.solution, self.settings.costing
+        before, after = (judge(plan_of(each), costing, self.allow_unserved) for each in (solution, found))
+        has_more = self.settings.fewest_vehicles and len(found.routes) > len(solution.routes)
+        if has_more or not after.feasible or (before.feasible and after.cost >= before.cost):
+            return solution
+        self._report(found, after.cost)
+        return found
+
+    def _search(self, initial: Solution | None, budget: Budget) -> Solution:
         def report(routes: Routes | None, cost: float) -> None:
             self._report(routes and solution_of(self.problem, routes), cost)
 

@@ -25,6 +25,7 @@ from gpuvrp._model.checks import amount, flag, listed, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.visits import check_splittable
+from gpuvrp._moves.declarations import Kind, descending
 from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
@@ -59,6 +60,7 @@ def solve(
     client: DaskClient = None,
     cuts: Sequence[str] = (),
     allow_unserved: bool = False,
+    moves: Kind | Sequence[Kind] = (),
 ) -> Result:
     """Search for a cheap feasible solution.
 
@@ -84,6 +86,8 @@ def solve(
         cuts: More families of inequalities for branch and cut: multistar, comb, framed, hypotour, or all.
         allow_unserved: Whether to leave out the stops that do not fit. Plans then rank by the priority served, the
             stops served, and the cost. A problem that was read from VROOM's format always does.
+        moves: Declared moves, or names, that are tried besides the search's own. None of them improves the result
+            between near stops.
 
     Returns:
         The best solution, with its status and cost. That there is no feasible one is a status, and no error.
@@ -118,6 +122,9 @@ def solve(
     options = methods.Options(gap, bool(left_branch), _checked_cuts(cuts, exact))
     if split and exact:
         raise InputError("no exact method covers split deliveries; solve it without the exact option")
+    own_moves = descending(moves)
+    if split and own_moves:
+        raise InputError("moves do not apply to split deliveries; solve it without them")
     if split:
         check_splittable(data)
         for rule in (rule for rule in costing.rules(data) if not rule.may_split):
@@ -162,7 +169,7 @@ def solve(
                 settings, improver=cluster.improver_on(stack.enter_context(cluster.connected(client)), costing)
             )
         stack.enter_context(budget.catching_interrupts())
-        run = Run(problem, settings, budget, callback, allow_unserved)
+        run = Run(problem, settings, budget, callback, allow_unserved, own_moves)
         if not len(problem.stops):
             return run.result(Solution(problem, []), 0 if exact else None, proved=exact)
         if split:

@@ -1,17 +1,27 @@
-"""The routines of insert, extract and swap-star: the value of a route that has lost stops, gained them, or both."""
+"""The routines of the placements: the value of a route that has lost stops, gained them, or both."""
 
 from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.joining import Piece
 from gpuvrp._codegen.routine import Module, Routine
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._compiler.graph import Value
-from gpuvrp._moves.declarations import MOVES, PLACEMENTS
-from gpuvrp._structs import EXTRACT, INSERT, Tables
+from gpuvrp._moves.declarations import PLACEMENTS
+from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import DECLARED, EXTRACT, INSERT, SWAP_STAR, Tables
 
 
-def move_module(slots: Slots, name: str) -> Module:
-    """For the sweeps that go stop by stop, of any move."""
-    return MoveWriter(slots, name).module() if name in MOVES else _PlacementWriter(slots).module(name)
+def move_module(slots: Slots, move: Declaration, is_listed: bool = True) -> Module:
+    """For the sweeps that go stop by stop, of any move. `is_listed` is that of `MoveWriter`."""
+    if move.placement == DECLARED:
+        return MoveWriter(slots, move, is_listed).module()
+    return _PlacementWriter(slots).module(move.placement)
+
+
+def repair_module(slots: Slots) -> Module:
+    """For scoring insertions and making them."""
+    tables, insertions = slots.module(), move_module(slots, PLACEMENTS["insert"])
+    routines = {routine.name: routine for routine in [*tables.routines, *insertions.routines]}
+    return Module(Tables, list(routines.values()), tables.constants | insertions.constants)
 
 
 class _PlacementWriter:
@@ -22,13 +32,13 @@ class _PlacementWriter:
         self.slots, self.problem = slots, slots.program.problem
         self.a, self.b, self.c, self.stop, self.partner = map(slots.argument, ("a", "b", "c", "stop", "partner"))
 
-    def module(self, name: str) -> Module:
-        number = PLACEMENTS.index(name)
-        routines = {INSERT: self._insertions, EXTRACT: self._extraction}.get(number, self._exchanges)()
-        constants = {"PLACEMENT": number, "PAIRED": self.problem.partners is not None, "LIFO": self.problem.lifo}
-        return Module(
-            Tables, [*self.slots.replay_routines([1]), *routines], constants | {"BY_WARP": True, "IS_LIGHT": False}
-        )
+    def module(self, placement: int) -> Module:
+        routines = self._exchanges() if placement == SWAP_STAR else []
+        routines += [] if placement in (EXTRACT, SWAP_STAR) else self._insertions()
+        routines += [] if placement in (INSERT, SWAP_STAR) else self._extraction()
+        constants = {"PLACEMENT": placement, "PAIRED": self.problem.partners is not None, "LIFO": self.problem.lifo}
+        constants |= {"RELOADS": self.problem.reload_count > 0, "BY_WARP": True, "TRIPLE": False, "IS_LIGHT": False}
+        return Module(Tables, [*self.slots.replay_routines([1]), *routines], constants)
 
     def _value(self, last: Value, middle: list[Piece], first: Value, owner: Value) -> Value:
         """Of the route at `owner` up to slot `last`, then `middle`, and then the route from slot `first` on."""
@@ -50,6 +60,9 @@ class _PlacementWriter:
             Routine("is_usable", "False for an empty route whose vehicle type has run out.", [b], [usable]),
             Routine("with_stop", "With a stop after slot b.", [stop, b], [value]),
         ]
+        if self.problem.reload_count:
+            value = self._value(b, [self._new(stop), self._new(partner)], b + 1, b)
+            routines.append(Routine("with_trip", "With a reload and a stop after slot b.", [stop, partner, b], [value]))
         if self.problem.partners is not None:
             value = self._value(b, [self._new(stop), self._run(b + 1, c), self._new(partner)], c + 1, b)
             doc = "With a pickup after slot b, and its delivery after slot c."

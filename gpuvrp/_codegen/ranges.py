@@ -56,6 +56,8 @@ def largest_in_float32(builder: Builder, legs: int, penalties: Floats | None) ->
                 return _largest(np.array([program.trace.constants[node.whole]]))
             case "literal":
                 return _largest(np.array([node.literal]))
+            case "lookup" if node.name == "changing":
+                raise _TooWide
             case "lookup":
                 return _largest(program.trace.tables[node.whole])
             case "state":

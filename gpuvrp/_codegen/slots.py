@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuvrp._codegen.joining import Layout, Piece
-from gpuvrp._codegen.routine import Columns, Fields, Module, Routine, Store
+from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Routine, Store
 from gpuvrp._codegen.summaries import Key, Summary
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.program import Program
@@ -54,6 +54,8 @@ class Slots(Layout):
         ends = program.problem.profiles.end
         # Whether scoring a move takes no loop.
         self.vectorises = not self.replays and program.problem.partners is None
+        # Whether the summary of a leg depends on who drives it.
+        self.legs_differ = bool(self.layered_names) and len(ends) > 1
         # Whether a suffix holds for every vehicle, so that a tail can change routes as it is.
         self.tails_are_shared = len(ends) == 1 or (not self.layered_names and len(set(ends.tolist())) == 1)
 
@@ -108,6 +110,28 @@ class Slots(Layout):
         sums: dict[Key, Value] = {k: self.field((table, k), last) - self.field((table, k), first) for k in self.sums}
         return Summary(self.algebra.compose(*halves).values | sums)
 
+    def redriven(self, entry: Value, leaving: Value, direction: int, vehicle: Value) -> Summary:
+        """The same for a run that the vehicle of another route drives. It takes a loop."""
+        keys = self.algebra.run.varying
+        made = self.call(f"redrive_{'forward' if direction > 0 else 'backward'}", [vehicle, entry, leaving], len(keys))
+        return self.algebra.run.read(dict(zip(keys, made)).__getitem__)
+
+    def redriving_routines(self) -> list[Routine]:
+        vehicle, first, last, place = map(self.argument, ("vehicle", "first", "last", "place"))
+        algebra, routines = self.algebra, []
+        held = {key: self.argument(f"held_{at}", Type.REAL) for at, key in enumerate(algebra.run.varying)}
+        for direction, name in ((1, "forward"), (-1, "backward")) if held else ():
+            more, following, _ = self.onward(place, last, direction)
+            leg = self.leg_into(following if direction > 0 else place, vehicle, direction)
+            longer, empty = algebra.compose(algebra.run.read(held.__getitem__), leg), algebra.identity()
+            carried = [
+                Carried(each, algebra.entry(empty, key), algebra.entry(longer, key)) for key, each in held.items()
+            ]
+            doc, carried = "Summarise the legs from `first` to `last`.", [Carried(place, first, following), *carried]
+            parameters, results = [vehicle, first, last], list(held.values())
+            routines.append(Routine(f"redrive_{name}", doc, parameters, results, carried=carried, condition=more))
+        return routines
+
     def layer_suffix_at(self, key: Key, slot: Value, layer: Value) -> Value:
         return (layer * len(self.layer_fields) + self.layer_fields[key]) * self.scalar(Tables.stride) + slot
 
@@ -137,6 +161,8 @@ class Slots(Layout):
             "HAS_SPARSE_TABLE": bool(self.sparse_fields),
             "LIMITS": len(self.program.limits),
             "SCANS": not self.resumed,
+            "PAIRED": self.program.problem.partners is not None,
+            "LIFO": self.program.problem.lifo,
         }
         return Module(Tables, [*self.replay_routines([1]), *routines], constants)
 

@@ -36,7 +36,9 @@ class Part(NamedTuple):
 
 
 class Bag(list[PythonValue]):
-    """As a list, it has the first items, which are always there. `kind` is list, set or array."""
+    """As a list, it has the first items, which are always there. `kind` is list, set or array; or cells, for a list
+    whose entries are assigned.
+    """
 
     def __init__(self, items: Iterable[PythonValue], kind: str, loop: Loop | None, guard: Value) -> None:
         super().__init__(items)
@@ -121,6 +123,8 @@ class Bags(Loops):
         if isinstance(sequence, Bag):
             parts = [*(Part(always, item) for item in sequence), *sequence.later]
             return self._members(parts) if sequence.kind == "set" and is_open(sequence) and not as_put else parts
+        if isinstance(sequence, TableRow) and sequence.shape[0] <= MOST_UNROLLED:
+            return [Part(always, self.tables.look_up(sequence, at)) for at in range(sequence.shape[0])]
         if isinstance(sequence, Value | Choice | View | TableRow | Picked) or not hasattr(sequence, "__iter__"):
             raise Refusal(f"cannot loop over {describe(sequence)}; write `for leg in route`, or loop over a constant")
         items = [item for item, _ in zip(sequence, range(MOST_UNROLLED + 1))]

@@ -86,6 +86,8 @@ class _Decompiler:
             self._steps += [] if step.opname in _IGNORED else [step]
         self._temporaries, self._line = count(), code.co_firstlineno
         self._renamed, self._keywords = dict[str, str](), tuple[str, ...]()
+        jumps = (at for at, step in enumerate(self._steps) if step.opcode in dis.hasjrel)
+        self._last_jumps, self._whiles = {self._target(at): at for at in jumps if self._target(at) <= at}, list[int]()
         self._is_generator = bool(code.co_flags & inspect.CO_GENERATOR)
 
     def function(self) -> ast.FunctionDef:
@@ -148,6 +150,13 @@ class _Decompiler:
         while at < end:
             step = self._steps[at]
             self._line = (step.positions and step.positions.lineno) or self._line
+            if at not in self._whiles and (after := self._after_while(at)):
+                self._emit(body, repeated := ast.While(ast.Constant(True), [], []))
+                self._whiles.append(at)
+                if self._region(at, after, [*stack], repeated.body):
+                    self._emit(repeated.body, ast.Break())
+                at = self._after_while(self._whiles.pop())
+                continue
             if step.opname in _RETURNS:
                 value = ast.Constant(step.argval) if step.opname == "RETURN_CONST" else stack[-1] if stack else _NOTHING
                 returned = ast.Return(_YIELDED if self._is_generator else value)
@@ -179,8 +188,17 @@ class _Decompiler:
         return True
 
     def _go_back(self, to: int, body: list[ast.stmt]) -> bool:
-        self._emit(body, ast.Continue() if self._steps[to].opname == "FOR_ITER" else ast.While(_NOTHING, [], []))
+        if self._whiles and to < self._whiles[-1]:
+            if to != self._landing(self._after_while(self._whiles[-1])):
+                raise Refusal("this `while` loop can be read only from its source; put the function in a file")
+            self._emit(body, ast.Break())
+        else:
+            self._emit(body, ast.Continue())
         return False
+
+    def _after_while(self, head: int) -> int:
+        """The instruction after the last that jumps back to the head of a `while` loop; or 0, if it is none."""
+        return 0 if self._steps[head].opname == "FOR_ITER" else self._last_jumps.get(head, -1) + 1
 
     def _branch(self, at: int, stack: list[ast.expr], body: list[ast.stmt]) -> tuple[int, bool]:
         """Gives the instruction at which the two sides meet, and whether either gets there."""
@@ -247,6 +265,12 @@ class _Decompiler:
         elif name == "BINARY_SUBSCR" or (name == "BINARY_OP" and step.argrepr == "[]"):
             source, index = take(2)
             stack.append(ast.Subscript(source, index))
+        elif name in ("STORE_SUBSCR", "STORE_SLICE"):
+            index = ast.Slice(*take(2)) if name == "STORE_SLICE" else stack.pop()
+            value, owner = take(2)
+            for place, waiting in enumerate(stack):
+                stack[place] = self._held(body, waiting) if isinstance(waiting, ast.Subscript | ast.BinOp) else waiting
+            self._emit(body, ast.Assign([ast.Subscript(owner, index, ast.Store())], value, lineno=0))
         elif name in ("BINARY_SLICE", "BUILD_SLICE"):
             cut = ast.Slice(*take(size or 2))
             stack.append(ast.Subscript(stack.pop(), cut) if name == "BINARY_SLICE" else cut)

@@ -107,12 +107,15 @@ class CallReader(ExpressionReader):
     ) -> PythonValue:
         if isinstance(function, Function):
             return self.run_function(function, arguments, keywords)
+        if getattr(function, "__func__", None) in library.FUNCTIONS:
+            function, arguments = function.__func__, [function.__self__, *arguments]
         function, arguments, keywords = unwrapped(function, arguments, keywords, _LIBRARIES)
         given, module = [*arguments, *keywords.values()], _module_of(function)
         if (module.startswith(_IMPURE_MODULES) and module.partition(".")[0] in _LIBRARIES) or getattr(
             function, "__name__", ""
         ) in _IMPURE_NAMES:
             raise Refusal(f"{called}() is not supported; {_ADVICE}")
+        library.learn_scipy()
         is_known = isinstance(function, Hashable) and (function in REDUCTIONS or function in library.FUNCTIONS)
         if hasattr(function, "__code__") and module.partition(".")[0] not in _LIBRARIES:
             try:
@@ -173,8 +176,11 @@ class CallReader(ExpressionReader):
             )
 
         numbers = [0 if at in tables else each for at, each in enumerate(arguments)]
-        if _module_of(function).startswith("numpy") and any(
-            is_array(each) or isinstance(each, list | tuple) for each in numbers
+        if (isinstance(function, np.ufunc) or _module_of(function).startswith("numpy")) and any(
+            is_array(each)
+            or isinstance(each, list | tuple)
+            or (np.ndim(getattr(each, "shape", 0)) and each.shape != ())
+            for each in numbers
         ):
             return self.elementwise(of_numbers, *numbers)
         return of_numbers(*numbers)

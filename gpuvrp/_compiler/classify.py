@@ -138,11 +138,22 @@ def _rows(
     return rows
 
 
+def _without_factor(node: Value, operands: list[Value]) -> Value | None:
+    running = [each for each in operands if "state" in each.reads]
+    return running[0] if node.operation in ("mul", "div") and len(running) == 1 else None
+
+
 def _reason(trace: Trace, number: int, obstacles: list[_Blocked]) -> str:
     """Why neither algebra fits. A maximum is no obstacle in itself, so then the other algebra's is the telling one."""
     blocked = obstacles[0]
     if blocked.obstacle.node.operation in ("max", "min", "abs"):
-        blocked = obstacles[2 if blocked.obstacle.node.operation == "min" else 1]
+        sign = -1 if blocked.obstacle.node.operation == "min" else 1
+        blocked = obstacles[1 + (sign < 0)]
+        try:  # A product is to blame only if all would be well without it.
+            linear.max_plus(trace.graph.rewrite([trace.variables[blocked.variable].step], _without_factor)[0], sign)
+        except linear.NotLinear as deeper:
+            if blocked.obstacle.node.operation in ("mul", "div"):
+                blocked = _Blocked(blocked.variable, linear.NotLinear(blocked.obstacle.node, deeper.cause))
     subject = (
         "its step" if blocked.variable == number else f"it depends on {trace.variables[blocked.variable].name}, which"
     )

@@ -22,6 +22,7 @@ from gpuvrp._compiler.tabulate import is_finite
 from gpuvrp._compiler.trace import Choice, Refusal, Unusable, View, is_number
 from gpuvrp._compiler.views import ROUTE
 from gpuvrp._foreign import PythonValue
+from gpuvrp._model.parameter import Parameter
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,9 @@ class ExpressionReader(Sequences, ABC):
         value = method(node, frame)
         if isinstance(value, Unusable):
             raise Refusal(f"`{ast.unparse(node)}` {value.description}")
+        if isinstance(value, Parameter):
+            table = self.trace.table_of(value)
+            return TableRow(table, ()) if value.shape else self.trace.lookup(table, [self.trace.graph.literal(0)])
         if reads and isinstance(value, Bag):
             self.note_reading(value)
         return value
@@ -86,6 +90,7 @@ class ExpressionReader(Sequences, ABC):
         (name, function), trace = library.OPERATORS[type(sign)], self.trace
         if name == "matmul" and on_route((left, right)):
             return REDUCTIONS[np.dot](self, left, right)
+        left, right = (self.bag(self.items(x), "array") if isinstance(x, TableRow) else x for x in (left, right))
         if any(
             is_array(side) or (np.ndim(getattr(side, "shape", 0)) and side.ndim) for side in (left, right)
         ) and on_route((left, right)):
@@ -206,6 +211,12 @@ class ExpressionReader(Sequences, ABC):
             return self.picked(self.mapped(lambda item: self.attribute(item, name), owner.bag), owner.at)
         if isinstance(owner, Choice):
             return self.tabulator.apply(getattr, owner, name)
+        if name == "value" and (isinstance(owner, TableRow) or getattr(owner, "operation", "") == "lookup"):
+            return owner
+        if isinstance(owner, TableRow):
+            return owner.shape if name == "shape" else self.attribute(self.bag(self.items(owner), "array"), name)
+        if is_array(owner) and name in ("copy", "tolist"):
+            return partial(np.array if name == "copy" else list, owner)
         if is_array(owner) and getattr(np, name, None) in {*REDUCTIONS, *library.FUNCTIONS}:
             return REDUCTIONS[len](self, owner) if name == "size" else partial(getattr(np, name), owner)
         if on_route(owner) and name not in getattr(owner, "_fields", ()):

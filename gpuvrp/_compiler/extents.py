@@ -15,22 +15,7 @@ from gpuvrp._compiler.trace import Trace
 
 # Stands for any size that is finite.
 _LARGE = 1e100
-_RISING = (
-    "floor",
-    "ceil",
-    "trunc",
-    "rint",
-    "atan",
-    "tanh",
-    "sinh",
-    "exp",
-    "expm1",
-    "sqrt",
-    "log",
-    "log2",
-    "log10",
-    "log1p",
-)
+RISING = "floor ceil trunc rint atan tanh sinh exp expm1 sqrt log log2 log10 log1p erf asinh acosh cbrt".split()  # noqa: SIM905
 _LEAVES = (*PLACE_LEAVES, VEHICLE_LEAF)
 
 
@@ -119,6 +104,8 @@ class Extents:
             return _FINITE if self._store is None else _of(self._store.of(name, node.name))
         if name in ("state", "final"):
             return (self._states if name == "state" else self._finals).get(node.whole, Extent(1, 1))
+        if name == "lookup" and node.name == "changing":
+            return _FINITE
         if name in ("distance", "lookup"):
             return Extent(0, _LARGE) if name == "distance" else _of(trace.tables[node.whole])
         if name == "select":
@@ -139,17 +126,16 @@ def _computed(name: str, parts: list[Extent], is_square: bool) -> Extent:
         return _ANYTHING
     if name == "mul" and any(one.low <= 0 <= one.high and not other.is_finite for one, other in (parts, parts[::-1])):
         return _ANYTHING
-    if name in ("add", "sub", "mul", "div", "neg", *_RISING):
+    if name in ("add", "sub", "mul", "div", "neg", "erfc", "atanh", *RISING):
         ends = [np.array(part[:2]).reshape(shape) for part, shape in zip(parts, ((2, 1), (2,)))]
-        function = {"sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative}.get(name) or getattr(
-            np, name
-        )
         with np.errstate(all="ignore"):
-            found = _of(function(*ends))
+            found = _of(numeric.function_of(name)(*ends))
         if found.nan:
             return _ANYTHING
-        is_pole = name.startswith("log")
+        is_pole = name.startswith("log") or name == "atanh"
         return Extent(*np.clip(found[:2], -_LARGE, _LARGE).tolist()) if are_finite and not is_pole else found
+    if name in ("gamma", "lgamma") and first.low <= 0:
+        return _ANYTHING
     if name == "pow":
         is_safe = first.low > 0 or (last.low >= 0 and (first.low >= 0 or (last.low == last.high and last.low % 1 == 0)))
         return _ANYTHING if not (is_safe and are_finite) else Extent(0, _LARGE) if first.low >= 0 else _FINITE

@@ -52,7 +52,7 @@ class Graph:
         self.operands: list[tuple[int, ...]] = []
         self.types: list[Type] = []
         self.details: list[Hashable] = []
-        # The kinds of leaf under each node.
+        # The kinds of leaf under each node, and `parameter` if it reads one.
         self.reads: list[frozenset[str]] = []
         # Names for generated code and pictures.
         self.labels: dict[int, str] = {}
@@ -67,7 +67,9 @@ class Graph:
             self.operands.append(numbers)
             self.types.append(type)
             self.details.append(detail)
-            self.reads.append(frozenset().union(*(self.reads[number] for number in numbers)) or frozenset({operation}))
+            reads = frozenset().union(*(self.reads[number] for number in numbers)) or frozenset({operation})
+            is_changing = operation == "lookup" and isinstance(detail, tuple) and detail[0] == "changing"
+            self.reads.append(reads | {"parameter"} if is_changing else reads)
         return Value(self, self._numbers[key])
 
     def literal(self, number: float, type: Type = Type.REAL) -> "Value":
@@ -92,6 +94,8 @@ class Graph:
                     return other
                 if this.literal == absorbing:
                     return this
+                if this.operation == "not" and this.operands == [other] and operation in ("and", "or"):
+                    return self.literal(absorbing, Type.BOOL)
         if (operation, known[-1]) in (("sub", 0), ("div", 1)):
             return operands[0]
         if operation in ("neg", "not") and operands[0].operation == operation:

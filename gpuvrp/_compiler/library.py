@@ -4,6 +4,8 @@ import ast
 import bisect
 import math
 import operator
+import statistics
+import sys
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import pairwise
@@ -43,6 +45,9 @@ COMPARISONS: dict[type, Callable[..., PythonValue]] = {
 }
 # Graph operations on one real number, named as in C.
 UNARY = "sqrt exp log log2 log10 log1p expm1 floor ceil trunc sin cos tan asin acos atan sinh cosh tanh".split()  # noqa: SIM905
+UNARY += ["asinh", "acosh", "atanh", "cbrt"]
+# Those that NumPy lacks, with their names in scipy.special.
+SPECIAL = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
 # Up to this many breakpoints are compared one by one, and more are bisected.
 _FEW = 8
 
@@ -148,6 +153,23 @@ def _is_close(trace: Trace, a: PythonValue, b: PythonValue, *, rel_tol: float = 
     return a.equals(b) | (size(a - b) <= (trace.real(rel_tol) * size(a).max(size(b))).max(trace.real(abs_tol)))
 
 
+def _normal_cdf(trace: Trace, x: PythonValue, mean: PythonValue = 0, deviation: PythonValue = 1) -> Value:
+    return trace.graph.apply("erfc", (trace.real(mean) - trace.real(x)) / (trace.real(deviation) * math.sqrt(2))) * 0.5
+
+
+def _normal_pdf(trace: Trace, x: PythonValue, mean: PythonValue = 0, deviation: PythonValue = 1) -> Value:
+    scaled = (trace.real(x) - trace.real(mean)) / trace.real(deviation)
+    return trace.graph.apply("exp", scaled * scaled * -0.5) / (trace.real(deviation) * math.sqrt(2 * math.pi))
+
+
+def learn_scipy() -> None:
+    """Add SciPy's functions of numbers, if the user has imported them."""
+    if special := sys.modules.get("scipy.special"):
+        FUNCTIONS.update({getattr(special, theirs): _operation(name) for name, theirs in SPECIAL.items()})
+        FUNCTIONS[special.ndtr] = _normal_cdf
+        FUNCTIONS[special.expit] = lambda trace, x: trace.real(1) / (_operation("exp")(trace, -trace.real(x)) + 1)
+
+
 def _same(*functions: object, rule: Callable[..., PythonValue]) -> dict[object, Callable[..., PythonValue]]:
     return dict.fromkeys(functions, rule)
 
@@ -176,6 +198,9 @@ FUNCTIONS: dict[object, Callable[..., PythonValue]] = {
     **_same(math.exp2, np.exp2, rule=lambda trace, exponent: power(trace, 2, exponent)),
     **_same(bisect.bisect_right, rule=lambda trace, a, x: _searchsorted(trace, a, x, "right")),
     **_same(bisect.bisect_left, np.searchsorted, rule=_searchsorted),
+    **{getattr(math, name): _operation(name) for name in SPECIAL},
+    statistics.NormalDist.cdf: lambda trace, normal, x: _normal_cdf(trace, x, normal.mean, normal.stdev),
+    statistics.NormalDist.pdf: lambda trace, normal, x: _normal_pdf(trace, x, normal.mean, normal.stdev),
     math.log: _log,
     math.dist: lambda trace, p, q: _hypot(trace, *(trace.real(a) - trace.real(b) for a, b in zip(p, q, strict=True))),
     math.isclose: _is_close,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._compiler.library import SPECIAL
 from gpuvrp._compiler.trace import Trace
 
 _NUMPY_NAMES = {"sub": "subtract", "mul": "multiply", "div": "divide", "floordiv": "floor_divide", "pow": "power"}
@@ -23,14 +24,22 @@ def evaluate(trace: Trace, roots: Sequence[Value], leaf: Callable[[Value], np.nd
                 found[node] = np.array(number, dtype=bool if node.type is Type.BOOL else float)
             elif node.operation == "lookup":
                 table = trace.tables[node.whole]
-                found[node] = table[tuple(map(_index, operands, table.shape))]
+                found[node] = table[tuple(map(within, operands, table.shape))]
             elif operands:
-                found[node] = getattr(np, _NUMPY_NAMES.get(node.operation, node.operation))(*operands)
+                found[node] = function_of(node.operation)(*operands)
             else:
                 found[node] = leaf(node)
     return [found[root] for root in roots]
 
 
-def _index(given: np.ndarray, size: int) -> np.ndarray:
-    """Within the table, as generated code keeps it."""
+def function_of(operation: str) -> Callable[..., np.ndarray]:
+    if operation in SPECIAL:
+        from scipy import special
+
+        return getattr(special, SPECIAL[operation])
+    return getattr(np, _NUMPY_NAMES.get(operation, operation))
+
+
+def within(given: np.ndarray, size: int) -> np.ndarray:
+    """An index within a table, as generated code keeps it."""
     return np.nan_to_num(np.where(given < 0, given + size, given)).clip(0, size - 1).astype(np.int64)

@@ -15,6 +15,7 @@ from gpuvrp._compiler.views import Views
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.metrics import leg_length
+from gpuvrp._model.parameter import compiling
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._rules import Prizes, owner_of
 from gpuvrp._rules.rule import Rule
@@ -36,7 +37,8 @@ class Program:
         store = None if problem is None else ColumnStore(problem)
         reader = Reader(trace, Views(trace, problem), Tabulator(trace, store))
         try:
-            self.cost, *others = [reader.read(function) for function in functions]
+            with compiling():
+                self.cost, *others = [reader.read(function) for function in functions]
             for other in others:
                 self.cost = self.cost + other if "final" in other.reads else self.cost
             extents: Callable[[Value], Extent] = lambda _: Extent(0, 0)  # noqa: E731

@@ -12,6 +12,7 @@ import numpy as np
 from gpuvrp._compiler.bags import Bag, Part, is_open, on_route
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.sequences import Sequences
+from gpuvrp._compiler.tables import TableRow
 from gpuvrp._compiler.trace import Refusal
 from gpuvrp._foreign import PythonValue
 
@@ -50,8 +51,8 @@ def _all(reader: Sequences, items: PythonValue) -> Value:
 
 
 def _length(reader: Sequences, items: PythonValue) -> PythonValue:
-    if isinstance(items, tuple):
-        return len(items)
+    if isinstance(items, tuple | TableRow):
+        return len(items) if isinstance(items, tuple) else items.shape[0]
     return reader.length(items) if is_open(items) else len(reader.items(items))
 
 
@@ -168,6 +169,8 @@ REDUCTIONS: dict[object, Callable[..., PythonValue]] = {
     np.cumsum: _cumsum,
     np.diff: _differences,
     np.dot: _dot,
+    np.copy: partial(_copy, "array"),
+    np.linalg.norm: lambda reader, items: reader.trace.graph.apply("sqrt", _dot(reader, items, items)),
     np.count_nonzero: lambda reader, items: _sum(reader, reader.mapped(reader.trace.truth, items)),
     np.unique: lambda reader, items: reader.mapped(lambda item: item, _copy("set", reader, items), "array"),
 }

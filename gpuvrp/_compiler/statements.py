@@ -4,17 +4,18 @@ import ast
 import importlib
 import math
 import operator
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby
 
-from gpuvrp._compiler.bags import Bag, Part
+from gpuvrp._compiler.bags import MOST_UNROLLED, Bag, Part, is_open, on_route
 from gpuvrp._compiler.calls import CallReader
 from gpuvrp._compiler.expressions import Frame
 from gpuvrp._compiler.graph import Value
 from gpuvrp._compiler.loops import VARYING
 from gpuvrp._compiler.source import Function, parse, unwrapped
-from gpuvrp._compiler.trace import Refusal, Unusable, is_number
+from gpuvrp._compiler.trace import Refusal, Unusable, is_number, is_vector
 from gpuvrp._compiler.views import ROUTE
 from gpuvrp._errors import ObjectiveError
 from gpuvrp._foreign import PythonValue
@@ -23,12 +24,14 @@ from gpuvrp._model.route_types import RouteFunction
 # Helpers are written out where they are called, so recursion must end; and each early exit doubles what follows.
 _MAX_DEPTH, _MAX_STATEMENTS = 24, 20_000
 _ADVICE = {
-    ast.While: "`while` is not supported; use `for leg in route`, or a `for` over a constant range",
     ast.Try: "`try` is not supported; test the condition with `if`",
     ast.Assert: "`assert` is not supported; state a hard limit with route.limit(value, bound)",
     ast.Raise: "`raise` is not supported; state a hard limit with route.limit(value, bound)",
     ast.Match: "`match` is not supported; use if and elif",
 }
+_UNASSIGNABLE = (
+    "only variables can be assigned, and entries of a short array that this function has made and has one name for"
+)
 _NO_RETURN = Unusable("is not returned on every path; add a `return`")
 
 
@@ -58,7 +61,17 @@ class _OverLegs:
     lineno: int
 
 
-Statement = ast.stmt | _PassEnd | _LoopEnd | _OverLegs
+@dataclass(frozen=True)
+class _Again:
+    """The next test of a `while` loop that has made so many passes."""
+
+    loop: ast.While
+    passes: int
+    lineno: int
+
+
+Statement = ast.stmt | _PassEnd | _LoopEnd | _OverLegs | _Again
+_LOOPS = ast.For | ast.While
 
 
 def _if(condition: Value, body: list[ast.stmt], line: int) -> ast.stmt:
@@ -133,7 +146,7 @@ class Reader(CallReader):
                     condition = self.truth(self.evaluate(statement.test, frame))
                     if condition.literal is not None:
                         pending = [*(statement.body if condition.literal else statement.orelse), *pending]
-                    elif _holds(statement, ast.Return) or _holds(statement, ast.Continue | ast.Break, ast.For):
+                    elif _holds(statement, ast.Return) or _holds(statement, ast.Continue | ast.Break, _LOOPS):
                         return self._branch(condition, statement, pending, frame)
                     else:
                         self._branch(condition, statement, [], frame)
@@ -141,6 +154,10 @@ class Reader(CallReader):
                     pending = self._jump(isinstance(statement, ast.Break), pending)
                 elif isinstance(statement, ast.For):
                     pending = self._for(statement, frame) + pending
+                elif isinstance(statement, ast.While):
+                    pending = [_Again(statement, 0, statement.lineno), _LoopEnd(statement.lineno), *pending]
+                elif isinstance(statement, _Again):
+                    pending = self._again(statement, frame) + pending
                 elif isinstance(statement, _OverLegs):
                     pending = self._over_legs(statement, frame) + pending
                 else:
@@ -153,6 +170,35 @@ class Reader(CallReader):
                 for number in range(known, len(self.trace.graph.operations)):
                     self.trace.lines.setdefault(number, frame.function.place(statement.lineno))
         return _NO_RETURN
+
+    def _again(self, again: _Again, frame: Frame) -> list[Statement]:
+        """A `while` loop is written out, pass by pass, until its test is known to fail."""
+        loop, line, holds = again.loop, again.lineno, self.trace.truth(True)
+        is_several = isinstance(loop.test, ast.BoolOp) and isinstance(loop.test.op, ast.And)
+        tests = vars(loop.test)["values"] if is_several else [loop.test]
+        for test in tests:
+            with self.assuming(holds):
+                holds &= self.truth(self.evaluate(test, frame)) if holds.literal is not False else holds
+        if holds.literal is None and any(again.passes > self._counted_to(loop, test, frame) for test in tests):
+            # Only a count that starts below 0 could go on, and then the route must not pass for feasible.
+            with self.assuming(holds):
+                self.limit(f"the bound of line {line}", 1, 0)
+            return [*loop.orelse]
+        if holds.literal is not False and again.passes == MOST_UNROLLED:
+            raise Refusal(
+                f"`while` needs a bound of at most {MOST_UNROLLED} passes; count them, as in `while load > 0 and k < 5`"
+            )
+        body = [*loop.body, _PassEnd(line), _Again(loop, again.passes + 1, line)]
+        return [ast.If(ast.Constant(holds), body, loop.orelse, lineno=line, col_offset=0)]  # type: ignore[arg-type]
+
+    def _counted_to(self, loop: ast.While, test: ast.expr, frame: Frame) -> float:
+        """The number in a test such as `count < 3`, if the loop adds 1 to a count that runs along the route."""
+        match test:
+            case ast.Compare(ast.Name(name), [ast.Lt() | ast.LtE()], [bound]):
+                is_counted = f"{name} += 1" in map(ast.unparse, loop.body) and isinstance(frame.names.get(name), Value)
+                if is_counted and is_number(most := self.evaluate(bound, frame)):
+                    return most
+        return math.inf
 
     def _jump(self, breaks: bool, pending: list[Statement]) -> list[Statement]:
         kinds = [type(each) for each in pending]
@@ -208,8 +254,36 @@ class Reader(CallReader):
         elif isinstance(target, ast.Tuple | ast.List):
             for part, item in zip(target.elts, self.items(value), strict=True):
                 self.assign(part, item, frame)
+        elif isinstance(target, ast.Subscript) and isinstance(target.value, ast.Name):
+            frame.names[target.value.id] = self._with_entry(
+                target.value.id, self.evaluate(target.slice, frame), value, frame
+            )
         else:
-            raise Refusal("only plain variables can be assigned; keep each running total in a variable of its own")
+            raise Refusal(_UNASSIGNABLE)
+
+    def _own_vector(self, name: str, frame: Frame) -> Bag | None:
+        """A copy of a short list or array that one name of this function holds, and no other."""
+        held = frame.names.get(name)
+        if getattr(held, "kind", "") == "list" and not is_open(held):
+            held = self.bag(held, "cells")  # type: ignore[arg-type]
+        is_own = sum(each is frame.names.get(name) for other, each in frame.names.items() if "." not in other) == 1
+        return self.bag(held, getattr(held, "kind", "array")) if is_own and is_vector(held) else None  # type: ignore[arg-type]
+
+    def _with_entry(self, name: str, index: PythonValue, value: PythonValue, frame: Frame) -> Bag:
+        given = frame.function.node.args
+        if (vector := self._own_vector(name, frame)) is None or name in (each.arg for each in given.args):
+            raise Refusal(_UNASSIGNABLE)
+        if isinstance(index, slice) and not on_route(index):
+            count = len(vector[index])
+            vector[index] = self.items(value) if isinstance(value, Sized) else [value] * count
+        elif on_route(index):
+            at = self.trace.graph.select(
+                self.trace.real(index) < 0, self.trace.real(index) + len(vector), self.trace.real(index)
+            )
+            vector[:] = [self.trace.either(at.equals(number), value, old) for number, old in enumerate(vector)]
+        else:
+            vector[index] = value
+        return vector
 
     def _for(self, loop: ast.For, frame: Frame) -> list[Statement]:
         """The statements that a loop stands for. One over constants is written out."""
@@ -217,7 +291,7 @@ class Reader(CallReader):
         if any(part.loop for part in parts):
             if len(parts) == 1:
                 return [_OverLegs(loop, parts, loop.lineno)]
-            if _holds(loop, ast.Return) or _holds(loop, ast.Break, ast.For):
+            if _holds(loop, ast.Return) or _holds(loop, ast.Break, _LOOPS):
                 raise Refusal("a loop over a list that was filled in several places cannot be left early; set a flag")
         for over_legs, group in groupby(parts, lambda part: part.loop):
             if over_legs:
@@ -235,11 +309,15 @@ class Reader(CallReader):
         trace, node, line, zero = self.trace, statement.loop, statement.lineno, self.trace.graph.literal(0)
         inside = [each for part in (node.target, *node.body) for each in ast.walk(part)]
         stored = [each.id for each in inside if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
+        for each in inside:
+            if isinstance(each, ast.Subscript) and isinstance(each.ctx, ast.Store) and isinstance(each.value, ast.Name):
+                stored.append(name := each.value.id)
+                frame.names.update({name: vector} if (vector := self._own_vector(name, frame)) else {})
         breaks, returns = list[Value](), list[tuple[Value, PythonValue]]()
         with self.over_legs() as loop:
             loop.adds_to_sets = any(getattr(each, "attr", "") in ("add", "append", "update") for each in inside)
             broken, returned = (self.declare(name, zero) for name in ("broken", "returned"))
-            may_break = _holds(node, ast.Break, ast.For)
+            may_break = _holds(node, ast.Break, _LOOPS)
             loop.goes_on = (broken.equals(0) if may_break else loop.goes_on) & (
                 returned.equals(0) if _holds(node, ast.Return) else loop.goes_on
             )
@@ -250,7 +328,9 @@ class Reader(CallReader):
                 if value is None or isinstance(value, Value) or is_number(value)
             }
             states |= {
-                name: self._declare_all(name, value) for name, value in before.items() if _is_state(value, tuple)
+                name: self._declare_all(name, value)
+                for name, value in before.items()
+                if _is_state(value, tuple) or is_vector(value)
             }
             unset = Unusable("must be a number to go from leg to leg; give it one before the loop, or use leg.origin")
             frame.names.update(
@@ -261,7 +341,7 @@ class Reader(CallReader):
             is_running = broken.equals(0) if may_break else trace.truth(True)
             for name in before:
                 after = frame.names[name]
-                if isinstance(states.get(name), tuple):
+                if isinstance(states.get(name), tuple | Bag):
                     if _shape(after) == _shape(states[name]):
                         frame.names[name] = self._step_all(states[name], after, is_running)
                         continue
@@ -295,12 +375,16 @@ class Reader(CallReader):
         return [*after_loop, _if(trace.final(broken).equals(0) if may_break else trace.truth(True), node.orelse, line)]
 
     def _declare_all(self, name: str, value: PythonValue) -> PythonValue:
-        """A variable for each number in nested tuples."""
+        """A variable for each number in a vector, or in nested tuples."""
+        if is_vector(value):
+            return self.bag(self._declare_all(name, tuple(value)), getattr(value, "kind", "array"))
         if not isinstance(value, tuple):
             return self.declare(name, self.trace.real(value))
         return getattr(value, "_make", tuple)(self._declare_all(f"{name}_{at}", each) for at, each in enumerate(value))
 
     def _step_all(self, state: PythonValue, after: PythonValue, is_running: Value) -> PythonValue:
+        if isinstance(state, Bag):
+            return self.bag(self._step_all(tuple(state), after, is_running), state.kind)
         if isinstance(state, tuple):
             return getattr(state, "_make", tuple)(self._step_all(*each, is_running) for each in zip(state, after))
         self.trace.set_step(state, self.trace.graph.select(is_running, self.trace.real(after), state))
@@ -327,14 +411,16 @@ def _is_state(value: PythonValue, kind: type = object) -> bool:
 
 
 def _shape(value: PythonValue) -> object:
+    if is_vector(value):
+        return len(value), "vector"
     return tuple(map(_shape, value)) if isinstance(value, tuple) else _is_state(value)
 
 
 def _numbers(value: PythonValue) -> list[Value]:
-    return [number for each in value for number in _numbers(each)] if isinstance(value, tuple) else [value]
+    return [number for each in value for number in _numbers(each)] if isinstance(value, tuple | Bag) else [value]
 
 
-def _holds(node: ast.AST, kinds: PythonValue, beyond: type = ast.FunctionDef) -> bool:
+def _holds(node: ast.AST, kinds: PythonValue, beyond: PythonValue = ast.FunctionDef) -> bool:
     """Whether something of these kinds is within a node, other than in a function of its own or in a `beyond`."""
     parts = [part for part in ast.iter_child_nodes(node) if not isinstance(part, ast.FunctionDef | beyond)]
     return any(isinstance(part, kinds) or _holds(part, kinds, beyond) for part in parts)

@@ -32,6 +32,10 @@ class TableRow:
     indices: tuple[Value, ...]
     description = "a row of a table"
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.table.shape[len(self.indices) :]
+
 
 def _is_pandas(given: PythonValue, *kinds: str) -> bool:
     return type(given).__module__.startswith("pandas") and type(given).__name__ in kinds

@@ -16,6 +16,7 @@ from gpuvrp._compiler import numeric
 from gpuvrp._compiler.columns import PLACE_LEAVES, VEHICLE_LEAF, ColumnStore
 from gpuvrp._compiler.graph import Type, Value
 from gpuvrp._compiler.trace import MISSING, Choice, Refusal, Trace, is_number
+from gpuvrp._errors import ObjectiveError
 from gpuvrp._foreign import PythonValue
 from gpuvrp._model.checks import Floats, tidy
 
@@ -70,6 +71,8 @@ class Tabulator:
             taken = iter(values)
             try:
                 return function(*replaced(arguments, lambda _: next(taken)))
+            except ObjectiveError:
+                raise
             except Exception:
                 return MISSING
 

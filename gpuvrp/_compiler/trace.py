@@ -1,5 +1,6 @@
 """What reading route functions yields: state variables, limits, and the numbers they use."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable
@@ -12,6 +13,10 @@ import numpy as np
 from gpuvrp._compiler.graph import Graph, Type, Value
 from gpuvrp._foreign import PythonValue
 from gpuvrp._model.checks import Floats
+from gpuvrp._model.parameter import Parameter, contents_of
+
+# Each entry of a vector that runs along the route is a variable.
+_LONGEST_VECTOR = 64
 
 
 class Refusal(Exception):
@@ -68,6 +73,8 @@ class Trace:
     limits: dict[str, Value] = field(default_factory=dict)
     constants: list[float] = field(default_factory=list)
     tables: list[Floats] = field(default_factory=list)
+    # The number of a table -> the parameter that it is a copy of, and that one's version then.
+    parameters: dict[int, tuple[Parameter, int]] = field(default_factory=dict)
     # node -> "file:line" of the statement that made it
     lines: dict[int, str] = field(default_factory=dict)
     files: set[str] = field(default_factory=set)
@@ -113,6 +120,14 @@ class Trace:
             return unusable[0]
         if isinstance(yes, tuple) and isinstance(no, tuple) and len(yes) == len(no):
             return getattr(yes, "_make", tuple)(self.merge(condition, *pair) for pair in zip(yes, no))
+        if (
+            (bags := [side for side in sides if hasattr(side, "later")])
+            and all(map(is_vector, sides))
+            and len(yes) == len(no)
+        ):
+            merged = copy.copy(bags[0])
+            merged[:], merged.later = [self.merge(condition, *pair) for pair in zip(yes, no)], []
+            return merged
         if all(isinstance(side, bool) or getattr(side, "type", None) is Type.BOOL for side in sides):
             return (condition & self.truth(yes)) | (~condition & self.truth(no))
         if all(isinstance(side, Value) or is_number(side) for side in sides):
@@ -138,7 +153,17 @@ class Trace:
         number = next((number for number, known in enumerate(self.tables) if known is table), len(self.tables))
         if number == len(self.tables):
             self.tables.append(table)
-        return self.graph.node("lookup", *indices, detail=("trusted" if trusted else "checked", number))
+        kind = "changing" if number in self.parameters else "trusted" if trusted else "checked"
+        return self.graph.node("lookup", *indices, detail=(kind, number))
+
+    def table_of(self, parameter: Parameter) -> Floats:
+        """A number is a table of one."""
+        number = next((number for number, (known, _) in self.parameters.items() if known is parameter), None)
+        if number is None:
+            number, (data, version) = len(self.tables), contents_of(parameter)
+            self.parameters[number] = parameter, version
+            self.tables.append(np.array(data, ndmin=1))
+        return self.tables[number]
 
     def choose(self, condition: Value, yes: Value, no: Value) -> Value:
         """A conditional value, seen as the maximum or minimum it is where that applies: `if a < b: a = b`."""
@@ -177,6 +202,13 @@ class Trace:
 def is_number(given: object) -> TypeGuard[float]:
     is_single = isinstance(given, np.ndarray) and not given.ndim and given.dtype.kind in "biuf"
     return is_single or isinstance(given, numbers.Real | np.bool_ | Decimal)
+
+
+def is_vector(given: PythonValue) -> bool:
+    """Whether it is a short array of numbers, or a list of them that has been assigned to by index."""
+    is_whole = getattr(given, "kind", "") in ("array", "cells") and not given.later
+    is_short = is_whole or (isinstance(given, np.ndarray) and given.ndim == 1 and len(given) <= _LONGEST_VECTOR)
+    return is_short and all(isinstance(each, Value) or is_number(each) for each in given)
 
 
 def _is_option(given: PythonValue) -> bool:

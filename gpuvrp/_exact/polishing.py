@@ -6,8 +6,10 @@ import numpy as np
 
 from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
+from gpuvrp._compiler.program import Program
 from gpuvrp._exact import tour
 from gpuvrp._exact.network import Network
+from gpuvrp._exact.orders import TASK, Orderer
 from gpuvrp._exact.proof import Proof
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
@@ -18,6 +20,8 @@ from gpuvrp._model.routes import Routes, vehicles_left
 _ROUTE_STOPS, _GROUP_STOPS = 25, 18
 # What one route or group may take, in memory and as a share of the time.
 _MEMORY, _SHARE = 2**23, 0.25
+# The legs that are tried for the order of a whole route, before it is ordered stretch by stretch.
+_WORK = 2**21
 
 
 def _has_small_groups(routes: Routes) -> bool:
@@ -54,6 +58,27 @@ def polished(problem: ProblemData, routes: Routes, budget: Budget) -> Routes:
             lists += better
             profiles += [profile] * len(better)
     return Routes.of(lists, profiles).used()
+
+
+def reordered(program: Program, routes: Routes, budget: Budget) -> Routes:
+    """Each short route in its best order, and each stretch of a longer one, for any objective and any rule."""
+    orderer, stops, starts = (
+        Orderer(program, KernelLoader("auto", budget.clock)),
+        routes.stops.astype(np.int32),
+        routes.starts(),
+    )
+    for first, end, profile in zip(starts.tolist(), (starts + routes.sizes).tolist(), routes.profiles.tolist()):
+        if end - first <= _ROUTE_STOPS and not budget.must_stop():
+            (cost,) = orderer.order(np.array([(first, first, end, end, profile)], TASK), stops, _WORK)
+            if not np.isnan(cost):
+                continue
+        size, before = min(orderer.easy_size, end - first), None
+        while not np.array_equal(before, stops[first:end]):  # type: ignore[arg-type]
+            before = stops[first:end].copy()
+            for at in (*range(first, end - size, size // 2 + 1), end - size):
+                if not budget.must_stop():
+                    orderer.order(np.array([(first, at, at + size, end, profile)], TASK), stops)
+    return routes._replace(stops=stops)
 
 
 def _groups(problem: ProblemData, lists: list[list[int]], profiles: list[int], near: Integers) -> Iterator[list[int]]:

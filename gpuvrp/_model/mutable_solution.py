@@ -1,5 +1,6 @@
 """Routes as Python tuples, for changes whose work should go by the routes that they touch."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from gpuvrp._model.data import ProblemData
@@ -15,7 +16,7 @@ def tours_of(routes: Routes) -> list[Tour]:
     return list(zip(map(tuple, routes.lists()), routes.profiles.tolist()))
 
 
-def routes_of(tours: list[Tour]) -> Routes:
+def routes_of(tours: Sequence[Tour]) -> Routes:
     return Routes.of([stops for stops, _ in tours], [profile for _, profile in tours])
 
 
@@ -23,7 +24,8 @@ class MutableSolution:
     """`free` counts the vehicles that are left of each type."""
 
     def __init__(self, problem: ProblemData, routes: Routes) -> None:
-        self.problem, self.tours = problem, tours_of(routes)
+        self.problem = problem
+        self.tours: Sequence[Tour] = tours_of(routes)
         self.free: list[int] = vehicles_left(problem, routes).tolist()
         self.types: list[int] = problem.profiles.type.tolist()
 
@@ -42,15 +44,3 @@ class MutableSolution:
             if number < len(self.tours) and self.tours[number][0]:
                 free[self.types[self.tours[number][1]]] += 1
         return free
-
-    def change(self, changes: Changes, keeps_stops: bool) -> Changes:
-        """Gives what the routes were. It is quicker when told that no stop comes or goes."""
-        tours, self.free = self.tours, self.free_after(changes)
-        tours += [((), 0)] * (max(changes, default=-1) + 1 - len(tours))
-        before = {number: tours[number] for number in changes}
-        if not keeps_stops:
-            self.off_route.update(*[stops for stops, _ in before.values()])
-            self.off_route.difference_update(*[stops for stops, _ in changes.values()])
-        for number, tour in changes.items():
-            tours[number] = tour
-        return before

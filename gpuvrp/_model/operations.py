@@ -1,11 +1,12 @@
 """The elementary operations of Rodríguez Salgado (2020), from which any move can be chained."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from gpuvrp._errors import InputError
 from gpuvrp._model.checks import whole
-from gpuvrp._model.mutable_solution import Changes, MutableSolution
+from gpuvrp._model.data import ProblemData
+from gpuvrp._model.mutable_solution import Changes, MutableSolution, Tour
 from gpuvrp._model.routes import twins_of
 
 
@@ -21,7 +22,7 @@ class Extract:
 class Insert:
     """Put a stop at `position` of `route`: the unassigned `stop`, or by default the latest extracted that is still out.
 
-    The number after the last route opens a new route.
+    The number after the last route opens a new route. Where vehicles reload, a depot as the `stop` adds a reload.
     """
 
     route: int
@@ -105,7 +106,7 @@ class PendingEdit:
             self.extracted.remove(stop)
         elif self._mutable.is_unassigned(stop) and not {*twins_of(self._problem, stop)} & {*self.adopted}:
             self.adopted.append(stop)
-        else:
+        elif not ("reloads" in self._problem.declared and stop in self._problem.depots):
             raise InputError(f"{stop} is not an unassigned stop")
         return stop
 
@@ -128,3 +129,22 @@ class PendingEdit:
             if (found := table.find(kind, *wish)) is not None:
                 return found
         raise InputError(refusal)
+
+
+def operations_between(
+    problem: ProblemData, tours: Sequence[Tour], changes: Changes, carried: Collection[int]
+) -> list[Operation]:
+    """A chain that makes some changes. The stops that are not `carried` must keep their routes and their order."""
+    extractions, others, table = list[Operation](), list[Operation](), problem.profiles
+    for number, (stops, profile) in changes.items():
+        old, old_profile = tours[number] if number < len(tours) else ((), -1)
+        # Reloads at one depot cannot be told apart, so all are put in anew.
+        moved = {*carried, *problem.depots} if carried else ()
+        extractions += [Extract(number, at) for at in reversed(range(len(old))) if old[at] in moved]
+        others += [Insert(number, at, stop) for at, stop in enumerate(stops) if stop in moved]
+        kind, end = int(table.type[profile]), int(table.end[profile])
+        if len(table.counts) > 1 and (old_profile < 0 or table.type[old_profile] != kind):
+            others.append(ChangeVehicle(number, kind))
+        if profile != old_profile and (table.type == kind).sum() > 1:
+            others.append(ChangeDepot(number, int(table.start[profile]), end if end < problem.size else None))
+    return extractions + others

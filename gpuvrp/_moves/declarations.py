@@ -1,92 +1,99 @@
-"""The moves. Every back end's code for them is generated from here."""
+"""The built-in moves. All but the placements are declared as a user would declare them."""
 
-from functools import partial
-from itertools import product
+from dataclasses import replace
 
 from gpuvrp._compiler.graph import Value
 from gpuvrp._errors import InputError
 from gpuvrp._model.fleet import CHANGE_DEPOT, CHANGE_VEHICLE
-from gpuvrp._moves.segments import A, B, Declaration, Facts, Head, Run, Shapes, Tail, Whole
-from gpuvrp._structs import LONGEST
+from gpuvrp._moves.segments import Declaration, Facts
+from gpuvrp._moves.stretches import Stops, Stretch
+from gpuvrp._moves.tracing import KNOWN, declared
+from gpuvrp._structs import EXTRACT, INSERT, LONGEST, RELOCATE_PAIR, SWAP_STAR
+
+Kind = str | Declaration
 
 
-def _shift(length: Whole) -> Shapes:
-    """Move `length` stops, starting at a, to just after b."""
-    moved = Run(A, A + length - 1, at_most=length if isinstance(length, int) else LONGEST)
-    return {
-        "between": [[Head(A - 1), Tail(A + length)], [Head(B), moved, Tail(B + 1)]],
-        "ahead": [[Head(A - 1), Run(A + length, B), moved, Tail(B + 1)]],
-        "behind": [[Head(B), moved, Run(B + 1, A - 1), Tail(A + length)]],
-    }
+def _shift(a: Stretch, b: Stretch, length: int) -> list[Stops]:
+    run = a.take(length)
+    return [a.before + run.after, b.before + b + run + b.after]
 
 
+def _cross(a: Stretch, b: Stretch, length_a: int = 1, length_b: int = 1) -> list[Stops]:
+    here, there = a.take(length_a), b.take(length_b)
+    return [a.before + there + here.after, b.before + here + there.after]
+
+
+def _two_opt(a: Stretch, b: Stretch) -> list[Stops]:
+    return [a.before + (a.upto(b) + b).reversed() + b.after]
+
+
+def _swap_tails(a: Stretch, b: Stretch) -> list[Stops]:
+    """At the start depots, this hands each route's stops to the other's vehicle."""
+    return [a.before + a + b.after, b.before + b + a.after]
+
+
+# These keep a neighbourhood from listing one change twice, or none at all.
 def _shift_is_new(case: str, a: Facts, b: Facts, length: Value) -> Value | bool:
     if case == "between":  # Not a whole route to an empty one just like it.
-        return b.usable & ~(b.empty & (a.position + a.remaining).equals(length) & a.profile.equals(b.profile))
+        return ~(b.empty & (a.position + a.remaining).equals(length) & a.profile.equals(b.profile))
     # Passing back over as many stops as are moved is the same as moving those ahead.
     return case == "ahead" or ~(a.position - b.position - 1).equals(length)
 
 
-def _shift_lands(case: str, length: int) -> int:
-    return -length if case == "ahead" else 0
+def _tails_are_new(case: str, a: Facts, b: Facts) -> Value:
+    return (a.position + b.position > 0) & (a.remaining + b.remaining > 0)
 
 
-def _swap() -> Shapes:
-    here, there = Run(A, A, at_most=1), Run(B, B, at_most=1)
-    return {
-        "between": [[Head(A - 1), there, Tail(A + 1)], [Head(B - 1), here, Tail(B + 1)]],
-        "ahead": [[Head(A - 1), there, Run(A + 1, B - 1, may_be_empty=True), here, Tail(B + 1)]],
-    }
+def _to_unused(case: str, a: Facts, b: Facts) -> Value:
+    return b.empty
 
 
-def _cross(length_a: Whole, length_b: Whole) -> Shapes:
-    here, there = Run(A, A + length_a - 1, at_most=LONGEST), Run(B, B + length_b - 1, at_most=LONGEST)
-    return {"between": [[Head(A - 1), there, Tail(A + length_a)], [Head(B - 1), here, Tail(B + length_b)]]}
-
-
-def _two_opt() -> Shapes:
-    return {"ahead": [[Head(A - 1), Run(A, B, reversed=True), Tail(B + 1)]]}
-
-
-def _swap_tails() -> Shapes:
-    """At the start depots, this hands each route's stops to the other's vehicle."""
-    return {"between": [[Head(A), Tail(B + 1)], [Head(B), Tail(A + 1)]]}
-
-
-def _tails_are_new(case: str, a: Facts, b: Facts) -> Value | bool:
-    return b.usable & (a.position + b.position > 0) & (a.remaining + b.remaining > 0)
+def _vehicles_differ(case: str, a: Facts, b: Facts) -> Value:
+    return ~b.empty & ~a.profile.equals(b.profile)
 
 
 _LENGTHS = range(1, LONGEST + 1)
-_BESIDE = ((0, 0), (0, -1))
-
-_SHIFT = partial(Declaration, _shift, _shift_is_new, near=_BESIDE, lands=_shift_lands)
-_TAILS = partial(Declaration, _swap_tails, leads=1, lands=lambda case: 0)
-
-MOVES = {
-    "relocate": _SHIFT(variants=((1,),)),
-    "swap": Declaration(_swap, symmetric=True),
-    "or-opt": _SHIFT(variants=tuple(product(_LENGTHS[1:]))),
-    "two-opt": Declaration(_two_opt, near=((1, 0), (0, -1), (0, 0)), symmetric=True),
-    "swap-tails": _TAILS(_tails_are_new, near=((0, -1), (-1, 0), (0, 0)), symmetric=True),
-    "cross": Declaration(_cross, variants=tuple(product(_LENGTHS, _LENGTHS))[1:], symmetric=True),
-    "change-vehicle": _TAILS(lambda case, a, b: b.usable & b.empty, whole_routes=True, change=CHANGE_VEHICLE),
-    "swap-vehicles": _TAILS(
-        lambda case, a, b: ~b.empty & ~a.profile.equals(b.profile), symmetric=True, whole_routes=True
-    ),
-    "change-depot": _TAILS(lambda case, a, b: b.empty, whole_routes=True, change=CHANGE_DEPOT),
+_CROSS = declared(_cross, parameters={"length_a": _LENGTHS, "length_b": _LENGTHS})
+_TAILS = declared(_swap_tails, or_depot=("a", "b"))
+_VEHICLES = replace(_TAILS, whole_routes=True, near=((0, 0),))
+_BUILT_IN = {
+    "relocate": replace(declared(_shift, "either", "b", {"length": 1}), only=_shift_is_new),
+    "swap": declared(_cross, "either"),
+    "or-opt": replace(declared(_shift, "either", "b", {"length": _LENGTHS[1:]}), only=_shift_is_new),
+    "two-opt": replace(declared(_two_opt, True), near=((1, 0), (0, -1), (0, 0)), symmetric=True),
+    "swap-tails": replace(_TAILS, near=((0, -1), (-1, 0), (0, 0)), only=_tails_are_new),
+    "cross": replace(_CROSS, variants=_CROSS.variants[1:], shapes=_CROSS.shapes[1:]),
+    "change-vehicle": replace(_VEHICLES, only=_to_unused, change=CHANGE_VEHICLE, symmetric=False),
+    "swap-vehicles": replace(_VEHICLES, only=_vehicles_differ),
+    "change-depot": replace(_VEHICLES, only=_to_unused, change=CHANGE_DEPOT, symmetric=False),
 }
-# Moves that two slots do not describe, because a stop comes from no route, goes to none, or seeks its best place.
-# They are numbered INSERT, EXTRACT and SWAP_STAR. kernels/common/keys.py says what their keys hold.
-PLACEMENTS = ("insert", "extract", "swap-star")
+MOVES = {name: replace(move, name=name) for name, move in _BUILT_IN.items()}
+# kernels/common/keys.py says what their keys hold.
+_PLACEMENTS = {"insert": INSERT, "extract": EXTRACT, "swap-star": SWAP_STAR, "relocate-pair": RELOCATE_PAIR}
+PLACEMENTS = {name: Declaration(name, placement=number) for name, number in _PLACEMENTS.items()}
+BY_NAME = MOVES | PLACEMENTS
+KNOWN.update({move.number: move for move in BY_NAME.values()})
 
 
-def checked_move(name: object) -> str:
-    if not isinstance(name, str) or not (name in MOVES or name in PLACEMENTS):
-        raise InputError(f"there is no move {name!r}; the moves are {', '.join([*MOVES, *PLACEMENTS])}")
-    return name
+def checked_move(given: object) -> Declaration:
+    if isinstance(given, Declaration):
+        return given
+    if isinstance(given, str) and given in BY_NAME:
+        return BY_NAME[given]
+    if callable(given):
+        raise InputError(f"{getattr(given, '__name__', given)} is no move yet; put @gpuvrp.move above it")
+    raise InputError(f"there is no move {given!r}; the moves are {', '.join(BY_NAME)}")
 
 
-def variant_count(name: str, longest: int) -> int:
-    """Where no route has more than `longest` legs."""
-    return len(MOVES[name].variants) if name in MOVES else longest ** (1, 0, 2)[PLACEMENTS.index(name)]
+def checked_moves(given: object) -> list[Declaration]:
+    """One move, or a list of them."""
+    is_one = isinstance(given, str) or not hasattr(given, "__iter__")
+    return list(map(checked_move, [given] if is_one else given))  # type: ignore[arg-type]
+
+
+def descending(given: object) -> list[Declaration]:
+    """For a descent, to which taking a required stop out would look like a gain."""
+    moves = checked_moves(given)
+    for move in (move for move in moves if move.placement in (INSERT, EXTRACT)):
+        raise InputError(f"descend does not take {move.name}; use the remove and repair of a tracker")
+    return moves

@@ -103,11 +103,10 @@ class Solution:
             The new solution.
 
         Raises:
-            InputError: The change does not fit, or the solution has reloads or split deliveries.
+            InputError: The change does not fit, or the solution has split deliveries.
         """
         if self._amounts is not None:
             raise InputError("moves and operations do not apply to a solution with split deliveries")
-        refuse_reloads(plan_of(self))
         if isinstance(change, Change):
             return solution_of(self.problem, change._applied_to(self))
         edit = PendingEdit(MutableSolution(data_of(self.problem), self._flat), change)
@@ -146,7 +145,7 @@ def plan_for(problem: Problem, solution: Solution) -> Plan:
 
 def refuse_reloads(plan: Plan) -> None:
     if "reloads" in plan.problem.declared and plan.problem.column("is_depot")[plan.routes.stops].any():
-        raise InputError("moves and evaluators do not take a solution with reloads; gpuvrp.check gives its cost")
+        raise InputError("a PureEvaluator does not take a solution with reloads; an Evaluator does")
 
 
 def solution_of(problem: Problem, routes: Routes, amounts: Floats | None = None) -> Solution:

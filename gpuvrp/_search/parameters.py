@@ -302,3 +302,6 @@ LEAST_BEFORE_PROOF = 2000
 MOST_BEFORE_PROOF = 400_000
 # The largest share of the time: the same trade.
 SHARE_BEFORE_PROOF = 0.3
+
+# The share of the budget after which a user's own moves first descend. The rest anneals what they have found.
+BEFORE_OWN_MOVES = 0.9

@@ -9,9 +9,11 @@ from gpuvrp._translator.language import Record, Scalar, stored_as
 from gpuvrp._translator.tree import REALS, Effect, Node, Pointer, Several, Untranslatable
 
 _OF_ONE = "sqrt fabs floor ceil trunc exp expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh"
+_OF_ONE += " asinh acosh atanh cbrt erf erfc lgamma"
 # (function, number of arguments) -> its name in C
 _MATH: dict[tuple[object, int], str] = {(getattr(math, name), 1): name for name in _OF_ONE.split()}
 _MATH |= {(getattr(math, name), 2): name for name in ("pow", "atan2", "fmod")} | {(language.rint, 1): "rint"}
+_MATH[math.gamma, 1] = "tgamma"
 
 
 class BuiltIns(Arithmetic):

@@ -27,7 +27,7 @@ from cpu_fallback.numba.operations import {_OPERATIONS}
 _TAKEN = {*_TYPES.split(", "), *_OPERATIONS.split(", "), "math", "np", "kernel", "range", "abs", "ENTRIES"}
 _SIGNED = (Scalar.INT8, Scalar.INT32, Scalar.INT64)
 # Those of `math` give whole numbers, or are missing in numba.
-_FROM_NUMPY = ("floor", "ceil", "trunc", "rint", "fmod", "log2")
+_FROM_NUMPY = ("floor", "ceil", "trunc", "rint", "fmod", "log2", "cbrt")
 
 
 def _type(kind: Type) -> str:
@@ -208,7 +208,8 @@ class _Printer:
                 return f"{parts[0]}[{detail}]"
             case "math":
                 assert node.type in REALS
-                return f"{'np' if detail in _FROM_NUMPY else 'math'}.{detail}({', '.join(parts)})"
+                function = "gamma" if detail == "tgamma" else detail
+                return f"{'np' if detail in _FROM_NUMPY else 'math'}.{function}({', '.join(parts)})"
         name = operation if operation != "extreme" else "larger" if detail == ">" else "smaller"
         return f"{name}({', '.join(parts)})"
 

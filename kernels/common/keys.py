@@ -4,10 +4,12 @@ This is plain arithmetic, so the host calls it too, on numbers and on arrays of 
 
 | Move | a | variant | b |
 |---|---|---|---|
-| declared by segments | a slot | one of its lengths | a slot |
+| declared, of two stops | a slot | one of its variants | a slot |
+| declared, of three stops | a slot | `with_third` | a slot |
 | insert | the stop | the stops between a pickup and its delivery | the slot that the stop follows |
 | extract | a slot | 0 | the slot of its delivery, or a |
 | swap-star | a slot | `positions_variant` | a slot |
+| relocate-pair | the pickup's slot | as for insert | as for insert |
 """
 
 from gpuvrp._translator.language import Long, inline
@@ -36,3 +38,14 @@ def positions_variant(first: Long, second: Long, longest: Long) -> Long:
 @inline
 def positions_of(variant: Long, longest: Long) -> tuple[Long, Long]:
     return variant // longest, variant % longest
+
+
+@inline
+def with_third(variant: Long, c: Long, stride: Long) -> Long:
+    return variant * stride + c
+
+
+@inline
+def third_of(variant: Long, stride: Long) -> tuple[Long, Long]:
+    """The variant itself, and slot c."""
+    return variant // stride, variant % stride

@@ -1,36 +1,43 @@
-// How warps share the tasks of tracker/edits.py. An edit launches clear_rows, place_rows, fill_rows and sum_rows.
+// The steps of tracker/edits.py, steps.py and tabu.py. Each item has one block, which is one warp.
 #include "block.cuh"
 
-template <class Task>
-__device__ inline void each_edit(const Tables& tables, Task task) {
-    for (int edit = first_task() / WARP; edit < tables.tracking.edit_count; edit += task_stride() / WARP) task(edit);
+extern "C" __global__ void __launch_bounds__(32, 1) load(Tables* items) { code::load(items[blockIdx.x]); }
+
+// `moves` has a kind, a key, and whether it is a new step, for each item.
+extern "C" __global__ void __launch_bounds__(32, 1) take_step(Tables* items, const long long* moves) {
+    const long long* own = moves + 3 * blockIdx.x;
+    code::take_step(items[blockIdx.x], int(own[0]), own[1], own[2] != 0);
 }
 
-extern "C" __global__ void clear_rows(const Tables* items, int now) {
-    each_edit(items[blockIdx.x], [&](int edit) { code::clear_row(items[blockIdx.x], edit, now); });
+// In all that follow, `numbers` has the arguments of each item.
+extern "C" __global__ void __launch_bounds__(32, 1) undo(Tables* items, const long long* numbers) {
+    const Long known = code::undo(items[blockIdx.x], numbers[blockIdx.x]);
+    if (leads()) items[blockIdx.x].tracking.answer = known;
 }
 
-extern "C" __global__ void place_rows(const Tables* items, int now) {
-    each_edit(items[blockIdx.x], [&](int edit) { code::place_row(items[blockIdx.x], edit, now); });
+extern "C" __global__ void undoable(Tables* items, const long long* numbers) {
+    if (leads()) items[blockIdx.x].tracking.answer = code::undoable(items[blockIdx.x], numbers[blockIdx.x]);
 }
 
-extern "C" __global__ void fill_rows(const Tables* items, int now) {
-    each_edit(items[blockIdx.x], [&](int edit) { code::fill_row(items[blockIdx.x], edit); });
+extern "C" __global__ void __launch_bounds__(32, 1) remove_stops(Tables* items, const long long* numbers) {
+    code::remove_stops(items[blockIdx.x], int(numbers[blockIdx.x]));
 }
 
-// These have one block per item.
-extern "C" __global__ void sum_rows(const Tables* items, int now) {
-    if (threadIdx.x < WARP) code::add_up(items[blockIdx.x]);
+extern "C" __global__ void __launch_bounds__(32, 1) rescore(Tables* items, const long long* numbers) {
+    code::rescore(items[blockIdx.x], int(numbers[blockIdx.x]));
 }
 
-extern "C" __global__ void prepare_slots(const Tables* items, int now) {
-    if (threadIdx.x < WARP) code::prepare(items[blockIdx.x], now);
+extern "C" __global__ void forbid(Tables* items, const long long* numbers) {
+    if (leads()) code::forbid(items[blockIdx.x], int(numbers[2 * blockIdx.x]), numbers[2 * blockIdx.x + 1]);
 }
 
-extern "C" __global__ void rescore_rows(const Tables* items, int now) {
-    if (threadIdx.x < WARP) code::set_penalties(items[blockIdx.x], now);
+extern "C" __global__ void freeze(Tables* items) {
+    if (leads()) code::freeze(items[blockIdx.x]);
 }
 
-extern "C" __global__ void freeze_stops(const Tables* items, int now) {
-    if (threadIdx.x == 0) code::freeze(items[blockIdx.x], now);
+extern "C" __global__ void add_up(Tables* items) {
+    if (!leads()) return;
+    const auto total = code::add_up(items[blockIdx.x]);
+    items[blockIdx.x].tracking.cost = total.first;
+    items[blockIdx.x].tracking.answer = total.rest.first;
 }

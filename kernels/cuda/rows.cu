@@ -16,10 +16,10 @@ constexpr int HALF_FULL = 4;
 #endif
 constexpr int RESIDENT = IS_LIGHT && sizeof(real) == 4 ? HALF_FULL : 1;
 
-extern "C" __global__ void __launch_bounds__(128, RESIDENT) sweep_near(Tables* items, int first, int last, int lists, int descends) {
+extern "C" __global__ void __launch_bounds__(128, RESIDENT) sweep_near(Tables* items, int first, int last, int lists, int kind) {
     Tables& tables = items[blockIdx.x];
     const int rows = smaller(last, BY_WARP ? PAD + tables.place_count : used_slots(tables));
     for (int row = larger(first, PAD) + first_task() / SHARERS; row < rows; row += task_stride() / SHARERS) {
-        code::note_best(tables, row, lists, descends);
+        code::note_best(tables, row, lists, kind);
     }
 }

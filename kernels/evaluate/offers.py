@@ -17,11 +17,11 @@ def offer(tables: Tables, delta: Real, key: Long, lists: bool, best: Real, best_
 
 
 @inline
-def is_fresh(tables: Tables, stop: int, reach: int, since: int) -> bool:
+def is_fresh(tables: Tables, stop: int, reach: int, since: Long) -> bool:
     return since < 0 or tables.tracking.touched[reach * tables.place_count + stop] > since
 
 
 @inline
-def is_fleet_fresh(tables: Tables, since: int) -> bool:
+def is_fleet_fresh(tables: Tables, since: Long) -> bool:
     """Whether a vehicle type has run out or come back."""
-    return since < 0 or tables.tracking.row_touched[tables.route_count] > since
+    return since < 0 or tables.tracking.fleet_touched > since

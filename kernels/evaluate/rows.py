@@ -3,13 +3,14 @@
 import math
 
 from gpuvrp._translator.language import Array, Long, Real, inline
-from kernels import generated as code
 from kernels.evaluate.structs import DEPOT, PAD, Tables
-from kernels.generated import BY_WARP
+from kernels.generated import BY_WARP, TRIPLE
 from kernels.tracker.structs import IGNORES_FROZEN
 
 if BY_WARP:
     from kernels.evaluate.placements import sweep_placements
+elif TRIPLE:
+    from kernels.evaluate.triples import sweep_triples
 else:
     from kernels.evaluate.sweep import sweep_pairs
 
@@ -22,7 +23,7 @@ def sweep_stop(
     first: int,
     end: int,
     reach: int,
-    since: int,
+    since: Long,
     lists: bool,
     best: Real,
     best_key: Long,
@@ -31,10 +32,12 @@ def sweep_stop(
     """The best of a given move and those from a stop to a range of `others` and to the empty routes.
 
     Unless `since` is -1, it passes over all that has not been touched after that time. With a `reach`, it passes over
-    moves that carry a frozen stop. If it `lists`, each move that is no worse than `best` is added to the list instead.
+    moves that are frozen or tabu. If it `lists`, each move that is no worse than `best` is added to the list instead.
     """
     if BY_WARP:
         return sweep_placements(tables, stop, others, first, end, reach, since, lists, best, best_key, is_all)
+    elif TRIPLE:
+        return sweep_triples(tables, stop, others, first, end, reach, since, lists, best, best_key, is_all)
     else:
         return sweep_pairs(tables, stop, others, first, end, reach, since, lists, best, best_key)
 
@@ -51,16 +54,14 @@ def sweep_row(tables: Tables, row: int, lists: bool, best: Real, best_key: Long)
 
 
 @inline
-def keep_best(tables: Tables, row: int, best: Real, key: Long, descends: bool) -> None:
-    """In a descent, the slot's best move so far stays unless this one beats it."""
-    if not descends or best < tables.best.delta[row]:
-        tables.best.delta[row], tables.best.key[row] = best, key
-        if not BY_WARP:
-            tables.best.move[row] = code.MOVE
+def keep_best(tables: Tables, row: int, best: Real, key: Long, kind: int) -> None:
+    """A descent gives the `kind` of move, and else it is -1. There, the slot's best move stays unless this beats it."""
+    if kind < 0 or best < tables.best.delta[row]:
+        tables.best.delta[row], tables.best.key[row], tables.best.kind[row] = best, key, kind
 
 
 @inline
-def note_best(tables: Tables, row: int, lists: bool, descends: bool) -> None:
-    if not descends or tables.descent.awake[tables.stop_at[row]]:
-        best, key = sweep_row(tables, row, lists, tables.best.delta[row] if descends else math.inf, -1)
-        keep_best(tables, row, best, key, descends)
+def note_best(tables: Tables, row: int, lists: bool, kind: int) -> None:
+    if kind < 0 or tables.descent.awake[tables.stop_at[row]]:
+        best, key = sweep_row(tables, row, lists, math.inf if kind < 0 else tables.best.delta[row], -1)
+        keep_best(tables, row, best, key, kind)

@@ -6,21 +6,34 @@ from kernels.tracker.structs import Tracking
 
 # The longest string of stops that or-opt and cross carry.
 LONGEST = 3
+# How far from one of its stops a declared move may reach by a stretch of fixed length.
+FARTHEST = 15
 # Slots before the first route and after the last, so that a sweep can read four vectors past a route without a branch.
 # It is a whole number of cache lines, so that rows start on one.
-PAD = -(-(32 + LONGEST + 1) // 16) * 16
+PAD = -(-(32 + FARTHEST + 1) // 16) * 16
 # The entries of `Tables.role`.
-DEPOT, SINGLE, PICKUP, DELIVERY = range(4)
-# The moves that are not declared by segments.
-INSERT, EXTRACT, SWAP_STAR = range(3)
+DEPOT, SINGLE, PICKUP, DELIVERY, RELOAD = range(5)
+# A move is declared by segments, or else it is one of these placements.
+DECLARED, INSERT, EXTRACT, SWAP_STAR, RELOCATE_PAIR = range(-1, 4)
 # A warp scans a route that has at least this many stops.
 LEAST_SCANNED = 48
 # The fewest legs that one lane takes of such a route.
 LEAST_CHUNK = 8
-# The most segments of a new route.
-MAX_SEGMENTS = 5
-# The points from which a segment's ends are counted. Add 1 for the same point on the side of b.
-AT_SLOT, AT_FIRST_STOP, AT_LAST_STOP = 0, 2, 4
+# The most segments of a route that a placement makes.
+PLACEMENT_SEGMENTS = 5
+# The points from which a segment's ends are counted. Add 1 for the same point on the side of b, and 2 for that of c.
+AT_SLOT, AT_FIRST_STOP, AT_LAST_STOP = 0, 3, 6
+
+
+class Kind(Record):
+    """A kind of move."""
+
+    placement: int
+    stop_count: int
+    variants: int
+    whole_routes: int
+    width: int  # the most segments of a new route
+    first: int  # where its segments start in `Tables.plans`
 
 
 class Segment(Record):
@@ -31,6 +44,7 @@ class Segment(Record):
     last_base: int
     last_offset: int
     direction: int  # 1, -1 if it is reversed, or 0 if the entry is not used
+    is_carried: int
 
 
 class MoveList(Part):
@@ -47,7 +61,7 @@ class SlotBests(Part):
 
     delta: Array[Real]
     key: Array[Long]
-    move: Array[int]
+    kind: Array[int]
     least_delta: Changing[float]
     least_key: Changing[Long]
 
@@ -60,10 +74,8 @@ class Staging(Part):
 
 
 class Descent(Part):
-    plans: Array[Segment]  # [move, variant, case, side, segment]
-    most_variants: Fixed[int]
-    variant_counts: Array[int]  # per move
     least_gain: Fixed[float]
+    has_triples: Fixed[int]  # whether a move has three stops, and so reaches the near stops of near stops
     awake: Array[int]  # per stop: sweep it
     changed: Array[int]  # per stop: its route changed
     claimed_gain: Array[Long]  # per route, then per vehicle type
@@ -78,6 +90,8 @@ class Tables(Common):
     """A solution in slots, for sweeps. After its routes comes one empty route per profile."""
 
     penalties: Array[Real]  # per limit, the cost of a unit of excess
+    kinds: Array[Kind]
+    plans: Array[Segment]  # per kind, [variant, case, side, segment]
     # Per profile.
     profile_start: Array[int]
     profile_end: Array[int]
@@ -87,7 +101,7 @@ class Tables(Common):
     layer_profile: Array[int]
     profile_layer: Array[int]
     # Per route.
-    longest: Fixed[int]  # the most legs that a route may come to have
+    longest: Changing[int]  # a bound on the legs of a route
     route_start: Array[int]
     route_size: Array[int]
     route_profile: Array[int]
@@ -106,6 +120,8 @@ class Tables(Common):
     role: Array[Byte]
     mate: Array[int]  # the other half of its pair, its twin, or itself
     prize: Array[Real]  # 0 for a stop that is required
+    is_required: Array[Byte]
+    number: Array[int]  # what users know it by: for a reload, its depot
     near_step: Fixed[int]  # from one stop's list in `near` to the next. With 0, they share one list of all stops
 
     listed: MoveList

@@ -8,6 +8,7 @@ from kernels.common import keys
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh, offer
 from kernels.evaluate.structs import PAD, Tables
 from kernels.generated import CHOICES, HAS_BETWEEN, ONLY_EMPTY_ROUTES, SYMMETRIC, VARIANTS, WHOLE_ROUTES
+from kernels.tracker.tabu import is_tabu
 
 # Near stops that one word has a bit for.
 _CHUNK = 30
@@ -23,8 +24,8 @@ def delta_of(tables: Tables, a: int, b: int, variant: int) -> Real:
     if a == b or (SYMMETRIC and b < a):
         return math.nan
     if tables.route_at[a] != tables.route_at[b]:
-        return code.between(tables, a, b, variant)
-    return code.ahead(tables, a, b, variant) if b > a else code.behind(tables, a, b, variant)
+        return code.between(tables, a, b, b, variant)
+    return code.ahead(tables, a, b, b, variant) if b > a else code.behind(tables, a, b, b, variant)
 
 
 @inline
@@ -36,20 +37,22 @@ def targets_of(tables: Tables, a: int) -> tuple[int, int]:
 
 
 @inline
-def _score_pair(
+def score_pair(
     tables: Tables, here: int, there: int, are_apart: bool, keeps_frozen: bool, lists: bool, best: Real, best_key: Long
 ) -> tuple[Real, Long]:
     for option in range(CHOICES * VARIANTS):
         a, b = code.near_pair(tables, here, there, option // VARIANTS)
         variant = option % VARIANTS
         if are_apart:
-            delta = code.between(tables, a, b, variant)
+            delta = code.between(tables, a, b, b, variant)
         elif a == b or (SYMMETRIC and b < a):
             continue
         else:
-            delta = code.ahead(tables, a, b, variant) if b > a else code.behind(tables, a, b, variant)
-        if delta <= best and not (keeps_frozen and code.carries_frozen(tables, a, b, variant)):
-            best, best_key = offer(tables, delta, key_of(tables, a, b, variant), lists, best, best_key)
+            delta = code.ahead(tables, a, b, b, variant) if b > a else code.behind(tables, a, b, b, variant)
+        if delta <= best:
+            key = key_of(tables, a, b, variant)
+            if not (keeps_frozen and (code.carries_frozen(tables, a, b, b, variant) or is_tabu(tables, key))):
+                best, best_key = offer(tables, delta, key, lists, best, best_key)
     return best, best_key
 
 
@@ -61,7 +64,7 @@ def sweep_pairs(
     first: int,
     end: int,
     reach: int,
-    since: int,
+    since: Long,
     lists: bool,
     best: Real,
     best_key: Long,
@@ -83,13 +86,13 @@ def sweep_pairs(
         while HAS_BETWEEN and apart:
             bit = bit_length(apart) - 1
             apart, there = apart ^ 1 << bit, tables.slot_of[others[chunk + bit]]
-            best, best_key = _score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
+            best, best_key = score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
         while not WHOLE_ROUTES and within:
             bit = bit_length(within) - 1
             within, there = within ^ 1 << bit, tables.slot_of[others[chunk + bit]]
-            best, best_key = _score_pair(tables, here, there, False, reach > 0, lists, best, best_key)
+            best, best_key = score_pair(tables, here, there, False, reach > 0, lists, best, best_key)
     if HAS_BETWEEN and is_fleet_fresh(tables, since) and not (WHOLE_ROUTES and here > tables.route_start[route] + 1):
         for profile in range(tables.profile_count):
             there = tables.route_start[empty + profile]
-            best, best_key = _score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
+            best, best_key = score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
     return best, best_key

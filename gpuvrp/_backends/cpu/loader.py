@@ -24,7 +24,11 @@ from gpuvrp._translator.tree import Untranslatable
 
 # The modules of gpuvrp whose text shapes compiled code, besides the kernels themselves.
 _SOURCES = ("_translator/*.py", "_backends/cpu/native.py", "_backends/cpu/loader.py")
-_UNROLLED = ("cpu_fallback.evaluate.near_sweep.sweep_near", "cpu_fallback.evaluate.best_moves.update_best_moves")
+_UNROLLED = (
+    "cpu_fallback.evaluate.near_sweep.sweep_near",
+    "cpu_fallback.evaluate.best_moves.update_best_moves",
+    "kernels.evaluate.direct.score_move",
+)
 _COMPILING = threading.RLock()
 # Takes each struct by its address, runs without the interpreter's lock, and gives its results.
 Kernel = Callable[..., tuple[float, ...]]

@@ -68,7 +68,7 @@ class _Kernel:
     """A compiled function. It takes a struct by its address, and runs without the interpreter's lock."""
 
     def __init__(self, address: int, signature: Signature) -> None:
-        self._function, self._parameters = _ENTRY(address), signature.parameters
+        self.address, self._function, self._parameters = address, _ENTRY(address), signature.parameters
         codes = "".join(each.code + "q" * each.dimensions for each in signature.parameters)
         self._words = struct.Struct("=" + codes.replace("f", "f4x"))
         self._results = struct.Struct(signature.results)

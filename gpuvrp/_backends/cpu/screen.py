@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from gpuvrp._backends.memory.struct_array import StructArray
+from gpuvrp._codegen.deltas import vectorises
 from gpuvrp._codegen.ranges import largest_in_float32
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._model.checks import Floats
-from gpuvrp._moves.declarations import MOVES
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._structs import Tables
 
 # Below this length, a float32 root of whole numbers never rounds to the wrong integer.
@@ -24,12 +25,12 @@ class Screen:
         self._slots, self._penalties, self._problem = slots, penalties, slots.program.problem
         self._bounds: dict[int, tuple[float | None, float | None]] = {}
 
-    def covers(self, move: str) -> bool:
+    def covers(self, move: Declaration) -> bool:
         """Whether the sweep is of a kind that gains, whatever the data."""
         problem = self._problem
-        is_plain = self._slots.vectorises and "distance" not in problem.leg_columns
+        is_plain = vectorises(self._slots, move) and "distance" not in problem.leg_columns
         is_whole = problem.metric == "euclidean" and problem.rounding in ("nearest", "down")
-        return is_plain and is_whole and not MOVES[move].whole_routes
+        return is_plain and is_whole and not move.whole_routes
 
     def magnitude(self, batch: StructArray, value: float) -> float | None:
         """A bound on the values that a delta is made of; 0 if it is exact; None if float32 will not do.

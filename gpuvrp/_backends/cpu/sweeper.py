@@ -1,11 +1,12 @@
 """Sweeps and descent on the CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gpuvrp._backends.cpu import direct
 from gpuvrp._backends.cpu.host import HostMemory, run_all
 from gpuvrp._backends.cpu.loader import Kernel, KernelLoader
 from gpuvrp._backends.cpu.screen import Screen
@@ -15,8 +16,8 @@ from gpuvrp._codegen.deltas import MoveWriter
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.routine import Module
 from gpuvrp._codegen.slots import Slots
-from gpuvrp._model.checks import Floats
-from gpuvrp._moves.declarations import MOVES
+from gpuvrp._model.checks import Floats, Integers
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._structs import PAD, Staging, Tables
 
 # Pairs of slots below which waking another thread costs more than it saves.
@@ -54,11 +55,11 @@ class CpuSweeper(KernelSweeper):
         most = each * max(1, min(_TASKS_PER_THREAD, pairs // _WORTH_A_TASK)) if self._threads > 1 else 1
         return max(1, min(most, pairs // _WORTH_A_THREAD))
 
-    def _magnitude(self, batch: StructArray, move: str) -> float | None:
+    def _magnitude(self, batch: StructArray, move: Declaration) -> float | None:
         return self.screen.magnitude(batch, self._largest[batch]) if self.screen.covers(move) else None
 
     def _staged(
-        self, batch: StructArray, move: str, entries: tuple[str, ...], narrow: bool
+        self, batch: StructArray, move: Declaration, entries: tuple[str, ...], narrow: bool
     ) -> tuple[Kernel, "_Scratch"]:
         """The sweep among these kernels, ready to run."""
 
@@ -66,15 +67,17 @@ class CpuSweeper(KernelSweeper):
             writer = MoveWriter(self.slots, move)
             return writer.reversal_module() if entries is _REVERSALS else writer.staged_module(narrow)
 
-        kernels, constants = self._loader.library(entries, (self._signature, move, narrow), module)
+        kernels, constants = self._loader.library(entries, (self._signature, move.number, narrow), module)
         scratch = self._scratches.get(batch) or self._scratches.setdefault(batch, _Scratch())
         scratch.make_room(batch, constants["STAGED"] * constants["VARIANTS"])
         if "stage" in kernels:
             self._each(batch, kernels["stage"])
         return kernels["sweep_screened" if entries is _SCREENED else "sweep_all"], scratch
 
-    def _sweep_all(self, batch: StructArray, move: str, deltas: Floats | None = None) -> list[tuple[float, ...]]:
-        reverses, stride = MOVES[move].reverses and self.slots.vectorises, batch.largest(Tables.stride)
+    def _sweep_all(
+        self, batch: StructArray, move: Declaration, deltas: Floats | None = None
+    ) -> list[tuple[float, ...]]:
+        reverses, stride = move.reverses and self.slots.vectorises, batch.largest(Tables.stride)
         magnitude = self._magnitude(batch, move) if deltas is None and not reverses else None
         sweep, scratch = self._staged(batch, move, _REVERSALS if reverses else _ALL_PAIRS, magnitude is not None)
         parts = self._parts(batch, stride * (batch.largest(Tables.longest) if reverses else stride))
@@ -93,7 +96,9 @@ class CpuSweeper(KernelSweeper):
         ]
         return _least(run_all(self._threads, sweep, calls), parts)
 
-    def _sweep_screened(self, batch: StructArray, move: str, near: int, magnitude: float) -> list[tuple[float, ...]]:
+    def _sweep_screened(
+        self, batch: StructArray, move: Declaration, near: int, magnitude: float
+    ) -> list[tuple[float, ...]]:
         (sweep, scratch), stride = self._staged(batch, move, _SCREENED, True), batch.largest(Tables.stride)
         parts = self._parts(batch, stride * near)
         rows, notes = map(partial(scratch.rows, len(batch) * parts, 3 * stride + near), (np.float32, np.int32))
@@ -105,22 +110,25 @@ class CpuSweeper(KernelSweeper):
         return _least(run_all(self._threads, sweep, calls), parts)
 
     def _sweep_near(
-        self, batch: StructArray, move: str, near: int, lists: bool = False, descends: bool = False
+        self, batch: StructArray, move: Declaration, near: int, lists: bool = False, kind: int = -1
     ) -> list[tuple[float, ...]]:
-        may_screen = not (lists or descends or self.slots.sparse_fields) and move in MOVES and MOVES[move].goes_beside
+        may_screen = not (lists or kind >= 0 or self.slots.sparse_fields) and move.goes_beside
         if may_screen and (magnitude := self._magnitude(batch, move)) is not None:
             return self._sweep_screened(batch, move, near, magnitude)
-        entries, key = ("cpu_fallback.evaluate.near_sweep.sweep_near",), (self._signature, move)
+        entries, key = ("cpu_fallback.evaluate.near_sweep.sweep_near",), (self._signature, move.number)
         kernels = self._loader.library(entries, key, lambda: move_module(self.slots, move)).kernels
-        parts = 1 if lists else self._parts(batch, 4 * batch.largest(Tables.stride) * near)
-        calls = [(address, part, parts, lists, descends) for address in batch.addresses for part in range(parts)]
+        parts = 1 if lists else self._parts(batch, 4 * batch.largest(Tables.stride) * near ** (move.stop_count - 1))
+        calls = [(address, part, parts, lists, kind) for address in batch.addresses for part in range(parts)]
         return _least(run_all(self._threads, kernels["sweep_near"], calls), parts)
 
-    def _round(self, batch: StructArray, moves: Sequence[str], near: int) -> None:
+    def _score(self, batch: StructArray, item: int, move: Declaration, stops: Integers) -> Floats:
+        return direct.score_all(self._loader, self.slots, move, batch.addresses[item], stops, self._threads)
+
+    def _round(self, batch: StructArray, kinds: Mapping[Declaration, int], near: int) -> None:
         kernels = self._loader.library(_DESCENT).kernels
         self._each(batch, kernels["prepare"])
-        for move in moves:
-            self._sweep_near(batch, move, near, descends=True)
+        for move, kind in kinds.items():
+            self._sweep_near(batch, move, near, kind=kind)
         self._each(batch, kernels["apply"])
         self._build(batch)
 

@@ -14,8 +14,9 @@ from gpuvrp._codegen.slots import Slots
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import PLACEMENTS
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._rules import Prizes
+from gpuvrp._structs import DECLARED
 
 
 class NarrowestSweeper(Sweeper):
@@ -26,10 +27,10 @@ class NarrowestSweeper(Sweeper):
         self.xp, self._backend = load_cupy(), backend
         self._clock, self._sweepers, self._fits = clock, dict[type, CudaSweeper](), dict[int, bool]()
 
-    def _for(self, stops: int, move: str = "") -> CudaSweeper:
+    def _for(self, stops: int, move: Declaration | None = None) -> CudaSweeper:
         """For routes of up to this many stops."""
         legs = 1 << stops.bit_length()
-        counts_prizes = move in PLACEMENTS and Prizes.applies(self.slots.program.problem)
+        counts_prizes = move is not None and move.placement != DECLARED and Prizes.applies(self.slots.program.problem)
         if legs not in self._fits:
             self._fits[legs] = fits_float32(self.slots, legs, self.penalties)
         real = np.float32 if self._fits[legs] and not counts_prizes else np.float64
@@ -37,23 +38,28 @@ class NarrowestSweeper(Sweeper):
             self._sweepers[real] = CudaSweeper(self.slots, self.penalties, self._backend, real, self._clock)
         return self._sweepers[real]
 
-    def _after_one_move(self, solutions: Sequence[Routes], move: str = "") -> CudaSweeper:
-        return self._for(2 * max(int(each.sizes.max(initial=1)) for each in solutions), move)
+    def _after_one_move(self, solutions: Sequence[Routes], move: Declaration | None = None) -> CudaSweeper:
+        return self._for(
+            (move.stop_count if move else 2) * max(int(each.sizes.max(initial=1)) for each in solutions), move
+        )
 
-    def columns(self, layout: Layout, move: str, keys: DeviceArray) -> list[DeviceArray]:
+    def columns(self, layout: Layout, move: Declaration, keys: DeviceArray) -> list[DeviceArray]:
         with Device(self._backend, np.float64, self._clock).guarded():
             return super().columns(layout, move, keys)
 
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
         return self._after_one_move(solutions).values(solutions)
 
-    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+    def neighbourhood(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored]:
         return self._after_one_move(solutions, move).neighbourhood(solutions, move, near)
 
-    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+    def best(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored | None]:
         return self._after_one_move(solutions, move).best(solutions, move, near)
 
+    def deltas(self, solutions: Sequence[Routes], move: Declaration, stops: Sequence[Integers]) -> list[Floats]:
+        return self._after_one_move(solutions, move).deltas(solutions, move, stops)
+
     def descend(
-        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+        self, solutions: Sequence[Routes], moves: Sequence[Declaration], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
         return self._for(max(len(each.stops) for each in solutions)).descend(solutions, moves, near, go_on)

@@ -1,7 +1,8 @@
 """What the key of a scored move means: the routes that it makes, and the stop and place that stand for it."""
 
 from bisect import bisect_right
-from functools import cache
+from collections.abc import Sequence
+from functools import lru_cache
 from types import ModuleType
 from typing import NamedTuple, Self
 
@@ -11,10 +12,9 @@ from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.mutable_solution import Changes, Tour, tours_of
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import MOVES, variant_count
-from gpuvrp._moves.plans import plans
-from gpuvrp._moves.segments import CASES, is_carried
-from gpuvrp._structs import PAD, keys
+from gpuvrp._moves.plans import plan
+from gpuvrp._moves.segments import CASES, Declaration
+from gpuvrp._structs import AT_FIRST_STOP, AT_LAST_STOP, DECLARED, EXTRACT, INSERT, PAD, RELOCATE_PAIR, SWAP_STAR, keys
 
 Stops = tuple[int, ...]
 
@@ -23,7 +23,7 @@ class Layout(NamedTuple):
     """How a solution lay in slots when its moves were scored. The last rows are the empty routes, one per profile."""
 
     problem: ProblemData
-    tours: list[Tour]
+    tours: Sequence[Tour]
     # The row of each route, or -1 if it is empty; and the first slot of each row.
     rows: list[int]
     starts: list[int]
@@ -52,28 +52,57 @@ class Layout(NamedTuple):
         return self.tours.index(((), profile)) if is_waiting else len(self.tours)
 
 
-def effect(layout: Layout, move: str, key: int) -> tuple[Changes, Stops]:
+def unpacked(move: Declaration, key: DeviceArray, longest: int, stride: int) -> tuple[DeviceArray, ...]:
+    """a, b, c and the variant, of one key or an array. A move of two stops has b for c."""
+    a, variant, b = keys.unpack(key, move.variant_count(longest, stride), stride)
+    variant, c = keys.third_of(variant, stride) if move.stop_count == 3 else (variant, b)
+    return a, b, c, variant
+
+
+def effect(layout: Layout, move: Declaration, key: int) -> tuple[Changes, Stops]:
     """The routes that a move changes, and the stops that it carries."""
-    a, variant, b = keys.unpack(key, variant_count(move, layout.longest), layout.stride)
+    *slots, variant = unpacked(move, key, layout.longest, layout.stride)
+    if move.placement != DECLARED:
+        return _placed(layout, move.placement, slots[0], slots[1], variant)
+    numbers, tours, (a, b, c) = zip(*map(layout.locate, slots))
+    case = 0 if numbers[0] != numbers[1] else 1 if b > a else 2
+    bases, made, carried = (a, b, c, 1, 1, 1, *(len(stops) for stops, _ in tours)), list[Tour](), Stops()
+    for segments, (_, profile) in zip(_rows(move, variant, case), tours):
+        stops = Stops()
+        for first_base, first_offset, last_base, last_offset, direction, is_carried in segments:
+            piece = tours[first_base % 3][0][bases[first_base] + first_offset - 1 : bases[last_base] + last_offset]
+            stops, carried = stops + piece[::direction], carried + piece[::direction] * is_carried
+        made.append((stops, profile))
+    if move.whole_routes:  # The stops keep their route number, and the vehicles move.
+        return {number: tour for number, tour in zip(numbers, reversed(made)) if tour[0]}, carried
+    return dict(zip(numbers, made)), carried
+
+
+@lru_cache(maxsize=4096)
+def _rows(move: Declaration, variant: int, case: int) -> list[list[tuple[int, ...]]]:
+    """Per new route, its `Segment` records."""
+    routes = move.shapes[variant][CASES[case]].routes
+    return [rows[: len(route)] for rows, route in zip(plan(move)[variant, case].tolist(), routes)]
+
+
+def _placed(layout: Layout, placement: int, a: int, b: int, variant: int) -> tuple[Changes, Stops]:
     other, (second, second_profile), b = layout.locate(b)
-    if move == "insert":
-        partners = layout.problem.partners
-        pair = (a,) if partners is None or partners[a] < 0 else (a, int(partners[a]))
-        stops = second[:b] + pair[:1] + second[b : b + variant] + pair[1:] + second[b + variant :]
-        return {other: (stops, second_profile)}, pair
-    one, (first, first_profile), a = layout.locate(a)
-    if move == "extract":
+    changes, partners = Changes(), layout.problem.partners
+    if placement != INSERT:
+        one, (first, first_profile), a = layout.locate(a)
+    if placement == EXTRACT:
         return {one: (first[: a - 1] + first[a : b - 1] + first[b:], first_profile)}, first[a - 1 : b : b - a or 1]
-    if move == "swap-star":
+    if placement == SWAP_STAR:
         here, there = keys.positions_of(variant, layout.longest)
-        made = [_exchanged(first, a, second[b - 1], here), _exchanged(second, b, first[a - 1], there)]
-        carried: Stops = first[a - 1], second[b - 1]
-    else:
-        made, carried = _rebuilt(_plan(move, variant, 0 if one != other else 1 if b > a else 2), (first, second), a, b)
-    tours = list(zip(made, (first_profile, second_profile)))
-    if move in MOVES and MOVES[move].whole_routes:  # The stops keep their route number, and the vehicles move.
-        return {number: tour for number, tour in zip((one, other), reversed(tours)) if tour[0]}, carried
-    return dict(zip((one, other), tours)), carried
+        changes[one] = _exchanged(first, a, second[b - 1], here), first_profile
+        changes[other] = _exchanged(second, b, first[a - 1], there), second_profile
+        return changes, (first[a - 1], second[b - 1])
+    stop = a if placement == INSERT else first[a - 1]
+    pair = (stop,) if partners is None or partners[stop] < 0 else (stop, int(partners[stop]))
+    if placement == RELOCATE_PAIR:
+        changes[one] = tuple(each for each in first if each not in pair), first_profile
+    changes[other] = second[:b] + pair[:1] + second[b : b + variant] + pair[1:] + second[b + variant :], second_profile
+    return changes, pair
 
 
 def _exchanged(stops: Stops, position: int, stop: int, new_position: int) -> Stops:
@@ -81,51 +110,53 @@ def _exchanged(stops: Stops, position: int, stop: int, new_position: int) -> Sto
     return (*rest[:new_position], stop, *rest[new_position:])
 
 
-@cache
-def _plan(move: str, variant: int, case: int) -> list[list[list[int]]]:
-    """Per new route, its rows in the table of plans, each with whether it is carried."""
-    declared, table = MOVES[move], plans()[list(MOVES).index(move), variant, case].tolist()
-    routes = declared.shapes(*declared.variants[variant])[CASES[case]]
-    return [
-        [[*row, is_carried(segment, -1 if case else side)] for row, segment in zip(table[side], segments)]
-        for side, segments in enumerate(routes)
-    ]
+@lru_cache(maxsize=256)
+def _leading(move: Declaration) -> np.ndarray:
+    """[variant and case, number], about the first stop that is carried from a's route, or else from any.
+
+    The numbers are the point and offset of its old slot, its new side, and then its new position: a constant, and the
+    factor of each point.
+    """
+    table = np.zeros((len(move.variants), len(CASES), 13), dtype=np.int64)
+    for variant, case in ((variant, CASES.index(case)) for variant in range(len(table)) for case in move.cases):
+        routes = _rows(move, variant, case)
+        places = [(side, at) for side, rows in enumerate(routes) for at, row in enumerate(rows) if row[5]]
+        side, at = min(places, key=lambda place: routes[place[0]][place[1]][0] % 3, default=(0, 0))
+        own, row = table[variant, case], routes[side][at]
+        own[:4] = row[0], row[1], side, -(row[4] < 0)
+        for first_base, first_offset, last_base, last_offset, *_ in routes[side][: at + (row[4] < 0)]:
+            own[3] += last_offset - first_offset + 1
+            own[4 + last_base] += 1
+            own[4 + first_base] -= 1
+    return table.reshape(-1, 13)
 
 
-def _rebuilt(plan: list[list[list[int]]], old: tuple[Stops, Stops], a: int, b: int) -> tuple[list[Stops], Stops]:
-    bases, made, carried = (a, b, 1, 1, len(old[0]), len(old[1])), [], Stops()
-    for segments in plan:
-        stops = Stops()
-        for first_base, first_offset, last_base, last_offset, direction, is_moved in segments:
-            piece = old[first_base % 2][bases[first_base] + first_offset - 1 : bases[last_base] + last_offset]
-            stops += piece if direction > 0 else piece[::-1]
-            if is_moved:
-                carried += piece[::direction]
-        made.append(stops)
-    return made, carried
-
-
-def columns(layout: Layout, move: str, listed: DeviceArray, xp: ModuleType) -> list[DeviceArray]:
+def columns(layout: Layout, move: Declaration, listed: DeviceArray, xp: ModuleType) -> list[DeviceArray]:
     """On the device of the keys: the stop that stands for each move, and the route and position that it goes to."""
-    profiles, variants = len(layout.problem.profiles), variant_count(move, layout.longest)
+    profiles, stop_at = len(layout.problem.profiles), np.full(layout.stride, -1)
     numbers = [0] * (len(layout.starts) - profiles) + [layout.number_of_new(each) for each in range(profiles)]
-    for number, row in enumerate(layout.rows):
+    lasts = list(layout.starts)
+    for number, ((stops, _), row) in enumerate(zip(layout.tours, layout.rows)):
         if row >= 0:
-            numbers[row] = number
-    starts, number_of = xp.asarray(np.array([layout.starts, numbers]))
-    a, variant, b = keys.unpack(listed, variants, layout.stride)
-    row = xp.searchsorted(starts, b, side="right") - 1
-    if move == "insert":
-        return [a, number_of[row], b - starts[row]]
-    row_of_a = xp.searchsorted(starts, a, side="right") - 1
-    stop_at = np.full(layout.stride, -1)
-    for (stops, _), own in zip(layout.tours, layout.rows):
-        stop_at[layout.starts[own] + 1 :][: len(stops)] = stops
-    if move not in MOVES:
-        position = a - starts[row] - 1 if move == "extract" else keys.positions_of(variant, layout.longest)[1]
-        return [xp.asarray(stop_at)[a], number_of[row], position]
-    declared = MOVES[move]
-    lands = xp.asarray(np.array([declared.lands(case, *each) for each in declared.variants for case in CASES]))
-    case = (row == row_of_a) * ((b < a) + 1)
-    goes_to = number_of[row_of_a if declared.whole_routes else row]
-    return [xp.asarray(stop_at)[a + declared.leads], goes_to, b - starts[row] + lands[variant * len(CASES) + case]]
+            numbers[row], lasts[row] = number, lasts[row] + len(stops)
+            stop_at[layout.starts[row] + 1 :][: len(stops)] = stops
+    starts, number_of, last_of = xp.asarray(np.array([layout.starts, numbers, lasts]))
+    *slots, variant = unpacked(move, listed, layout.longest, layout.stride)
+    (a, b, _), rows = slots, [xp.searchsorted(starts, slot, side="right") - 1 for slot in slots]
+    if move.placement != DECLARED:
+        position = a - starts[rows[1]] - 1 if move.placement == EXTRACT else b - starts[rows[1]]
+        position = keys.positions_of(variant, layout.longest)[1] if move.placement == SWAP_STAR else position
+        return [a if move.placement == INSERT else xp.asarray(stop_at)[a], number_of[rows[1]], position]
+    table, which = _leading(move), variant * len(CASES) + (rows[0] == rows[1]) * ((b < a) + 1)
+    base, slot, side, position = (xp.asarray(table[:, column].copy())[which] for column in range(4))
+    for number in range(9):
+        if table[:, 4 + number].any() or (table[:, 0] == number).any():
+            point = (
+                slots[number]
+                if number < AT_FIRST_STOP
+                else (starts + 1 if number < AT_LAST_STOP else last_of)[rows[number % 3]]
+            )
+            slot = slot + (base == number) * point
+            position = position + xp.asarray(table[:, 4 + number].copy())[which] * point
+    row = rows[0] if move.whole_routes else (side == 0) * rows[0] + (side == 1) * rows[1] + (side == 2) * rows[2]
+    return [xp.asarray(stop_at)[slot], number_of[row], position]

@@ -8,25 +8,25 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import Divided, StructArray
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._moves.declarations import variant_count
-from gpuvrp._structs import MoveList, Tables
+from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import MoveList
 
 # The most candidates that one call stores. Each takes up to 25 bytes while the list is being made.
 MAX_STORED = 2**27
 
 
-def check_size(move: str, count: int, is_all: bool) -> None:
+def check_size(move: Declaration, count: int, is_all: bool) -> None:
     if count > MAX_STORED:
         fewer = "pass neighbours=20 for near pairs only" if is_all else "pass fewer neighbours or solutions"
         raise InputError(
-            f"the {move} neighbourhood has up to {count:,} moves and needs {count * 16 / 2**30:.1f} GiB, over the "
+            f"the {move.name} neighbourhood has up to {count:,} moves and needs {count * 16 / 2**30:.1f} GiB, over the "
             f"limit of {MAX_STORED:,} moves; {fewer}, or call best(), which stores nothing"
         )
 
 
-def check_keys(move: str, batch: StructArray) -> None:
-    if batch.largest(Tables.stride) ** 2 * variant_count(move, batch.largest(Tables.longest)) >= 2**63:
-        raise InputError(f"these routes are too long for {move}, whose every move tries each position of two of them")
+def check_keys(move: Declaration, longest: int, stride: int) -> None:
+    if stride**2 * move.variant_count(longest, stride) >= 2**63:
+        raise InputError(f"this solution has too many {move.name} moves to number them in 64 bits")
 
 
 class Listing:
@@ -42,7 +42,7 @@ class Listing:
             )
             batch.update({MoveList.room: room, MoveList.delta: Divided(self._delta), MoveList.key: Divided(self._keys)})
 
-    def of(self, move: str, sweep: Callable[[], list[int]]) -> list[tuple[DeviceArray, DeviceArray]]:
+    def of(self, move: Declaration, sweep: Callable[[], list[int]]) -> list[tuple[DeviceArray, DeviceArray]]:
         """Deltas and keys, in order of key. A `sweep` gives how many it found, and runs again if they had no room."""
         self.reserve(1024)
         counts = sweep()

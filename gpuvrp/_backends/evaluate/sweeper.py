@@ -1,7 +1,7 @@
 """What every back end does for an Evaluator, and the part of it that the CPU and CUDA share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from types import ModuleType
@@ -11,14 +11,15 @@ import numpy as np
 
 from gpuvrp._backends.evaluate import decoding
 from gpuvrp._backends.evaluate.listing import Listing, check_keys, check_size
+from gpuvrp._backends.evaluate.shared_tables import SharedTables
 from gpuvrp._backends.memory import arrays
 from gpuvrp._backends.memory.struct_array import Memory, StructArray, StructValues, Uploaded, uploaded
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import MOVES
-from gpuvrp._structs import Common, Descent, MoveList, Tables
+from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import DECLARED, Common, Descent, MoveList, Tables
 
 # A gain below this share of the solution's value may be rounding noise, on which a descent could cycle.
 _NOISE = 1e-14
@@ -33,7 +34,7 @@ class Scored(NamedTuple):
     longest: int
 
 
-Columns = Callable[[decoding.Layout, str, DeviceArray], list[DeviceArray]]
+Columns = Callable[[decoding.Layout, Declaration, DeviceArray], list[DeviceArray]]
 
 
 class Sweeper(ABC):
@@ -52,30 +53,34 @@ class Sweeper(ABC):
         """The value of each route."""
 
     @abstractmethod
-    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+    def neighbourhood(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored]:
         """Every move, in order of key."""
 
     @abstractmethod
-    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+    def best(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored | None]:
         """The move with the least delta, and of those the least key."""
 
     @abstractmethod
     def descend(
-        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+        self, solutions: Sequence[Routes], moves: Sequence[Declaration], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
         """Apply rounds of improving moves until there are none, or `go_on(rounds so far)` is false."""
 
-    def columns(self, layout: decoding.Layout, move: str, keys: DeviceArray) -> list[DeviceArray]:
+    @abstractmethod
+    def deltas(self, solutions: Sequence[Routes], move: Declaration, stops: Sequence[Integers]) -> list[Floats]:
+        """Of the move that each row of stops names, as kernels/evaluate/direct.py scores it."""
+
+    def columns(self, layout: decoding.Layout, move: Declaration, keys: DeviceArray) -> list[DeviceArray]:
         return decoding.columns(layout, move, keys, self.xp)
 
     def least_gain(self, values: Floats) -> float:
         return max(1e-300, _NOISE * float(np.abs(values).sum(where=np.isfinite(values))))
 
-    def candidates(self, move: str, stride: int, near: int | None) -> int:
+    def candidates(self, move: Declaration, stride: int, near: int | None) -> int:
         """The size of the array from which a neighbourhood is listed."""
-        declared, profiles = MOVES.get(move, MOVES["relocate"]), len(self.slots.program.problem.profiles)
-        per_slot = stride if near is None else (near + profiles) * len(declared.near)
-        return stride * per_slot * len(declared.variants)
+        profiles = len(self.slots.program.problem.profiles)
+        per_slot = stride if near is None else (near + profiles) * (len(move.near) if move.placement == DECLARED else 2)
+        return stride * per_slot ** (move.stop_count - 1) * len(move.variants)
 
 
 class KernelSweeper(Sweeper):
@@ -87,7 +92,8 @@ class KernelSweeper(Sweeper):
     def __init__(self, slots: Slots, penalties: Floats, memory: Memory) -> None:
         super().__init__(slots, penalties)
         self.memory = memory
-        self._common = uploaded(memory, arrays.slot_arrays(slots) | {Tables.penalties: penalties})
+        self._shared = SharedTables(slots, memory)
+        self._common = self._shared.values | uploaded(memory, {Tables.penalties: penalties})
         self._near: dict[int, tuple[Integers, StructValues]] = {}
         self._recent: _Recent | None = None
 
@@ -95,16 +101,21 @@ class KernelSweeper(Sweeper):
     def _build(self, batch: StructArray) -> None: ...
 
     @abstractmethod
-    def _sweep_all(self, batch: StructArray, move: str, deltas: DeviceArray = None) -> list[tuple[float, ...]]:
+    def _sweep_all(self, batch: StructArray, move: Declaration, deltas: DeviceArray = None) -> list[tuple[float, ...]]:
         """Gives the best delta and key of each item; or, with `deltas`, fills a row of them for each."""
 
     @abstractmethod
-    def _sweep_near(self, batch: StructArray, move: str, near: int, lists: bool = False) -> list[tuple[float, ...]]:
+    def _sweep_near(
+        self, batch: StructArray, move: Declaration, near: int, lists: bool = False
+    ) -> list[tuple[float, ...]]:
         """The same with so many near stops. If it `lists`, the moves go to the items' lists."""
 
     @abstractmethod
-    def _round(self, batch: StructArray, moves: Sequence[str], near: int) -> None:
+    def _round(self, batch: StructArray, kinds: Mapping[Declaration, int], near: int) -> None:
         """One round of the descent, with the tables rebuilt after it."""
+
+    @abstractmethod
+    def _score(self, batch: StructArray, item: int, move: Declaration, stops: Integers) -> Floats: ...
 
     def _batch(self, solutions: Sequence[Routes], descending: bool = False) -> StructArray:
         items = [self._common | arrays.table_arrays(self.slots, each, descending) for each in solutions]
@@ -123,7 +134,7 @@ class KernelSweeper(Sweeper):
     def _tables(self, solutions: Sequence[Routes], near: Integers | None = None) -> "_Recent":
         """A search often asks for several moves of one solution, and then for those of one that is much like it."""
         recent = self._recent
-        if recent is None or list(map(id, recent.solutions)) != list(map(id, solutions)):
+        if self._shared.refresh() or recent is None or list(map(id, recent.solutions)) != list(map(id, solutions)):
             if recent is not None and recent.refill(solutions):
                 self._build(recent.batch)
             else:
@@ -141,12 +152,17 @@ class KernelSweeper(Sweeper):
             batch.read(item, Tables.route_values, len(each.sizes)).astype(float) for item, each in enumerate(solutions)
         ]
 
-    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+    def deltas(self, solutions: Sequence[Routes], move: Declaration, stops: Sequence[Integers]) -> list[Floats]:
+        batch = self._tables(solutions).batch
+        check_keys(move, batch.largest(Tables.longest), batch.largest(Tables.stride))
+        return [self._score(batch, item, move, own) for item, own in enumerate(stops)]
+
+    def neighbourhood(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored]:
         recent = self._tables(solutions, near)
-        check_keys(move, recent.batch)
+        check_keys(move, recent.batch.largest(Tables.longest), recent.batch.largest(Tables.stride))
         batch, xp = recent.batch, self.xp
         width = self.candidates(move, batch.largest(Tables.stride), None if near is None else near.shape[-1])
-        if move in MOVES:
+        if move.is_pairwise:
             check_size(move, width * len(batch), near is None)
         with self._listing(25 * width * len(batch)):
             if near is None:
@@ -155,11 +171,11 @@ class KernelSweeper(Sweeper):
                 found = [xp.flatnonzero(~xp.isnan(deltas[item])) for item in range(len(batch))]
                 lists = [(deltas[item][keys].astype(np.float64, copy=False), keys) for item, keys in enumerate(found)]
             else:
-                recent.listing.reserve(width if move in MOVES else 0)
+                recent.listing.reserve(width if move.is_pairwise else 0)
                 lists = recent.listing.of(move, partial(self._count, batch, move, near.shape[-1]))
         return [Scored(*both, *shape) for both, shape in zip(lists, recent.shapes)]
 
-    def _count(self, batch: StructArray, move: str, near: int) -> list[int]:
+    def _count(self, batch: StructArray, move: Declaration, near: int) -> list[int]:
         batch.update({MoveList.count: 0})
         self._sweep_near(batch, move, near, lists=True)
         return batch.snapshot()[MoveList.count].tolist()
@@ -168,9 +184,9 @@ class KernelSweeper(Sweeper):
         """Surrounds the making of a list that takes about this many bytes."""
         return nullcontext()
 
-    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+    def best(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored | None]:
         recent = self._tables(solutions, near)
-        check_keys(move, recent.batch)
+        check_keys(move, recent.batch.largest(Tables.longest), recent.batch.largest(Tables.stride))
         bests = (
             self._sweep_all(recent.batch, move)
             if near is None
@@ -179,17 +195,20 @@ class KernelSweeper(Sweeper):
         return [Scored(delta, key, *shape) if key >= 0 else None for (delta, key), shape in zip(bests, recent.shapes)]
 
     def descend(
-        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+        self, solutions: Sequence[Routes], moves: Sequence[Declaration], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
-        rounds = 0
+        rounds, kinds = 0, {move: self._shared.kind(move) for move in moves}
+        if self._shared.refresh():
+            self._recent = None
         while True:
             batch = self._batch(solutions, descending=True)
+            batch.update(self._shared.catalogue | {Descent.has_triples: any(move.stop_count == 3 for move in moves)})
             self._point(batch, near)
             batch.update({Descent.least_gain: list(map(self.least_gain, self._values(batch, solutions)))})
             improving = True
             while improving and go_on(rounds):
                 for _ in range(self.rounds_per_look):
-                    self._round(batch, moves, near.shape[1])
+                    self._round(batch, kinds, near.shape[1])
                 rounds += self.rounds_per_look
                 improving = bool(batch.snapshot()[Descent.applied].any())
             snapshot = batch.snapshot()

@@ -13,6 +13,7 @@ from gpuvrp._compiler.program import Program
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
+from gpuvrp._moves.segments import Declaration
 
 # The rules whose limits are in units of distance or time, and those that are not. Any other rule is left unscaled.
 _SCALED, _KEPT = ("windows", "max_distance", "max_duration"), ("capacity", "backhauls", "allowed", "prizes", "pairs")
@@ -45,16 +46,19 @@ class InTenths(Sweeper):
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
         return [values / 10 for values in self._inner.values(solutions)]
 
-    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+    def neighbourhood(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored]:
         return [each._replace(delta=each.delta / 10) for each in self._inner.neighbourhood(solutions, move, near)]
 
-    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+    def best(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored | None]:
         return [each and each._replace(delta=each.delta / 10) for each in self._inner.best(solutions, move, near)]
 
+    def deltas(self, solutions: Sequence[Routes], move: Declaration, stops: Sequence[Integers]) -> list[Floats]:
+        return [deltas / 10 for deltas in self._inner.deltas(solutions, move, stops)]
+
     def descend(
-        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+        self, solutions: Sequence[Routes], moves: Sequence[Declaration], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
         return self._inner.descend(solutions, moves, near, go_on)
 
-    def columns(self, layout: Layout, move: str, keys: DeviceArray) -> list[DeviceArray]:
+    def columns(self, layout: Layout, move: Declaration, keys: DeviceArray) -> list[DeviceArray]:
         return self._inner.columns(layout, move, keys)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
+from gpuvrp._compiler.library import SPECIAL
 from gpuvrp._foreign import Traced
 
 select, maximum, minimum, logical_not = jnp.where, jnp.maximum, jnp.minimum, jnp.logical_not
@@ -33,7 +34,9 @@ class _Array:
 
 
 def call(name: str, *arguments: Traced) -> Traced:
-    return getattr(jnp, _NAMES.get(name, name))(*arguments)
+    return (getattr(jax.scipy.special, SPECIAL[name]) if name in SPECIAL else getattr(jnp, _NAMES.get(name, name)))(
+        *arguments
+    )
 
 
 def to_real(value: Traced) -> Traced:

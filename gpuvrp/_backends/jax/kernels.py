@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpuvrp import _structs
+from gpuvrp._backends.evaluate.decoding import unpacked
 from gpuvrp._backends.jax import formula
 from gpuvrp._backends.jax.formula import Struct
 from gpuvrp._backends.memory import arrays
@@ -16,12 +17,14 @@ from gpuvrp._backends.memory.struct_array import element
 from gpuvrp._codegen import render_jax
 from gpuvrp._codegen.placements import move_module
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._compiler.changes import Watcher
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Traced
 from gpuvrp._model.checks import Floats
+from gpuvrp._model.parameter import contents_of
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.plans import plans
+from gpuvrp._moves.plans import plan
+from gpuvrp._moves.segments import Declaration
 from gpuvrp._structs import PAD, keys
 
 Tables = dict[str, Traced]
@@ -48,14 +51,26 @@ def _run(source: str) -> Traced:
 class JaxKernels:
     def __init__(self, slots: Slots, penalties: Floats) -> None:
         self.slots, self.problem = slots, slots.program.problem
-        self._code = _run(render_jax.render(slots.module()))
+        self._code, self._watcher = _run(render_jax.render(slots.module())), Watcher(slots.program)
         self._common = {
             field.name: np.append(value, 0).astype(element(field, np.float64))
             if isinstance(value, np.ndarray)
             else value
             for field, value in (arrays.slot_arrays(slots) | {_structs.Tables.penalties: penalties}).items()
-            if field.struct is not _structs.Descent
         }
+
+    def refresh(self) -> bool:
+        """Take over the changes to parameters. Gives whether there were any."""
+        trace, changed = self.slots.program.trace, self._watcher.changed()
+        for table in changed:
+            data, lookups = contents_of(trace.parameters[table][0])[0], np.array(self._common["lookups"])
+            lookups[sum(each.size for each in trace.tables[:table]) :][: data.size] = data.ravel()
+            self._common["lookups"] = lookups
+        return bool(changed)
+
+    @property
+    def lookups(self) -> Floats:
+        return np.asarray(self._common["lookups"])
 
     def pad(self, routes: Routes, room: int, stops: int = 1) -> Padded:
         lengths = (max(stops, len(self.problem.stops)), room, room)
@@ -72,8 +87,9 @@ class JaxKernels:
             name: jnp.asarray(value) if isinstance(value, np.ndarray) else value for name, value in self._common.items()
         } | {"stride": stride}
 
-    def tables(self, solution: Padded) -> Tables:
-        common = self.fixed(self.stride(solution))
+    def tables(self, solution: Padded, given: Tables | None = None) -> Tables:
+        """What is `given` takes the place of the problem's own arrays."""
+        common = self.fixed(self.stride(solution)) | (given or {})
         order, given_sizes, given_profiles = (jnp.asarray(part, dtype=jnp.int32) for part in solution)
         stride, room, profile_count = self.stride(solution), len(given_sizes), common["profile_count"]
         if (
@@ -166,28 +182,43 @@ class JaxKernels:
 
         self._repeat(tables, jnp.max(half), step)
 
-    def code(self, move: str) -> Traced:
-        return _run(render_jax.render(move_module(self.slots, move)))
+    def code(self, move: Declaration, is_listed: bool = True) -> Traced:
+        return _run(render_jax.render(move_module(self.slots, move, is_listed)))
 
-    def score(self, tables: Tables, move: str, a: Traced, b: Traced, variant: Traced) -> Traced:
+    def score(self, tables: Tables, code: Traced, a: Traced, b: Traced, c: Traced, variant: Traced) -> Traced:
         """Deltas for arrays of slots and variants that broadcast. NaN marks those that are no move."""
-        code, view = self.code(move), Struct(tables)
-        within = jnp.where(b > a, code.ahead(view, a, b, variant), code.behind(view, a, b, variant))
-        delta = jnp.where(view.route_at[a] == view.route_at[b], within, code.between(view, a, b, variant))
-        valid = (
-            view.inside[a]
-            & view.inside[b]
-            & (view.route_at[a] < view.route_count)
-            & (b > a if code.SYMMETRIC else a != b)
-        )
+        view, place = Struct(tables), (a, b, c, variant)
+        is_within = view.route_at[a] == view.route_at[b]
+        within = jnp.where(b > a, code.ahead(view, *place), code.behind(view, *place))
+        delta = jnp.where(is_within, within, code.between(view, *place))
+        valid = view.inside[a] & view.inside[b] & (view.route_at[a] < view.route_count)
+        valid &= b > a if code.SYMMETRIC else a != b
+        if code.TRIPLE:
+            with_a, with_b = (view.route_at[c] == view.route_at[other] for other in (a, b))
+            valid &= view.inside[c] & jnp.where(is_within, with_b & (c > b), ~with_a & ~with_b)
         return jnp.where(valid, delta, jnp.nan) + jnp.zeros(jnp.shape(variant))
 
-    def row(self, tables: Tables, move: str, a: Traced) -> Traced:
-        """[..., variant, b] for slots a."""
-        variants = jnp.arange(len(MOVES[move].variants))[:, None]
-        return self.score(tables, move, a[..., None, None], jnp.arange(tables["stride"]), variants)
+    def row(self, tables: Tables, move: Declaration, a: Traced) -> Traced:
+        """[..., variant, b] for slots a. Variants are counted as keys count them."""
+        b = c = jnp.arange(stride := tables["stride"])
+        variant = jnp.arange(move.variant_count(0, stride))[:, None]
+        variant, c = keys.third_of(variant, stride) if move.stop_count == 3 else (variant, c)
+        return self.score(tables, self.code(move), a[..., None, None], b, c, variant)
 
-    def near(self, tables: Tables, move: str, near: Traced) -> tuple[Traced, Traced]:
+    def named(self, tables: Tables, move: Declaration, stops: Traced) -> Traced:
+        """As kernels/evaluate/direct.py, for rows of stops."""
+        view, code = Struct(tables), self.code(move, is_listed=False)
+        a, b, c = (view.slot_of[stops[:, min(at, stops.shape[1] - 1), None, None]] for at in range(3))
+        is_placed = (a >= 0) & (b >= 0) & (c >= 0)
+        if move.whole_routes:
+            a, b = view.route_start[view.route_at[a]], view.route_start[view.route_at[b]]
+        if move.change:
+            b = view.route_start[view.route_count + jnp.arange(view.profile_count)][:, None]
+        a, b = (jnp.minimum(a, b), jnp.maximum(a, b)) if move.symmetric else (a, b)
+        delta = self.score(tables, code, a, b, c, jnp.arange(len(move.variants)))
+        return jnp.where(is_placed & ~jnp.isnan(delta), delta, jnp.inf).min(axis=(1, 2))
+
+    def near(self, tables: Tables, move: Declaration, near: Traced) -> tuple[Traced, Traced]:
         """Deltas and keys, as [slot, candidate]."""
         code, view, stride = self.code(move), Struct(tables), tables["stride"]
         here = jnp.arange(stride)
@@ -199,25 +230,29 @@ class JaxKernels:
         beside = view.slot_of[near[jnp.minimum(view.stop_at[here], len(near) - 1)]]
         there = jnp.concatenate([beside[:, : 0 if code.ONLY_EMPTY_ROUTES else None], empty], axis=1)[:, :, None, None]
         here, variant = here[:, None, None, None], jnp.arange(code.VARIANTS)
-        a, b = code.near_pair(view, here, there, jnp.arange(code.CHOICES)[:, None])
-        delta = jnp.where(view.is_stop[here] & (there >= 0), self.score(tables, move, a, b, variant), jnp.nan)
-        packed = keys.pack(a.astype(jnp.int64), variant, b, code.VARIANTS, stride)
+        if code.TRIPLE:
+            a, b, c = here, there, beside[there[..., 0, 0]][..., None]
+            counted = keys.with_third(variant, c, stride)
+        else:
+            a, b = code.near_pair(view, here, there, jnp.arange(code.CHOICES)[:, None])
+            c, counted = there, variant
+        is_placed = view.is_stop[here] & (there >= 0) & (c >= 0)
+        delta = jnp.where(is_placed, self.score(tables, code, a, b, c, variant), jnp.nan)
+        packed = keys.pack(a.astype(jnp.int64), counted, b, move.variant_count(0, stride), stride)
         return delta.reshape(stride, -1), jnp.broadcast_to(packed, delta.shape).reshape(stride, -1)
 
-    def apply(self, solution: Padded, tables: Tables, move: str, key: Traced) -> Padded:
-        view, variants = Struct(tables), len(MOVES[move].variants)
-        a, variant, b = keys.unpack(key, variants, tables["stride"])
-        touched = view.route_at[jnp.stack([a, b])]
+    def apply(self, solution: Padded, tables: Tables, move: Declaration, key: Traced) -> Padded:
+        view, (*slots, variant) = Struct(tables), unpacked(move, key, 0, tables["stride"])
+        touched = view.route_at[jnp.stack(slots)]
         starts, sizes = tables["route_start"], tables["route_size"]
-        bases = jnp.concatenate([jnp.stack([a, b]), starts[touched] + 1, starts[touched] + sizes[touched]])
-        case = jnp.where(touched[0] != touched[1], 0, jnp.where(b > a, 1, 2))
-        table = plans()[list(MOVES).index(move)]
-        plan = {member: jnp.asarray(table[member].copy())[variant, case] for member in table.dtype.names}
-        first, last = (bases[plan[f"{end}_base"]] + plan[f"{end}_offset"] for end in ("first", "last"))
-        direction = plan["direction"]
+        bases = jnp.concatenate([jnp.stack(slots), starts[touched] + 1, starts[touched] + sizes[touched]])
+        case = jnp.where(touched[0] != touched[1], 0, jnp.where(slots[1] > slots[0], 1, 2))
+        own = {member: jnp.asarray(plan(move)[member].copy())[variant, case] for member in plan(move).dtype.names or ()}
+        first, last = (bases[own[f"{end}_base"]] + own[f"{end}_offset"] for end in ("first", "last"))
+        direction = own["direction"]
 
         # Every route becomes a list of segments: one for itself, or those of the plan.
-        targets = jnp.where(jnp.array([True, False]) | (case == 0), touched, len(starts))
+        targets = jnp.where((jnp.arange(3) == 0) | (case == 0), touched, len(starts))[: move.stop_count]
         whole = jnp.zeros((len(starts), direction.shape[1]), dtype=first.dtype)
         froms = whole.at[:, 0].set(starts + 1).at[targets].set(jnp.where(direction < 0, last, first), mode="drop")
         counts = whole.at[:, 0].set(sizes).at[targets].set(jnp.abs(direction) * (last - first + 1), mode="drop")

@@ -1,4 +1,4 @@
-"""Insert, extract and swap-star on JAX, with the keys of kernels/evaluate/placements.py."""
+"""The placements on JAX, with the keys of kernels/evaluate/placements.py."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from gpuvrp._backends.jax.formula import Struct
 from gpuvrp._backends.jax.kernels import JaxKernels, Padded, Tables
 from gpuvrp._foreign import Traced
-from gpuvrp._moves.declarations import variant_count
-from gpuvrp._structs import DELIVERY, PICKUP, SINGLE, keys
+from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import DELIVERY, EXTRACT, INSERT, PICKUP, RELOCATE_PAIR, SINGLE, SWAP_STAR, keys
 
 
 class Placements(NamedTuple):
@@ -17,7 +17,7 @@ class Placements(NamedTuple):
 
     kernels: JaxKernels
     tables: Tables
-    move: str
+    move: Declaration
     longest: int
 
     def row(self, stop: Traced, near: Traced = None) -> tuple[Traced, Traced]:
@@ -26,12 +26,17 @@ class Placements(NamedTuple):
         The targets are all slots, or those by the stop's `near` ones. An extraction has only one.
         """
         view = Struct(self.tables)
-        targets = jnp.arange(view.stride) if near is None else view.slot_of[near[stop]]
-        score = {"insert": self._insert, "extract": self._extract, "swap-star": self._swap_star}[self.move]
+        targets = jnp.arange(view.stride) if near is None else view.slot_of[near]
+        score = {EXTRACT: self._extract, SWAP_STAR: self._swap_star}.get(self.move.placement, self._insert)
         delta, a, variant, b, is_move = score(self.kernels.code(self.move), view, stop, targets, near is None)
         delta = jnp.atleast_2d(jnp.where(is_move, jnp.where(jnp.isnan(delta), jnp.inf, delta), jnp.nan))
-        packed = keys.pack(a.astype(jnp.int64), variant, b, variant_count(self.move, self.longest), view.stride)
+        packed = keys.pack(a.astype(jnp.int64), variant, b, self.move.variant_count(self.longest, 0), view.stride)
         return delta, jnp.broadcast_to(packed, delta.shape)
+
+    def named(self, stops: Traced) -> Traced:
+        """As kernels/evaluate/direct.py, for one row of stops."""
+        delta = self.row(stops[0], stops[-1:])[0][:, 0]
+        return jnp.where(jnp.isnan(delta), jnp.inf, delta).min()
 
     def _insert(self, code: Traced, view: Struct, stop: Traced, b: Traced, is_all: bool) -> tuple[Traced, ...]:
         if not is_all:
@@ -40,7 +45,7 @@ class Placements(NamedTuple):
         route, ride = view.route_at[b], jnp.arange(self.longest if code.PAIRED else 1)[:, None]
         is_out = (view.slot_of[stop] < 0) & (view.slot_of[mate] < 0) & ((role == SINGLE) | (role == PICKUP))
         last = view.route_start[route] + view.route_size[route]
-        is_move = is_out & view.inside[b] & code.is_usable(view, b) & (b + ride <= last)
+        is_move = view.inside[b] & code.is_usable(view, b) & (b + ride <= last)
         value = code.with_stop(view, stop, b) - view.prize[stop]
         if code.PAIRED:
             c = jnp.minimum(b + ride, jnp.maximum(last, b))
@@ -50,7 +55,11 @@ class Placements(NamedTuple):
             passed = view.role[view.stop_at[c]]
             loads = jnp.cumsum(((passed == PICKUP) * 1 - (passed == DELIVERY)) * (ride > 0), axis=0)
             is_move &= (loads == 0) & (jax.lax.cummin(loads, axis=0) == 0)
-        return value - view.route_values[route], stop, ride, b, is_move
+        if self.move.placement == INSERT:
+            return value - view.route_values[route], stop, ride, b, is_move & is_out
+        rest, a, _, other, _ = self._extract(code, view, stop, b, is_all)
+        is_move &= (role == PICKUP) & (a >= 0) & (other > a) & (route != view.route_at[a])
+        return value - view.route_values[route] + rest, a, ride, b, is_move
 
     def _extract(self, code: Traced, view: Struct, stop: Traced, _: Traced, is_all: bool) -> tuple[Traced, ...]:
         a, mate = view.slot_of[stop], view.mate[stop]
@@ -82,12 +91,13 @@ class Placements(NamedTuple):
     def apply(self, solution: Padded, key: Traced) -> Padded:
         """Each stop gets a rank, which is four times its slot, or lies between two such."""
         view, slots = Struct(self.tables), jnp.arange(self.tables["stride"])
-        a, variant, b = keys.unpack(key, variant_count(self.move, self.longest), view.stride)
-        if self.move == "insert":
-            stop, ride = a, variant
-            gone, after = jnp.array([0]), jnp.stack([b, b + ride])
+        a, variant, b = keys.unpack(key, self.move.variant_count(self.longest, 0), view.stride)
+        if self.move.placement in (INSERT, RELOCATE_PAIR):
+            stop, gone, after = a, jnp.array([0]), jnp.stack([b, b + variant])
+            if self.move.placement == RELOCATE_PAIR:
+                stop, gone = view.stop_at[a], jnp.stack([a, view.slot_of[view.mate[view.stop_at[a]]]])
             come = jnp.stack([stop, jnp.where(view.role[stop] == PICKUP, view.mate[stop], -1)])
-        elif self.move == "extract":
+        elif self.move.placement == EXTRACT:
             gone, after, come = jnp.stack([a, b]), jnp.zeros(2, dtype=int), jnp.array([-1, -1])
         else:
             positions = keys.positions_of(variant, self.longest)

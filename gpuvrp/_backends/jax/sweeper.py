@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpuvrp._backends.evaluate.decoding import Layout, effect
+from gpuvrp._backends.evaluate.decoding import Layout, effect, unpacked
 from gpuvrp._backends.evaluate.listing import check_size
 from gpuvrp._backends.evaluate.sweeper import Scored, Sweeper
 from gpuvrp._backends.jax.kernels import JaxKernels, Padded, Tables
@@ -17,8 +17,8 @@ from gpuvrp._foreign import Traced
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.mutable_solution import Changes
 from gpuvrp._model.routes import Routes, replaced
-from gpuvrp._moves.declarations import MOVES
-from gpuvrp._structs import keys
+from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import DECLARED, INSERT, RELOCATE_PAIR, keys
 
 # Slots whose rows are held at once while the best of all pairs is sought.
 _ROWS = 64
@@ -65,25 +65,44 @@ class JaxSweeper(Sweeper):
         """The tables are built by a function of their own, which all moves share."""
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
-        def varying(solution: Padded) -> Tables:
-            return {
-                name: value for name, value in kernels.tables(solution).items() if name not in kernels.fixed(stride)
-            }
+        kernels.refresh()
+        changing = {"lookups": kernels.lookups} if self.slots.program.trace.parameters else {}
 
-        tables = self._call("tables", varying, padded)
-        return self._call(name, lambda built, *rest: function(built | kernels.fixed(stride), *rest), tables, *shared)
+        def varying(solution: Padded, given: Tables) -> Tables:
+            built = kernels.tables(solution, given)
+            return {name: value for name, value in built.items() if name not in kernels.fixed(stride)}
+
+        def on_all(built: Tables, given: Tables, *rest: Traced) -> Traced:
+            return function(built | kernels.fixed(stride) | given, *rest)
+
+        return self._call(name, on_all, self._call("tables", varying, padded, changing), changing, *shared)
+
+    def deltas(self, solutions: Sequence[Routes], move: Declaration, stops: Sequence[Integers]) -> list[Floats]:
+        kernels, longest, found = self._kernels, _longest(solutions), []
+
+        def named(tables: Tables, rows: Traced) -> Traced:
+            if move.placement == DECLARED:
+                return kernels.named(tables, move, rows)
+            return jax.lax.map(Placements(kernels, tables, move, longest).named, rows, batch_size=_ROWS)
+
+        for solution, rows in zip(solutions, stops):
+            padded = np.pad(rows, ((0, (1 << len(rows).bit_length()) - len(rows)), (0, 0)))
+            deltas = self._on_tables(("named", move, longest), named, self._pad([solution]), padded)
+            found.append(np.array(deltas)[0, : len(rows)])
+        return found
 
     def values(self, solutions: Sequence[Routes]) -> list[Floats]:
         values = np.asarray(self._on_tables("values", lambda tables: tables["route_values"], self._pad(solutions)))
         return [row[: len(each.sizes)] for row, each in zip(values, solutions)]
 
-    def neighbourhood(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored]:
+    def neighbourhood(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored]:
         kernels, padded = self._kernels, self._pad(solutions)
         stride, longest = kernels.stride(padded), _longest(solutions)
         size = self.candidates(move, stride, None if near is None or near.ndim == 1 else near.shape[1])
-        rides = longest if move == "insert" and kernels.problem.partners is not None else 1
+        rides = longest if move.placement in (INSERT, RELOCATE_PAIR) and kernels.problem.partners is not None else 1
         check_size(move, len(solutions) * size * rides, near is None or near.ndim == 1)
-        if move not in MOVES:
+        near = None if move.stop_count == 3 and near is not None and near.ndim == 1 else near
+        if move.placement != DECLARED:
             deltas, packed = self._placements(padded, move, near, longest, lambda delta, packed: (delta, packed))
         elif near is None:
             deltas = self._on_tables(
@@ -103,35 +122,39 @@ class JaxSweeper(Sweeper):
                 scored.append(Scored(jax.device_put(delta[found]), listed, stride, longest))
         return scored
 
-    def columns(self, layout: Layout, move: str, packed: Traced) -> list[Traced]:
+    def columns(self, layout: Layout, move: Declaration, packed: Traced) -> list[Traced]:
         with jax.enable_x64(True):
             return [each.astype(jnp.int32) for each in super().columns(layout, move, jnp.asarray(packed))]
 
     def _placements(
-        self, padded: Padded, move: str, near: Integers | None, longest: int, kept: Callable[..., Traced]
+        self, padded: Padded, move: Declaration, near: Integers | None, longest: int, kept: Callable[..., Traced]
     ) -> Traced:
         """What is `kept` of the deltas and keys of each place."""
         lists = () if near is None or near.ndim == 1 or not near.size else (near,)
 
         def rows(tables: Tables, *given: Traced) -> Traced:
             moves, places = Placements(self._kernels, tables, move, longest), jnp.arange(tables["place_count"])
-            return jax.lax.map(lambda stop: kept(*map(jnp.ravel, moves.row(stop, *given))), places, batch_size=_ROWS)
+            return jax.lax.map(
+                lambda stop: kept(*map(jnp.ravel, moves.row(stop, *(each[stop] for each in given)))),
+                places,
+                batch_size=_ROWS,
+            )
 
         return self._on_tables((move, longest, kept is _least), rows, padded, *lists)
 
-    def _best_per_slot(self, padded: Padded, move: str, near: Integers | None) -> tuple[np.ndarray, np.ndarray]:
+    def _best_per_slot(self, padded: Padded, move: Declaration, near: Integers | None) -> tuple[np.ndarray, np.ndarray]:
         kernels, stride = self._kernels, self._kernels.stride(padded)
 
         def of_all(tables: Tables) -> Traced:
-            count = len(MOVES[move].variants)
+            count = move.variant_count(0, stride)
             variant, b = jnp.arange(count)[:, None], jnp.arange(stride)
             return jax.lax.map(
                 lambda a: _least(kernels.row(tables, move, a).ravel(), keys.pack(a, variant, b, count, stride).ravel()),
                 jnp.arange(stride),
-                batch_size=_ROWS,
+                batch_size=_ROWS if move.is_pairwise else 1,
             )
 
-        if near is None:
+        if near is None or near.ndim == 1:
             deltas, packed = self._on_tables(("best", move), of_all, padded)
         else:
             deltas, packed = self._on_tables(
@@ -139,10 +162,10 @@ class JaxSweeper(Sweeper):
             )
         return np.asarray(deltas), np.asarray(packed)
 
-    def best(self, solutions: Sequence[Routes], move: str, near: Integers | None) -> list[Scored | None]:
+    def best(self, solutions: Sequence[Routes], move: Declaration, near: Integers | None) -> list[Scored | None]:
         padded, bests = self._pad(solutions), list[Scored | None]()
         stride, longest = self._kernels.stride(padded), _longest(solutions)
-        if move in MOVES:
+        if move.placement == DECLARED:
             rows = self._best_per_slot(padded, move, near)
         else:
             rows = self._placements(padded, move, near, longest, _least)
@@ -152,7 +175,7 @@ class JaxSweeper(Sweeper):
         return bests
 
     def descend(
-        self, solutions: Sequence[Routes], moves: Sequence[str], near: Integers, go_on: Callable[[int], bool]
+        self, solutions: Sequence[Routes], moves: Sequence[Declaration], near: Integers, go_on: Callable[[int], bool]
     ) -> list[Routes]:
         """The sweeps run on JAX. The host chooses and applies the moves, by the rule of the other back ends."""
         current, rounds = list(solutions), 0
@@ -172,7 +195,13 @@ class JaxSweeper(Sweeper):
         return current
 
     def _apply_disjoint(
-        self, routes: Routes, deltas: Floats, packed: Integers, threshold: float, moves: Sequence[str], stride: int
+        self,
+        routes: Routes,
+        deltas: Floats,
+        packed: Integers,
+        threshold: float,
+        moves: Sequence[Declaration],
+        stride: int,
     ) -> Routes:
         table, count = self.slots.program.problem.profiles, len(routes.sizes)
         layout = Layout.end_to_end(self.slots.program.problem, routes, stride, 0)
@@ -181,12 +210,12 @@ class JaxSweeper(Sweeper):
         taken, changes = set[int](), Changes()
         for slot in np.argsort(least, kind="stable")[: np.sum(least < threshold)]:
             move, key = moves[kinds[slot]], int(packed[kinds[slot], slot])
-            slots = keys.unpack(key, len(MOVES[move].variants), stride)[::2]
+            slots = unpacked(move, key, 0, stride)[: move.stop_count]
             rows = (np.searchsorted(layout.starts, slots, side="right") - 1).tolist()
             wanted = set(claims[rows].tolist())
             if not wanted & taken:
                 made = list(effect(layout, move, key)[0].values())
-                if MOVES[move].whole_routes:  # Here it is the stops that move, as in the kernels.
+                if move.whole_routes:  # Here it is the stops that move, as in the kernels.
                     made = made[::-1] if len(made) > 1 else [((), 0), *made]
                 changes |= dict(zip(rows, made))
             taken |= wanted

@@ -7,9 +7,19 @@ from gpuvrp._codegen.routine import Builder
 from gpuvrp._codegen.slots import Slots
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.routes import Routes
-from gpuvrp._moves.declarations import MOVES
-from gpuvrp._moves.plans import MAX_VARIANTS, plans
-from gpuvrp._structs import DELIVERY, DEPOT, LEAST_CHUNK, PAD, PICKUP, SINGLE, Common, Descent, SlotBests, Tables
+from gpuvrp._structs import (
+    DELIVERY,
+    DEPOT,
+    LEAST_CHUNK,
+    PAD,
+    PICKUP,
+    RELOAD,
+    SINGLE,
+    Common,
+    Descent,
+    SlotBests,
+    Tables,
+)
 
 
 def program_arrays(builder: Builder) -> StructValues:
@@ -38,6 +48,8 @@ def slot_arrays(slots: Slots) -> StructValues:
     problem, profiles = slots.program.problem, slots.program.problem.profiles
     mates = np.arange(problem.size) if problem.twins is None else problem.twins
     kinds = [problem.column("is_depot") > 0, problem.is_pickup, problem.is_delivery]
+    is_reload = np.arange(problem.size) >= problem.size - problem.reload_count
+    is_required = np.isinf(problem.column("prize")) & ~kinds[0]
     layer_profile, profile_layer = slots.layers
     return program_arrays(slots) | {
         Tables.stop_columns: slots.stop_table(),
@@ -49,12 +61,11 @@ def slot_arrays(slots: Slots) -> StructValues:
         Tables.layer_profile: layer_profile,
         Tables.profile_layer: profile_layer,
         Tables.place_count: problem.size,
-        Tables.role: np.select(kinds, [DEPOT, PICKUP, DELIVERY], SINGLE),
+        Tables.role: np.select([is_reload, *kinds], [RELOAD, DEPOT, PICKUP, DELIVERY], SINGLE),
         Tables.mate: mates if problem.partners is None else np.where(problem.partners < 0, mates, problem.partners),
-        Tables.prize: np.nan_to_num(problem.column("prize"), posinf=0),
-        Descent.plans: plans(),
-        Descent.most_variants: MAX_VARIANTS,
-        Descent.variant_counts: np.array([len(move.variants) for move in MOVES.values()]),
+        Tables.prize: np.nan_to_num(problem.column("prize"), posinf=0) * ~kinds[0],
+        Tables.is_required: is_required[problem.leaders],
+        Tables.number: np.where(is_reload, problem.column("index"), np.arange(problem.size)),
     }
 
 
@@ -76,10 +87,10 @@ def slot_rooms(slots: Slots, stride: int, longest: int, rows: int) -> StructValu
         Tables.slot_table: Buffer(len(slots.fields) * stride),
         Tables.sparse_table: Buffer((1 + longest.bit_length()) * len(slots.sparse_fields) * stride),
         Tables.layer_suffixes: Buffer(len(slots.layers[0]) * len(slots.layer_fields) * stride),
-        **dict.fromkeys(
-            (Tables.route_start, Tables.route_size, Tables.route_profile, Tables.route_values), Buffer(rows)
-        ),
+        # A tracker copies these four at once, so they must follow each other.
+        **dict.fromkeys((Tables.route_start, Tables.route_size, Tables.route_profile), Buffer(rows)),
         **dict.fromkeys((Tables.stop_at, Tables.route_at), Buffer(stride)),
+        Tables.route_values: Buffer(rows),
     }
 
 
@@ -96,7 +107,7 @@ def table_arrays(slots: Slots, routes: Routes, descending: bool) -> StructValues
     arrays: StructValues = solution_arrays(routes, stops, rows) | slot_rooms(slots, stride, longest, rows)
     arrays |= {Tables.route_room: room, Tables.free: Buffer(types), Tables.slot_of: Buffer(places)}
     arrays[Tables.chunks] = Buffer(slots.chunk_width * (stride // LEAST_CHUNK))
-    arrays |= dict.fromkeys((SlotBests.delta, SlotBests.key, SlotBests.move), Buffer(max(stride, PAD + places)))
+    arrays |= dict.fromkeys((SlotBests.delta, SlotBests.key, SlotBests.kind), Buffer(max(stride, PAD + places)))
     if descending:
         arrays |= {Descent.awake: np.ones(places, dtype=np.int32), Descent.changed: np.zeros(places, dtype=np.int32)}
         arrays |= dict.fromkeys((Descent.claim, Descent.claimed_gain, Descent.new_start), Buffer(2 * rows))

@@ -115,6 +115,8 @@ class StructArray:
         copies = 1 if own is None else len(next(iter(own.values())))
         self.memory, self._items = memory, items
         self._layout, members = _flat_layout(cast(type, struct), memory.real, memory.keeps_lengths)
+        # What `update` has pointed to must live as long as this does.
+        self._held: dict[Field, DeviceArray] = {}
         self._largest, self._arrays = dict[Field, int](), dict[tuple[int, Field], DeviceArray]()
         buffers = [
             (item, field, value if isinstance(value, Buffer) else Buffer(value.size, value))
@@ -188,6 +190,7 @@ class StructArray:
         rows = self.snapshot().rows
         for field, value in values.items():
             if isinstance(value, Uploaded | Divided):
+                self._held[field] = value.array
                 size = value.array.nbytes // (len(self) if isinstance(value, Divided) else 1)
                 step = size if isinstance(value, Divided) else 0
                 rows[field.path] = self.memory.address(value.array) + step * np.arange(len(self), dtype=np.uint64)

@@ -8,6 +8,7 @@ from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.selection import devices
 from gpuvrp._errors import BackendError
 from gpuvrp._model.routes import Routes
+from gpuvrp._moves.declarations import checked_moves
 from gpuvrp._search.context import SearchContext
 from gpuvrp._search.parallel import self_check
 from gpuvrp._search.parameters import (
@@ -34,5 +35,7 @@ def descend(context: SearchContext, routes: Routes, device: str) -> Routes:
     with suppress(BackendError):
         backend = "cpu" if context.settings.runner else devices.resolve(device, self_check.of_sweeps, budget.clock)
         with cuda.guarded():
-            return context.sweeper(HARD_PENALTY, backend).descend([routes], DESCENT_MOVES, near, go_on)[0]
+            return context.sweeper(HARD_PENALTY, backend).descend([routes], checked_moves(DESCENT_MOVES), near, go_on)[
+                0
+            ]
     return routes

@@ -20,6 +20,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import VehicleType
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes
+from gpuvrp._moves.declarations import MOVES
 from gpuvrp._rules import declare
 from gpuvrp._search.parallel.gpu_rounds import GpuRounds
 from gpuvrp._search.scales import Scales
@@ -46,9 +47,9 @@ def of_sweeps(backend: str, clock: CompileClock) -> str | None:
     answers = [
         {
             "route costs": sweeper.values(solutions)[0].tolist(),
-            "relocate deltas": sweeper.neighbourhood(solutions, "relocate", None)[0].delta.tolist(),
-            "best move": sweeper.best(solutions, "relocate", None),
-            "descent": sweeper.descend(solutions, ["relocate"], near, lambda rounds: rounds < 8)[0].lists(),
+            "relocate deltas": sweeper.neighbourhood(solutions, MOVES["relocate"], None)[0].delta.tolist(),
+            "best move": sweeper.best(solutions, MOVES["relocate"], None),
+            "descent": sweeper.descend(solutions, [MOVES["relocate"]], near, lambda rounds: rounds < 8)[0].lists(),
         }
         for sweeper in (
             CpuSweeper(slots, penalties, 1, KernelLoader("auto", clock)),

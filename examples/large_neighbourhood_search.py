@@ -2,7 +2,7 @@
 
 import sys
 import time
-from functools import partial
+from functools import partial, update_wrapper
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,9 +40,9 @@ def large_neighbourhood_search(problem, objective=None, seconds=20.0, seed=0):
 
     search, repairs = ALNS(np.random.default_rng(seed)), [(2, 0), (2, 0.3), (3, 0.3), (1, 0.5)]
     for in_strings in (False, True):
-        search.add_destroy_operator(partial(remove, in_strings), f"strings: {in_strings}")
+        search.add_destroy_operator(update_wrapper(partial(remove, in_strings), remove), f"strings: {in_strings}")
     for regret, noise in repairs:
-        search.add_repair_operator(partial(repair, regret, noise), f"regret {regret}, noise {noise}")
+        search.add_repair_operator(update_wrapper(partial(repair, regret, noise), repair), f"regret {regret}, {noise}")
     search.on_best(lambda state, rng: tracker.feasible and best.append(tracker.solution))
     first, began = repair(1, 0, None, None), time.monotonic()  # Compiles, before the clock starts.
     search.iterate(first, select.RouletteWheel([9, 4, 2, 1], 0.99, 2, len(repairs)), accept, stop.MaxRuntime(seconds))

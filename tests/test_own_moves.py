@@ -201,8 +201,7 @@ def test_two_opt_by_any_name_keeps_frozen_stops():
 def test_pairs_are_kept():
     data = with_pairs(lifo=False)
     problem = gpuvrp.Problem(**data)
-    (tracker := gpuvrp.Evaluator(problem, penalty=1e4).track(gpuvrp.Solution(problem, []))).repair()
-    solution, options = tracker.solution, {"same_route": True}
+    solution, options = gpuvrp.Solution(problem, [[1, 3, 7, 2, 4, 8], [5, 10, 6]]), {"same_route": True}
     made = {
         x
         for row in permutations(problem.stops.tolist(), 3)

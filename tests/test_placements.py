@@ -101,4 +101,4 @@ def test_tenths_give_the_deltas_of_decimals_and_the_same_best_move():
         assert best.delta == moves.delta.min() == pytest.approx(total(model, after) - total(model, solution), abs=1e-6)
         solution = after
     inner = evaluator._sweeper._inner
-    assert inner._magnitude(inner._recent.batch, "relocate") is not None
+    assert inner._magnitude(inner._recent.batch, MOVES["relocate"]) is not None

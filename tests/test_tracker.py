@@ -41,6 +41,7 @@ def assert_fresh(tracker, solution, evaluator, name, neighbours, frozen):
     allowed = [move for move in everything if frozen is None or not frozen[list(move.stops)].any()]
     deltas, best = sorted(move.delta for move in allowed), tracker.best(name, neighbours, frozen)
     assert (best and best.delta) == (deltas[0] if deltas else None), name
+    assert best is None or best.stops == best._effect()[1]
     top = tracker.top([name], 4, neighbours, frozen)
     assert [move.delta for move in top] == deltas[:4], name
     assert all(frozen is None or not frozen[list(move.stops)].any() for move in top)

@@ -7,6 +7,7 @@ import math
 
 from gpuvrp._translator.language import Long, Real, inline
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh
+from kernels.evaluate.segments import move_of, plan_of, segment, side_count
 from kernels.evaluate.structs import DEPOT, Tables
 from kernels.generated import BY_WARP, TRIPLE
 from kernels.tracker.best_moves import list_stop, score_stop, still_holds, update_stop, wake, wakes_all
@@ -37,8 +38,22 @@ def _offer_to_others(tables: Tables, bests: Bests, stop: int) -> None:
     bests.awake[count] = 0
 
 
-def update_best_moves(tables: Tables, bests: Bests, is_thorough: bool) -> tuple[Real, Long]:
-    """Gives the best move. If it `is_thorough`, every stop's entry holds afterwards."""
+def _note_carried(tables: Tables, bests: Bests, key: Long) -> int:
+    """Gives how many stops they are. A tabu search asks for them at every step, and Python is slow to work them out."""
+    a, b, c, variant = move_of(tables, bests.kind, key)
+    count = 0
+    for side in range(side_count(tables, bests.kind, a, b)):
+        for number in range(tables.kinds[bests.kind].width):
+            if tables.plans[plan_of(tables, bests.kind, a, b, variant, side) + number].is_carried:
+                first, size, direction = segment(tables, bests.kind, a, b, c, variant, side, number)
+                for step in range(size):
+                    bests.carried[count + step] = tables.number[tables.stop_at[first + step * direction]]
+                count += size
+    return count
+
+
+def update_best_moves(tables: Tables, bests: Bests, is_thorough: bool) -> tuple[Real, Long, int]:
+    """Gives the best move, and what `_note_carried` does. If it `is_thorough`, every stop's entry holds afterwards."""
     tables.tracking.kind = bests.kind
     if _PAIRWISE and bests.near_step and not is_thorough and not is_fleet_fresh(tables, bests.seen):
         for stop in range(tables.place_count):
@@ -61,7 +76,8 @@ def update_best_moves(tables: Tables, bests: Bests, is_thorough: bool) -> tuple[
             if delta <= best and own >= 0 and (delta < best or key < 0 or own < key):
                 best, key = delta, own
     bests.seen, bests.touched_count = tables.tracking.now, 0
-    return best, key
+    count = _note_carried(tables, bests, key) if key >= 0 and not BY_WARP else -1
+    return best, key, count
 
 
 def list_moves(tables: Tables, bests: Bests, bound: float) -> int:

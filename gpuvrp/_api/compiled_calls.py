@@ -17,7 +17,7 @@ from gpuvrp._moves.tracing import KNOWN
 from gpuvrp._structs import Tracking
 
 # The entries of the table. Those of the moves follow, each with its number, function, kind and count of stops.
-TABLES, FIND_MOVE, TAKE_STEP, UNDO, ADD_UP, MOVE_COUNT, FIRST_MOVE = range(7)
+TABLES, FIND_MOVE, ADVANCE, UNDO, ADD_UP, MOVE_COUNT, FIRST_MOVE = range(7)
 PER_MOVE = 4
 # A call's words. The last is set if Python raised an exception.
 WORDS = 6
@@ -31,7 +31,7 @@ class CompiledCalls:
         self._table, self._copies = np.zeros(FIRST_MOVE + PER_MOVE * _MOST_MOVES, dtype=np.int64), list[np.ndarray]()
         self._table[FIND_MOVE] = self._callback(self._add_move, 1, "")
         for entry, step, count, codes in (
-            (TAKE_STEP, "take_step", 3, ""),
+            (ADVANCE, "advance", 3, ""),
             (UNDO, "undo", 1, "q"),
             (ADD_UP, "add_up", 0, "dq"),
         ):

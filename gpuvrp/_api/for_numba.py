@@ -22,12 +22,12 @@ from numba.extending import (
 
 from gpuvrp._api.compiled_calls import (
     ADD_UP,
+    ADVANCE,
     FIND_MOVE,
     FIRST_MOVE,
     MOVE_COUNT,
     PER_MOVE,
     TABLES,
-    TAKE_STEP,
     UNDO,
     WORDS,
 )
@@ -210,7 +210,7 @@ def _(tracker: Numba, move: Numba, a: Numba, b: Numba = None, c: Numba = None) -
         _, key, kind = _scored(tracker, _number_of(move), count, types.int64(a), second, _stop_or(c, second))
         if key < 0:
             raise InputError("there is no such move of these stops")
-        _call(tracker._table[TAKE_STEP], tracker._table[TABLES], kind, key, 1)
+        _call(tracker._table[ADVANCE], tracker._table[TABLES], kind, key, 1)
 
     return make
 

@@ -30,6 +30,7 @@ from gpuvrp._search.parameters import (
     HURRIED_PER_STOP,
     LEAST_BEFORE_PROOF,
     MOST_BEFORE_PROOF,
+    PROVED_WITHOUT_START,
     RANKING_SHARE,
     SHARE_BEFORE_PROOF,
 )
@@ -164,6 +165,17 @@ class Run:
         count = min(max(BEFORE_PROOF * len(problem.stops) ** 2, LEAST_BEFORE_PROOF), MOST_BEFORE_PROOF)
         if method in ("one-trees", "pseudo-routes", "subsets"):  # These are far easier, or need no good start.
             count = max(count // 10, LEAST_BEFORE_PROOF)
+        if (
+            len(problem.stops) <= PROVED_WITHOUT_START.get(method, 0)
+            and budget.iterations is None
+            and not (initial or self.callback or budget.is_spent())
+        ):
+            found, bound, proved = methods.prove(
+                self.data, method, Routes.of([], []), budget.part(0.5), self.settings.fewest_vehicles, options
+            )
+            if proved and len(found.sizes):
+                result = self.result(solution_of(problem, found), bound, proved)
+                return replace(result, history=((result.seconds, result.cost or 0),))
         start = self.search(initial, budget.part(SHARE_BEFORE_PROOF, count) if budget.iterations is None else budget)
         budget.iterations = None
         try:

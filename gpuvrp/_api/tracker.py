@@ -28,7 +28,6 @@ Answer = TypeVar("Answer")
 Step = Move | Chain
 # A gain below this share of the cost may be rounding noise, on which a descent could cycle.
 _NOISE = 1e-14
-_NONE: tuple[float, float, Declaration | None] = math.inf, -1, None
 
 
 class Tracker:
@@ -165,20 +164,19 @@ class Tracker:
         kinds, is_barred = checked_moves(moves), self._prepare(frozen)
         found = self._least(kinds, neighbours, is_barred)
         if aspiration is not None and is_barred:
-            free = zip(self._least(kinds, neighbours, False), self._aspiring(aspiration))
-            found = [best if best[0] < below else allowed for (best, below), allowed in zip(free, found)]
-        made = [move and Move(at, move, delta, int(key)) for at, (delta, key, move) in zip(self._origin(), found)]
-        return self._answer(made)
+            free = zip(self._least(kinds, neighbours, False), self._aspiring(aspiration), found)
+            found = [best if best and best.delta < below else allowed for best, below, allowed in free]
+        return self._answer(found)
 
-    def _least(
-        self, moves: list[Declaration], neighbours: int | None, is_barred: bool
-    ) -> list[tuple[float, float, Declaration | None]]:
-        bests = [_NONE] * len(self._items)
+    def _least(self, moves: list[Declaration], neighbours: int | None, is_barred: bool) -> list[Move | None]:
+        bests: list[Move | None] = [None] * len(origins := self._origin())
         for move in moves:
-            found = self._tracked.best(move, self._scoring.partners(move, neighbours), is_barred)
-            for item, (delta, key) in enumerate(found):
-                if key >= 0 and (delta < bests[item][0] or bests[item][1] < 0):
-                    bests[item] = delta, key, move
+            find = self._tracked.finder(move, self._scoring.partners(move, neighbours), is_barred)
+            for item, (delta, key, stops) in enumerate(find()):
+                if key >= 0 and ((best := bests[item]) is None or delta < best.delta):
+                    bests[item] = Move(
+                        origins[item], move, delta, int(key), None if stops is None else tuple(stops.tolist())
+                    )
         return bests
 
     def _aspiring(self, aspiration: Loose) -> list[float]:
@@ -281,7 +279,7 @@ class Tracker:
         scored = self._scored(kind := checked_move(move), stops)
         if min(key for _, key in scored) < 0:
             raise InputError(f"there is no {kind.name} move of the stops {', '.join(map(str, stops))}")
-        self._tracked.run("take_step", [(self._tracked.kind(kind), key, True) for _, key in scored])
+        self._tracked.run("advance", [(self._tracked.kind(kind), key, True) for _, key in scored])
 
     def _scored(self, move: Declaration, stops: tuple[Loose, ...]) -> list[tuple[float, ...]]:
         if len(stops) != move.given_stops:
@@ -330,14 +328,22 @@ class Tracker:
         Raises:
             InputError: The step does not fit the solution. Nothing has changed then.
         """
+        if (
+            isinstance(step, Move)
+            and not self._is_batch
+            and (at := self._known_origins())
+            and (own := key_of(step, at[0]))
+        ):
+            self._tracked.run("advance", [(self._tracked.kind(own[0]), own[1], True)])
+            return
         tracked, steps = self._tracked, self._each(step, "moves, chains or None")
         keys = [key_of(each, at) if isinstance(each, Move) else None for each, at in zip(steps, self._known_origins())]
         if not keys or None in keys:
             steps = [() if each is None and self._is_batch else each for each in steps]
             tracked.prepare_edits([planned(self._scoring, tracked, item, each) for item, each in enumerate(steps)])
-            tracked.run("take_step", [(EDITS, isinstance(each, Move), True) for each in steps])
+            tracked.run("advance", [(EDITS, isinstance(each, Move), True) for each in steps])
         else:
-            tracked.run("take_step", [(tracked.kind(each[0]), each[1], True) for each in keys if each])
+            tracked.run("advance", [(tracked.kind(each[0]), each[1], True) for each in keys if each])
 
     def undo(self, steps: int = 1) -> None:
         """Take back the latest steps. The tracker remembers some 50,000, or fewer if routes are long.
@@ -407,15 +413,15 @@ class Tracker:
         tracked, kinds = self._tracked, self._scoring.descending(moves)
         partners = [self._scoring.partners(move, neighbours) for move in kinds]
         floors = [-_NOISE * abs(cost) if cost < math.inf else -1e-9 for cost, _ in self._totals()]
-        tracked.run("take_step", [(EDITS, -1, True)] * len(floors))
+        tracked.run("advance", [(EDITS, -1, True)] * len(floors))
         at = idle = 0
         while idle < len(kinds):
-            kind, found = tracked.kind(kinds[at]), tracked.best(kinds[at], partners[at], False)
-            steps = [(kind, key if delta < floor else -1, False) for (delta, key), floor in zip(found, floors)]
+            kind, found = tracked.kind(kinds[at]), tracked.finder(kinds[at], partners[at], False)()
+            steps = [(kind, key if delta < floor else -1, False) for (delta, key, _), floor in zip(found, floors)]
             if max(steps)[1] < 0:
                 at, idle = (at + 1) % len(kinds), idle + 1
             else:
-                tracked.run("take_step", steps)
+                tracked.run("advance", steps)
                 idle = 0
 
     def forbid(self, steps: int, *, arcs: ArrayLike = (), routes: ArrayLike = ()) -> None:

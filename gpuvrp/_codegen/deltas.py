@@ -14,6 +14,7 @@ from gpuvrp._codegen.staging import ON_A, ON_B, ON_BOTH, Stager
 from gpuvrp._codegen.summaries import Summary
 from gpuvrp._codegen.variants import Group, grouped, pick
 from gpuvrp._compiler.graph import Type, Value
+from gpuvrp._model.fleet import CHANGE_DEPOT
 from gpuvrp._moves.segments import CASES, Declaration, Facts, Head, Point, Run, Segment, Shape
 from gpuvrp._structs import AT_FIRST_STOP, AT_SLOT, Staging, Tables, Tracking
 
@@ -251,7 +252,7 @@ class MoveWriter:
             conditions += [self._facts(base).remaining >= slots.real(remaining)]
         for (first, second), gap in zip(pairwise(self.bases[1::-1] if case == "behind" else self.bases), shape.gaps):
             conditions += [first + gap <= second] * (gap != 1)
-        conditions += [b.usable] * (case == "between" and shape.needs[1][0] == 0)
+        conditions += [b.usable] * (case == "between" and shape.needs[1][0] == 0 and self.move.change != CHANGE_DEPOT)
         if self.move.whole_routes:
             conditions += [a.position.equals(0), b.position.equals(0)]
         if self.move.change:

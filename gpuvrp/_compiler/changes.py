@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from gpuvrp._compiler import numeric
 from gpuvrp._compiler.columns import PLACE_LEAVES
 from gpuvrp._compiler.graph import Value
@@ -62,9 +60,10 @@ class Readers:
             if cells is None or len(cells) > _MANY:
                 return None
             for cell in cells:
-                options = [
-                    each.get(at, []) for each, at in zip(axes, np.unravel_index(cell, shape)) if each is not None
-                ]
+                options, rest = [], cell
+                for each, size in zip(reversed(axes), reversed(shape)):
+                    rest, at = divmod(rest, size)
+                    options += [] if each is None else [each.get(at, [])]
                 if (places := min(filter(depots.isdisjoint, options), key=len, default=None)) is None:
                     return None
                 found.update(places)

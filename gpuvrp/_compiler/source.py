@@ -109,9 +109,15 @@ def parse(function: FunctionType) -> Function:
 
 
 def _source_of(function: FunctionType) -> ast.FunctionDef | ast.Lambda | None:
-    code = function.__code__
-    nodes, codes = _definitions("".join(linecache.getlines(code.co_filename, function.__globals__)))
-    found = [node for node in nodes if _defines(node, function)]
+    return _defined_in(
+        "".join(linecache.getlines(function.__code__.co_filename, function.__globals__)), function.__code__
+    )
+
+
+@lru_cache(maxsize=512)
+def _defined_in(text: str, code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
+    nodes, codes = _definitions(text)
+    found = [node for node in nodes if _defines(node, code)]
     alike = (each for each in codes if (each.co_name, each.co_firstlineno) == (code.co_name, code.co_firstlineno))
     return found[0] if len(found) == 1 and any(_outline(each) == _outline(code) for each in alike) else None
 
@@ -143,6 +149,6 @@ def _outline(code: CodeType) -> list[object]:
     return outline
 
 
-def _defines(node: ast.FunctionDef | ast.Lambda, function: FunctionType) -> bool:
+def _defines(node: ast.FunctionDef | ast.Lambda, code: CodeType) -> bool:
     first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
-    return first == function.__code__.co_firstlineno and getattr(node, "name", "<lambda>") == function.__code__.co_name
+    return first == code.co_firstlineno and getattr(node, "name", "<lambda>") == code.co_name

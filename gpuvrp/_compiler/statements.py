@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Sized
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import groupby
 
 from gpuvrp._compiler.bags import MOST_UNROLLED, Bag, Part, is_open, on_route
@@ -420,6 +420,7 @@ def _numbers(value: PythonValue) -> list[Value]:
     return [number for each in value for number in _numbers(each)] if isinstance(value, tuple | Bag) else [value]
 
 
+@lru_cache(maxsize=2**14)
 def _holds(node: ast.AST, kinds: PythonValue, beyond: PythonValue = ast.FunctionDef) -> bool:
     """Whether something of these kinds is within a node, other than in a function of its own or in a `beyond`."""
     parts = [part for part in ast.iter_child_nodes(node) if not isinstance(part, ast.FunctionDef | beyond)]

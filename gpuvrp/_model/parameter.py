@@ -86,7 +86,8 @@ class Parameter(NDArrayOperatorsMixin):
         if 2 * view[index].size > self._data.size:
             return self._note(None)
         cells = np.array((view.ctypes.data - self._data.ctypes.data) // 8)
-        for along, step in zip(np.indices(view.shape, sparse=True), view.strides):
+        indices: Operand = np.indices(view.shape, sparse=True)
+        for along, step in zip(indices, view.strides):
             cells = cells + np.broadcast_to(along, view.shape)[index] * (step // 8)
         self._note(cells.ravel())
 
@@ -99,7 +100,7 @@ class Parameter(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Operand, **options: Operand) -> Operand:
         (target, *_) = operands if method == "at" else options.get("out") or (None,)
-        plain = [np.asarray(each) if isinstance(each, Parameter | _Cells) else each for each in operands]
+        plain: list[Operand] = [np.asarray(each) if isinstance(each, Parameter | _Cells) else each for each in operands]
         if not isinstance(target, Parameter | _Cells):
             return getattr(ufunc, method)(*plain, **options)
         after = np.array(target)
@@ -156,7 +157,7 @@ class _Cells(np.ndarray):
     def fill(self, value: Operand) -> None:
         self[...] = value
 
-    __array_ufunc__ = Parameter.__array_ufunc__  # type: ignore[assignment]
+    __array_ufunc__ = Parameter.__array_ufunc__
 
 
 def _is_whole(index: object) -> bool:

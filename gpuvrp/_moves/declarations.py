@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gpuvrp._compiler.graph import Value
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Loose
 from gpuvrp._model.fleet import CHANGE_DEPOT, CHANGE_VEHICLE
 from gpuvrp._moves.segments import Declaration, Facts
 from gpuvrp._moves.stretches import Stops, Stretch
@@ -85,10 +86,10 @@ def checked_move(given: object) -> Declaration:
     raise InputError(f"there is no move {given!r}; the moves are {', '.join(BY_NAME)}")
 
 
-def checked_moves(given: object) -> list[Declaration]:
+def checked_moves(given: Loose) -> list[Declaration]:
     """One move, or a list of them."""
     is_one = isinstance(given, str) or not hasattr(given, "__iter__")
-    return list(map(checked_move, [given] if is_one else given))  # type: ignore[arg-type]
+    return list(map(checked_move, [given] if is_one else given))
 
 
 def descending(given: object) -> list[Declaration]:

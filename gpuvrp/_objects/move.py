@@ -13,12 +13,12 @@ SameRoute = bool | Literal["either"]
 
 @overload
 def move(
-    function: MoveFunction, *, same_route: SameRoute = False, or_depot: str | Iterable[str] = (), **variants: object
-) -> Declaration: ...
+    function: None = None, *, same_route: SameRoute = False, or_depot: str | Iterable[str] = (), **variants: object
+) -> partial[Declaration]: ...
 @overload
 def move(
-    *, same_route: SameRoute = False, or_depot: str | Iterable[str] = (), **variants: object
-) -> partial[Declaration]: ...
+    function: MoveFunction, *, same_route: SameRoute = False, or_depot: str | Iterable[str] = (), **variants: object
+) -> Declaration: ...
 def move(
     function: MoveFunction | None = None,
     *,

@@ -50,9 +50,13 @@ class Move(Change):
 
     _decoded: tuple[Changes, Stops] | None = None
     _declared: Declaration | None = None
+    _stops: Stops | None = None
 
-    def __init__(self, origin: Origin, name: str | Declaration, delta: float, key: int) -> None:
+    def __init__(
+        self, origin: Origin, name: str | Declaration, delta: float, key: int, stops: Stops | None = None
+    ) -> None:
         self._declared = declared = BY_NAME[name] if isinstance(name, str) else name
+        self._stops = stops
         self.name, self.delta, self._origin, self._key = declared.name, tidy(delta), origin, key
 
     def __repr__(self) -> str:
@@ -61,7 +65,7 @@ class Move(Change):
     @property
     def stops(self) -> tuple[int, ...]:
         """The stops that it carries."""
-        return self._effect()[1]
+        return self._effect()[1] if self._stops is None else self._stops
 
     @property
     def routes(self) -> tuple[int, ...]:

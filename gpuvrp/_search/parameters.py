@@ -294,6 +294,8 @@ MOST_VISITS = 200_000
 
 # --- The search before a proof
 
+# Per method, the most stops at which a proof is first tried with no start: saving the search against a slower proof.
+PROVED_WITHOUT_START = {"pseudo-routes": 14, "one-trees": 14, "subsets": 12}
 # Iterations per pair of stops: a tight first bound against time for the proof.
 BEFORE_PROOF = 60
 # The fewest iterations, so that a small problem starts from its optimum.

@@ -4,9 +4,9 @@
 extern "C" __global__ void __launch_bounds__(32, 1) load(Tables* items) { code::load(items[blockIdx.x]); }
 
 // `moves` has a kind, a key, and whether it is a new step, for each item.
-extern "C" __global__ void __launch_bounds__(32, 1) take_step(Tables* items, const long long* moves) {
+extern "C" __global__ void __launch_bounds__(32, 1) advance(Tables* items, const long long* moves) {
     const long long* own = moves + 3 * blockIdx.x;
-    code::take_step(items[blockIdx.x], int(own[0]), own[1], own[2] != 0);
+    code::advance(items[blockIdx.x], int(own[0]), own[1], own[2] != 0);
 }
 
 // In all that follow, `numbers` has the arguments of each item.

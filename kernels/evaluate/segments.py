@@ -114,14 +114,20 @@ def _exchanged(start: int, last: int, gone: int, comes: int, position: int, numb
     return max(after, gone) + 1, last - max(after, gone) if number == 3 else 0
 
 
+@inline
+def plan_of(tables: Tables, kind: int, a: int, b: int, variant: int, side: int) -> int:
+    """Where the segments of one new route of a declared move start in `Tables.plans`."""
+    own, case = tables.kinds[kind], 0 if tables.route_at[a] != tables.route_at[b] else 1 if b > a else 2
+    return own.first + ((variant * 3 + case) * own.stop_count + side) * own.width
+
+
 def segment(
     tables: Tables, kind: int, a: int, b: int, c: int, variant: int, side: int, number: int
 ) -> tuple[int, int, int]:
     """A stretch of a new route: the slot of its first stop, its size, and its direction."""
     own = tables.kinds[kind]
     if own.placement == DECLARED:
-        case = 0 if tables.route_at[a] != tables.route_at[b] else 1 if b > a else 2
-        part = tables.plans[own.first + ((variant * 3 + case) * own.stop_count + side) * own.width + number]
+        part = tables.plans[plan_of(tables, kind, a, b, variant, side) + number]
         low = _point(tables, part.first_base, a, b, c) + part.first_offset
         high = _point(tables, part.last_base, a, b, c) + part.last_offset
         return high if part.direction < 0 else low, high - low + 1 if part.direction else 0, part.direction

@@ -2,7 +2,7 @@
 
 import math
 
-from gpuvrp._translator.language import Array, Long, Real, bit_length, inline
+from gpuvrp._translator.language import Array, Long, Real, bit_length, inline, select
 from kernels import generated as code
 from kernels.common import keys
 from kernels.evaluate.offers import is_fleet_fresh, is_fresh, offer
@@ -76,19 +76,20 @@ def sweep_pairs(
     route, empty = tables.route_at[here], tables.route_count
     # The routes are told apart first, so that the loops that score them have no branch to mispredict.
     for chunk in range(first, first if ONLY_EMPTY_ROUTES else end, _CHUNK):
-        apart = within = 0
+        apart = within = later = 0
         for rank in range(min(_CHUNK, end - chunk)):
             there = tables.slot_of[others[chunk + rank]]
             is_wanted = (there >= 0) & is_fresh(tables, others[chunk + rank], reach, since)
             is_own = tables.route_at[max(there, PAD)] == route
             apart |= int(is_wanted & (not is_own)) << rank
             within |= int(is_wanted & is_own) << rank
+            later |= int(there > here) << rank
         while HAS_BETWEEN and apart:
             bit = bit_length(apart) - 1
             apart, there = apart ^ 1 << bit, tables.slot_of[others[chunk + bit]]
             best, best_key = score_pair(tables, here, there, True, reach > 0, lists, best, best_key)
         while not WHOLE_ROUTES and within:
-            bit = bit_length(within) - 1
+            bit = bit_length(select(within & later != 0, within & later, within)) - 1
             within, there = within ^ 1 << bit, tables.slot_of[others[chunk + bit]]
             best, best_key = score_pair(tables, here, there, False, reach > 0, lists, best, best_key)
     if HAS_BETWEEN and is_fleet_fresh(tables, since) and not (WHOLE_ROUTES and here > tables.route_start[route] + 1):

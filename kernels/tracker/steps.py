@@ -39,7 +39,7 @@ def make_move(tables: Tables, kind: int, a: int, b: int, c: int, variant: int) -
     commit(tables, True, True)
 
 
-def take_step(tables: Tables, kind: int, key: Long, is_new: bool) -> None:
+def advance(tables: Tables, kind: int, key: Long, is_new: bool) -> None:
     """Make a move. With `EDITS`, make those, and drop the routes that they empty if the key is 1.
 
     Unless it `is_new`, it is undone together with the step before. A key of -1 changes nothing.

@@ -90,6 +90,7 @@ class Bests(Struct):
     delta: Array[Real]
     key: Array[Long]
     found: Array[Long]  # per place: when its entry was last known to hold
+    carried: Array[int]  # the stops that the best move carries
     least_delta: Changing[float]
     least_key: Changing[Long]
 

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +32,11 @@ _UNROLLED = (
 _COMPILING = threading.RLock()
 # Takes each struct by its address, runs without the interpreter's lock, and gives its results.
 Kernel = Callable[..., tuple[float, ...]]
+
+
+def bound(kernel: Kernel, *arguments: float) -> Callable[[], tuple[float, ...]]:
+    """As `functools.partial`, but quicker where the kernel can pack its arguments once."""
+    return kernel.bound(*arguments) if hasattr(kernel, "bound") else partial(kernel, *arguments)
 
 
 class Library(NamedTuple):

@@ -4,7 +4,7 @@ import ctypes
 import ctypes.util
 import struct
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import llvmlite
@@ -80,6 +80,23 @@ class _Kernel:
         self._words.pack_into(room, 0, *(self._with_arrays(arguments) if self._takes_arrays else arguments))
         self._function(room)
         return self._results.unpack_from(room)
+
+    def bound(self, *arguments: float) -> Callable[[], tuple[float, ...]]:
+        """The same call, for one thread to make again and again."""
+        room, function, results, words = (
+            self._room(),
+            self._function,
+            self._results.unpack_from,
+            self._words.pack(*arguments),
+        )
+        view = memoryview(room).cast("B")[: len(words)]
+
+        def call() -> tuple[float, ...]:
+            view[:] = words
+            function(room)
+            return results(room)
+
+        return call
 
     def _with_arrays(self, arguments: Sequence[float | np.ndarray]) -> list[float]:
         words = list[float]()

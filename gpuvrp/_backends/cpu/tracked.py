@@ -7,18 +7,19 @@ import numpy as np
 
 from gpuvrp._backends.cpu import direct
 from gpuvrp._backends.cpu.host import run_all
-from gpuvrp._backends.cpu.loader import Kernel, KernelLoader
+from gpuvrp._backends.cpu.loader import Kernel, KernelLoader, bound
 from gpuvrp._backends.evaluate.shared_tables import SharedTables
-from gpuvrp._backends.evaluate.tracked import Rows, Tracked
+from gpuvrp._backends.evaluate.tracked import Finder, Rows, Tracked
 from gpuvrp._backends.memory.struct_array import StructArray
 from gpuvrp._codegen.placements import move_module, repair_module
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.segments import Declaration
+from gpuvrp._structs import Bests, Tracking
 from gpuvrp._translator.language import Field
 
 _STEPS = (
-    *(f"kernels.tracker.steps.{step}" for step in ("take_step", "remove_stops", "rescore", "add_up", "freeze")),
+    *(f"kernels.tracker.steps.{step}" for step in ("advance", "remove_stops", "rescore", "add_up", "freeze")),
     *(f"kernels.tracker.edits.{step}" for step in ("load", "undo", "undoable")),
     "kernels.tracker.tabu.forbid",
 )
@@ -54,6 +55,35 @@ class CpuTracked(Tracked):
 
     def view(self, item: int, field: Field) -> np.ndarray:
         return self.batch.array(item, field)
+
+    def _load(self, solutions: Sequence[Routes], route_room: int) -> None:
+        self._numbers: dict[tuple[int, tuple[Field, ...]], list[memoryview]] = {}
+        super()._load(solutions, route_room)
+        self._to_freeze = self.batch.array(0, Tracking.to_freeze).view(bool)
+        self._freeze = bound(self._steps["freeze"], self.batch.address)
+
+    def numbers(self, item: int, *fields: Field) -> list[int]:
+        if (views := self._numbers.get((item, fields))) is None:
+            views = self._numbers[item, fields] = [self.view(item, field).data for field in fields]
+        return [view[0] for view in views]
+
+    def freeze(self, masks: np.ndarray) -> None:
+        if self.count > 1 or self._public is not None:
+            return super().freeze(masks)
+        self._to_freeze[:] = masks
+        self._freeze()
+
+    def _finder(self, move: Declaration, bests: StructArray) -> Finder:
+        if self.count > 1:
+            return super()._finder(move, bests)
+        update = bound(self._kernels(move)["update_best_moves"], self.batch.address, bests.address, False)
+        carried = bests.array(0, Bests.carried)
+
+        def find() -> Sequence[tuple[float, float, Integers | None]]:
+            delta, key, count = update()
+            return ((delta, key, carried[:count] if count >= 0 else None),)
+
+        return find
 
     def native(self, step: str | Declaration) -> int | None:
         return getattr(self._steps[step] if isinstance(step, str) else self._scorer(step), "address", None)

@@ -1,7 +1,7 @@
 """Tracked solutions on a back end. Kernels hold and change them; this lays out their memory and calls those kernels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 
 import numpy as np
@@ -42,6 +42,8 @@ _SPARE_OPTIONS = 5
 _KEPT = (Tracking.log, Tracking.log_end, Tracking.log_reached, Tracking.step_starts, Tracking.depth, Tracking.deepest)
 _KEPT += (Tracking.steps, Tracking.ban_count, Tracking.bans, Tracking.banned)  # type: ignore[assignment]
 Rows = Sequence[tuple[float, ...]]
+# Gives each item's best move: its delta; its key, or -1 if there is none; and perhaps the stops that it carries.
+Finder = Callable[[], Sequence[tuple[float, float, Integers | None]]]
 
 
 class Tracked(ABC):
@@ -108,6 +110,7 @@ class Tracked(ABC):
         self.batch, self._repair = StructArray(self.memory, Tables, items), dict[int, StructArray]()
         self._listing, self._bests = Listing(self.batch, self.xp), dict[tuple[Declaration, int, bool], StructArray]()
         self._mask: bytes | None = None
+        self._finders: dict[tuple[Declaration, int, bool], Finder] = {}
         self._copied = []
         for item, routes in enumerate(solutions):
             first, second, slots = (
@@ -122,7 +125,7 @@ class Tracked(ABC):
         problem, limits, stride = self.problem, len(penalties), self._stride
         places, rows = problem.size, self._route_room + len(problem.profiles) + 1
         log_room = max(min(_LOG, 1 << (_ALL_LOGS // self.count).bit_length() - 1), 1 << (32 * places).bit_length())
-        return arrays.slot_rooms(self.slots, stride, places + 1, rows) | {
+        own: StructValues = {
             Tables.longest: 8,
             Tables.penalties: penalties,
             Tables.free: problem.profiles.counts,
@@ -142,6 +145,7 @@ class Tracked(ABC):
             **dict.fromkeys((Tracking.edit_stops, Tracking.route_of, Tracking.position_of), Buffer(places)),
             **dict.fromkeys((Tracking.frozen, Tracking.to_freeze, Tracking.banned), Buffer(places)),
         }
+        return arrays.slot_rooms(self.slots, stride, places + 1, rows) | own
 
     def _write_edits(self, item: int, numbers: Sequence[int], routes: Routes) -> None:
         self.batch.write(item, Tracking.edit_count, [len(numbers)])
@@ -212,9 +216,15 @@ class Tracked(ABC):
                 self.memory.write(self.batch.array(item, Tracking.to_freeze), np.ascontiguousarray(own).view(np.int8))
             self.run("freeze")
 
-    def best(self, move: Declaration, near: Integers, is_barred: bool) -> Rows:
-        """If it `is_barred`, of the moves that are neither frozen nor tabu. The key is -1 where there is none."""
-        return self._update_best_moves(move, self._bests_of(move, near, is_barred), False)
+    def finder(self, move: Declaration, near: Integers, is_barred: bool) -> Finder:
+        """If it `is_barred`, it looks only at the moves that are neither frozen nor tabu."""
+        key = move, id(near), is_barred
+        if key not in self._finders or not move.is_pairwise:
+            self._finders[key] = self._finder(move, self._bests_of(move, near, is_barred))
+        return self._finders[key]
+
+    def _finder(self, move: Declaration, bests: StructArray) -> Finder:
+        return lambda: [(delta, key, None) for delta, key, *_ in self._update_best_moves(move, bests, False)]
 
     def listed(
         self, move: Declaration, near: Integers, is_barred: bool, count: int | None = None
@@ -247,7 +257,7 @@ class Tracked(ABC):
                 Bests.awake: np.zeros(places + 1),
                 Bests.delta: np.full(places, np.inf),
                 Bests.key: np.full(places, -1),
-                Bests.found: Buffer(places),
+                **dict.fromkeys((Bests.found, Bests.carried), Buffer(places)),
             }
             if near.ndim == 1:
                 item[Bests.near] = Buffer(2 * len(near), near)

@@ -13,6 +13,7 @@ from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes
+from gpuvrp._moves.declarations import MOVES
 from gpuvrp._rules import RELAXABLE
 from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.initial import start
@@ -119,7 +120,7 @@ def fisher_jaikumar(problem: ProblemData, costing: Costing, vehicles: int | None
         )
         routes.append(start.inserted(context.builder, context.cpu, part, context.budget).take(np.array([0])))
     near = np.ascontiguousarray(context.builder.near[:, :20])
-    (tidied,) = context.sweeper(HARD_PENALTY).descend([Routes.join(routes)], ["two-opt"], near, lambda _: True)
+    (tidied,) = context.sweeper(HARD_PENALTY).descend([Routes.join(routes)], [MOVES["two-opt"]], near, lambda _: True)
     return _completed(context, tidied)
 
 

@@ -1,30 +1,50 @@
-"""A batch of searches inside one JAX program: a softmax policy picks each move, where a learned one would."""
+"""Training a policy by REINFORCE on a batch of different instances, inside one JAX program that is compiled once.
+
+The policy scores each swap between near stops by two features. A network would take their place.
+"""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import gpuvrp
 from gpuvrp.jax import PureEvaluator
 
 random = np.random.default_rng(0)
-problem = gpuvrp.Problem(random.integers(0, 100, (21, 2)), demand=[0] + [1] * 20, capacity=5, rounding="nearest")
-evaluator = PureEvaluator(problem)
-starts = [gpuvrp.Solution(problem, random.permutation(problem.stops).reshape(4, 5).tolist()) for _ in range(8)]
 
 
-def step(solution, key):
-    deltas = evaluator.deltas(solution, "swap").astype("float32")
-    move = jax.random.categorical(key, -deltas.ravel() / 2)
-    return evaluator.apply(solution, "swap", move), None
+def sample(count):
+    coords = random.integers(0, 100, (count, 21, 2))
+    problems = [gpuvrp.Problem(each, demand=[0] + [1] * 20, capacity=5, rounding="nearest") for each in coords]
+    return problems, [gpuvrp.Solution(each, random.permutation(each.stops).reshape(4, 5).tolist()) for each in problems]
+
+
+evaluator = PureEvaluator(sample(1)[0][0], dtype=jnp.float32, neighbours=8)
+
+
+def episode(weights, instance, start, key):
+    """The share of the cost that 20 sampled moves save, and the gradient of their log-likelihood."""
+
+    def step(solution, key):
+        deltas = evaluator.deltas(solution, "swap", instance).ravel()
+        features = jnp.where(jnp.isfinite(deltas), jnp.stack([deltas / 50, deltas < 0]), 0)
+        logits = jnp.where(jnp.isfinite(deltas), weights @ features, -jnp.inf)
+        move = jax.random.categorical(key, logits)
+        return evaluator.apply(solution, "swap", move, instance), features[:, move] - features @ jax.nn.softmax(logits)
+
+    end, gradients = jax.lax.scan(step, start, jax.random.split(key, 20))
+    return 1 - evaluator.cost(end, instance) / evaluator.cost(start, instance), gradients.sum(axis=0)
 
 
 @jax.jit
-@jax.vmap
-def search(solution, key):
-    solution, _ = jax.lax.scan(step, solution, jax.random.split(key, 60))
-    return solution, evaluator.cost(solution)
+def train(weights, instances, starts, keys):
+    gains, gradients = jax.vmap(episode, (None, 0, 0, 0))(weights, instances, starts, keys)
+    return weights + 2 * (gains - gains.mean()) @ gradients / len(gains), gains.mean()
 
 
-ends, costs = search(evaluator.pad(starts, max_routes=6), jax.random.split(jax.random.key(0), len(starts)))
-best = evaluator.unpad(jax.tree.map(lambda part: part[np.argmin(np.asarray(costs))], ends))
-print(f"from {min(gpuvrp.check(start).cost for start in starts)} to {gpuvrp.check(best).cost}: {best.routes}")
+weights, gains = jnp.zeros(2), []
+for key in jax.random.split(jax.random.key(0), 12):
+    problems, starts = sample(32)
+    weights, gain = train(weights, evaluator.instance(problems), evaluator.pad(starts, 5), jax.random.split(key, 32))
+    gains.append(float(gain))
+print(f"20 moves saved {gains[0]:.0%} of the cost at first, and {gains[-1]:.0%} after training")

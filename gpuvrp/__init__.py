@@ -1,6 +1,7 @@
 """Vehicle routing with route costs written in plain Python and compiled to batched kernels."""
 
 from gpuvrp import _released  # noqa: F401
+from gpuvrp._api.batch import Batch
 from gpuvrp._api.checking import check, polish
 from gpuvrp._api.constructions import fisher_jaikumar, savings, split_tour
 from gpuvrp._api.evaluator import Evaluator
@@ -28,6 +29,7 @@ from gpuvrp._rules.balance import Balance
 __all__ = [
     "BackendError",
     "Balance",
+    "Batch",
     "Break",
     "ChangeDepot",
     "ChangeVehicle",

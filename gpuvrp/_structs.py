@@ -11,6 +11,7 @@ _MODULES = (
     "kernels.tracker.structs",
     "kernels.evaluate.structs",
     "kernels.search.structs",
+    "kernels.batch.structs",
     "kernels.gpu_search.structs",
     "cpu_fallback.search.structs",
     "cpu_fallback.exact.structs",
@@ -19,6 +20,7 @@ _MODULES = (
 if TYPE_CHECKING:
     from cpu_fallback.exact.structs import *  # noqa: F403
     from cpu_fallback.search.structs import *  # noqa: F403
+    from kernels.batch.structs import *  # noqa: F403
     from kernels.common.structs import *  # noqa: F403
     from kernels.evaluate.structs import *  # noqa: F403
     from kernels.gpu_search.structs import *  # noqa: F403

@@ -2,11 +2,13 @@
 
 from cpu_fallback.exact.structs import Ordering
 from gpuvrp._translator.language import Real
+from kernels.batch.structs import Instances
 from kernels.evaluate.structs import Tables
 from kernels.search.structs import Search
 
-# Of the device: the lanes that share a loop, and the bytes in a vector of the CPU.
+# Of the device: the lanes that the search decides for, whether they run side by side, and the bytes of a vector.
 LANES: int
+ON_GPU: bool
 VECTOR_BYTES: int
 
 # From links.py.
@@ -22,6 +24,7 @@ TWINS: bool
 GROUPS: bool
 RELOADS: bool
 SITES: bool
+IN_BATCH: bool
 ON_MATRIX: bool
 OPTIONAL: bool
 MANY_PROFILES: bool
@@ -119,3 +122,14 @@ def extend_label(ordering: Ordering, label: int, other: int, profile: int, origi
 def least_with(ordering: Ordering, label: int, profile: int, stop: int) -> Real: ...
 def label_cost(ordering: Ordering, label: int, profile: int) -> Real: ...
 def dominates(ordering: Ordering, label: int, other: int) -> bool: ...
+
+# From tours.py.
+def score_route(instances: Instances, instance: int, first: int, end: int) -> tuple[Real, bool]: ...
+def gap_between(instances: Instances, origin: int, stop: int) -> Real: ...
+
+# From options.py.
+OPTIONS: int
+
+def best_between(tables: Tables, here: int, there: int) -> tuple[Real, int]: ...
+
+best_ahead = best_behind = best_between

@@ -53,8 +53,8 @@ def command(capsys):
 
 
 @contextmanager
-def emulated_device(**options):
-    cupy, make_batch = Cupy(**options), struct_array.StructArray.__init__
+def emulated_device(kind=Cupy, **options):
+    cupy, make_batch = kind(**options), struct_array.StructArray.__init__
 
     def guarded(self, memory, *arguments):
         make_batch(self, memory, *arguments)

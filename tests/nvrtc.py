@@ -9,15 +9,17 @@ import gpuvrp
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.cuda import source as cuda_source
 from gpuvrp._codegen.links import Links
-from gpuvrp._codegen.placements import move_module, repair_module
+from gpuvrp._codegen.options import descent_module
+from gpuvrp._codegen.placements import making_module, move_module
 from gpuvrp._codegen.render_cuda import generate
-from gpuvrp._codegen.routine import Module
+from gpuvrp._codegen.routine import Builder, Module
 from gpuvrp._codegen.scans import scanning_module
 from gpuvrp._codegen.slots import Slots
+from gpuvrp._codegen.tours import tours_module
 from gpuvrp._moves.declarations import BY_NAME, MOVES
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import data_of
-from gpuvrp._structs import Tables
+from gpuvrp._structs import Common, Tables
 from tests import samples
 
 CUPY_FLAGS = ("-ftz=true", "--device-as-default-execution-space")
@@ -36,7 +38,12 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     modules = {"tables": scanning_module(slots), "descent": Module(Tables), "anneal": Links(program).module()}
     texts = {name: source(f"{name}.cu", module, real) for name, module in modules.items()}
     texts["tracking"] = source("edits.cu", slots.module(), real)
-    texts["repair"] = source("repair.cu", repair_module(slots), real)
+    texts["repair"] = source("repair.cu", making_module(slots), real)
+    texts["batch_sources"] = source("batch_sources.cu", Module(Common), real)
+    texts["batch_tours"] = source("batch_tours.cu", tours_module(Builder(program)), real)
+    texts["batch_search"] = source("batch_search.cu", Links(program, in_batch=True).module(), real)
+    texts["batch_tables"] = source("batch_tables.cu", descent_module(slots, [MOVES["relocate"], MOVES["swap"]]), real)
+    texts["batch_moves"] = source("batch_moves.cu", making_module(slots, MOVES["swap"]), real)
     for move in moves:
         for file in ("sweep", "rows", "best_moves", "direct")[move not in MOVES :]:
             texts[f"{move} {file}"] = source(f"{file}.cu", move_module(slots, BY_NAME[move]), real)

@@ -32,9 +32,29 @@ def test_pure_functions_are_exact_under_jit_and_vmap_without_x64():
         assert row[row.astype("float32").argmin()] == model.value(routes_of(moved)) - model.value(routes_of(solution))
 
 
-def test_the_example_improves():
+def test_the_example_learns_on_different_instances_with_one_compilation():
     names = runpy.run_path(str(ROOT / "examples" / "jax_policy.py"))
-    assert gpuvrp.check(names["best"]).cost < min(gpuvrp.check(start).cost for start in names["starts"])
+    assert names["gains"][-1] > names["gains"][0] + 0.1 and names["train"]._cache_size() == 1
+
+
+@pytest.mark.parametrize("neighbours", first(1, [4, None]))
+def test_instances_are_arguments_and_argmin_works_with_default_settings(neighbours):
+    days = [samples.arguments(seed, ("windows",)) for seed in range(3)]
+    problems = [gpuvrp.Problem(**data) for data in days]
+    solutions = [samples.solution(*each, 1) for each in zip(problems, days)]
+    evaluator = PureEvaluator(problems[0], neighbours=neighbours)
+
+    def best_move(padded, instance):
+        deltas = evaluator.deltas(padded, "relocate", instance)
+        return deltas.min(), evaluator.apply(padded, "relocate", jax.numpy.argmin(deltas), instance)
+
+    deltas, after = jax.jit(jax.vmap(best_move))(evaluator.pad(solutions, 5), evaluator.instance(problems))
+    for item, (problem, solution) in enumerate(zip(problems, solutions)):
+        moved, model = evaluator.unpad(jax.tree.map(lambda x, item=item: x[item], after), problem), Model(days[item])
+        gain = model.value(routes_of(moved)) - model.value(routes_of(solution))
+        assert deltas[item] == gain == gpuvrp.Evaluator(problem).best(solution, "relocate", neighbours).delta
+    with pytest.raises(gpuvrp.InputError, match="differs from .* in its size, its rules"):
+        evaluator.instance(gpuvrp.Problem(**samples.arguments(0)))
 
 
 @pytest.mark.parametrize("move", first(1, ["insert", "extract", "swap-star"]))

@@ -16,7 +16,7 @@ from gpuvrp._backends.cpu.loader import working_compiler
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._backends.selection import devices
-from gpuvrp._batch import gpus
+from gpuvrp._batch import gpus, together
 from gpuvrp._batch import workers as pools
 from gpuvrp._batch.workers import Done, Job, Outcomes
 from gpuvrp._budget import Budget
@@ -59,7 +59,7 @@ def run_jobs(
     if client is not None:
         return pools.on_cluster(function, jobs(backend), client)
     width = cores() if workers is None else whole("workers", workers, 1)
-    usable = _gpus(backend, count, width, sample)
+    usable = _gpus(backend, count, width, sample) if count else []
     if usable:
         return gpus.on_gpus(function, jobs("cuda"), usable, width, isolated)
     count = width
@@ -68,6 +68,15 @@ def run_jobs(
     if isolated:
         return pools.on_processes(function, jobs(backend), count)
     return pools.on_threads(function, jobs(backend), count)
+
+
+def device_for_together(
+    backend: str, count: int, workers: int | None, sample: Callable[[], Sample | None]
+) -> tuple[str, int]:
+    """The back end and the threads for `solve_together`."""
+    width = cores() if workers is None else whole("workers", workers, 1)
+    usable = _gpus(devices.checked_name(backend), count, width, sample)
+    return usable[0] if usable else backend if backend in ("numba", "cpu") else working_compiler(), width
 
 
 def _gpus(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
@@ -150,11 +159,13 @@ def solve_many(
 
         shipped = shipping.pack(costing)
 
+    left = dict(enumerate((problem, seed) for problem in listed for seed in seeds))
+    backend = options.get("backend", "auto")
+
     def jobs(backend: str) -> list[_Job]:
         return [
             (problem, shipped, {"threads": 1} | options | {"seed": seed, "backend": backend})
-            for problem in listed
-            for seed in seeds
+            for problem, seed in left.values()
         ]
 
     def failed(problem: Problem, cause: str) -> Result:
@@ -169,17 +180,19 @@ def solve_many(
         options.get("iterations") is None,
     )
     function = _solve if client is not None else partial(_solve, callback=lambda _: stop.is_set())
+
+    def outcomes() -> Outcomes[Result]:
+        if client is None and together.may_apply(len(left), options):
+            device = device_for_together(backend, len(left), workers, lambda: sample)
+            for number, result in together.solve_together([*left.values()], objective, options["iterations"], *device):
+                del left[number]
+                yield number, result
+        numbers = list(left)
+        for at, outcome in run_jobs(function, jobs, len(left), backend, workers, client, False, lambda: sample):
+            yield numbers[at], outcome
+
     try:
-        for number, outcome in run_jobs(
-            function,
-            jobs,
-            len(listed) * len(seeds),
-            options.get("backend", "auto"),
-            workers,
-            client,
-            False,
-            lambda: sample,
-        ):
+        for number, outcome in outcomes():
             problem = listed[number // len(seeds)]
             if isinstance(outcome, Exception):
                 warnings.warn(f"problem {number // len(seeds)} failed: {outcome}", RuntimeWarning, stacklevel=2)

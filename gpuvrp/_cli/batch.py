@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -12,8 +13,9 @@ from typer import Argument, Option
 import gpuvrp
 from gpuvrp._api.solve import remaining
 from gpuvrp._backends.search.gpu_search import DeviceRunner
+from gpuvrp._batch import together
 from gpuvrp._batch.folder import COLUMNS, Entry, Folder, Row, digest
-from gpuvrp._batch.many import Sample, run_jobs
+from gpuvrp._batch.many import Sample, device_for_together, run_jobs
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._compiler import shipping
@@ -26,6 +28,8 @@ from gpuvrp._objects.objective import Objective, costing_of
 
 # The summary table is rewritten at most this often, and at the end.
 _SUMMARY_SECONDS = 1.0
+# A file of more bytes is hardly a small problem, and is not read to find out.
+_SMALL_FILE = 100_000
 
 
 class Job(NamedTuple):
@@ -48,6 +52,11 @@ def run_job(job: Job, runner: DeviceRunner | None = None) -> tuple[Row, str | No
     solving: dict[str, Keywords] = job.solving | {"time_limit": remaining(job.solving["time_limit"], endless, spent)}
     solving["backend"] = runner or solving["backend"]
     result = gpuvrp.solve(problem, objective, **solving)
+    return _outcome(result, spent)
+
+
+def _outcome(result: gpuvrp.Result, spent: float) -> tuple[Row, str | None]:
+    problem = result.solution.problem
     row: Row = {
         "status": result.status,
         "cost": result.cost,
@@ -139,17 +148,38 @@ def batch(
     def table() -> list[Row]:
         return [_full_row(entry, row or {"status": "pending"}, known) for entry, row in rows.items()]
 
-    written = 0.0
+    def small_problems() -> dict[Entry, gpuvrp.Problem]:
+        """A worker says what is wrong with any that is left out."""
+        found = {}
+        for file in {entry.file for entry in todo}:
+            with contextlib.suppress(InputError):
+                if isinstance(data := contents[file], bytes) and len(data) < _SMALL_FILE:
+                    options.refuse_doubts(problem := reading.read(Loaded(str(file), data), **read), cost, False)
+                    found[file] = problem
+        return {entry: found[entry.file] for entry in todo if entry.file in found}
+
+    def outcomes() -> Iterator[tuple[Entry, tuple[Row, str | None] | Exception]]:
+        if todo and iterations is not None and scheduler is None and together.may_apply(len(rows), solving):
+            device = device_for_together(backend, len(todo), worker_count, sample)
+            small = list(small_problems().items())
+            for at, result in together.solve_together(
+                [(x, entry.seed) for entry, x in small], cost, iterations, *device
+            ):
+                yield small[at][0], _outcome(result, 0)
+            todo[:] = [entry for entry in todo if rows[entry] is None]
+        for at, outcome in (
+            run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, True, sample) if todo else []
+        ):
+            yield todo[at], outcome
+
+    written, total = 0.0, len(todo)
     try:
         with progress_bar("Solving") as show_progress:
-            outcomes = (
-                run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, True, sample) if todo else []
-            )
-            for count, (number, outcome) in enumerate(outcomes, 1):
-                rows[todo[number]] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]
+            for count, (entry, outcome) in enumerate(outcomes(), 1):
+                rows[entry] = _failure(outcome) if isinstance(outcome, Exception) else outcome[0]
                 if not isinstance(outcome, Exception):
-                    folder.save(todo[number], *outcome)
-                show_progress(count / len(todo), f"{count} of {len(todo)}")
+                    folder.save(entry, *outcome)
+                show_progress(count / total, f"{count} of {total}")
                 if time.perf_counter() - written > _SUMMARY_SECONDS:
                     folder.summarise(table())
                     written = time.perf_counter()

@@ -50,6 +50,12 @@ class MoveWriter:
         """For sweeps that score each pair of slots by itself."""
         return self._module(self._plain_routines(), {})
 
+    def at(self, case: str, a: Value, b: Value, variant: int) -> Value:
+        """The delta of one variant, for slots that are known to lie as the case says."""
+        shape, bases, self.bases = self.move.shapes[variant][case], self.bases, [a, b, b]
+        delta, self.bases = self._score_shape(case, Group([variant], shape), None), bases
+        return delta
+
     def _plain_routines(self) -> list[Routine]:
         place = [*self.bases, self.variant]
         scores = [Routine(case, f"The delta {_LIES[case]}.", place, [self._score(case)]) for case in CASES]

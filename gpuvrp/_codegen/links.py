@@ -21,9 +21,10 @@ class Links(Layout):
 
     penalties = Limits.penalties
 
-    def __init__(self, program: Program, has_sites: bool = False) -> None:
+    def __init__(self, program: Program, has_sites: bool = False, in_batch: bool = False) -> None:
         super().__init__(program)
-        self.has_sites, self.signature = has_sites, (program.signature, has_sites)
+        self.has_sites, self.signature = has_sites, (program.signature, has_sites, in_batch)
+        self._in_batch = in_batch
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
         self.has_prefix_tables = bool(classes.matrix or classes.replays) or program.problem.partners is not None
@@ -119,8 +120,9 @@ class Links(Layout):
             "OPTIONAL": Prizes.applies(problem),
             "LEGS_BY_VEHICLE": bool(self.layered_names),
             "MANY_PROFILES": len(problem.profiles) > 1,
+            "IN_BATCH": self._in_batch,
         }
-        return Module(Search, routines, constants)
+        return Module(Search, routines, constants | ({"LANES": 1} if self._in_batch else {}))
 
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")

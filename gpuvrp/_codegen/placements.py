@@ -17,11 +17,11 @@ def move_module(slots: Slots, move: Declaration, is_listed: bool = True) -> Modu
     return _PlacementWriter(slots).module(move.placement)
 
 
-def repair_module(slots: Slots) -> Module:
-    """For scoring insertions and making them."""
-    tables, insertions = slots.module(), move_module(slots, PLACEMENTS["insert"])
-    routines = {routine.name: routine for routine in [*tables.routines, *insertions.routines]}
-    return Module(Tables, list(routines.values()), tables.constants | insertions.constants)
+def making_module(slots: Slots, move: Declaration = PLACEMENTS["insert"]) -> Module:
+    """For scoring the moves that a user names, and making them."""
+    tables, moves = slots.module(), move_module(slots, move, is_listed=False)
+    routines = {routine.name: routine for routine in [*tables.routines, *moves.routines]}
+    return Module(Tables, list(routines.values()), tables.constants | moves.constants)
 
 
 class _PlacementWriter:

@@ -21,5 +21,5 @@ class Generated(NamedTuple):
 def generate(module: Module, real: type) -> Generated:
     constants = module.constants | {"PAD": PAD}
     declared = "".join(f"constexpr int {name} = {int(value)};\n" for name, value in constants.items())
-    routines = render_kernel.render(module, {"LANES": WARP}, real is np.float32)
+    routines = render_kernel.render(module, {"LANES": WARP, "ON_GPU": True}, real is np.float32)
     return Generated(routines, declared, Scalar(np.dtype(real).name))

@@ -160,6 +160,7 @@ class Slots(Layout):
         constants = {
             "HAS_SPARSE_TABLE": bool(self.sparse_fields),
             "LIMITS": len(self.program.limits),
+            "SLOT_WIDTH": len(self.fields),
             "SCANS": not self.resumed,
             "PAIRED": self.program.problem.partners is not None,
             "LIFO": self.program.problem.lifo,

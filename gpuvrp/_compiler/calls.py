@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuvrp._compiler import library
 from gpuvrp._compiler.bags import Bag, Picked, is_open, on_route
-from gpuvrp._compiler.expressions import ExpressionReader, Frame, is_array
+from gpuvrp._compiler.expressions import ExpressionReader, Frame
 from gpuvrp._compiler.reductions import REDUCTIONS
 from gpuvrp._compiler.source import Function, parse, unwrapped
 from gpuvrp._compiler.tables import TableRow
@@ -177,10 +177,7 @@ class CallReader(ExpressionReader):
 
         numbers = [0 if at in tables else each for at, each in enumerate(arguments)]
         if (isinstance(function, np.ufunc) or _module_of(function).startswith("numpy")) and any(
-            is_array(each)
-            or isinstance(each, list | tuple)
-            or (np.ndim(getattr(each, "shape", 0)) and each.shape != ())
-            for each in numbers
+            isinstance(each, list | tuple) or getattr(each, "shape", ()) for each in numbers
         ):
             return self.elementwise(of_numbers, *numbers)
         return of_numbers(*numbers)

@@ -15,6 +15,8 @@ class ColumnStore:
     def __init__(self, problem: ProblemData) -> None:
         self.problem = problem
         self._derived: dict[str, Floats] = {}
+        # The leaves whose values Python has worked something out from.
+        self.tabulated: set[str] = set()
 
     def derive(self, values: Floats) -> str:
         """The name of a new column."""

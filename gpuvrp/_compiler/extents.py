@@ -90,7 +90,7 @@ class Extents:
     def _exactly(self, node: Value) -> Extent | None:
         """For what depends on one stop alone. An `if` may well leave out the rows that are not finite."""
         store, leaves = self._store, node.reads - {"constant", "literal"}
-        if store is None or len(leaves) > 1 or not leaves <= {*_LEAVES}:
+        if store is None or store.problem.varies or len(leaves) > 1 or not leaves <= {*_LEAVES}:
             return None
         return _of(numeric.evaluate(self._trace, [node], lambda leaf: store.of(leaf.operation, leaf.name))[0])
 
@@ -100,6 +100,14 @@ class Extents:
             return Extent(0, 1)
         if name in ("literal", "constant"):
             return _of(np.array(trace.constants[node.whole] if node.literal is None else node.literal))
+        if self._store is not None and self._store.problem.varies and (name in _LEAVES or name == "lookup"):
+            if name != "lookup" and node.name.rpartition(".")[2] in ("latest", "prize", "capacity"):
+                return Extent(-_LARGE, math.inf)
+            is_given = name == "lookup" and any(
+                trace.tables[node.whole] is x for x in self._store.problem.leg_columns.values()
+            )
+            if is_given or (name != "lookup" and np.isfinite(self._store.of(name, node.name)).all()):
+                return _FINITE
         if name in _LEAVES:
             return _FINITE if self._store is None else _of(self._store.of(name, node.name))
         if name in ("state", "final"):

@@ -100,6 +100,15 @@ class Graph:
             return operands[0]
         if operation in ("neg", "not") and operands[0].operation == operation:
             return operands[0].operands[0]
+        if kind is Type.INDEX and operation in ("add", "sub") and known[1] is not None:
+            (inner, *offsets), step = (
+                operands[0].operands or [operands[0]],
+                known[1] if operation == "add" else -known[1],
+            )
+            if operands[0].operation in ("add", "sub") and (offset := offsets[0].literal) is not None:
+                return inner + (step + (offset if operands[0].operation == "add" else -offset))
+            if operation == "sub":
+                return operands[0] + step
         if operation == "add" and operands[1].operation == "neg":
             return operands[0] - operands[1].operands[0]
         return self.node(operation, *operands, type=result)

@@ -110,6 +110,7 @@ class Tabulator:
         graph, store, rows, codes = self._trace.graph, self._store, dict[str, np.ndarray](), dict[str, np.ndarray]()
         for leaf in _LEAVES:
             if names := graph.columns(roots, leaf):
+                store.tabulated.add(leaf)
                 columns = np.column_stack([store.of(leaf, name) for name in names])
                 _, rows[leaf], codes[leaf] = np.unique(columns, axis=0, return_index=True, return_inverse=True)
         shape = tuple(map(len, rows.values())) or (1,)

@@ -36,6 +36,8 @@ class ProblemData(Legs):
     twins: Integers | None = None
     # The last places may be copies of depots, each of which stands for one reload.
     reload_count = 0
+    # Whether it stands for a whole batch, so that nothing may be concluded from its own numbers.
+    varies = False
     # Whether it is solved for what can be served, unless the user says otherwise.
     allows_unserved = False
     # What a file says of its problem that only plans need: see `_formats`.

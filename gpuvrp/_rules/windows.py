@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuvrp._errors import InputError
+from gpuvrp._foreign import Operand
 from gpuvrp._model.checks import EXACT, Floats, Integers, as_floats, checked, refuse, show
 from gpuvrp._model.data import ProblemData
 from gpuvrp._rules import several_windows
@@ -67,6 +68,11 @@ def out_of_time(problem: ProblemData, reach: Reach, relax: frozenset[str]) -> It
         yield stop, f"{vehicle} is back at {clock(home[stop])}, but {end} at {clock(closes)}"
 
 
+def forced_gap(opens: Operand, closes: Operand, busy: Operand, next_opens: Operand, next_closes: Operand) -> Operand:
+    """What two windows add to the length of a leg that takes `busy`. It takes arrays, or nodes of a graph."""
+    return _WAITING * np.maximum(next_opens - busy - closes, 0) + _LATENESS * np.maximum(opens + busy - next_closes, 0)
+
+
 class Windows(Rule):
     name, title = "windows", "time windows"
     is_timed, obstacle = True, "unreachable in its window"
@@ -83,8 +89,7 @@ class Windows(Rule):
         if np.isinf(latest[problem.stops]).all():
             return None
         busy = problem.column("service")[origin] + np.where(duration < np.inf, duration, 0)
-        waiting = np.maximum(earliest[stop] - busy - latest[origin], 0)
-        return _WAITING * waiting + _LATENESS * np.maximum(earliest[origin] + busy - latest[stop], 0)
+        return forced_gap(earliest[origin], latest[origin], busy, earliest[stop], latest[stop])
 
     def ease(self) -> Floats:
         return self.problem.column("latest") - self.problem.column("earliest")

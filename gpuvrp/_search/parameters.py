@@ -1,4 +1,7 @@
-"""The tuning constants of the search on the host. Those of its kernels are in kernels/search/parameters.py."""
+"""The tuning constants of the search on the host. Those of its kernels are in kernels/search/parameters.py.
+
+The few that both use are in kernels/search/structs.py.
+"""
 
 # --- Near lists and sites
 
@@ -37,8 +40,6 @@ HURRIED_SECONDS = 5.0
 HURRIED_SECONDS_PER_STOP = 1e-4
 # With fewer iterations per stop than this, time is named as a reason why a stop is unserved: noise against silence.
 HURRIED_PER_STOP = 200
-# A penalty that no cost outweighs, whatever its unit. It must stay far below overflow.
-HARD_PENALTY = 1e30
 # The split of a tour gives a stretch up after this many infeasible lengths in a row: optimality against time.
 SPLIT_PATIENCE = 8
 # The seeds that Fisher and Jaikumar's assignment may give a stop to: choice against the size of the model.
@@ -54,8 +55,6 @@ MOST_ASSIGNED = 5000
 SCALE_REGION = 5000
 # The stops of that region that are tried: less noise against set-up time.
 SCALE_SAMPLE = 2000
-# The near stops after which each is tried: more makes the scale that of worse positions.
-SCALE_NEAR = 10
 # A difference over this many times the median is ignored, as a huge cost that forbids a leg. Lower loses real ones.
 OUTLIER = 50
 # Sites set the scale if differences within them are below this share of those between them: order of sites against
@@ -85,8 +84,6 @@ HOT = 3.5
 COLD = 0.05
 # The temperature while routes far over their limits are made feasible: mobility against convergence.
 SEEKING_TEMPERATURE = 0.3
-# A cooling ends colder by this factor where some legs weigh far less than the mean: their order against time.
-COLDER = 0.25
 # With windows, longer routes than this freeze early, so they start hotter in proportion.
 SHORT_ROUTE = 20
 # The largest such factor: escaping the start against time spent on poor solutions.
@@ -114,14 +111,6 @@ TRIAL_SHARE = 0.005
 
 # --- Penalties
 
-# The first penalty of one stop too many, in units of the cost's scale: early feasibility against freedom.
-FIRST_PENALTY = 10
-# The least, as a multiple of the first: freedom against the time that it takes to rise again.
-LEAST_PENALTY = 0.01
-# The most that ordinary gains call for, and the cap while routes are removed: pressure against freezing.
-HIGH_PENALTY = 30
-# The most: outweighing any prize against overflow.
-MOST_PENALTY = 1e24
 # With the fewest vehicles, a route counts this many times the cost's scale per stop: outweighing cost against rounding.
 ROUTE_WORTH = 100
 
@@ -307,3 +296,7 @@ SHARE_BEFORE_PROOF = 0.3
 
 # The share of the budget after which a user's own moves first descend. The rest anneals what they have found.
 BEFORE_OWN_MOVES = 0.9
+# The most stops that one lane walks in a step: at a microsecond each, a quarter of a display's watchdog of 2 s.
+STEP_WALK = 500_000
+# How often an iteration walks a route, where routes have prefix tables.
+ITERATION_WALKS = 30

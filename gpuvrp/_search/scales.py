@@ -10,10 +10,10 @@ from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules import owner_of
-from gpuvrp._search.parameters import MOST_CRAMMED, OUTLIER, SCALE_NEAR, SCALE_SAMPLE, SLIGHT_SHARE
+from gpuvrp._search.parameters import MOST_CRAMMED, OUTLIER, SCALE_SAMPLE, SLIGHT_SHARE
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
-from gpuvrp._structs import Limits, Loading, Search, SiteLists
+from gpuvrp._structs import SCALE_NEAR, Limits, Loading, Search, SiteLists
 
 
 class Scales(NamedTuple):

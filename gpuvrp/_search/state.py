@@ -9,10 +9,20 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes, unassigned
-from gpuvrp._search.parameters import FIRST_PENALTY, HIGH_PENALTY, LEAST_PENALTY, MOST_PENALTY, ROUTE_WORTH
+from gpuvrp._search.parameters import ROUTE_WORTH
 from gpuvrp._search.scales import Scales
 from gpuvrp._search.subproblems import SubproblemBuilder
-from gpuvrp._structs import BestFound, Limits, Repair, Schedule, Search
+from gpuvrp._structs import (
+    FIRST_PENALTY,
+    HIGH_PENALTY,
+    LEAST_PENALTY,
+    MOST_PENALTY,
+    BestFound,
+    Limits,
+    Repair,
+    Schedule,
+    Search,
+)
 
 
 class SearchState:

@@ -103,36 +103,40 @@ class SubproblemBuilder:
         }
 
     def scratch(self, count: int, rows: int) -> StructValues:
-        """The arrays that kernels fill, for up to so many stops and routes."""
-        nodes, width, near = count + 2 * rows, len(self.links.route_fields), self.near.shape[1]
-        gaps = count + 8 + (2 * count + 8) * (self.problem.reload_count > 0)
-        return {
-            Search.node_table: Buffer((nodes + _SPARE_NODES) * len(self.links.fields)),
-            Repair.near_length: Buffer(count * near),
-            Repair.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
-            Repair.estimates: listed if self.links.estimates else Buffer(0),
-            Ruin.gaps: Buffer(gaps),
-            Ruin.strings: Buffer(MOST_STRINGS),
-            UndoLog.nodes: Buffer(nodes),
-            UndoLog.routes: Buffer(rows),
-            **dict.fromkeys((Search.route_table, UndoLog.route_table), Buffer(rows * width)),
-            **dict.fromkeys((Search.scores, UndoLog.scores), Buffer(rows)),
-            **dict.fromkeys(
-                (Search.route_size, Search.route_profile, UndoLog.route_stamp, Search.route_marks, BestFound.profile),
-                Buffer(rows),
+        return scratch(self.links, count, rows, self.near.shape[1])
+
+
+def scratch(links: Links, count: int, rows: int, near: int) -> StructValues:
+    """The arrays that kernels fill, for up to so many stops and routes."""
+    nodes, width = count + 2 * rows, len(links.route_fields)
+    gaps = count + 8 + (2 * count + 8) * (links.program.problem.reload_count > 0)
+    return {
+        Search.node_table: Buffer((nodes + _SPARE_NODES) * len(links.fields)),
+        Repair.near_length: Buffer(count * near),
+        Repair.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
+        Repair.estimates: listed if links.estimates else Buffer(0),
+        Ruin.gaps: Buffer(gaps),
+        Ruin.strings: Buffer(MOST_STRINGS),
+        UndoLog.nodes: Buffer(nodes),
+        UndoLog.routes: Buffer(rows),
+        **dict.fromkeys((Search.route_table, UndoLog.route_table), Buffer(rows * width)),
+        **dict.fromkeys((Search.scores, UndoLog.scores), Buffer(rows)),
+        **dict.fromkeys(
+            (Search.route_size, Search.route_profile, UndoLog.route_stamp, Search.route_marks, BestFound.profile),
+            Buffer(rows),
+        ),
+        **dict.fromkeys(
+            (
+                Repair.alone,
+                Repair.depot_length,
+                Search.near_sizes,
+                Ruin.removed,
+                Ruin.removed_keys,
+                Ruin.unsorted,
+                Search.buffer,
             ),
-            **dict.fromkeys(
-                (
-                    Repair.alone,
-                    Repair.depot_length,
-                    Search.near_sizes,
-                    Ruin.removed,
-                    Ruin.removed_keys,
-                    Ruin.unsorted,
-                    Search.buffer,
-                ),
-                Buffer(count + 8),
-            ),
-            **dict.fromkeys((Search.next, Search.previous, Search.route_of, UndoLog.node_stamp), Buffer(nodes)),
-            **dict.fromkeys((BestFound.next, BestFound.dirty, BestFound.is_dirty), Buffer(nodes)),
-        }
+            Buffer(count + 8),
+        ),
+        **dict.fromkeys((Search.next, Search.previous, Search.route_of, UndoLog.node_stamp), Buffer(nodes)),
+        **dict.fromkeys((BestFound.next, BestFound.dirty, BestFound.is_dirty), Buffer(nodes)),
+    }

@@ -36,7 +36,7 @@ __device__ inline void stage_all(Search& working, const Search& home, int room) 
 }
 
 // With `room` bytes of dynamic shared memory.
-extern "C" __global__ void __launch_bounds__(32) anneal(const long long* list, int room) {
+extern "C" __global__ void __launch_bounds__(32, 8) anneal(const long long* list, int room) {
     __shared__ Search search;
     const auto [whole, shared, home, block] = member_in(list);
     if (shared->steps_left <= 0) return;

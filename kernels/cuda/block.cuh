@@ -57,5 +57,7 @@ __device__ inline int block_scan(int value, int& total) {
 __device__ __forceinline__ int first_task() { return blockIdx.y * blockDim.x + threadIdx.x; }
 __device__ __forceinline__ int task_stride() { return gridDim.y * blockDim.x; }
 
+template <class Tables>
 __device__ __forceinline__ int all_routes(const Tables& tables) { return tables.route_count + tables.profile_count; }
+template <class Tables>
 __device__ __forceinline__ int used_slots(const Tables& tables) { return tables.route_start[tables.route_count]; }

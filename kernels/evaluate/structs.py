@@ -90,6 +90,7 @@ class Tables(Common):
     """A solution in slots, for sweeps. After its routes comes one empty route per profile."""
 
     penalties: Array[Real]  # per limit, the cost of a unit of excess
+    has_penalty: Array[Byte]  # per limit, whether that can be finite
     kinds: Array[Kind]
     plans: Array[Segment]  # per kind, [variant, case, side, segment]
     # Per profile.

@@ -1,6 +1,7 @@
 """Finding where a stop adds least. A position is the node that it would follow.
 
 One lane has cheap bounds make a shortlist, for the objective to score. A warp scores all positions sooner than that.
+In a batch a warp makes the shortlist too, so that every device finds the same routes.
 """
 
 import math
@@ -19,7 +20,7 @@ from gpuvrp._translator.language import (
 )
 from kernels import generated as code
 from kernels.common.numbers import mix
-from kernels.generated import ESTIMATES, LANES, SITES
+from kernels.generated import ESTIMATES, IN_BATCH, LANES, ON_GPU, SITES
 from kernels.search.nodes import leg_into, may_open, start_of
 from kernels.search.parameters import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH
 from kernels.search.sites import block_end, block_start, far_stop
@@ -37,13 +38,13 @@ def is_seen(search: Search, position: int, salt: Bits) -> bool:
 @inline
 def _beats(delta: float, position: int, best: float, best_position: int) -> bool:
     """Lanes meet positions in any order, so among them a tie goes to the lower one."""
-    return (delta < best) | (LANES > 1 and (delta == best) & (position < best_position))
+    return (delta < best) | ((LANES > 1 or IN_BATCH) and (delta == best) & (position < best_position))
 
 
 @inline
 def offer(search: Search, before: int, wanted: bool) -> None:
     """A single lane does this without a branch: these choices are too random to predict."""
-    if LANES == 1 or wanted:
+    if not ON_GPU or wanted:
         search.repair.shortlist[fetch_add(search.repair.listed, wanted)] = before
 
 
@@ -82,7 +83,7 @@ def _on_new_route(search: Search, profile: int) -> tuple[int, int, bool]:
 
 @inline
 def _beside_near_stops(search: Search, stop: int, first: int, end: int, best: float) -> None:
-    for rank in range(first, end):
+    for rank in lanes(first, end):
         before, other, exists = _beside(search, search.near[rank])
         floor, after = code.insertion_floor(search, max(search.route_of[other], 0), stop), max(search.next[other], 0)
         offer(search, before, exists & _could_beat(search, floor, search.repair.near_length[rank], other, best))
@@ -100,11 +101,11 @@ def beside_other_sites(search: Search, stop: int) -> None:
 @inline
 def _elsewhere(search: Search, stop: int, everywhere: bool, best: float) -> None:
     """At the gaps that the ruin left, beside depots, and on a new route."""
-    for gap in range(search.ruin.gap_count if best > search.schedule.scale else 0):
+    for gap in lanes(search.ruin.gap_count if best > search.schedule.scale else 0):
         node, _, exists = _at_gap(search, gap)
         floor = code.insertion_floor(search, max(search.route_of[node], 0), stop)
         offer(search, node, exists & (floor < max(_TINY, best)))
-    for entry in range(search.routes_used if everywhere else search.log.route_count):
+    for entry in lanes(search.routes_used if everywhere else search.log.route_count):
         start, last, exists = _at_ends(search, entry, everywhere)
         floor, apart = code.insertion_floor(search, search.route_of[start], stop), search.repair.depot_length[stop]
         offer(search, start, exists & _could_beat(search, floor, apart, search.next[start], best))
@@ -155,7 +156,7 @@ def _choose_by_estimates(search: Search, stop: int, salt: Bits, best: float, pos
     for _ in range(MOST_REPLAYED):
         least, chosen = best, -1
         for other in range(search.repair.listed):
-            if search.repair.estimates[other] < least:
+            if _beats(search.repair.estimates[other], search.repair.shortlist[other], least, chosen):
                 least, chosen = search.repair.estimates[other], search.repair.shortlist[other]
         if chosen < 0:
             break

@@ -140,6 +140,19 @@ ABSENT_NEAR = 16
 # A delta above this has a broken limit in it. It must exceed any cost, and stay below `HARD_PENALTY` times any excess.
 FORBIDDEN = 1e18
 
+# --- The instances of a batch. Temperatures are in units of the cost's scale
+
+# The near stops that savings considers: fuller routes against time.
+SAVINGS_PARTNERS = 20
+# The bands into which savings are sorted: the true order against time.
+SAVINGS_BANDS = 255
+# The first temperature, given ample iterations: escaping the start against time spent on poor solutions.
+BATCH_HOT = 3.0
+# The last temperature: a finished solution against time spent frozen.
+BATCH_COLD = 0.05
+# The share of the first temperature from a user's tour: escaping it against keeping it.
+BATCH_WARM_START = 0.5
+
 # --- The subproblem of a GPU's block
 
 # Near stops of near stops whose routes it also copies: reach against conflicts with other blocks.

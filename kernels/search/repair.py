@@ -4,7 +4,7 @@ import math
 
 from gpuvrp._translator.language import inline, lanes, vectorised
 from kernels.common.numbers import mix
-from kernels.generated import LANES, OPTIONAL, PAIRED, TWINS
+from kernels.generated import ON_GPU, OPTIONAL, PAIRED, TWINS
 from kernels.search.insertion import find_position
 from kernels.search.nodes import is_reload, start_of
 from kernels.search.pair_insertion import find_pair_positions
@@ -15,7 +15,7 @@ from kernels.search.structs import Search
 from kernels.search.undo_log import change
 
 # The keys have room to be read on to a whole vector.
-_VECTOR = 8 if LANES == 1 else 1
+_VECTOR = 1 if ON_GPU else 8
 
 
 def sort_removed(search: Search) -> None:

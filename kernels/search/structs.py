@@ -12,6 +12,23 @@ FAR_COUNT = 8
 # The most strings that one ruin removes.
 MOST_STRINGS = 32
 
+# --- Tuning constants that the host uses too
+
+# A penalty that no cost outweighs, whatever its unit. It must stay far below overflow.
+HARD_PENALTY = 1e30
+# The near stops after which each is tried: more makes the scale that of worse positions.
+SCALE_NEAR = 10
+# A cooling ends colder by this factor where some legs weigh far less than the mean: their order against time.
+COLDER = 0.25
+# The first penalty of one stop too many, in units of the cost's scale: early feasibility against freedom.
+FIRST_PENALTY = 10
+# The least, as a multiple of the first: freedom against the time that it takes to rise again.
+LEAST_PENALTY = 0.01
+# The most that ordinary gains call for, and the cap while routes are removed: pressure against freezing.
+HIGH_PENALTY = 30
+# The most: outweighing any prize against overflow.
+MOST_PENALTY = 1e24
+
 
 class Scores(Record):
     """Of one route."""
@@ -87,7 +104,9 @@ class Repair(Part):
     alone: Array[float]  # the least value of a route that serves only this stop
     depot_length: Array[Real]  # how far each stop is from the nearest depot
     near_length: Array[Real]
-    detour_cost: Fixed[float]  # the least that it costs for a stop to lie one unit further from a leg than its length
+    detour_cost: Changing[
+        float
+    ]  # the least that it costs for a stop to lie one unit further from a leg than its length
     largest_saving: Changing[float]  # the most that an insertion has lately taken off the value
     last_placed: Changing[int]
     blink_mask: Changing[int]  # one position in this many, plus one, is passed over
@@ -148,11 +167,11 @@ class Schedule(Part):
 
     iteration: Changing[Long]
     iterations_left: Changing[Long]
-    settling: Fixed[int]  # whether to stop at the first feasible solution
+    settling: Changing[int]  # whether to stop at the first feasible solution
     temperature: Changing[float]
-    cooling: Fixed[float]  # the factor per iteration
-    scale: Fixed[float]  # of the differences in cost that matter
-    distance_per_cost: Fixed[float]
+    cooling: Changing[float]  # the factor per iteration
+    scale: Changing[float]  # of the differences in cost that matter
+    distance_per_cost: Changing[float]
     failed_reversals: Changing[Float32]  # how many have lately been tried without success
 
 

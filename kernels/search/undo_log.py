@@ -4,7 +4,7 @@ import math
 
 from gpuvrp._translator.language import fetch_add, inline, lanes, outlined
 from kernels import generated as code
-from kernels.generated import HAS_PREFIX_TABLES, LANES, MANY_PROFILES, NODE_WIDTH, OPTIONAL, ROUTE_WIDTH
+from kernels.generated import HAS_PREFIX_TABLES, LANES, MANY_PROFILES, NODE_WIDTH, ON_GPU, OPTIONAL, ROUTE_WIDTH
 from kernels.search.nodes import is_stop, leg_into, start_of
 from kernels.search.structs import SavedNode, SavedRoute, Search
 
@@ -71,7 +71,7 @@ def change(search: Search) -> float:
 def resize(search: Search, route: int, size: int) -> None:
     """A route holds a vehicle for as long as it has a stop."""
     opened = (size > 0) - (search.route_size[route] > 0)
-    if LANES == 1 or opened:
+    if not ON_GPU or opened:
         fetch_add(search.free[search.profile_type[search.route_profile[route]] if MANY_PROFILES else 0], -opened)
         fetch_add(search.open_routes, opened)
     search.route_size[route] = size

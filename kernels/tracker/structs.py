@@ -43,6 +43,7 @@ class Tracking(Part):
     touched: Array[Long]  # [reach, place]: the moves of that reach from a place
     slot_touched: Array[Long]
     fleet_touched: Changing[Long]
+    scored: Array[Long]  # per place: when the descent of a batch last scored its moves
     # The totals.
     excesses: Array[Real]  # [route, limit]
     is_broken: Array[int]  # per route: whether it breaks a pair

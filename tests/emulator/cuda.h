@@ -15,6 +15,7 @@ struct Dimensions {
     unsigned x, y, z;
 };
 extern Dimensions threadIdx, blockIdx, blockDim, gridDim;
+extern unsigned launch_count;
 
 void __syncthreads();
 void __syncwarp();
@@ -43,7 +44,7 @@ int __reduce_min_sync(unsigned mask, int value);
 // Another thread may run just before an atomic operation, but not within it.
 void maybe_switch();
 template <class T, class Update>
-T atomically(T* place, Update update) {
+__attribute__((no_sanitize("thread"))) T atomically(T* place, Update update) {
     maybe_switch();
     const T old = *place;
 #ifdef RACING  // A planted fault.

@@ -20,6 +20,7 @@
 #define UNCHECKED __attribute__((no_sanitize("address", "undefined")))
 
 Dimensions threadIdx, blockIdx, blockDim, gridDim;
+unsigned launch_count;
 
 namespace {
 
@@ -121,6 +122,7 @@ void spoil_shared_memory(void* library, size_t dynamic_size) {
 }
 
 void launch(void* library, size_t shared) {
+    ++launch_count;
     std::vector<unsigned> blocks(gridDim.x * gridDim.y);
     std::iota(blocks.begin(), blocks.end(), 0);
     std::shuffle(blocks.begin(), blocks.end(), random_bits);

@@ -46,22 +46,40 @@ class Array:
         self._allocation, self._layout, self._origin = allocation, layout, origin
         self.shape, self.dtype, self.nbytes = layout.shape, layout.dtype, layout.nbytes
         self.data = SimpleNamespace(ptr=allocation.ptr + layout.ctypes.data - origin)
-        self.contiguous = layout.flags.c_contiguous
+        self.contiguous, self.ndim, self.size = layout.flags.c_contiguous, layout.ndim, layout.size
+
+    def __dlpack_device__(self):
+        return 2, self._allocation.gpu
+
+    def __array_ufunc__(self, ufunc, method, *inputs):
+        return self._allocation.cupy.on_device(getattr(ufunc, method))(*inputs)
+
+    def reshape(self, *shape):
+        return (
+            Array(self._allocation, self._layout.reshape(*shape), self._origin)
+            if self.contiguous
+            else self.copy().reshape(*shape)
+        )
+
+    def copy(self):
+        return self._allocation.cupy.on_device(np.copy)(self)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed; use .get()")
 
     def get(self):
-        assert self.contiguous
         if not self.nbytes:
             return np.empty(self.shape, self.dtype)
-        data = self._allocation.cupy.process.ask("read", self.data.ptr, self.nbytes)
+        self._allocation.cupy.enqueue("a read").synchronize()
+        span = self.dtype.itemsize + sum((size - 1) * step for size, step in zip(self.shape, self._layout.strides))
+        data = self._allocation.cupy.process.ask("read", self.data.ptr, span)
         self._allocation.cupy.bytes_read += self.nbytes
         self._allocation.cupy.transfers += 1
-        return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
+        return np.ndarray(self.shape, self.dtype, data, strides=self._layout.strides).copy()
 
     def set(self, values):
         assert self.contiguous and (values.shape, values.dtype) == (self.shape, self.dtype)
+        self._allocation.cupy.enqueue("a write")
         self._allocation.cupy.process.ask("write", self.data.ptr, values.tobytes())
         self._allocation.cupy.transfers += 1
 
@@ -74,7 +92,7 @@ class Array:
         return Array(self._allocation, self._layout[index, ...], self._origin)
 
     def astype(self, dtype, copy=True):
-        return self._allocation.cupy.asarray(self.get().astype(dtype))
+        return self._allocation.cupy.on_device(lambda values: values.astype(dtype))(self)
 
     def __invert__(self):
         return self._allocation.cupy.asarray(~self.get())
@@ -127,6 +145,7 @@ class Kernel:
         gpus = {self.module.gpu, *(each._allocation.gpu for each in arguments if isinstance(each, Array))}
         assert gpus == {cupy.current()}, f"{self.name} is launched on another GPU than its code and arrays are on"
         cupy.may_fail(self.name)
+        cupy.enqueue(self.name)
         cupy.gpus_used |= gpus
         cupy.launches.append((self.name, blocks_x))
         self.module.cupy.process.ask(
@@ -175,12 +194,28 @@ class RawModule:
     def compile(self):
         self.cupy.may_fail("compile")
         # Only the search runs long enough for optimising to pay. Unused special functions are most of <math.h>.
-        level = "-Og" if "anneal" in self.kernels else "-O0"
+        level = "-Og" if {"anneal", "work"} & {*self.kernels} else "-O0"
         library = build(self.text(), "-shared", "-fPIC", "-fno-exceptions", "-D_GLIBCXX_BITS_SPECFUN_H", level)
         self.library = self.cupy.process.address("load", str(library))
 
     def get_function(self, name):
         return Kernel(self, name)
+
+
+class Stream:
+    """Nothing orders its work with that of other streams. It is current within `with`, in that thread alone."""
+
+    def __init__(self, cupy):
+        self._cupy = cupy
+
+    def synchronize(self):
+        self._cupy.unfinished.pop(self, None)
+
+    def __enter__(self):
+        self._cupy._thread.stream = self
+
+    def __exit__(self, *_):
+        del self._cupy._thread.stream
 
 
 class Cupy:
@@ -218,14 +253,24 @@ class Cupy:
             memGetInfo=lambda: (self.free_bytes, memory),
             driverGetVersion=lambda: 0,
         )
-        stream = SimpleNamespace(synchronize=lambda: None)
+        self.unfinished, default = {}, Stream(self)
         self.cuda = SimpleNamespace(
             runtime=runtime,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-            get_current_stream=lambda: stream,
+            get_current_stream=lambda: getattr(self._thread, "stream", default),
+            Stream=lambda non_blocking: Stream(self),
         )
         self.isnan, self.flatnonzero, self.unique = map(self.on_device, (np.isnan, np.flatnonzero, np.unique))
-        self.searchsorted = self.on_device(np.searchsorted)
+        self.searchsorted, self.pad = map(self.on_device, (np.searchsorted, np.pad))
+        self.ascontiguousarray, self.from_dlpack = self.on_device(np.ascontiguousarray), lambda array: array
+        self.concatenate = lambda arrays: self.on_device(lambda *each: np.concatenate(each))(*arrays)
+
+    def enqueue(self, work):
+        stream = self.cuda.get_current_stream()
+        for other, earlier in [*self.unfinished.items()]:
+            assert other is stream, f"{work} may overtake {earlier}, which is on another stream"
+        self.unfinished[stream] = work
+        return stream
 
     def current(self):
         return getattr(self._thread, "gpu", 0)
@@ -246,6 +291,8 @@ class Cupy:
         return Array(allocation, layout, layout.ctypes.data)
 
     def asarray(self, values):
+        if isinstance(values, Array):
+            return values
         array = self.empty(values.shape, values.dtype)
         array.set(values)
         return array

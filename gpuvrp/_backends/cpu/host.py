@@ -44,8 +44,13 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="gpuvrp")
 
 
-def run_all(threads: int, function: Callable[..., Result], calls: Sequence[tuple[object, ...]]) -> list[Result]:
-    """Kernels release the interpreter's lock, so plain threads run them side by side."""
+def run_all(
+    threads: int,
+    function: Callable[..., Result],
+    calls: Sequence[tuple[object, ...]],
+    stop: Callable[[], None] = lambda: None,
+) -> list[Result]:
+    """Kernels release the interpreter's lock, so plain threads run them side by side. `stop` asks long calls to end."""
     if len(calls) == 1:
         return [function(*calls[0])]
     if threads == 1:
@@ -54,6 +59,7 @@ def run_all(threads: int, function: Callable[..., Result], calls: Sequence[tuple
     try:
         return [future.result() for future in futures]
     finally:
+        stop()
         # Kernels hold raw pointers: even after Ctrl-C, none may outlive the arrays of its caller.
         for future in futures:
             if not future.cancel():

@@ -28,6 +28,8 @@ _UNROLLED = (
     "cpu_fallback.evaluate.near_sweep.sweep_near",
     "cpu_fallback.evaluate.best_moves.update_best_moves",
     "kernels.evaluate.direct.score_move",
+    "kernels.batch.descent.work",
+    "cpu_fallback.batch.loops.score_tours",
 )
 _COMPILING = threading.RLock()
 # Takes each struct by its address, runs without the interpreter's lock, and gives its results.
@@ -79,7 +81,9 @@ class KernelLoader:
         known = self.backend, self.memory.keeps_lengths, entries, key, lanes
         if known not in _LIBRARIES:
             module = generate()
-            text = render_kernel.render(module, {"LANES": lanes, "VECTOR_BYTES": native.vector_bytes()})
+            text = render_kernel.render(
+                module, {"LANES": lanes, "ON_GPU": False, "VECTOR_BYTES": native.vector_bytes()}
+            )
             _LIBRARIES[known] = Library(self.kernels(text, entries), module.constants)
         return _LIBRARIES[known]
 

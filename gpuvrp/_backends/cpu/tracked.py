@@ -11,7 +11,7 @@ from gpuvrp._backends.cpu.loader import Kernel, KernelLoader, bound
 from gpuvrp._backends.evaluate.shared_tables import SharedTables
 from gpuvrp._backends.evaluate.tracked import Finder, Rows, Tracked
 from gpuvrp._backends.memory.struct_array import StructArray
-from gpuvrp._codegen.placements import move_module, repair_module
+from gpuvrp._codegen.placements import making_module, move_module
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
 from gpuvrp._moves.segments import Declaration
@@ -114,7 +114,7 @@ class CpuTracked(Tracked):
 
     @cached_property
     def _repairs(self) -> Mapping[str, Kernel]:
-        return self._loader.library(_REPAIR, self._signature, lambda: repair_module(self.slots)).kernels
+        return self._loader.library(_REPAIR, self._signature, lambda: making_module(self.slots)).kernels
 
     def _find_unassigned(self, repair: StructArray) -> list[int]:
         return [int(count) for (count,) in self._each(self._repairs["find_unassigned"], repair)]

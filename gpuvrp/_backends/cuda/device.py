@@ -1,6 +1,7 @@
 """A CUDA device through CuPy: finding it, its memory, and compiling and launching the files of kernels/."""
 
 import importlib
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -148,7 +149,14 @@ class Device:
             gpu = f"sm_{self.properties['major']}{self.properties['minor']}"
             is_old = (self.properties["major"], self.properties["minor"]) < (7, 5)
             advice = 'only CUDA 12 compiles for it: pip install ".[cuda12]"' if is_old else f"it needs NVRTC: {INSTALL}"
-            raise BackendError(f"CuPy cannot compile {file} for {gpu}: {_cause(error)}; {advice}") from error
+            cause = _cause(error)
+            # NVRTC's log may begin with warnings. An error that has a line in the source is our own fault.
+            if in_source := re.search(r"\((\d+)\): (?:catastrophic )?error[^:]*: (.+)", str(error)):
+                cause, advice = f"line {in_source[1]}: {in_source[2].strip()}", "please report this"
+            elif named := re.search(r"^.*\b(?:error|fatal)\s*:.+", str(error), re.MULTILINE):
+                cause = named[0].strip()
+                advice = advice if is_old or "arch" in cause else "please report this"
+            raise BackendError(f"CuPy cannot compile {file} for {gpu}: {cause}; {advice}") from error
         return compiled
 
     def launch(

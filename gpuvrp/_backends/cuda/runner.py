@@ -160,6 +160,7 @@ class CudaRunner(DeviceRunner):
         members = device.allocate(self._structs.addresses.nbytes).view(np.int64)
         device.write(members, self._structs.addresses.ravel())
         self._launcher.launch("init_block", members)
+        device.wait()  # The launcher's thread has a stream of its own.
         self.blocks = self._structs.blocks
         return self.blocks
 

@@ -14,6 +14,11 @@ _CALLED = {
     "tables.cu": ("kernels.evaluate.tables", "kernels.evaluate.scans"),
     "descent.cu": ("kernels.evaluate.descent",),
     "edits.cu": ("kernels.tracker.edits", "kernels.tracker.steps", "kernels.tracker.tabu"),
+    "batch_sources.cu": ("kernels.batch.sources",),
+    "batch_tours.cu": ("kernels.batch.tours",),
+    "batch_search.cu": ("kernels.batch.search",),
+    "batch_tables.cu": ("kernels.batch.descent",),
+    "batch_moves.cu": ("kernels.batch.neighbourhoods",),
     "repair.cu": ("kernels.tracker.repair",),
     "direct.cu": ("kernels.evaluate.direct",),
     "rows.cu": ("kernels.evaluate.rows",),
@@ -35,7 +40,8 @@ def source(file: str, made: Generated) -> str:
         return (shipped("kernels") / "cuda" / name).read_text(encoding="utf-8")
 
     translation = Translation(generated, Target(Scalar.INT32, real))
-    called = dict.fromkeys(re.findall(r"code::(\w+)", read(file)))
+    files = [file, *(name for name in _INCLUDE.findall(read(file)) if name.endswith(".cu"))]
+    called = dict.fromkeys(re.findall(r"code::(\w+)", "".join(map(read, files))))
     translation.entries([f"{each}.{name}" for name in called for each in _CALLED[file] if translation.has(each, name)])
     header = f'#include "language.cuh"\n\n{constants}\n{cuda.render(translation.functions, real)}'
     included = set[str]()

@@ -10,7 +10,7 @@ from gpuvrp._backends.cuda.moves import MOVES_PER_LAUNCH, CudaMoves
 from gpuvrp._backends.evaluate.shared_tables import SharedTables
 from gpuvrp._backends.evaluate.tracked import Rows, Tracked
 from gpuvrp._backends.memory.struct_array import StructArray
-from gpuvrp._codegen.placements import repair_module
+from gpuvrp._codegen.placements import making_module
 from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes
@@ -79,7 +79,7 @@ class CudaTracked(Tracked):
 
     @cached_property
     def _repairs(self) -> Cupy:
-        return self._device.compile("repair.cu", repair_module(self.slots))
+        return self._device.compile("repair.cu", making_module(self.slots))
 
     def _find_unassigned(self, repair: StructArray) -> list[int]:
         self._launch(self._repairs, "find_unassigned", repair, 1)

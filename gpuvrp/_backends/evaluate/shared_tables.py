@@ -1,5 +1,7 @@
 """The arrays that all solutions of a problem share on one back end. They follow its parameters and its moves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpuvrp._backends.memory import arrays
@@ -17,14 +19,17 @@ from gpuvrp._structs import Bests, Tables
 _FEW_CELLS = 64
 
 
-def take_over(memory: Memory, program: Program, values: StructValues, changed: Changed) -> None:
-    """Write the cells of parameters to the `lookups` among some uploaded values."""
+def take_over(
+    memory: Memory, program: Program, values: StructValues, changed: Changed, starts: Sequence[int] = ()
+) -> None:
+    """Write the changed cells of parameters to the uploaded `lookups`. Without `starts`, tables lie end to end."""
     for table, cells in changed.items():
         lookups, data = values[Tables.lookups], contents_of(program.trace.parameters[table][0])[0].reshape(-1)
         assert isinstance(lookups, Uploaded)
-        own = lookups.array.view(np.float64)[sum(each.size for each in program.trace.tables[:table]) :][: len(data)]
+        start = starts[table] if starts else sum(each.size for each in program.trace.tables[:table])
+        own = lookups.array.view(memory.real)[start : start + len(data)]
         for part in [slice(None)] if cells is None or len(cells) > _FEW_CELLS else [slice(x, x + 1) for x in cells]:
-            memory.write(own[part], data[part])
+            memory.write(own[part], data[part].astype(memory.real, copy=False))
 
 
 class SharedTables:

@@ -46,6 +46,26 @@ Rows = Sequence[tuple[float, ...]]
 Finder = Callable[[], Sequence[tuple[float, float, Integers | None]]]
 
 
+def stride_for(stops: int, routes: int) -> int:
+    """Slots for any solution, with as many again for its rows to grow into. An odd multiple of 32 suits the cache."""
+    return (-(-(2 * stops + 2 * routes + 3 * PAD) // 32) | 1) * 32
+
+
+def tracking_arrays(places: int, rows: int, stride: int, limits: int) -> StructValues:
+    """What it takes to change a solution in place."""
+    return {
+        Tables.longest: 8,
+        Tables.slot_of: Buffer(places + 1),
+        Tracking.touched: Buffer(REACHES * places),
+        Tracking.excesses: Buffer(rows * limits),
+        Tracking.sums: Buffer(limits),
+        **dict.fromkeys((Tracking.edits, Tracking.row_room, Tracking.is_broken), Buffer(rows)),
+        **dict.fromkeys((Tracking.slot_touched, Tracking.frozen_count), Buffer(stride)),
+        **dict.fromkeys((Tracking.edit_stops, Tracking.route_of, Tracking.position_of), Buffer(places)),
+        **dict.fromkeys((Tracking.frozen, Tracking.to_freeze, Tracking.banned), Buffer(places)),
+    }
+
+
 class Tracked(ABC):
     """An item is one solution of the batch. `near` has a row per place, or is one list for all."""
 
@@ -102,9 +122,7 @@ class Tracked(ABC):
 
     def _load(self, solutions: Sequence[Routes], route_room: int) -> None:
         self._route_room, self._catalogue = route_room, self.shared.catalogue
-        self._stride = (
-            -(-(2 * len(self.problem.stops) + 2 * (route_room + len(self.problem.profiles)) + 3 * PAD) // 32) | 1
-        ) * 32
+        self._stride = stride_for(len(self.problem.stops), route_room + len(self.problem.profiles))
         common = self.shared.values | self._catalogue
         items = [common | self._item(each, row) for each, row in zip(solutions, self._penalties)]
         self.batch, self._repair = StructArray(self.memory, Tables, items), dict[int, StructArray]()
@@ -126,26 +144,21 @@ class Tracked(ABC):
         places, rows = problem.size, self._route_room + len(problem.profiles) + 1
         log_room = max(min(_LOG, 1 << (_ALL_LOGS // self.count).bit_length() - 1), 1 << (32 * places).bit_length())
         own: StructValues = {
-            Tables.longest: 8,
             Tables.penalties: penalties,
             Tables.free: problem.profiles.counts,
-            Tables.slot_of: Buffer(places + 1),
             Tracking.missing: int(np.isinf(problem.column("prize")[unassigned(problem, Routes.of([], []))]).sum()),
             Tracking.has_prizes: bool(np.nan_to_num(problem.column("prize")[problem.stops], posinf=0).any()),
-            Tracking.touched: Buffer(REACHES * places),
-            Tracking.excesses: Buffer(rows * limits),
-            Tracking.sums: Buffer(limits),
             Tracking.log: Buffer(log_room),
             Tracking.log_room: log_room,
             Tracking.step_starts: Buffer(REMEMBERED),
             Tracking.bans: Buffer(self.ban_room),
             Tracking.given: Buffer(2 * self.ban_room),
-            **dict.fromkeys((Tracking.edits, Tracking.row_room, Tracking.is_broken), Buffer(rows)),
-            **dict.fromkeys((Tracking.slot_touched, Tracking.frozen_count), Buffer(stride)),
-            **dict.fromkeys((Tracking.edit_stops, Tracking.route_of, Tracking.position_of), Buffer(places)),
-            **dict.fromkeys((Tracking.frozen, Tracking.to_freeze, Tracking.banned), Buffer(places)),
         }
-        return arrays.slot_rooms(self.slots, stride, places + 1, rows) | own
+        return (
+            arrays.slot_rooms(self.slots, stride, places + 1, rows)
+            | tracking_arrays(places, rows, stride, limits)
+            | own
+        )
 
     def _write_edits(self, item: int, numbers: Sequence[int], routes: Routes) -> None:
         self.batch.write(item, Tracking.edit_count, [len(numbers)])

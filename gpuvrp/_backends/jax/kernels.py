@@ -69,6 +69,11 @@ class JaxKernels:
         return bool(changed)
 
     @property
+    def arrays(self) -> Tables:
+        """All that tells this problem from others with the same code."""
+        return {name: value for name, value in self._common.items() if isinstance(value, np.ndarray)}
+
+    @property
     def lookups(self) -> Floats:
         return np.asarray(self._common["lookups"])
 

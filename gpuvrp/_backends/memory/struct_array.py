@@ -219,7 +219,11 @@ class StructArray:
 
     def read(self, item: int, field: Field, count: int | None = None) -> np.ndarray:
         kind, array = element(field, self.memory.real), self.array(item, field)
-        return self.memory.read(array).view(kind)[:count] if kind.names else self.memory.read(array[:count])
+        return (
+            self.memory.read(array[: count and count * kind.itemsize]).view(kind)
+            if kind.names
+            else self.memory.read(array[:count])
+        )
 
 
 def _check_size(memory: Memory, field: Field, size: int) -> None:
@@ -248,3 +252,9 @@ def _flat_layout(struct: type, real: type, with_lengths: bool) -> tuple[np.dtype
     return np.dtype(
         {"names": list(entries), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize}
     ), members
+
+
+def size_of(memory: Memory, item: StructValues) -> int:
+    """A bound on the bytes of a struct and its own arrays."""
+    arrays = {field: value.size for field, value in item.items() if isinstance(value, Buffer | np.ndarray)}
+    return 2048 + sum(128 + size * element(field, memory.real).itemsize for field, size in arrays.items())

@@ -11,9 +11,9 @@ from gpuvrp._backends.memory.struct_array import (
     Memory,
     StructArray,
     StructValues,
-    element,
     number,
     records,
+    size_of,
     uploaded,
 )
 from gpuvrp._codegen.render_cuda import Generated
@@ -92,8 +92,8 @@ class BlockStructs:
     """
 
     def __init__(self, memory: Memory, data: GpuSearchData, blocks: int, free_bytes: float, sharers: int = 1) -> None:
-        fixed = sum(_bytes(memory, item) for item in (data.common, data.whole, data.shared))
-        each = _bytes(memory, data.search) + _bytes(memory, data.block)
+        fixed = sum(size_of(memory, item) for item in (data.common, data.whole, data.shared))
+        each = size_of(memory, data.search) + size_of(memory, data.block)
         if fixed + each > free_bytes:
             raise BackendError(
                 f"the GPU is out of memory: the search needs {(fixed + each) / 2**20:,.1f} MiB, "
@@ -132,8 +132,3 @@ class DeviceRunner(ABC):
     @abstractmethod
     def run(self, parameters: RoundParameters, stop: Callable[[], bool]) -> RoundReport:
         """One round, which ends early once `stop` is true."""
-
-
-def _bytes(memory: Memory, item: StructValues) -> int:
-    arrays = {field: value.size for field, value in item.items() if isinstance(value, Buffer | np.ndarray)}
-    return 1024 + sum(128 + size * element(field, memory.real).itemsize for field, size in arrays.items())

@@ -12,17 +12,11 @@ from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._search.annealing.schedule import Annealing
 from gpuvrp._search.context import SearchContext
-from gpuvrp._search.parameters import (
-    ABSENCE_PATIENCE,
-    ABSENCE_SLICE,
-    FEWER_ROUTES_SHARE,
-    HARD_PENALTY,
-    LEAST_FOR_ABSENCES,
-)
+from gpuvrp._search.parameters import ABSENCE_PATIENCE, ABSENCE_SLICE, FEWER_ROUTES_SHARE, LEAST_FOR_ABSENCES
 from gpuvrp._search.regions import spatial_order
 from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
-from gpuvrp._structs import Absences, Limits, Loading
+from gpuvrp._structs import HARD_PENALTY, Absences, Limits, Loading
 
 _ENTRIES = "kernels.search.absences.reinsert_unassigned", "kernels.search.absences.collect_unassigned"
 

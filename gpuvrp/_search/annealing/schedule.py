@@ -10,7 +10,6 @@ from gpuvrp._rules import Windows
 from gpuvrp._search.annealing import prizes
 from gpuvrp._search.parameters import (
     COLD,
-    COLDER,
     COOLING_PER_STOP,
     HOT,
     HOTTER,
@@ -25,6 +24,7 @@ from gpuvrp._search.parameters import (
     TRIAL_SHARE,
 )
 from gpuvrp._search.state import Rounds, SearchState
+from gpuvrp._structs import COLDER
 
 
 class Annealing:

@@ -17,8 +17,9 @@ from gpuvrp._moves.declarations import MOVES
 from gpuvrp._rules import RELAXABLE
 from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.initial import start
-from gpuvrp._search.parameters import ASSIGNMENT_NODES, HARD_PENALTY, MOST_ASSIGNED, SEEDS_PER_STOP, SPLIT_PATIENCE
+from gpuvrp._search.parameters import ASSIGNMENT_NODES, MOST_ASSIGNED, SEEDS_PER_STOP, SPLIT_PATIENCE
 from gpuvrp._search.subproblems import Subproblem
+from gpuvrp._structs import HARD_PENALTY
 
 
 def _context(problem: ProblemData, costing: Costing, plain_only: str = "") -> SearchContext:

@@ -11,14 +11,8 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._moves.declarations import checked_moves
 from gpuvrp._search.context import SearchContext
 from gpuvrp._search.parallel import self_check
-from gpuvrp._search.parameters import (
-    DESCENT_MOVES,
-    DESCENT_NEAR,
-    DESCENT_ROUNDS,
-    DESCENT_SHARE,
-    DESCENT_STOPS,
-    HARD_PENALTY,
-)
+from gpuvrp._search.parameters import DESCENT_MOVES, DESCENT_NEAR, DESCENT_ROUNDS, DESCENT_SHARE, DESCENT_STOPS
+from gpuvrp._structs import HARD_PENALTY
 
 
 def descend(context: SearchContext, routes: Routes, device: str) -> Routes:

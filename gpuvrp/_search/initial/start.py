@@ -20,7 +20,6 @@ from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._rules.replanning import Replanning, begun_routes
 from gpuvrp._search.parameters import (
-    HARD_PENALTY,
     HURRIED_NEAR,
     HURRIED_SECONDS,
     HURRIED_SECONDS_PER_STOP,
@@ -35,7 +34,7 @@ from gpuvrp._search.parameters import (
 from gpuvrp._search.regions import alike_together, spatial_order
 from gpuvrp._search.subproblems import Subproblem, SubproblemBuilder
 from gpuvrp._search.variants.reloading import with_spare_reloads
-from gpuvrp._structs import Limits, Loading, Search
+from gpuvrp._structs import HARD_PENALTY, Limits, Loading, Search
 
 
 def _lateness(budget: Budget) -> Callable[[], bool]:

@@ -12,6 +12,7 @@ from gpuvrp._clock import CompileClock
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.ranges import fits_float32
 from gpuvrp._codegen.render_cuda import Generated, generate
+from gpuvrp._errors import BackendError
 from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._search.parameters import (
@@ -23,8 +24,10 @@ from gpuvrp._search.parameters import (
     FEWEST_STEP_ITERATIONS,
     GPU_ADAPT_EVERY,
     GPU_WARMER,
+    ITERATION_WALKS,
     MOST_ADAPTATIONS,
     MOST_STEP_ITERATIONS,
+    STEP_WALK,
     STOPS_PER_ITERATION,
 )
 from gpuvrp._search.regions import spatial_order
@@ -122,6 +125,12 @@ class GpuRounds:
         self._room = int(
             min(size, max(BLOCK_LEAST_STOPS, BLOCK_MEAN_ROUTES * sizes.mean(), BLOCK_LONGEST_ROUTES * sizes.max()))
         )
+        # What one lane does in a step grows with the longest route: for copying, and for each iteration with tables.
+        most_iterations = (STEP_WALK - self._room) // (
+            ITERATION_WALKS * int(sizes.max()) if builder.links.has_prefix_tables else 1
+        )
+        if most_iterations < 1:
+            raise BackendError(f"a route of {sizes.max():,} stops is too long for one launch")
 
         at_sites: list[Field] = (
             [SiteLists.site, SiteLists.far, SiteLists.far_length] if builder.sites is not None else []
@@ -173,6 +182,7 @@ class GpuRounds:
                 MOST_STEP_ITERATIONS,
             )
         )
+        self._iterations = min(self._iterations, most_iterations)
 
 
 def _generated(links: Links, real: type) -> Generated:

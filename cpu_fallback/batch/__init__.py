@@ -1,0 +1,1 @@
+"""The CPU's loops around kernels/batch."""

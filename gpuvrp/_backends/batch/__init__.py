@@ -1,0 +1,1 @@
+"""Running the kernels of a batch on a device."""

@@ -1,0 +1,1 @@
+"""Many instances as arrays: what stands behind `gpuvrp.Batch`."""

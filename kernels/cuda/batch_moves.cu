@@ -1,0 +1,2 @@
+// The workers of batch/neighbourhoods.py.
+#include "batch_tables.cu"

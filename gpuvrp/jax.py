@@ -107,7 +107,7 @@ class PureEvaluator:
         """Under `jit`, JAX may have narrowed the instance's arrays to 32 bits."""
         given = self._own if instance is None else instance
         if not isinstance(given, dict) or any(
-            np.shape(given.get(name)) != own.shape for name, own in self._own.items()
+            np.shape(given.get(name, ())) != own.shape for name, own in self._own.items()
         ):
             raise InputError("instance must be what `instance` gives for one problem; use vmap for a batch of them")
         return self._kernels.tables(

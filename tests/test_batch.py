@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import wraps
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ TOLLS = {1: 3.0, 2: 0.5, 3: 7.0}
 
 def weighted(route):
     cost = load = 0.0
-    for leg in route.legs:
+    for leg in route:
         cost += leg.distance * (route.vehicle.rate + load) + leg.fee + TOLLS[int(leg.stop.zone)] * leg.duration
         load += leg.stop.demand
     return cost
@@ -30,14 +31,15 @@ def arrays(kind, seed=0):
     loads = {"demand": random.integers(1, 10, shape) * is_stop, "capacity": random.integers(20, 40, COUNT)}
     windows = np.stack([opens * is_stop, np.where(is_stop, opens + 90, 2000)], axis=2)
     columns = {"rate": random.integers(1, 5, COUNT), "zone": random.integers(1, 4, shape)}
+    columns["fee"], both = random.integers(0, 9, (*shape, PLACES)), random.integers(1, 10, (*shape, 2))
     return given | {
         "capacities": loads,
         "windows and sizes": loads | {"windows": windows, "service": 5, "sizes": np.array([13, 7, 2, 1, 10])},
         "tours": {"vehicles": 1},
         "prizes": {"vehicles": 1, "prize": random.integers(0, 60, shape), "max_distance": 250},
         "matrices": loads | {"coords": None, "distance": random.integers(1, 99, (*shape, PLACES)), "max_duration": 260},
-        "two loads": {"demand": random.integers(1, 10, (*shape, 2)) * is_stop[:, None], "capacity": np.full((COUNT, 2), 25)},
-        "an objective": loads | {"objective": weighted, "columns": columns | {"fee": random.integers(0, 9, (*shape, PLACES))}},
+        "two loads": {"demand": both * is_stop[:, None], "capacity": np.full((COUNT, 2), 25)},
+        "an objective": loads | {"objective": weighted, "columns": columns},
     }[kind]  # fmt: skip
 
 
@@ -188,7 +190,7 @@ def test_many_short_jobs_run_as_a_batch_and_the_others_alone(monkeypatch):
 
     problems, alone, solve = [plain_problem(10 + seed, seed) for seed in range(16)], [], many.solve
     problems += [gpuvrp.Problem(problems[0].coords, depots=[0, 1]), plain_problem(10, capacity=1)]
-    monkeypatch.setattr(many, "solve", lambda problem, *x, **y: alone.append(problem) or solve(problem, *x, **y))
+    monkeypatch.setattr(many, "solve", wraps(solve)(lambda each, *x, **y: alone.append(each) or solve(each, *x, **y)))
     results = gpuvrp.solve_many(problems, iterations=3000, seeds=[1], workers=1)
     assert alone == problems[-2:] and results[-1].status == "infeasible"
     assert [each.cost for each in results[:-1]] == [gpuvrp.check(each.solution).cost for each in results[:-1]]

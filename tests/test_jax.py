@@ -53,7 +53,7 @@ def test_instances_are_arguments_and_argmin_works_with_default_settings(neighbou
         moved, model = evaluator.unpad(jax.tree.map(lambda x, item=item: x[item], after), problem), Model(days[item])
         gain = model.value(routes_of(moved)) - model.value(routes_of(solution))
         assert deltas[item] == gain == gpuvrp.Evaluator(problem).best(solution, "relocate", neighbours).delta
-    with pytest.raises(gpuvrp.InputError, match="differs from .* in its size, its rules"):
+    with pytest.raises(gpuvrp.InputError, match=r"differs from .* in its size, its rules"):
         evaluator.instance(gpuvrp.Problem(**samples.arguments(0)))
 
 

@@ -44,6 +44,7 @@ def may_apply(jobs: int, options: Mapping[str, Keywords]) -> bool:
 def _arrays(problem: ProblemData, iterations: int) -> dict[str, np.ndarray] | None:
     """Its arguments to a `Batch`, if it has no others."""
     vehicle, rules = problem.fleet[0], {rule.name for rule in rules_of(problem)}
+    unlimited: dict[str, Keywords] = dict.fromkeys(_LIMITS)
     is_plain = (
         iterations / _MOST_PER_STOP < problem.size <= _MOST_PLACES
         and rules <= _RULES
@@ -52,7 +53,7 @@ def _arrays(problem: ProblemData, iterations: int) -> dict[str, np.ndarray] | No
         and not (
             problem.allows_unserved or problem.notes.get("initial") or problem.profiles.given or vehicle.count == 0
         )
-        and replace(vehicle, count=None, name="", start=None, end=None, **dict.fromkeys(_LIMITS)) == VehicleType()
+        and replace(vehicle, count=None, name="", start=None, end=None, **unlimited) == VehicleType()
     )
     if not is_plain:
         return None

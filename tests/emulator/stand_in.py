@@ -89,7 +89,7 @@ class Array:
     def __getitem__(self, index):
         if isinstance(index, Array):
             return self._allocation.cupy.on_device(lambda values, at: values[at])(self, index)
-        return Array(self._allocation, self._layout[index, ...], self._origin)
+        return Array(self._allocation, self._layout[(*np.index_exp[index], ...)], self._origin)
 
     def astype(self, dtype, copy=True):
         return self._allocation.cupy.on_device(lambda values: values.astype(dtype))(self)
@@ -312,6 +312,7 @@ class Cupy:
     def forbid_gaps(self, batch):
         """A batch is one allocation, so the sanitizer must be told where its arrays end."""
         ends = np.array([(batch.address + start + size, 128 - size % 128) for start, size in batch.places.values()])
+        ends = ends.reshape(-1, 2)
         copies = len(batch) // len(batch._items)
         ends = np.concatenate([ends + [copy * batch.span, 0] for copy in range(copies)])  # noqa: RUF005
         self.process.ask("forbid", ends.astype(np.uint64).tobytes())

@@ -6,6 +6,7 @@ from gpuvrp._backends.selection.devices import warn_of
 from gpuvrp._budget import Budget
 from gpuvrp._errors import BackendError
 from gpuvrp._model.routes import Routes
+from gpuvrp._search.parallel.gpu_rounds import TooLong
 from gpuvrp._search.parameters import FALLBACK_TRIAL
 from gpuvrp._search.state import Rounds, SearchState
 
@@ -43,7 +44,7 @@ class WithFallback:
         try:
             self._rounds.run(budget, count, hot, cold, is_trial)
         except BackendError as error:
-            if self._insists or self.has_failed:
+            if (self._insists and not isinstance(error, TooLong)) or self.has_failed:
                 raise
             warn_of(error)
             best = None if self._state.is_seeking else self._state.best

@@ -60,6 +60,10 @@ _COUNTED = Search.cost, Search.cost_error, Limits.broken, Search.open_routes, Be
 _PER_STOP: tuple[Field, ...] = Search.prize, Search.twin, Search.partner, Search.is_delivery
 
 
+class TooLong(BackendError):
+    """A step could outlast a display's watchdog. The CPU takes over, whichever back end was asked for."""
+
+
 class GpuRounds:
     """Blocks that compete for the same routes count their iterations once."""
 
@@ -130,7 +134,7 @@ class GpuRounds:
             ITERATION_WALKS * int(sizes.max()) if builder.links.has_prefix_tables else 1
         )
         if most_iterations < 1:
-            raise BackendError(f"a route of {sizes.max():,} stops is too long for one launch")
+            raise TooLong(f"a route of {sizes.max():,} stops is too long for one launch")
 
         at_sites: list[Field] = (
             [SiteLists.site, SiteLists.far, SiteLists.far_length] if builder.sites is not None else []

@@ -11,3 +11,7 @@ class ObjectiveError(InputError):
 
 class BackendError(RuntimeError):
     """A back end that is missing, or that lacks the memory for a job."""
+
+
+class RoadError(BackendError):
+    """A road server or a map could not give the roads."""

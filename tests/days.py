@@ -10,12 +10,14 @@ from gpuvrp import Balance, Break, VehicleType
 RULES = (
     *("shifts", "open_ends", "windows", "breaks", "break_loads", "rests", "reloads", "release", "groups", "shared"),
     *("profiles", "hourly", "skills", "limits", "duration", "rides", "optional_pairs", "replanning", "balance"),
-    "unserved",
+    *("unserved", "late", "traffic", "together", "sequences", "lunch"),
 )
 # The referee finds the shortest duration and the best place for every break. gpuvrp documents simpler ways for these.
 APART = [{"duration", "windows"}, {"duration", "rests"}, {"rests", "breaks"}, {"rests", "break_loads"}]
 APART += [{"duration", "breaks"}, {"duration", "break_loads"}, {"duration", "rides"}, {"reloads", "break_loads"}]
 APART += [{"rides", "breaks"}, {"rides", "break_loads"}]
+APART += [{"duration", "late"}, {"duration", "traffic"}, {"duration", "lunch"}, {"lunch", "rests"}, {"lunch", "rides"}]
+APART += [{"rides", "late"}, {"rides", "traffic"}, {"groups", "together"}, {"groups", "sequences"}]
 
 
 def mixture(seed, count):
@@ -64,6 +66,25 @@ def day(seed, rules, stops=5):
     if "groups" in rules:
         data["groups"] = [order[2 : rng.choice([4, 5]) - ("replanning" in rules)]]
         data["groups"] = [order[2:4]] if len(data["groups"][0]) < 2 else data["groups"]
+    if "late" in rules:
+        data["windows"] = [
+            own if place < 2 else [*own[:-1], (own[-1][0], own[-1][0] + 5)] for place, own in enumerate(data["windows"])
+        ]
+        data |= {
+            "late_cost": per_stop(lambda: rng.choice([0.5, 1, 3])),
+            "max_late": per_stop(lambda: rng.choice([40, 200])),
+        }
+    if "traffic" in rules:
+        data["traffic"] = {
+            "van": [(20, 0.5), (60, 1), (90, 0.25), (110, 2)],
+            "truck": [(0, 0.5), (rng.randint(20, 80), 1)],
+        }
+    if "together" in rules:
+        data["together"] = [order[1:3]]
+    if "sequences" in rules:
+        data["sequences"] = [
+            [order[0], order[3]] if "together" in rules or "replanning" in rules else [order[0], order[3], order[2]]
+        ]
     if "balance" in rules:
         data["balance"] = Balance(longest=rng.choice([0, 2]), spread=rng.choice([0.5, 1]))
     if "unserved" in rules:
@@ -86,6 +107,9 @@ def day(seed, rules, stops=5):
                 Break(rng.randint(10, 50), [(opens, opens + 5), (opens + 30, opens + 40)], max_load=load)
             ]
             fields["breaks"] += [Break(15, (opens + 70, opens + 120))] * kind
+        if "lunch" in rules:
+            opens = rng.randint(20, 70)
+            fields["breaks"] = [Break(rng.randint(20, 60), (opens, opens + rng.randint(5, 40)), if_working=True)]
         if "rests" in rules:
             fields["breaks"] = [Break(rng.randint(10, 40), after_driving=rng.randint(15, 40))]
         if "reloads" in rules:
@@ -142,20 +166,19 @@ class Referee:
             or max(loads) > vehicle.capacity
             or any(not {*(data.get("skills", [None] * self.size)[stop] or [])} <= {*vehicle.skills} for stop in orders)
             or len(orders) > (vehicle.max_stops or math.inf)
-            or sum(drives) > (vehicle.max_driving or math.inf)
+            or any([x for x in stops if x in team] not in ([], team) for team in data.get("sequences", []))
+            or any(0 < len({*stops} & {*team}) < len(team) for team in data.get("together", []))
             or len(stops) - len(orders) > vehicle.reloads
             or not {*stops} - {*orders} <= {*(vehicle.reload_depots or [])}
             or others & {*stops}
             or list(stops[: len(vehicle.begun)]) != list(vehicle.begun)
         ):
             return None
-        duration = self._duration(path, stops, drives, stays, loads, vehicle)
-        if duration > (vehicle.max_duration or 1e9):
+        late, duration, driving = self._schedule(path, stops, drives, stays, loads, vehicle)
+        if duration > (vehicle.max_duration or 1e9) or driving > (vehicle.max_driving or math.inf) + 1e-9:
             return None
-        by_time = (
-            vehicle.driving_cost * sum(drives) + vehicle.service_cost * sum(stays) + vehicle.duration_cost * duration
-        )
-        return vehicle.fixed_cost + vehicle.distance_cost * length + by_time, length
+        by_time = vehicle.driving_cost * driving + vehicle.service_cost * sum(stays) + vehicle.duration_cost * duration
+        return vehicle.fixed_cost + vehicle.distance_cost * length + by_time + late, length
 
     def _trip(self, stops, first):
         return next((stops[first:at] for at in range(first, len(stops)) if stops[at] < 2), stops[first:])
@@ -175,33 +198,45 @@ class Referee:
             )
         return loads[1:]
 
-    def _duration(self, path, stops, drives, stays, loads, vehicle):
-        """The least, over every leg for each break and, where it matters, every departure."""
+    def _schedule(self, path, stops, drives, stays, loads, vehicle):
+        """The cost of lateness, the duration and the driving.
+
+        They are the least, over every leg for each break and, where it matters, every departure.
+        """
         opens, closes = vehicle.shift or (0, math.inf)
         timed = [each for each in vehicle.breaks if each.after_driving is None]
-        least = math.inf
+        least = math.inf, math.inf, 0
         for legs in combinations_with_replacement(range(-1, len(drives) + 1), len(timed)):
             for leaves in range(2 * opens, 800 if vehicle.max_duration else 2 * opens + 1):
                 way = path, stops, drives, stays, loads, vehicle, list(zip(timed, legs)), leaves / 2
-                ends = min(self._drive(*way, window) for window in range(1 + ("max_ride" in self.data)))
-                if ends > min(closes, 1e9):
+                ends, late, driving = min(self._drive(*way, window) for window in range(1 + ("max_ride" in self.data)))
+                if ends > min(closes, 1e9) + 1e-9:
                     break
-                least = min(least, ends - leaves / 2)
-            if least < math.inf and not vehicle.max_duration:
+                least = min(least, (late, ends - leaves / 2, driving))
+            if least[0] < math.inf and not (vehicle.max_duration or {"late_cost", "traffic"} & {*self.data}):
                 break
         return least
 
+    def _go(self, vehicle, now, left, until):
+        """From speed to speed, until a time or the end of the leg. Gives that time, and what is left at free speed."""
+        speeds = self._own("traffic", vehicle, [])
+        while left > 1e-12 and now < until:
+            speed = next((share for begins, share in reversed(speeds) if begins <= now), 1)
+            ends = min([until, now + left / speed, *(begins for begins, _ in speeds if begins > now)])
+            now, left = ends, left - (ends - now) * speed
+        return now, left if left > 1e-9 else 0
+
     def _drive(self, path, stops, drives, stays, loads, vehicle, breaks, now, window):
-        """When it ends. Leg -1 is before the start, and the one after the last is after the end.
+        """When it ends, the cost of lateness, and the driving. Leg -1 is before the start, and the last after the end.
 
         A limited ride aims for the first `window` of its delivery, or for the last.
         """
-        data, driven, boarded = self.data, 0, None
+        data, driven, boarded, late, driving, never = self.data, 0, None, 0, 0, (math.inf, 0, 0)
         rest = next((each for each in vehicle.breaks if each.after_driving), None)
 
         def start_in(windows, time):
             windows = windows if isinstance(windows, list) else [windows]
-            return min((max(time, opens) for opens, closes in windows if time <= closes), default=math.inf)
+            return min((max(time, opens) for opens, closes in windows if time <= closes + 1e-9), default=math.inf)
 
         def release(first):
             return max([0, *(data.get("release", [0] * self.size)[stop] for stop in self._trip(stops, first))])
@@ -210,15 +245,19 @@ class Referee:
             left = drives[leg] if 0 <= leg < len(drives) else 0
             for pause in (pause for pause, own in breaks if own == leg):
                 begins = start_in(pause.windows, now)
+                if pause.if_working and (leg < 0 or (leg == len(drives) and begins < math.inf)):
+                    now = max(now, pause.windows[0]) if leg < 0 else now
+                    continue
                 if begins == math.inf or (
                     pause.max_load is not None and loads[min(max(leg, 0), len(stops))] > pause.max_load
                 ):
-                    return math.inf
-                left, now = max(0, left - (begins - now)), begins + pause.length
-            while rest and driven + left > rest.after_driving:
-                part = rest.after_driving - driven
-                now, left, driven = now + part + rest.length, left - part, 0
-            now, driven = now + left, driven + left
+                    return never
+                halts, left = self._go(vehicle, now, left, begins)
+                now, driving = begins + pause.length, driving + halts - now
+            while left:
+                halts, left = self._go(vehicle, now, left, now + rest.after_driving - driven if rest else math.inf)
+                driven, driving, now = driven + halts - now, driving + halts - now, halts
+                driven, now = (0, now + rest.length) if left else (driven, now)
             if leg < 0:
                 now = max(now, release(0))
             elif leg < len(drives):
@@ -228,13 +267,15 @@ class Referee:
                 pickup, delivery, _ = data["pairs"][0] if "max_ride" in data else (None, None, 0)
                 if stop == pickup:
                     earliest = max(now, data["windows"][delivery][-window][0] - data["max_ride"] - stays[leg])
-                begins = start_in(data["windows"][stop], earliest)
+                *others, (opens, closes) = data["windows"][stop]
+                begins = start_in([*others, (opens, closes + data.get("max_late", [0] * self.size)[stop])], earliest)
                 if begins == math.inf or (stop == delivery and begins - boarded > data["max_ride"]):
-                    return math.inf
+                    return never
+                late += data.get("late_cost", [0] * self.size)[stop] * max(begins - closes, 0)
                 driven = 0 if rest and begins - now >= rest.length else driven
                 now = begins + stays[leg]
                 boarded = now if stop == pickup else boarded
-        return now
+        return now, late, driving
 
     def rank(self, routes, may_leave_out):
         """Of (stops, cost, length) for each route: the priority lost, the stops lost and the cost. Or None."""

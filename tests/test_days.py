@@ -18,8 +18,10 @@ MIXTURES = [
     ["rests", "rides", "shifts"],
     ["duration", "balance"],
     ["break_loads", "release"],
+    ["late", "traffic", "lunch", "together", "sequences", "hourly"],
 ]
-MORE = [*([rule] for rule in days.RULES), *(days.mixture(seed, 5) for seed in range(20))]
+MORE = [*([rule] for rule in days.RULES), *(days.mixture(seed, 5) for seed in range(12))]
+MORE += [["late", "breaks"], ["traffic", "rests", "limits"], ["together", "optional_pairs", "unserved"]]
 
 
 def assert_is_optimal(data, may_leave_out, **options):
@@ -45,7 +47,7 @@ def test_the_search_finds_the_optimum(rules):
 @pytest.mark.parametrize("rules", MORE, ids="+".join)
 def test_each_rule_and_random_mixtures(rules):
     # A balance shares its iterations out over many searches.
-    iterations = 100_000 if "balance" in rules else 16_000
+    iterations = 60_000 if "balance" in rules else 16_000
     for seed in range(3):
         assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=iterations)
 

@@ -2,14 +2,14 @@
 
 import math
 
-from gpuvrp._translator.language import outlined
-from kernels.generated import PAIRED, RELOADS
+from gpuvrp._translator.language import Array, outlined
+from kernels.generated import LIMITS, OPTIONAL, RELOADS, RINGS, ROUTE_WIDTH
 from kernels.search.loading import insert_missing, insert_stop, is_left_out
-from kernels.search.nodes import is_reload, is_stop, may_open, start_of
+from kernels.search.nodes import is_reload, is_stop, may_open, routed, start_of
 from kernels.search.parameters import FORBIDDEN, MOST_FOR_EVERYWHERE, ROUTES_FOR_NEW_TRIP
 from kernels.search.random import below
 from kernels.search.reloads import spare_reload
-from kernels.search.routes import cut, insert, place, rescore
+from kernels.search.routes import cut, gather, insert, place, rescore
 from kernels.search.structs import Search
 from kernels.search.undo_log import begin, change, keep, undo
 
@@ -22,10 +22,11 @@ def shed(search: Search, takes_required: bool) -> None:
             before = search.previous[stop]
             if takes_required or search.prize[stop] < math.inf:
                 begin(search)
-                cut(search, stop, 1)
-                if PAIRED and search.partner[stop] >= 0:  # Its pickup, which comes earlier.
-                    before = search.previous[before] if before == search.partner[stop] else before
-                    cut(search, search.partner[stop], 1)
+                mate = stop
+                while mate >= 0 and search.route_of[mate] >= 0:
+                    before = search.previous[before] if before == mate else before
+                    cut(search, mate, 1)
+                    mate = search.partner[mate] if RINGS else -1
                 rescore(search, route)
                 keep(search)
             stop = before
@@ -87,3 +88,26 @@ def insert_first(search: Search, first: int, end: int, most_near: int) -> None:
             is_in = _on_new_trip(search, stop, budget) or _fits(search, stop, True, budget)
         keep(search)
         insert_missing(search, stop, stop + 1)
+
+
+def nearest_miss(search: Search, stop: int, excesses: Array[float]) -> tuple[int, int]:
+    """The size and profile of the route on which a stop breaks least. Its stops go to the buffer. It is not made."""
+    size = profile = 0
+    if OPTIONAL:
+        search.repair.blink_mask = -1
+        begin(search)
+        is_in = insert_stop(search, stop, True, math.inf)
+        least = change(search) if is_in else math.inf
+        undo(search)
+        begin(search)
+        is_in = _on_new_trip(search, stop, least) or insert_stop(search, stop, True, math.inf)
+        if is_in:
+            route = search.route_of[routed(search, stop)]
+            size, profile = (
+                gather(search, start_of(search, route), start_of(search, route) + 1, 1, 0),
+                search.route_profile[route],
+            )
+            for limit in range(LIMITS):
+                excesses[limit] = search.route_table[route * ROUTE_WIDTH + limit]
+        undo(search)
+    return size, profile

@@ -27,6 +27,7 @@ class Result(Findings):
         route_costs: The cost of each route.
         history: (seconds, cost) for each improvement.
         caveats: What a reader of its schedule should know. Sheets and the page show these.
+        changes: With `now` or `change_cost`, a line for each driver on what has changed.
     """
 
     def write(self, path: str | os.PathLike[str]) -> None:

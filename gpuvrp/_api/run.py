@@ -24,6 +24,7 @@ from gpuvrp._objects.solution import Solution, plan_of, solution_of
 from gpuvrp._rules.obstacles import Obstacle, obstacles
 from gpuvrp._search import pipeline
 from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.misses import nearest_misses
 from gpuvrp._search.parameters import (
     BEFORE_OWN_MOVES,
     BEFORE_PROOF,
@@ -48,14 +49,20 @@ _OWN_CLOCK = (
 
 
 def with_reasons(
-    problem: ProblemData, stops: Iterable[int], barred: Mapping[int, Obstacle], is_hurried: bool = False
+    problem: ProblemData,
+    stops: Iterable[int],
+    barred: Mapping[int, Obstacle],
+    is_hurried: bool = False,
+    misses: Mapping[int, str] = {},
 ) -> tuple[Unserved, ...]:
     def reason(stop: int) -> str:
         if stop in barred:
             return ": ".join(barred[stop])
         if is_hurried:
             return "time ran out before a place was found: a longer time limit may serve it"
-        return "no room left" if problem.column("prize")[stop] == math.inf else "its prize does not pay for serving it"
+        if problem.column("prize")[stop] < math.inf:
+            return "its prize does not pay for serving it"
+        return misses.get(stop, "no place was found: a longer search may serve it")
 
     return tuple(Unserved(stop, problem.called(stop), reason(stop)) for stop in stops)
 
@@ -77,6 +84,8 @@ class Run:
         self.history: list[tuple[float, float]] = []
         self.best: Solution | None = None
         self.caveats: tuple[str, ...] = ()
+        # That of the first search, which has every stop that is not barred.
+        self._context: SearchContext | None = None
         self.backend = "cpu" if settings.backend == "auto" else settings.backend
 
     def _report(self, solution: Solution | None, cost: float) -> None:
@@ -137,6 +146,7 @@ class Run:
         """Each search of one solve has a seed of its own."""
         settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
         context = SearchContext(problem, settings, budget)
+        self._context = self._context or context
         self.caveats = (_OWN_CLOCK,) * context.program.keeps_clock
         routes, self.backend = pipeline.search(context, initial, report)
         return routes
@@ -186,6 +196,17 @@ class Run:
             routes, bound, proved, budget.interrupted = plan_of(start).routes, 0, False, True
         return self.result(solution_of(problem, routes), bound, proved)
 
+    def _misses(self, solution: Solution, left_out: list[int]) -> dict[int, str]:
+        wanted = [stop for stop in left_out if stop not in self.barred and self.data.column("prize")[stop] == math.inf]
+        if (
+            not wanted
+            or self._context is None
+            or self._context.scales is None
+            or self.data.notes.get("needs_no_reasons")
+        ):
+            return {}
+        return nearest_misses(self._context, self._context.scales, plan_of(solution).routes, wanted)
+
     def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
         verdict, budget = judge(plan_of(solution), self.settings.costing, self.allow_unserved), self.budget
         left_out = unassigned(self.data, plan_of(solution).routes).tolist() if verdict.feasible else []
@@ -214,7 +235,9 @@ class Run:
             iterations=budget.done,
             interrupted=budget.interrupted,
             violations=violations,
-            unserved=with_reasons(self.data, left_out, self.barred, is_hurried and not proved),
+            unserved=with_reasons(
+                self.data, left_out, self.barred, is_hurried and not proved, self._misses(solution, left_out)
+            ),
             route_costs=verdict.route_costs,
             history=tuple(self.history),
             caveats=self.caveats,

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuvrp._api.replan import Callback, Initial, as_start, replan
 from gpuvrp._api.result import Result
 from gpuvrp._api.run import Run, with_reasons
 from gpuvrp._backends.cpu.host import cores
@@ -20,7 +22,8 @@ from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import InputError
 from gpuvrp._exact import methods
-from gpuvrp._foreign import DaskClient
+from gpuvrp._foreign import DaskClient, Keywords
+from gpuvrp._formats import plans
 from gpuvrp._model.checks import amount, flag, listed, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
@@ -29,7 +32,7 @@ from gpuvrp._moves.declarations import Kind, descending
 from gpuvrp._objects.findings import Progress
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
-from gpuvrp._objects.solution import Solution, plan_for, solution_of
+from gpuvrp._objects.solution import Solution, plan_for, plan_of, solution_of
 from gpuvrp._rules.obstacles import impossibility
 from gpuvrp._rules.replanning import fixed_stops
 from gpuvrp._search.context import Settings
@@ -50,7 +53,7 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     backend: str = "auto",
-    initial: Solution | None = None,
+    initial: Initial | None = None,
     callback: Callable[[Progress], object] | None = None,
     fewest_vehicles: bool = False,
     split: bool = False,
@@ -61,6 +64,9 @@ def solve(
     cuts: Sequence[str] = (),
     allow_unserved: bool = False,
     moves: Kind | Sequence[Kind] = (),
+    now: float | str | None = None,
+    change_cost: float = 0,
+    fetch: bool = False,
 ) -> Result:
     """Search for a cheap feasible solution.
 
@@ -75,7 +81,8 @@ def solve(
         seed: Of the random numbers.
         threads: Default: every core.
         backend: auto, cpu, numba, jax, cuda, or one GPU, as cuda:1.
-        initial: A solution to start from. It need not be feasible or complete.
+        initial: A solution to start from. It need not be feasible or complete. It may be a saved plan, or a solution
+            of an earlier problem: stops are then matched by id, else by name.
         callback: Is given the `Progress` between rounds, and ends the search by returning True.
         fewest_vehicles: Whether the number of routes counts before the cost.
         split: Whether a stop's demand may be shared among vehicles.
@@ -88,6 +95,12 @@ def solve(
             stops served, and the cost. A problem that was read from VROOM's format always does.
         moves: Declared moves, or names, that are tried besides the search's own. None of them improves the result
             between near stops.
+        now: Plan the rest of the day that `initial` has begun: a time, or text such as 12:30. What is done or begun
+            stays, goods stay on their vehicle, and stops that no longer fit are left out. A vehicle whose `count` is
+            now 0 has broken down.
+        change_cost: What it costs for a stop to be on another vehicle than in `initial`.
+        fetch: With `now`, whether other vehicles may fetch the goods of one that has broken down. Each such pickup is a
+            new stop, after the problem's last.
 
     Returns:
         The best solution, with its status and cost. That there is no feasible one is a status, and no error.
@@ -98,6 +111,32 @@ def solve(
         BackendError: The back end that was asked for cannot be used.
     """
     started, data, costing = time.perf_counter(), data_of(problem), costing_of(objective)
+    if flag("fetch", fetch) and now is None:
+        raise InputError("fetch is for a vehicle that has broken down, so it needs now")
+    if amount("change_cost", change_cost) or now is not None:
+        if initial is None or exact or split:
+            raise InputError(
+                "now and change_cost need the earlier plan as initial, and go with neither exact nor split"
+            )
+        same: dict[str, Keywords] = {
+            "iterations": iterations,
+            "seed": seed,
+            "threads": threads,
+            "backend": backend,
+            "gap": gap,
+        }
+        same |= {"fewest_vehicles": fewest_vehicles, "client": client, "allow_unserved": allow_unserved, "moves": moves}
+
+        def search(rest: Problem, start: Solution, report: Callback) -> Result:
+            is_fixed = time_limit not in (None, math.inf) and not isinstance(time_limit, AtMost)
+            left = remaining(time_limit, False, time.perf_counter() - started) if is_fixed else time_limit
+            return solve(rest, objective, time_limit=left, initial=start, callback=report, **same)
+
+        return replan(problem, costing, initial, (now, change_cost, fetch), callback, search)
+    if isinstance(initial, str | os.PathLike):
+        initial = plans.for_start(initial, problem).solution
+    elif initial is not None and (old := plan_of(initial).problem).names and data.names and not data.is_like(old):
+        initial = as_start(problem, initial)
     for name, given in (
         ("fewest_vehicles", fewest_vehicles),
         ("split", split),
@@ -111,7 +150,7 @@ def solve(
     seconds = math.inf if limit is None else amount("time_limit", limit, infinite=endless)
     count = None if iterations is None else whole("iterations", iterations)
     budget = Budget(seconds, count, started, CompileClock(announce=True))
-    budget.may_end_early = isinstance(limit, _AtMost)
+    budget.may_end_early = isinstance(limit, AtMost)
     budget.reserve = _RESERVE_PER_STOP * problem.size
     threads = cores() if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
     initial = None if initial is None else solution_of(problem, *plan_for(problem, initial)[1:])
@@ -179,14 +218,14 @@ def solve(
         return run.exact(method, initial, options._replace(backend=backend))
 
 
-class _AtMost(float):
+class AtMost(float):
     """A time limit that the user did not set, and that need not be used up."""
 
 
 def remaining(time_limit: float | None, endless: bool, spent: float) -> float | None:
     """The time limit to give `solve` when some has gone on reading. Iterations or a proof make a solve `endless`."""
     if time_limit is None:
-        return None if endless else _AtMost(max(0.0, _DEFAULT_SECONDS - spent))
+        return None if endless else AtMost(max(0.0, _DEFAULT_SECONDS - spent))
     return max(0.0, amount("the time limit", time_limit) - spent)
 
 

@@ -143,7 +143,9 @@ def solve_many(
         InputError: An argument is out of range.
     """
     listed, stop = list(problems), threading.Event()
-    for name in set(options) - (set(inspect.signature(solve).parameters) - {"problem", "initial", "callback"}):
+    for name in set(options) - (
+        set(inspect.signature(solve).parameters) - {"problem", "initial", "callback", "now", "change_cost", "fetch"}
+    ):
         raise InputError(f"solve_many has no option {name}")
     seeds = [options.pop("seed", 0)] if seeds is None else [whole("a seed", seed) for seed in seeds]
     if not seeds or "seed" in options:

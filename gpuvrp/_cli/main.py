@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and errors as one line with an exit code."""
 
 import gc
+import json
 import logging
 import os
 import signal
@@ -8,7 +9,7 @@ import sys
 
 import typer
 
-from gpuvrp._cli import batch, check, doctor, generate, solve
+from gpuvrp._cli import batch, check, doctor, generate, solve, vroom
 from gpuvrp._cli.options import BAD_INPUT, INTERRUPTED
 from gpuvrp._errors import BackendError, InputError
 
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, check.check, batch.batch, generate.generate, doctor.doctor):
+for command in (solve.solve, check.check, batch.batch, vroom.vroom, generate.generate, doctor.doctor):
     app.command()(command)
 
 
@@ -57,6 +58,8 @@ def run(arguments: list[str] | None = None) -> int:
         if not hasattr(error, "format_message"):  # Typer's usage errors have no public class.
             raise
         message = error.format_message()
+        if (sys.argv[1:] if arguments is None else arguments)[:1] == ["vroom"]:
+            print(json.dumps({"code": BAD_INPUT, "error": message}))
     print(f"gpuvrp: {' '.join(message.splitlines())}", file=sys.stderr)
     return BAD_INPUT
 

@@ -6,13 +6,16 @@ import re
 import runpy
 import sys
 import traceback
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from gpuvrp._api.replan import with_past
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Keywords
+from gpuvrp._formats import output
 from gpuvrp._formats.reading import read
 from gpuvrp._objects.objective import Objective
 from gpuvrp._objects.problem import Problem, data_of
@@ -43,9 +46,26 @@ FewestVehicles = Annotated[
 ]
 Capacity = Annotated[float | None, Option(metavar="Q", min=0, help="Of every vehicle, in place of the file's.")]
 Matrix = Annotated[
-    Path | None, Option(metavar="FILE", help="Distances: a square table, a row per leg, or OSRM's answer.")
+    list[str] | None,
+    Option(metavar="[PROFILE=]FILE", help="Distances: a square table, a row per leg, or OSRM's answer."),
 ]
-Durations = Annotated[Path | None, Option(metavar="FILE", help="Travel times between them, in the same form.")]
+Durations = Annotated[list[str] | None, Option(metavar="[PROFILE=]FILE", help="Travel times, in the same form.")]
+Roads = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[PROFILE=]URL|MAP", help="An OSRM server, which is sent the coordinates; or a map, as town.osm.pbf."
+    ),
+]
+Traffic = Annotated[Path | None, Option(metavar="FILE", help="Speeds by time of day, with the columns from and speed.")]
+Outputs = Annotated[
+    list[Path] | None,
+    Option(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help=".xlsx, .html, .csv, .json, .geojson or .sol. It may be given several times.",
+    ),
+]
 Fleet = Annotated[Path | None, Option(metavar="FILE", help="The vehicle types for a table of stops.")]
 Speed = Annotated[float | None, Option(metavar="V", help="Distance per hour. Times are then in minutes.")]
 Decimal = Annotated[Literal["comma", "point"] | None, Option(help="The decimal mark, where a file leaves it in doubt.")]
@@ -72,6 +92,26 @@ Exact = Annotated[bool, Option("--exact", help="Prove the solution optimal. Ther
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 
 
+def by_profile(given: list[str] | None) -> dict[str | None, str] | None:
+    """What names no profile is under None."""
+    found = dict[str | None, str]()
+    for each in given or ():
+        parts = None if Path(each).exists() else re.fullmatch(r"([^=/:\\]+)=(.+)", each)
+        found[parts[1] if parts else None] = parts[2] if parts else each
+    return found or None
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
+    """`inputs` are paths, dicts of paths, or None."""
+    given = [
+        Path(str(each)) for own in filter(None, inputs) for each in (own.values() if isinstance(own, dict) else [own])
+    ]
+    for path in outputs:
+        output.check_writable(path)
+        if path.exists() and any(each.exists() and path.samefile(each) for each in given):
+            raise InputError(f"{path}: this is an input file; give the output another name")
+
+
 def refuse_doubts(problem: Problem, objective: Objective | None, allow_unserved: bool) -> None:
     """Without an objective to read it, a column of loads or times that no rule uses is a mistake."""
     if account := data_of(problem).notes.get("account"):
@@ -84,18 +124,24 @@ def refuse_doubts(problem: Problem, objective: Objective | None, allow_unserved:
 
 
 def read_problem(
-    file: Path, objective: Objective | None, is_told: bool, allow_unserved: bool, **options: Keywords
+    file: Path,
+    objective: Objective | None,
+    is_told: bool,
+    allow_unserved: bool,
+    keeps_past: bool = False,
+    **options: Keywords,
 ) -> Problem:
     """What was understood is printed, on standard output if `is_told` there."""
     logger, held = logging.getLogger("gpuvrp"), list[logging.LogRecord]()
 
     def hold(record: logging.LogRecord) -> bool:
-        held.append(record)
-        return False
+        if is_held := record.module != "maps":  # Preparing a map may take long, so that is told at once.
+            held.append(record)
+        return not is_held
 
     logger.addFilter(hold)
     try:
-        problem = read(file, **options)
+        problem = with_past(read(file, **options)) if keeps_past else read(file, **options)
     finally:
         logger.removeFilter(hold)
     refuse_doubts(problem, objective, allow_unserved)

@@ -16,6 +16,7 @@ from gpuvrp._model.metrics import leg_length
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import Solution, plan_of
+from gpuvrp._rules.windows import show_span
 
 # The routes, and the stops of each, that are shown. A file holds them all.
 _ROUTES, _STOPS = 60, 200
@@ -46,6 +47,8 @@ def print_result(result: Findings) -> None:
         print(printable(f"Unserved: {' '.join(each.name.split())} ({each.reason})"))
     if left_out := [stop for stop in solution.unassigned if np.isfinite(prizes[stop])]:
         print(f"Left out, for prizes of {figure(problem.column('prize')[left_out].sum())}: {problem.listing(left_out)}")
+    if result.changes:
+        print("Changes:", *(printable(f"  {line}") for line in result.changes), sep="\n")
     rounded, _ = _distances(solution)
     distance = f"{figure(rounded.sum())} {labels_of(problem).distance}".strip()
     variable = sum(result.route_costs) - fixed.sum()
@@ -102,6 +105,7 @@ def _called(problem: ProblemData, entry: Entry) -> str:
     if entry.place is None:
         return f"(break {clock(problem, entry.arrival + entry.waiting)})"
     name = printable(" ".join(problem.names[entry.place].split())) if problem.names else str(entry.place)
+    name += f" ({show_span(problem, entry.late)} late)" if entry.late else ""
     return name + (f" ({figure(entry.amount)})" if entry.amount is not None and entry.kind == "stop" else "")
 
 

@@ -18,7 +18,7 @@ from gpuvrp._api.solve import remaining
 from gpuvrp._cli import options, report
 from gpuvrp._cli.progress import progress_bar
 from gpuvrp._errors import InputError
-from gpuvrp._formats import output, plans, plotting, vroom_answer, writing
+from gpuvrp._formats import output, plotting, vroom_answer, writing
 from gpuvrp._objects.problem import data_of
 
 # The best solution so far is saved at most this often.
@@ -33,10 +33,10 @@ _Write = Callable[[gpuvrp.Result], None]
 
 class _Checkpoints:
     def __init__(
-        self, path: Path | None, stops: int, check: Callable[[gpuvrp.Solution], gpuvrp.Verdict], write: _Write
+        self, paths: list[Path], stops: int, check: Callable[[gpuvrp.Solution], gpuvrp.Verdict], write: _Write
     ) -> None:
-        self._is_wanted = path is not None and not output.is_stream(path)
-        expected = stops * _SECONDS_PER_STOP.get(path.suffix.lower() if path else "", _LEAST_SECONDS_PER_STOP)
+        self._is_wanted = bool(paths) and not any(map(output.is_stream, paths))
+        expected = stops * sum(_SECONDS_PER_STOP.get(path.suffix.lower(), _LEAST_SECONDS_PER_STOP) for path in paths)
         self._check, self._write, self._due = check, write, max(_SAVE_SECONDS, expected / _SAVE_SHARE)
         self._saved: gpuvrp.Solution | None = None
 
@@ -96,6 +96,8 @@ def solve(
     durations: options.Durations = None,
     fleet: options.Fleet = None,
     speed: options.Speed = None,
+    roads: options.Roads = None,
+    traffic: options.Traffic = None,
     decimal: options.Decimal = None,
     column: options.Column = None,
     depot: options.Depot = None,
@@ -113,33 +115,39 @@ def solve(
     ] = None,
     objective: options.ObjectiveName = None,
     initial: Annotated[Path | None, Option(metavar="SOL", help="A solution to start from.")] = None,
-    out: Annotated[
-        Path | None, Option("-o", "--output", metavar="OUT", help=".xlsx, .html, .csv, .json, .geojson or .sol.")
+    now: Annotated[
+        str | None, Option(metavar="HH:MM", help="Plan the rest of the day that --initial has begun.")
     ] = None,
+    change_cost: Annotated[float, Option(metavar="COST", min=0, help="Of each stop that changes its vehicle.")] = 0,
+    fetch: Annotated[
+        bool, Option("--fetch", help="With --now: fetch the goods of a vehicle that has broken down.")
+    ] = False,
+    outs: options.Outputs = None,
     plot: Annotated[Path | None, Option(metavar="OUT.png", help="A picture of the result.")] = None,
     as_json: options.AsJson = False,
     form: Annotated[Literal["vroom"] | None, Option("--format", help="Print or write VROOM's answer.")] = None,
 ) -> int:
     """Solve a problem. Exits 0 when solved, 2 on bad input, 3 with no feasible solution, and 130 if interrupted."""
     started = time.perf_counter()
-    for path in filter(None, (out, plot)):
-        output.check_writable(path)
-        if path.exists() and any(
-            given.exists() and path.samefile(given) for given in filter(None, (file, matrix, durations, fleet))
-        ):
-            raise InputError(f"{path}: this is an input file; give the output another name")
+    outs, tables = outs or [], {"fleet": fleet, "traffic": traffic}
+    legs = {
+        "matrix": options.by_profile(matrix),
+        "durations": options.by_profile(durations),
+        "roads": options.by_profile(roads),
+    }
+    options.check_outputs([*outs, *filter(None, [plot])], [file, *tables.values(), *legs.values()])
     if plot is not None:
         plotting.check_plottable(plot)
     cost = options.load_objective(objective)
-    tables = {"matrix": matrix, "durations": durations, "fleet": fleet}
     if form and as_json:
         raise InputError("give either --json or --format")
     with _errors_as_answers(form is not None):
         problem = options.read_problem(
             file,
             cost,
-            not (as_json or form or (out and output.is_stream(out))),
-            allow_unserved,
+            not (as_json or form or any(map(output.is_stream, outs))),
+            allow_unserved or now is not None,
+            now is not None,
             rounding=rounding,
             vehicles=vehicles,
             capacity=capacity,
@@ -150,19 +158,19 @@ def solve(
             depot=depot,
             rows=rows,
             **tables,
+            **legs,
         )
     if form:
         vroom_answer.day_of(data_of(problem))
-    elif out is not None:
+    for out in [] if form else outs:
         writing.writer_for(out, data_of(problem))
 
     def write(result: gpuvrp.Result) -> None:
-        if out is not None:
+        for out in outs:
             output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
 
-    start = None if initial is None else plans.as_start(initial, problem)
     checkpoints = _Checkpoints(
-        out, problem.size, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write
+        outs, problem.size, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write
     )
     reading = time.perf_counter() - started
 
@@ -183,7 +191,7 @@ def solve(
             seed=seed,
             threads=threads,
             backend=backend,
-            initial=start,
+            initial=initial,
             callback=callback,
             fewest_vehicles=fewest_vehicles,
             split=split,
@@ -193,6 +201,9 @@ def solve(
             client=scheduler,
             cuts=cuts or (),
             allow_unserved=allow_unserved,
+            now=now,
+            change_cost=change_cost,
+            fetch=fetch,
         )
     history = tuple((seconds + reading, value) for seconds, value in result.history)
     result = replace(result, seconds=result.seconds + reading, history=history)
@@ -204,13 +215,13 @@ def solve(
     finally:  # If the disk has filled up meanwhile, the result still reaches the terminal.
         if as_json:
             print(json.dumps(writing.summary(result), default=str))
-        elif form and out is None and result.cost is not None:
+        elif form and not outs and result.cost is not None:
             print(json.dumps(vroom_answer.answer(result)))
         elif result.cost is not None:
             report.print_result(result)
     if result.cost is None:
         print(
-            f"gpuvrp: {file}: {report.failure(result, may_leave_out=not (allow_unserved or split or exact))}",
+            f"gpuvrp: {file}: {report.failure(result, may_leave_out=not (allow_unserved or split or exact or now))}",
             file=sys.stderr,
         )
     report.warn_of_rounding(result)

@@ -95,11 +95,13 @@ class Links(Layout):
             self._backward(),
             self._close(),
             *self._insertion(),
-            self._floor(),
+            *self._floors(),
+            *self._removal(),
             self._with_vehicle(),
         ]
         routines += [self._joined()] if self.has_prefix_tables else []
         routines += [] if problem.partners is None else self._delivery()
+        routines += [] if problem.teams is None else self._teams()
         if problem.reload_count:
             is_reload = self.field(("stop", "is_reload"), self.node) > 0
             routines.append(Routine("is_reload", "Whether a node stands for a reload.", [self.node], [is_reload]))
@@ -111,6 +113,8 @@ class Links(Layout):
             "ESTIMATES": self.estimates,
             "WEIGHS_LEGS": self.program.weighs_legs,
             "PAIRED": problem.partners is not None,
+            "TEAMS": problem.teams is not None,
+            "RINGS": problem.partners is not None or problem.teams is not None,
             "LIFO": problem.lifo,
             "TWINS": problem.twins is not None,
             "GROUPS": problem.twins is not None and problem.streets is None,
@@ -123,6 +127,16 @@ class Links(Layout):
             "IN_BATCH": self._in_batch,
         }
         return Module(Search, routines, constants | ({"LANES": 1} if self._in_batch else {}))
+
+    def _teams(self) -> list[Routine]:
+        other, orders = self.argument("other"), [("stop", "_first_order"), ("stop", "_second_order")]
+        first, second = (self.field(order, self.node) < self.field(order, other) for order in orders)
+        return [
+            Routine(
+                "is_in_team", "Whether a stop is in one.", [self.node], [self.field(("stop", "_team"), self.node) >= 0]
+            ),
+            Routine("precedes", "Whether a stop must come before another.", [self.node, other], [first & second]),
+        ]
 
     def _copies(self) -> list[Routine]:
         row, profile = self.argument("row"), self.argument("profile")
@@ -353,15 +367,50 @@ class Links(Layout):
         overs = enumerate(program.limits.values())
         return [limit for limit, over in overs if all(map(is_free, self.graph.variables([over], "final")))]
 
-    def _floor(self) -> Routine:
-        vehicle, stop = self.vehicle(self.route), self.columns(self.node)
-        leg = self.algebra.step(vehicle, stop, stop)
-        finals = {number: self.total(("sum", number)) + leg.values[number] for number in self.sums}
+    def _floor_change(self, joining: list[Value], leaving: list[Value]) -> Value:
+        vehicle, finals = self.vehicle(self.route), {number: self.total(("sum", number)) for number in self.sums}
+        for node, sign in [*((each, 1) for each in joining), *((each, -1) for each in leaving)]:
+            leg = self.algebra.step(vehicle, self.columns(node), self.columns(node)).values
+            finals = {k: total + leg[k] if sign > 0 else total - leg[k] for k, total in finals.items()}
         overs = list(self.program.limits.values())
         free = {limit: self.bind([overs[limit]], vehicle, variables=finals)[0] for limit in self._order_free()}
-        floor = self.penalty(free) - self.score("floor") if free else self.graph.literal(0)
-        doc = "The penalty that a node adds to a route wherever it is put."
-        return Routine("insertion_floor", doc, [self.route, self.node], [floor], precision=Precision.PENALISED)
+        return self.penalty(free) - self.score("floor") if free else self.graph.literal(0)
+
+    def _floors(self) -> list[Routine]:
+        route, node, old = self.route, self.node, self.argument("old")
+        kinds = [
+            ("insertion_floor", "The penalty that a node adds to a route wherever it is put.", [node], []),
+            ("removal_floor", "The same for a node that leaves.", [], [old]),
+            ("exchange_floor", "The same for both at once.", [node], [old]),
+        ]
+        return [
+            Routine(name, doc, [route, *new, *gone], [self._floor_change(new, gone)], precision=Precision.PENALISED)
+            for name, doc, new, gone in kinds
+        ]
+
+    def _removal(self) -> list[Routine]:
+        """These estimate what must be replayed."""
+        before, old, after = map(self.argument, ("before", "old", "after"))
+        if self.has_prefix_tables:
+            head, tail = Piece(self.start, before, self.prefix(before)), replace(self.tail(after), is_shifted=True)
+        else:
+            into, out = self.leg(before, old).values, self.leg(old, after).values
+            others = Summary({key: total - into[key] - out[key] for key, total in self._sums().items()}, anchored=True)
+            head, tail = Piece(self.start, before, others), self.single(after)
+        kinds = [
+            ("removal_estimate", "What taking a node out of a route adds to its value.", []),
+            ("exchange_estimate", "The same if another node takes its place.", [self.node]),
+        ]
+        return [
+            Routine(
+                name,
+                doc,
+                [self.route, before, old, after, *new],
+                [self.value(self.route, [head, *map(self.single, new), tail], self.waived) - self.score("value")],
+                precision=Precision.PENALISED,
+            )
+            for name, doc, new in kinds
+        ]
 
     def _with_vehicle(self) -> Routine:
         other = self.argument("other")

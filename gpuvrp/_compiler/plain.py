@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gpuvrp._compiler.infinities import FINITE_COST
@@ -13,6 +13,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.records import NoCost, PlainRoute, plain_routes
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._model.routes import Routes
+from gpuvrp._rules.under_way import excuse, excused_limits
 
 
 def run(
@@ -20,11 +21,11 @@ def run(
 ) -> Iterator[tuple[float, dict[str, float]]]:
     """Each route's cost, and its excess over each limit that it breaks."""
     for route in plain_routes(problem, routes):
-        yield (0, {}) if route is None else _measured(functions, route, problem.tolerance_of)
+        yield (0, {}) if route is None else _measured(functions, route, problem)
 
 
 def _measured(
-    functions: Sequence[RouteFunction], route: PlainRoute, tolerance: Callable[[str], float]
+    functions: Sequence[RouteFunction], route: PlainRoute, problem: ProblemData
 ) -> tuple[float, dict[str, float]]:
     try:
         cost, *others = [function(route) for function in functions]
@@ -37,7 +38,11 @@ def _measured(
         raise ObjectiveError(f"{where}: {type(error).__name__} on {_called(route)}: {error}") from error
     if not is_number(cost) or not float(cost) > -math.inf:
         raise NoCost(f"{name_of(functions[0])} returned {cost!r} for {_called(route)}, which is no cost")
-    excesses = {name: float(excess) for name, excess in route.excess.items() if excess and excess > tolerance(name)}
+    for number, name in enumerate(excused_limits(problem.declared)):
+        route.excess[name] = route.excess.get(name, 0) - excuse(number)(route)
+    excesses = {
+        name: float(excess) for name, excess in route.excess.items() if excess and excess > problem.tolerance_of(name)
+    }
     if math.inf in (cost, *excesses.values()) and all(math.isfinite(leg.distance + leg.duration) for leg in route):
         excesses[FINITE_COST] = 1
     return float(cost) + sum(others), excesses

@@ -19,6 +19,7 @@ from gpuvrp._model.parameter import compiling
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._rules import Prizes, owner_of
 from gpuvrp._rules.rule import Rule
+from gpuvrp._rules.under_way import excuse, excused_limits
 
 
 class Program:
@@ -39,6 +40,9 @@ class Program:
         try:
             with compiling():
                 self.cost, *others = [reader.read(function) for function in functions]
+                for number, name in enumerate(excused_limits({} if problem is None else problem.declared)):
+                    if name in self.limits:
+                        self.limits[name] = self.limits[name] - reader.read(excuse(number))
             for other in others:
                 self.cost = self.cost + other if "final" in other.reads else self.cost
             extents: Callable[[Value], Extent] = lambda _: Extent(0, 0)  # noqa: E731
@@ -61,7 +65,7 @@ class Program:
         nodes = tuple(zip(graph.operations, graph.operands, map(repr, graph.details)))
         fleet = len(problem.profiles) == 1, len(set(problem.profiles.end.tolist())) == 1
         shape = (
-            problem.partners is None,
+            (problem.partners is None, problem.teams is None),
             problem.lifo,
             problem.twins is None,
             problem.streets is None,

@@ -13,6 +13,7 @@ from gpuvrp._model.routes import Plan, unassigned, vehicles_left
 from gpuvrp._model.visits import as_visits, wrong_amounts
 from gpuvrp._rules import breach_of, owner_of
 from gpuvrp._rules.replanning import fixed_stops
+from gpuvrp._rules.rule import Rule
 from gpuvrp._rules.terms import with_exact_schedules
 
 
@@ -30,6 +31,14 @@ class Verdict:
         return not self.violations
 
 
+def breach(rules: list[Rule], limit: str, excess: float, stops: list[int], profile: int) -> str:
+    """In words that follow "route 3"."""
+    if limit == FINITE_COST:
+        return "is given no finite cost by the objective"
+    rule = owner_of(limit, rules)
+    return (rule and breach_of(rule, stops, profile)) or f"is over its limit on {limit} by {show(excess)}"
+
+
 def judge(plan: Plan, costing: Costing = BUILT_IN, allow_unserved: bool = False) -> Verdict:
     problem, routes = plan.problem, plan.routes
     visited, visits = as_visits(plan._replace(problem=with_exact_schedules(problem)))
@@ -37,10 +46,8 @@ def judge(plan: Plan, costing: Costing = BUILT_IN, allow_unserved: bool = False)
     for number, (cost, excesses) in enumerate(plain.run(costing.functions(visited), visited, visits)):
         costs.append(tidy(float(cost)))
         for name, excess in excesses.items():
-            rule, stops = owner_of(name, rules), visits.stops[starts[number] :][: visits.sizes[number]]
-            breach = rule and breach_of(rule, stops.tolist(), int(visits.profiles[number]))
-            breach = "is given no finite cost by the objective" if name == FINITE_COST else breach
-            violations.append(f"route {number + 1} {breach or f'is over its limit on {name} by {show(excess)}'}")
+            stops = visits.stops[starts[number] :][: visits.sizes[number]].tolist()
+            violations.append(f"route {number + 1} {breach(rules, name, excess, stops, int(visits.profiles[number]))}")
     violations += [fault for rule in rules for fault in rule.faults(visits)] + wrong_amounts(plan)
     left_out = unassigned(problem, routes)
     prizes = problem.column("prize")[left_out]

@@ -28,6 +28,7 @@ class Entry(NamedTuple):
     departure: float
     load: Floats
     amount: float | None = None
+    late: float = 0.0
 
 
 class Itinerary(NamedTuple):
@@ -36,6 +37,8 @@ class Itinerary(NamedTuple):
     entries: list[Entry]
     # Per dimension.
     capacity: Floats
+    # Of its route in the plan.
+    number: int
 
     @property
     def stops(self) -> int:
@@ -59,7 +62,10 @@ def itineraries(plan: Plan) -> Iterator[Itinerary]:
     types, index = problem.profiles.type[routes.profiles].tolist(), visited.column("index")
     capacities = problem.profiles.columns["capacity"].reshape(len(problem.profiles), -1)
     tables = timetables(visited, routes)
-    for name, kind, profile, visits in zip(_vehicle_names(problem, types), types, routes.profiles, tables):
+    names = problem.notes.get("route_names", {})
+    for number, (name, kind, profile, visits) in enumerate(
+        zip(vehicle_names(problem, types), types, routes.profiles, tables)
+    ):
         entries = list[Entry]()
         for at, visit in enumerate(visits):
             entries += [_break(pause, visits[max(at - 1, 0)], visit) for pause in visit.pauses]
@@ -74,23 +80,39 @@ def itineraries(plan: Plan) -> Iterator[Itinerary]:
                     else "reload"
                 )
             amount = float(visited.column("demand")[visit.place]) if plan.amounts is not None else None
+            late = visit.overdue if visit.overdue > problem.tolerance else 0.0
             if at or not problem.fleet[kind].open_start:
                 entries.append(
                     Entry(
-                        role, place, visit.distance, visit.arrival, visit.waiting, visit.departure, visit.load, amount
+                        role,
+                        place,
+                        visit.distance,
+                        visit.arrival,
+                        visit.waiting,
+                        visit.departure,
+                        visit.load,
+                        amount,
+                        late,
                     )
                 )
             entries += [_break(pause, visit, visit) for pause in visit.later]
         if entries:
-            yield Itinerary(name, kind, entries, capacities[profile])
+            yield Itinerary(names.get(visits[1].place, name), kind, entries, capacities[profile], number)
 
 
 def _break(pause: Pause, before: Visit, after: Visit) -> Entry:
     distance = float(np.interp(pause.driving, [before.driving, after.driving], [before.distance, after.distance]))
-    return Entry("break", None, distance, pause.arrival, pause.start - pause.arrival, pause.end, before.load)
+    late = pause.late if pause.fault else 0.0
+    return Entry(
+        "break", None, distance, pause.arrival, pause.start - pause.arrival, pause.end, before.load, None, late
+    )
 
 
-def _vehicle_names(problem: ProblemData, types: list[int]) -> list[str]:
+def shows_lateness(problem: ProblemData, routes: list[Itinerary]) -> bool:
+    return "due" in problem.declared or any(entry.late for route in routes for entry in route.entries)
+
+
+def vehicle_names(problem: ProblemData, types: list[int]) -> list[str]:
     """Vehicles that share a name are numbered."""
     if day := problem.notes.get("vroom"):
         vehicles = [day.vehicles[number] for number in vehicle_numbers(problem, types)]

@@ -4,6 +4,7 @@ import difflib
 import json
 import math
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
@@ -28,6 +29,16 @@ def _object(pairs: list[tuple[str, Loose]]) -> dict[str, Loose]:
     return repeated
 
 
+def _as_json(value: Loose) -> Loose:
+    if type(value) in (int, float, str):
+        return value
+    if isinstance(value, dict):
+        return {str(key): _as_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(value) if {*map(type, value)} <= {int, float} else list(map(_as_json, value))
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 class Node:
     """`warnings` are shared by the whole document. Each is kept once, under its cause."""
 
@@ -42,6 +53,16 @@ class Node:
             text.fail(error.lineno - 1, f"this is not JSON: {error.msg} (column {error.colno})")
         except (RecursionError, ValueError):
             text.fail(None, "this JSON nests too deeply, or has a number that is too long")
+
+    @classmethod
+    def of(cls, document: dict[str, Loose]) -> "Node":
+        """A copy of a document that is in memory, with NumPy's numbers and tuples as JSON would have them."""
+        source = Source()
+        source.path = "the request"
+        try:
+            return cls(source, _as_json(document))
+        except RecursionError:
+            source.fail(None, "it nests too deeply")
 
     def fail(self, cause: str) -> NoReturn:
         self.text.fail(None, f"{self.path or 'the document'}: {cause}")
@@ -99,9 +120,15 @@ class Node:
 
     def matrix(self, null: float | None = None, least: float = 0) -> Floats:
         """`null` stands for an entry that is null; None refuses one. Entries from `least` to 0 count as 0."""
+        if isinstance(self.value, np.ndarray):  # From a road server.
+            return self.value
         rows = list(self)
         if not 0 < len(rows) <= MAX_MATRIX_PLACES:
             self.fail(f"a matrix must have 1 to {MAX_MATRIX_PLACES:,} rows")
+        if all(type(row) is list and len(row) == len(rows) and {*map(type, row)} <= {int, float} for row in self.value):
+            with suppress(OverflowError):
+                if (matrix := np.array(self.value, dtype=np.float64)).min() >= 0 and matrix.max() < EXACT:
+                    return matrix
         for row in rows:
             if not isinstance(row.value, list) or len(row.value) != len(rows):
                 row.fail(f"the matrix has {len(rows)} rows, but this row has {len(list(row))} entries")

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
-from gpuvrp._formats.itineraries import Entry, Itinerary, itineraries, window_text
+from gpuvrp._formats.itineraries import Entry, Itinerary, itineraries, shows_lateness, window_text
 from gpuvrp._formats.labels import labels_of, with_unit
 from gpuvrp._formats.plan_tables import BOOK_VERSION, own_heading
 from gpuvrp._formats.sheets import column_name
@@ -35,6 +35,7 @@ _SHADES: dict[str, dict[str, Loose]] = {
     "depot": {"bg_color": "#E8EDF3"},
     "break": {"bg_color": "#FFF3D6", "italic": True},
     "total": {"bold": True},
+    "late": {"bg_color": "#FDE2E1", "font_color": "#A61B1B"},
 }
 # Of a column, in characters.
 _WIDEST = 45
@@ -78,7 +79,7 @@ class _Writer:
         self.problem, self.labels, self.titles = (
             self.plan.problem,
             labels_of(self.plan.problem),
-            {"summary", "unserved", "history"},
+            {"summary", "unserved", "history", "changes"},
         )
         common = {"align": "center", "valign": "top", "bottom": 1, "bottom_color": "#D0D5DB"}
         self.formats = {
@@ -95,13 +96,14 @@ class _Writer:
 
     def write(self) -> None:
         routes, summary = list(itineraries(self.plan)), self.book.add_worksheet("Summary")
+        self._has_late = shows_lateness(self.problem, routes)
         header = self._header()
         for route in routes:
             sheet, order = self.book.add_worksheet(self._title(route.vehicle)), iter(range(1, route.stops + 1))
             rows = [
                 (
                     self._row(entry, next(order) if entry.kind == "stop" else None),
-                    {"stop": "", "break": "break"}.get(entry.kind, "depot"),
+                    "late" if entry.late else {"stop": "", "break": "break"}.get(entry.kind, "depot"),
                 )
                 for entry in route.entries
             ]
@@ -114,6 +116,9 @@ class _Writer:
             ([*self._row(nowhere._replace(place=each.stop), None), each.reason], "") for each in self.result.unserved
         ]
         self._table(self.book.add_worksheet("Unserved"), [], [*header, "Reason"], rows)
+        if self.result.changes:
+            lines: list[tuple[Sequence[Cell], str]] = [(line.split(": ", 1), "") for line in self.result.changes]
+            self._table(self.book.add_worksheet("Changes"), [], ["Driver", "What has changed"], lines)
         self._summary(summary, routes)
 
     def _title(self, name: str) -> str:
@@ -127,7 +132,14 @@ class _Writer:
         return title
 
     def _header(self) -> list[str]:
-        ours = ["Window", "Arrival", "Start", "Departure", *(with_unit("Load after", unit) for unit in self.units)]
+        ours = [
+            "Window",
+            "Arrival",
+            "Start",
+            "Departure",
+            *[with_unit("Late", "min" * bool(self.labels.minutes))] * self._has_late,
+        ]
+        ours += [with_unit("Load after", unit) for unit in self.units]
         ours += [*["Amount"] * (self.plan.amounts is not None), with_unit("Distance so far", self.labels.distance)]
         own = [own_heading(name, [*map(column_name, ours), "order", "stop_no"]) for name, _ in self.own]
         return ["Order", "Kind", "Name", *own[: self.early], *ours, *own[self.early :], "Stop no."]
@@ -147,6 +159,7 @@ class _Writer:
         ours: list[Cell] = [
             "" if place is None else window_text(problem, place),
             *times,
+            *[(entry.late * (self.labels.minutes or 1) or None, "decimal")] * self._has_late,
             *(round(float(load), 6) for load in entry.load),
         ]
         ours += [*[entry.amount] * (self.plan.amounts is not None), (entry.distance, "decimal")]
@@ -200,7 +213,7 @@ class _Writer:
         ]
         self._table(
             sheet,
-            [*above, ["gpuvrp plan format", BOOK_VERSION], self._caveats],
+            [*above, ["gpuvrp plan format", BOOK_VERSION if self._has_late or result.changes else 1], self._caveats],
             [*header, "Cost"],
             [*rows, (total, "total")],
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import sol
 from gpuvrp._formats.identities import Gone, Identities, SavedPlace, saved_vehicles
-from gpuvrp._formats.itineraries import itineraries, window_text
+from gpuvrp._formats.itineraries import itineraries, shows_lateness, window_text
 from gpuvrp._formats.labels import labels_of
 from gpuvrp._formats.sheets import Sheet, column_name, key
 from gpuvrp._formats.workbooks import Number
@@ -17,10 +17,10 @@ from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.solution import plan_of
 from gpuvrp._rules.windows import show_time
 
-# Of the CSV. Version 2 has rows for breaks and unserved stops, and more columns after `format`.
-VERSION = 2
-# Of the workbook.
-BOOK_VERSION = 1
+# Of the CSV. Version 2 has rows for breaks and unserved stops, and more columns after `format`. Version 3 has `late`.
+VERSION = 3
+# Of the workbook. Version 2 has the column Late, and the sheet Changes. A file that an earlier one can hold has that.
+BOOK_VERSION = 2
 _COLUMNS = (
     "route",
     "vehicle",
@@ -36,6 +36,7 @@ _COLUMNS = (
 )
 _ADDED = ("kind", "window", "reason")
 _READ = ("route", "name", "stop", "vehicle", "vehicle_type", "amount", "format", "kind")
+_TIMES = ("arrival", "waiting", "departure")
 # Its line, its place, and its cells by column.
 _Visit = tuple[int, Loose, dict[str, str]]
 
@@ -60,29 +61,33 @@ def own_heading(heading: str, taken: Iterable[str]) -> str:
 def dumps(result: Findings) -> str:
     plan = plan_of(result.solution)
     problem, is_split, own = plan.problem, plan.amounts is not None, labels_of(plan.problem).columns
-    is_first_version = not (own or result.unserved or {"reloads", "breaks", "open_start"} & {*problem.declared})
+    routes = list(itineraries(plan))
+    added = [*_ADDED, *["late"] * (has_late := shows_lateness(problem, routes))]
+    is_first_version = not (
+        own or has_late or result.unserved or {"reloads", "breaks", "open_start"} & {*problem.declared}
+    )
     header = [*_COLUMNS, *["amount"] * is_split, "format"]
     rows: list[Sequence[object]] = [
         header
         if is_first_version
-        else [*header, *_ADDED, *(as_text(own_heading(name, [*header, *_ADDED])) for name, _ in own)]
+        else [*header, *added, *(as_text(own_heading(name, [*header, *added])) for name, _ in own)]
     ]
 
-    def ending(kind: str, place: int | None, reason: str = "") -> list[object]:
+    def ending(kind: str, place: int | None, reason: str = "", late: float = 0) -> list[object]:
         if is_first_version:
             return [1]
         return [
-            VERSION,
+            VERSION if has_late else 2,
             kind,
             "" if place is None else window_text(problem, place),
             reason,
+            *[show(round(late, 6))] * has_late,
             *("" if place is None else as_text(cells[place]) for _, cells in own),
         ]
 
     def name(place: int | None) -> str:
         return as_text(problem.names[place]) if problem.names and place is not None else ""
 
-    routes = list(itineraries(plan))
     vehicles = saved_vehicles(problem, [route.type for route in routes])
     for number, route in enumerate(routes, 1):
         for sequence, entry in enumerate(route.entries):
@@ -97,7 +102,7 @@ def dumps(result: Findings) -> str:
             ]
             row += [show_time(problem, entry.arrival), show(entry.waiting), show_time(problem, entry.departure)]
             row += [" ".join(show(round(load, 9)) for load in entry.load), *[tidy(entry.amount or 0)] * is_split]
-            rows.append([*row, *ending(entry.kind, entry.place)])
+            rows.append([*row, *ending(entry.kind, entry.place, late=entry.late)])
     for each in result.unserved:
         rows.append(
             [
@@ -122,13 +127,13 @@ def parse(sheets: list[Sheet], problem: ProblemData) -> list[sol.Row]:
     ]
     known = Identities(problem)
     versions = [(line, "".join(cells[1:])) for line, cells in sheets[0].rows if key(cells[0]) == "gpuvrp plan format"]
-    for line, version in (each for each in versions if each[1] != str(BOOK_VERSION)):
+    for line, version in (each for each in versions if each[1] not in map(str, range(1, BOOK_VERSION + 1))):
         sheets[0].fail(line, f"this is format version {version}, which needs a newer gpuvrp")
     if of_vehicles or versions:
         rows = [_of_vehicle(each, known) for each in of_vehicles]
         return [row for row in rows if row.stops]
     sheet, lacking = sheets[0], "expected lines `Route #k: stops`, or a table with the columns route and name"
-    sheet.name_columns(dict.fromkeys(_READ, ()), lacking)
+    sheet.name_columns(dict.fromkeys((*_READ, *_TIMES), ()), lacking)
     if "route" not in sheet.columns or not {"name", "stop"} & set(sheet.columns):
         sheet.fail(sheet.header[0], lacking)
     routes: dict[str, list[_Visit]] = {}
@@ -143,7 +148,9 @@ def parse(sheets: list[Sheet], problem: ProblemData) -> list[sol.Row]:
 def _of_vehicle(sheet: Sheet, known: Identities) -> sol.Row:
     vehicle, number = ([*cells, ""][1] for _, cells in sheet.rows[:2])
     lacking = "there is no header with the columns Kind and Name"
-    sheet.name_columns({"name": (), "stop": ("stop_no",), "kind": (), "amount": ()}, lacking)
+    sheet.name_columns(
+        {"name": (), "stop": ("stop_no",), "kind": (), "amount": (), "start": (), "departure": ()}, lacking
+    )
     if "name" not in sheet.columns:
         sheet.fail(sheet.header[0], lacking)
     return _row(sheet, known.problem, _visits(sheet, known), _type(known, {"vehicle": vehicle, "vehicle_type": number}))
@@ -184,9 +191,30 @@ def _type(known: Identities, row: dict[str, str]) -> int | Gone | None:
     return known.vehicle_type(row.get("vehicle", ""), number)
 
 
+def _times(problem: ProblemData, rows: list[dict[str, str]]) -> list[tuple[float, float]] | None:
+    """None unless all are as they were written."""
+
+    def time(cell: str) -> float:
+        if ":" not in cell:
+            return float(cell)
+        return (
+            sum(float(part) / 60**at for at, part in enumerate(cell.split(":")))
+            * 60
+            / (labels_of(problem).minutes or 1)
+        )
+
+    try:
+        starts = [
+            time(row["start"]) if "start" in row else time(row["arrival"]) + float(row["waiting"]) for row in rows
+        ]
+        return list(zip([time(row["departure"]) for row in rows], starts[1:]))
+    except (KeyError, ValueError):
+        return None
+
+
 def _row(sheet: Sheet, problem: ProblemData, visits: list[_Visit], kind: int | Gone | None) -> sol.Row:
     """A row that says that it is the start or the end is that wherever it stands."""
-    ends = []
+    ends, times = [], _times(problem, [cells for _, _, cells in visits])
     for role, at in (("start", 0), ("end", -1)):
         marked = [each for each in visits if key(each[2].get("kind", "")) == role]
         unmarked = [each for each in visits[at:][:1] if not each[2].get("kind")]
@@ -198,4 +226,11 @@ def _row(sheet: Sheet, problem: ProblemData, visits: list[_Visit], kind: int | G
         if "amount" in sheet.columns
         else None
     )
-    return sol.Row(visits[0][0] if visits else None, [stop for _, stop, _ in visits], kind, (ends[0], ends[1]), amounts)
+    return sol.Row(
+        visits[0][0] if visits else None,
+        [stop for _, stop, _ in visits],
+        kind,
+        (ends[0], ends[1]),
+        amounts,
+        times if times and len(times) == len(visits) + 1 else None,
+    )

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,10 @@ class Reading(NamedTuple):
     solution: Solution
     faults: list[str]
     gone: dict[str, str]
+    gone_vehicles: list[str]
+    # For each route: its saved times, as in `sol.Row`, and the names of its stops that are gone.
+    times: list[list[tuple[float, float]] | None]
+    dropped: list[list[str]]
 
 
 def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
@@ -50,6 +55,10 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
         source, rows = sheets[0], plan_tables.parse(sheets, data_of(problem))
         source.path = str(path)
     seen, gone = set[int](), dict[str, str]()
+    vehicles = [str(row.vehicle_type) for row in rows if isinstance(row.vehicle_type, Gone)]
+    dropped = [
+        [str(x) for x in row.stops if isinstance(x, Gone)] for row in rows if not isinstance(row.vehicle_type, Gone)
+    ]
     for row in rows:
         where = source.path if row.line is None else f"{source.path}:{row.line + 1}"
         if isinstance(row.vehicle_type, Gone):
@@ -60,6 +69,8 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
             if fault:
                 faults.append(f"{where}: {fault}")
                 gone |= {faults[-1]: row.stops[position]} if isinstance(row.stops[position], Gone) else {}
+                if row.times:  # The next stop is then set out for from here.
+                    row.times[position : position + 2] = [(row.times[position][0], row.times[position + 1][1])]
                 del row.stops[position], (row.amounts or [0] * (position + 1))[position]
     rows = [row for row in rows if not isinstance(row.vehicle_type, Gone)]
 
@@ -72,12 +83,15 @@ def load(path: str | os.PathLike[str], problem: Problem) -> Reading:
             Solution(problem, [row.stops for row in rows], column("vehicle_type"), column("depots"), column("amounts")),
             faults,
             gone,
+            vehicles,
+            [row.times for row in rows],
+            dropped,
         )
 
 
-def as_start(path: str | os.PathLike[str], problem: Problem) -> Solution:
+def for_start(path: str | os.PathLike[str], problem: Problem) -> Reading:
     """For a problem that may have changed since the plan was saved. What differs gets a note."""
-    solution, faults, gone = load(path, problem)
+    solution, faults, gone, *_ = reading = load(path, problem)
     if others := [fault for fault in faults if fault not in gone or (not any(solution.routes) and len(gone) > _FEW)]:
         raise InputError(others[0])
     data, logger = data_of(problem), logging.getLogger("gpuvrp")
@@ -85,9 +99,10 @@ def as_start(path: str | os.PathLike[str], problem: Problem) -> Solution:
         names = [*dict.fromkeys(gone.values())]
         listing = ", ".join(names[:_FEW]) + f" and {len(names) - _FEW} more" * (len(names) > _FEW)
         logger.warning("%s: dropped, since they are no longer in the problem: %s", path, listing)
-    if data.names and (new := [stop for stop in solution.unassigned if np.isinf(data.column("prize")[stop])]):
+    known = {*data.notes.get("done", ()), *(each.at for each in data.fleet)}
+    if data.names and (new := [x for x in solution.unassigned if np.isinf(data.column("prize")[x]) and x not in known]):
         logger.warning("%s: added, since they are on none of its routes: %s", path, data.listing(new, _FEW))
-    return solution
+    return reading
 
 
 def _faults(problem: ProblemData, row: sol.Row, seen: set[int]) -> list[str | None]:
@@ -120,7 +135,7 @@ def _from_json(text: Text, problem: ProblemData, faults: list[str]) -> list[sol.
                 if "amounts" in route
                 else None
             )
-            rows.append(sol.Row(None, list(route["stops"]), route.get("vehicle_type"), depots, amounts))
+            rows.append(sol.Row(None, list(route["stops"]), route.get("vehicle_type"), depots, amounts, _times(route)))
         return sol.bound(
             rows,
             _saved_places(text, document, problem),
@@ -131,6 +146,12 @@ def _from_json(text: Text, problem: ProblemData, faults: list[str]) -> list[sol.
         text.fail(error.lineno - 1, f"this is not JSON: {error.msg}")
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
         text.fail(None, 'expected "routes", each with a list of "stops"')
+
+
+def _times(route: Loose) -> list[tuple[float, float]] | None:
+    visits = [each for each in route.get("schedule") or () if each["kind"] != "break"]
+    times = [(float(before["departure"]), float(visit["start"])) for before, visit in pairwise(visits)]
+    return times if len(times) == len(route["stops"]) + 1 else None
 
 
 def _saved_places(text: Text, document: Loose, problem: ProblemData) -> dict[int, SavedPlace]:

@@ -1,5 +1,6 @@
 """`gpuvrp.read` and `gpuvrp.read_solution`."""
 
+import copy
 import gc
 import logging
 import numbers
@@ -8,6 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +17,8 @@ from gpuvrp._errors import InputError
 from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats import column_layouts, plans, street_layouts, vroom, vrplib
 from gpuvrp._formats.graphs import on_network
-from gpuvrp._formats.sheets import Sheet, load_sheets
+from gpuvrp._formats.json_paths import Node
+from gpuvrp._formats.sheets import Sheet, key, load_sheets
 from gpuvrp._formats.source import Source
 from gpuvrp._formats.tables import books, planner
 from gpuvrp._formats.tables.choices import Choices
@@ -28,6 +31,7 @@ from gpuvrp._model.checks import Floats, amount, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution
+from gpuvrp._roads.roads import Roads, roads_of
 
 _DECIMAL_MARKS = {None: None, "comma": ",", "point": "."}
 # Columns of these names would hide a built-in one, so they get a prefix.
@@ -73,18 +77,21 @@ def read(
     columns: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None = None,
     depot: str | tuple[float, float] | Sequence[str | tuple[float, float]] | None = None,
     rows: str | Sequence[str] | None = None,
+    traffic: Loose = None,
+    roads: Loose = None,
 ) -> Problem:
     """A problem from a file, whose layout is detected from its content, or from a data frame of stops.
 
     How a table was understood is told in `Problem.understood`. Warnings go to the logger `gpuvrp`.
 
     Args:
-        path: A table of stops, a workbook, VROOM's JSON, a benchmark file, or a data frame.
+        path: A table of stops, a workbook, VROOM's JSON, a benchmark file, a data frame, or a dict in VROOM's form.
         rounding: Of each leg, in place of what the file defines: none, nearest or dimacs.
         vehicles: Their number, in place of the file's.
         capacity: Of every vehicle, in place of the file's.
-        matrix: Distances between the stops of a table: a file or a data frame. It may hold the times too.
-        durations: Travel times between them, in minutes unless the table says otherwise.
+        matrix: Distances between the stops of a table: a file or a data frame. It may hold the times too. A dict
+            gives one for each profile of the fleet, and under None one for the others.
+        durations: Travel times between them, in minutes unless the table says otherwise. It may be a dict too.
         fleet: A table of the vehicles.
         speed: Distance per hour.
         decimal: comma or point, where the file leaves that in doubt.
@@ -94,6 +101,9 @@ def read(
         depot: The name or id of the row that is the depot, or a (latitude, longitude) to add; or a list of these.
         rows: Which rows of the stops or the fleet are planned, as in `"Status=Open,New"` or `"Day!=Monday"`; or a list
             of these.
+        traffic: A table of speeds by time of day, with the columns from and speed, and perhaps to and profile.
+        roads: The URL of an OSRM server, which is then sent the coordinates; or a map file such as town.osm.pbf. It may
+            be a dict too.
 
     Returns:
         The problem.
@@ -104,41 +114,94 @@ def read(
     """
     if decimal not in _DECIMAL_MARKS:
         raise InputError(f"decimal must be comma or point, not {decimal!r}")
-    mark, extras = _DECIMAL_MARKS[decimal], {"matrix": matrix, "durations": durations, "fleet": fleet}
+    mark, extras = (
+        _DECIMAL_MARKS[decimal],
+        {"matrix": matrix, "durations": durations, "fleet": fleet, "traffic": traffic},
+    )
+    maps = roads_of(roads)
     speed = None if speed is None else amount("speed", speed)
     data = read_bytes(path) if isinstance(path, str | os.PathLike) else None
     text = None if data is None or is_workbook(data) else Text(path, data, mark)
     for_tables = extras | {"column": columns or None, "depot": depot or None, "rows": rows or None}
-    source: Source
-    if text is not None and _is_json(text):
+    if isinstance(path, dict) or (text is not None and _is_json(text)):
+        root = Node.root(text) if text else Node.of(path)
         others = for_tables | {"vehicles": vehicles, "capacity": capacity, "rounding": rounding}
         for name in (name for name, given in others.items() if given is not None):
-            text.fail(None, f"--{name} does not go with VROOM's format, which says that itself")
-        source, (arguments, lines) = text, vroom.parse(text, speed)
-    elif text is not None and (parse := _layout(text)):
-        for name in (name for name, given in (for_tables | {"speed": speed}).items() if given is not None):
+            root.text.fail(None, f"--{name} does not go with VROOM's format, which says that itself")
+        return _made(root.text, vroom.parse(root, speed, maps), rounding, vehicles, capacity, lifo)
+    if text is not None and (parse := _layout(text)):
+        for name in (
+            name for name, given in (for_tables | {"speed": speed, "roads": roads}).items() if given is not None
+        ):
             text.fail(None, f"--{name} goes with a table of stops, but this is a benchmark layout")
         text.use_spaces()
-        source, (arguments, lines) = text, parse(text)
-    else:
-        if fleet is not None and capacity is not None:
-            raise InputError("give either --fleet or --capacity")
-        if speed == 0:
-            raise InputError("speed must be above 0")
-        is_one = isinstance(depot, str) or (
-            depot is not None and len(depot) == 2 and isinstance(depot[0], numbers.Real)
+        return _made(text, parse(text), rounding, vehicles, capacity, lifo)
+    if fleet is not None and capacity is not None:
+        raise InputError("give either --fleet or --capacity")
+    if speed == 0:
+        raise InputError("speed must be above 0")
+    is_one = isinstance(depot, str) or (depot is not None and len(depot) == 2 and isinstance(depot[0], numbers.Real))
+    sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
+    given: dict[Loose, Sheet | Text] = {
+        (profile and key(str(profile)), role): _table(each, role, mark)
+        for role, own in extras.items()
+        for profile, each in (
+            own.items() if isinstance(own, dict) and role in ("matrix", "durations") else [(None, own)]
         )
-        sheets = load_sheets(path if data is None else Loaded(str(path), data), "stops", mark, text)
-        tables = {role: _table(given, role, mark) for role, given in extras.items() if given is not None}
-        options = planner.Options(
-            tables,
-            speed,
-            capacity is not None,
-            Choices(columns),
-            [depot] if is_one else depot or [],
-            [rows] if isinstance(rows, str) else rows or (),
-        )
-        (arguments, lines), source = planner.parse(sheets, options)
+        if each is not None
+    }
+    options = planner.Options(
+        {role: each for (profile, role), each in given.items() if profile is None},
+        speed,
+        capacity is not None,
+        Choices(columns),
+        [depot] if is_one else depot or [],
+        [rows] if isinstance(rows, str) else rows or (),
+        {name: each for name, each in given.items() if name[0] is not None},
+        maps,
+    )
+    problem = _made(
+        *planner.parse(_afresh(sheets), _with_fresh_sheets(options))[::-1], rounding, vehicles, capacity, lifo
+    )
+    if (notes := data_of(problem).notes).get("has_past"):
+        data_of(problem).notes = {
+            **notes,
+            "with_past": partial(_with_past, sheets, options, rounding, vehicles, capacity, lifo),
+        }
+    account = notes.get("account", Account())
+    for warning in (*account.warnings, *account.questions, *account.doubts, *account.if_unserved):
+        logging.getLogger("gpuvrp").warning("%s", warning)
+    return problem
+
+
+def of_request(root: Node, speed: float | None, roads: Mapping[str | None, Roads]) -> Problem:
+    return _made(root.text, vroom.parse(root, speed and amount("speed", speed), roads), None, None, None, False)
+
+
+def _afresh(sheets: list[Loose]) -> list[Loose]:
+    """Reading takes the header off a sheet's rows."""
+    copies = list(map(copy.copy, sheets))
+    for each in (each for each in copies if isinstance(each, Sheet)):
+        vars(each).update({name: list(value) for name, value in vars(each).items() if type(value) is list})
+    return copies
+
+
+def _with_fresh_sheets(options: planner.Options) -> planner.Options:
+    def fresh(tables: Loose) -> Loose:
+        return dict(zip(tables, _afresh([*tables.values()])))
+
+    return options._replace(others=fresh(options.others), by_profile=fresh(options.by_profile))
+
+
+def _with_past(sheets: list[Sheet], options: planner.Options, *changes: Keywords) -> Problem:
+    """For planning from now: with the orders that are done, and the places where vehicles are."""
+    return _made(*planner.parse(_afresh(sheets), _with_fresh_sheets(options)._replace(keeps_past=True))[::-1], *changes)
+
+
+def _made(
+    source: Source, layout: Layout, rounding: str | None, vehicles: int | None, capacity: float | None, lifo: bool
+) -> Problem:
+    arguments, lines = layout
     listed, has_clock = arguments.pop("listed_vehicles", None), arguments.pop("has_clock", False)
     notes, declared, own = arguments.pop("notes", {}), arguments.pop("declared", []), arguments.pop("own", {})
     if rounding is not None and not (rounding == "nearest" and arguments.get("rounding") == "up"):
@@ -159,9 +222,6 @@ def read(
     made.listed_vehicles, made.has_clock, made.notes, made.allows_unserved = listed, has_clock, notes, "vroom" in notes
     for name in declared:
         made.declare(name)
-    account = notes.get("account", Account())
-    for warning in (*account.warnings, *account.questions, *account.doubts, *account.if_unserved):
-        logging.getLogger("gpuvrp").warning("%s", warning)
     return problem
 
 
@@ -170,7 +230,7 @@ def _table(given: Loose, role: str, mark: str | None) -> Sheet | Text:
     if isinstance(given, str | os.PathLike):
         given = Loaded(str(given), read_bytes(given))
         if (
-            role != "fleet"
+            role in ("matrix", "durations")
             and not is_workbook(given.data)
             and given.data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
         ):

@@ -33,6 +33,8 @@ class Row(NamedTuple):
     vehicle_type: int | Gone | None = None
     depots: tuple[Loose, Loose] | None = None
     amounts: list[float] | None = None
+    # For each stop and then the end: when the vehicle sets out for it, and when it starts work there.
+    times: list[tuple[float, float]] | None = None
 
 
 def dumps(solution: Solution, cost: float) -> str:

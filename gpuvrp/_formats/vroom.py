@@ -6,6 +6,7 @@ Where vehicles start and end are the depots. They come first, then the jobs, and
 import logging
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats.json_paths import Node
 from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.text import Layout, Text
+from gpuvrp._formats.vroom_roads import roads_for, with_tables
 from gpuvrp._formats.vroom_values import (
     MOST_ID,
     breaks_fit,
@@ -28,6 +30,7 @@ from gpuvrp._formats.vroom_values import (
 from gpuvrp._model.checks import EXACT, Floats, show
 from gpuvrp._model.fleet import Break, VehicleType
 from gpuvrp._model.routes import Routes
+from gpuvrp._roads.roads import Roads
 
 # `options` is for VROOM's HTTP service, which passes it on as flags.
 _TOP = ("vehicles", "jobs", "shipments", "matrices", "matrix", "options")
@@ -56,6 +59,10 @@ class Day(NamedTuple):
     dimensions: int
     has_windows: bool = False
 
+    @property
+    def is_on_earth(self) -> bool:
+        return all("location" in place for place in self.places)
+
 
 def is_json(text: Text) -> bool:
     return (
@@ -63,19 +70,19 @@ def is_json(text: Text) -> bool:
     )
 
 
-def parse(text: Text, speed: float | None) -> Layout:
+def parse(root: Node, speed: float | None, roads: Mapping[str | None, Roads]) -> Layout:
     """`speed` is in kilometres per hour."""
-    root = Node.root(text).with_keys()
-    if "routes" in root and "vehicles" not in root:
-        text.fail(None, "this is a plan, and no problem; VROOM's input has vehicles, and jobs or shipments")
-    arguments = _Reader(root.with_keys(_TOP), speed).arguments()
+    if "routes" in root.with_keys() and "vehicles" not in root:
+        root.text.fail(None, "this is a plan, and no problem; VROOM's input has vehicles, and jobs or shipments")
+    arguments = _Reader(root.with_keys(_TOP), speed, roads).arguments()
     for warning in [*root.warnings.values()][:_MOST_WARNINGS]:
         logging.getLogger("gpuvrp").warning("%s", warning)
     return arguments, {}
 
 
 class _Reader:
-    def __init__(self, root: Node, speed: float | None) -> None:
+    def __init__(self, root: Node, speed: float | None, roads: Mapping[str | None, Roads]) -> None:
+        self.roads = roads
         self.root, self.speed, self.vehicles = root, speed, [each.with_keys(_VEHICLE) for each in root["vehicles"]]
         if not self.vehicles:
             root["vehicles"].fail("there is no vehicle")
@@ -110,11 +117,15 @@ class _Reader:
             *self.depots,
             *(self._place(task, "location", "location_index", True) for task, _, _ in self.tasks),
         ]
+        self.indices = [place.get("location_index", 0) for place in self.places]
+        if roads and (lacking := [name for name in dict.fromkeys(self.profiles) if name not in self.matrices]):
+            tables, self.indices = with_tables(self.places, lacking, roads, root, self.rows)
+            self.matrices, self.rows = self.matrices | tables, self.rows or max(self.indices) + 1
 
     def _profile(self, vehicle: Node) -> str:
         name = vehicle.get("profile", "car")
         name.value = name.string() or "car"
-        if name.string() not in self.matrices and self.matrices:
+        if name.string() not in self.matrices and self.matrices and not roads_for(self.roads, name.value):
             name.fail(f"there is no matrix for the profile {name.value!r}; there are {', '.join(self.matrices)}")
         return name.value
 
@@ -191,7 +202,12 @@ class _Reader:
             "fleet": fleet,
             "listed_vehicles": listed,
             "declared": ["leaves_late"],
-            "notes": {"labels": labels, "vroom": day, "initial": self._initial(tasks, listed)},
+            "notes": {"labels": labels, "vroom": day, "initial": self._initial(tasks, listed)}
+            | (
+                {"roads": {each.profile: roads_for(self.roads, self._kind[each.profile][0]) for each in fleet}}
+                if self.roads and day.is_on_earth
+                else {}
+            ),
         }
 
     def _depot_names(self) -> list[str]:
@@ -220,7 +236,8 @@ class _Reader:
         if not self.matrices:
             if self.speed is None:
                 text.fail(
-                    None, "there are no matrices, and no road server is asked; give --speed in km/h for straight lines"
+                    None,
+                    "there are no matrices; name a road server with --roads, or give --speed in km/h for straight lines",
                 )
             note = "%s: there are no matrices, so legs are great circles at %s km/h, and not roads"
             logging.getLogger("gpuvrp").warning(note, text.path, show(self.speed))
@@ -247,7 +264,7 @@ class _Reader:
         legs |= {
             "distance": distances,
             "duration": by_profile("durations"),
-            "locations": [place["location_index"] for place in self.places],
+            "locations": self.indices,
         }
         return legs | {"tolls": by_profile("costs") if is_given("costs") else None}
 

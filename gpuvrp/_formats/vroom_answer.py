@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ from gpuvrp._model.checks import Floats, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.solution import plan_of
+from gpuvrp._roads.roads import Roads
 from gpuvrp._rules.schedule import Pause, Visit, timetables
 
 _SUMMED = ("cost", "setup", "service", "duration", "waiting_time", "priority")
@@ -37,15 +39,46 @@ def answer(result: Findings) -> dict[str, Loose]:
             zip(numbers, routes.profiles, timetables(problem, routes), result.route_costs), key=lambda row: row[0]
         )
     ]
-    unassigned = [day.tasks[each.stop] | day.places[each.stop] for each in result.unserved]
+    return with_summary(day, written, [each.stop for each in result.unserved], result.seconds)
+
+
+def task_of(day: Day, stop: int) -> dict[str, Loose]:
+    """`job` is the old name of a step's id."""
+    return day.tasks[stop] | day.places[stop] | {"job": day.tasks[stop]["id"]}
+
+
+def with_summary(day: Day, written: list[dict[str, Loose]], left_out: list[int], seconds: float) -> dict[str, Loose]:
+    unassigned = [day.tasks[stop] | day.places[stop] for stop in left_out]
     summary: dict[str, Loose] = {
         name: sum(route[name] for route in written) for name in (*_SUMMED, *["distance"] * bool(day.metres))
     }
     for name in ("delivery", "amount", "pickup") if day.dimensions else ():
         summary[name] = _load(day, sum((np.array(route[name]) for route in written), np.zeros(day.dimensions)))
     summary |= {"routes": len(written), "unassigned": len(unassigned), "violations": []}
-    summary["computing_times"] = {"loading": 0, "solving": round(1000 * result.seconds), "routing": 0}
+    summary["computing_times"] = {"loading": 0, "solving": round(1000 * seconds), "routing": 0}
     return {"code": 0, "summary": summary, "unassigned": unassigned, "routes": written}
+
+
+def add_geometry(problem: ProblemData, found: dict[str, Loose], profiles: Mapping[int, Roads]) -> None:
+    """`profiles` has the roads of each route, by its number. Distances that were not known come from them too."""
+    from gpuvrp._roads.server import encoded
+
+    for roads in dict.fromkeys(profiles.values()):
+        routes = [found["routes"][number] for number, own in profiles.items() if own == roads]
+        points = [[step["location"] for step in route["steps"] if "location" in step] for route in routes]
+        for route, line in zip(
+            routes, roads.lines([np.array(each * (1 + (len(each) < 2)), dtype=np.float64) for each in points])
+        ):
+            route["geometry"] = encoded(line.points)
+            if not day_of(problem).metres:
+                placed = [step for step in route["steps"] if "location" in step]
+                so_far = np.append(0, line.legs.cumsum())[: len(placed)]
+                for step in route["steps"]:
+                    step["distance"] = round(
+                        float(np.interp(step["duration"], [each["duration"] for each in placed], so_far))
+                    )
+                route["distance"] = route["steps"][-1]["distance"]
+    found["summary"]["distance"] = sum(route["distance"] for route in found["routes"])
 
 
 def _whole(value: float) -> int:
@@ -105,10 +138,10 @@ def _route(
     add_breaks(first.pauses, first, first)
     for before, visit in pairwise(visits):
         add_breaks(visit.pauses, before, visit)
-        if task := day.tasks[visit.place]:
+        if day.tasks[visit.place]:
             setup = float(problem.setup(np.array(before.place), np.array(visit.place), profile))
             times = visit.arrival, visit.arrival + visit.waiting, visit.departure
-            add(task | day.places[visit.place], *times, setup, visit.distance, visit.load)
+            add(task_of(day, visit.place), *times, setup, visit.distance, visit.load)
     add_breaks(last.later, last, last)
     ends = last.later[-1].end if last.later else last.departure
     add(

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,7 @@ from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
 from gpuvrp._formats import output, page, plan_book, plan_tables, sol
 from gpuvrp._formats.identities import saved_places, saved_vehicles
+from gpuvrp._formats.schedule_rows import schedule
 from gpuvrp._model.checks import Floats, tidy
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.geometry import has_map, places_on_map, route_lines
@@ -17,6 +19,7 @@ from gpuvrp._model.visits import as_visits
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.problem import data_of
 from gpuvrp._objects.solution import plan_of
+from gpuvrp._rules import rules_of
 from gpuvrp._rules.schedule import Visit, timetables
 
 # The latest of the .json and .geojson files, and of what --json prints. A file that version 1 can hold has that.
@@ -24,7 +27,7 @@ VERSION = 3
 
 
 def _version(result: Findings) -> int:
-    """Version 2 has reloads among its stops, breaks, and open starts. Version 3 of .json has names to bind by."""
+    """Version 2 has reloads among its stops, breaks, and open starts. Version 3 of .json has names and times."""
     return 2 if {"reloads", "breaks", "open_start"} & {*data_of(result.solution.problem).declared} else 1
 
 
@@ -50,11 +53,18 @@ def summary(result: Findings) -> dict[str, object]:
         }
         if "breaks" in problem.declared:
             extras["breaks"] = list(map(_breaks, timetables(*as_visits(plan_of(solution)))))
+        if places or _has_times(problem):
+            extras["schedule"] = [[] for _ in routes]
+            for row in schedule(solution):
+                own = {name: None if value == math.inf else value for name, value in row._asdict().items()}
+                extras["schedule"][own.pop("route")].append(own)
         for name, values in extras.items():
             for route, value in zip(routes, values or []):
                 route[name] = value
     return {
-        "version": VERSION if places or any("vehicle" in route for route in routes) else _version(result),
+        "version": VERSION
+        if places or result.changes or any({"vehicle", "schedule"} & {*route} for route in routes)
+        else _version(result),
         **{name: getattr(result, name) for name in ("status", "cost", "bound", "backend", "iterations", "interrupted")},
         "seconds": round(result.seconds, 3),
         "compile_seconds": round(result.compile_seconds, 3),
@@ -62,7 +72,13 @@ def summary(result: Findings) -> dict[str, object]:
         "violations": list(result.violations),
         "routes": routes,
         "unserved": [each._asdict() for each in result.unserved],
+        **({"changes": list(result.changes)} if result.changes else {}),
     } | ({"places": {str(number): place._asdict() for number, place in places.items()}} if places else {})
+
+
+def _has_times(problem: ProblemData) -> bool:
+    is_given = problem.speed or "duration" in problem.leg_columns or problem.column("service").any()
+    return bool(is_given or problem.column("earliest").any() or any(rule.is_timed for rule in rules_of(problem)))
 
 
 def _breaks(visits: list[Visit]) -> list[dict[str, float]]:

@@ -38,7 +38,7 @@ def searching(part: Part, rows: int, near: int) -> StructArray:
         Search.profile_depots: np.zeros(1),
         Search.twin: np.arange(stops),
         Search.partner: np.full(stops, -1),
-        Search.is_delivery: np.zeros(stops),
+        Search.is_follower: np.zeros(stops),
         Ruin.order_count: len(part.orders),
         BestFound.known_cost: np.inf,
         Loading.defers: 1,

@@ -34,6 +34,8 @@ class ProblemData(Legs):
     # Per place, the next of the stops of which one is served: a group, or a street's two directions. They form a ring,
     # in which each points to the next lower one, and the lowest to the highest. Any other place points to itself.
     twins: Integers | None = None
+    # Per place, the number of the stops with which it shares a vehicle, or -1. See _rules/teams.py.
+    teams: Integers | None = None
     # The last places may be copies of depots, each of which stands for one reload.
     reload_count = 0
     # Whether it stands for a whole batch, so that nothing may be concluded from its own numbers.
@@ -88,6 +90,11 @@ class ProblemData(Legs):
         while (leaders != leaders[leaders]).any():
             leaders = leaders[leaders]
         return leaders
+
+    @property
+    def stated_window(self) -> tuple[str, str]:
+        """The columns with the windows as the user gave them. Rules may have moved `earliest` and `latest` since."""
+        return "_opens" if "_opens" in self.stop_columns else "earliest", "due" if "due" in self.declared else "latest"
 
     def declare(self, rule: str, fields: object = True) -> None:
         self.declared = {**self.declared, rule: fields}

@@ -27,12 +27,15 @@ class Break:
         after_driving: In place of windows: it is taken each time that so much has been driven since the last one.
             A wait or another break that is at least as long counts as one.
         max_load: The most that may be on board meanwhile, in the form of the capacity.
+        if_working: Whether only a route that works through its windows takes it: one that starts before the first
+            opens, and ends after the last has closed.
     """
 
     length: float
     windows: Sequence[float] | Sequence[Sequence[float]] | None = None
     after_driving: float | None = None
     max_load: float | Sequence[float] | None = None
+    if_working: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +73,8 @@ class VehicleType:
         locked: Stops that no other type may serve.
         begun: The stops with which its route begins, in this order, and a depot where it has reloaded. The type must
             have a `count` of 1.
+        at: For `solve(now=...)`: the stop at which the one vehicle of this type is, or last was.
+        since: When it got there. Default: now.
     """
 
     count: int | None = None
@@ -100,6 +105,8 @@ class VehicleType:
     max_driving: float | None = None
     locked: Sequence[int] = ()
     begun: Sequence[int] = ()
+    at: int | None = None
+    since: float | None = None
 
 
 class Profiles:
@@ -175,6 +182,19 @@ class Profiles:
         rows = zip(self.type.tolist(), self.start.tolist(), resized.end.tolist())
         resized.number = {row: profile for profile, row in enumerate(rows)}
         return resized
+
+    def with_copies(self, profiles: Integers) -> "Profiles":
+        """With one more type for each of these profiles, which has that profile alone and one vehicle."""
+        more, rows = copy.copy(self), np.append(np.arange(len(self)), profiles).astype(int)
+        more.start, more.end, more.columns = (
+            self.start[rows],
+            self.end[rows],
+            {k: x[rows] for k, x in self.columns.items()},
+        )
+        more.type = np.append(self.type, len(self.counts) + np.arange(len(profiles))).astype(np.int32)
+        more.counts = np.append(self.counts, np.ones(len(profiles))).astype(np.int32)
+        more.allowed = None if self.allowed is None else np.vstack([self.allowed, self.allowed[self.type[profiles]]])
+        return more.resized(-1, -1)
 
     def changes(self) -> Integers:
         """For each pair of profiles, the move that leads from one to the other, or 0.

@@ -1,7 +1,10 @@
 """Where things lie on a map. Without coordinates, places are laid out so that their distances roughly hold."""
 
+import logging
+
 import numpy as np
 
+from gpuvrp._errors import BackendError, InputError
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Plan, has_open_start, path_of
@@ -45,6 +48,21 @@ def route_lines(plan: Plan) -> list[Floats]:
         return [
             np.array([points[walk[0].origin], *(points[step.to] for step in walk)]) for walk in plan.walks() if walk
         ]
+    lines, roads = straight_lines(plan), plan.problem.notes.get("roads", {})
+    of_routes = [
+        roads.get(plan.problem.fleet[kind].profile) for kind in plan.problem.profiles.type[plan.routes.profiles]
+    ]
+    try:
+        for own in dict.fromkeys(filter(None, of_routes)):
+            numbers = [at for at, each in enumerate(of_routes) if each == own and len(lines[at]) > 1]
+            for at, line in zip(numbers, own.lines([lines[at] for at in numbers])):
+                lines[at] = np.vstack([lines[at][:1], line.points, lines[at][-1:]])
+    except (BackendError, InputError) as error:  # The plan is worth more than its picture.
+        logging.getLogger("gpuvrp").warning("%s; routes are drawn as straight lines", error)
+    return lines
+
+
+def straight_lines(plan: Plan) -> list[Floats]:
     places = places_on_map(plan.problem)
     return [
         places[path_of(plan.problem, stops, profile)[int(has_open_start(plan.problem, profile)) :]]

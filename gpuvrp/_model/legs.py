@@ -28,6 +28,11 @@ class Legs:
     # What each rule that needs more than columns has declared, under its name.
     declared: Mapping[str, Loose] = {}
 
+    @property
+    def top_speed(self) -> float:
+        """The highest share of the free speed that traffic permits. No leg takes less than its `duration` over this."""
+        return self.declared.get("traffic", (1.0, 1.0))[1]
+
     def distance(self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None) -> Floats:
         """As the vehicle of a profile drives it. With none, as near lists and bounds take it."""
         here, there = np.asarray(origin), np.asarray(stop)
@@ -40,7 +45,7 @@ class Legs:
     def duration(
         self, origin: ArrayLike, stop: ArrayLike, profile: Integers | int | None = None, length: Floats | None = None
     ) -> Floats:
-        """`length` is the distance, if that is known already."""
+        """At free speed: see _rules/traffic.py. `length` is the distance, if that is known already."""
         if "duration" in self.leg_columns:
             times = self.leg_entry("duration", origin, stop, profile)
         else:

@@ -40,13 +40,22 @@ def with_visits(problem: ProblemData, sites: Integers, amounts: Floats) -> tuple
 def with_reloads(problem: ProblemData, depots: Integers) -> ProblemData:
     """With one more stop for each of these depots: a reload there, which costs nothing to leave out."""
     added = np.arange(problem.size, problem.size + len(depots))
-    longer = _of_places(problem, np.append(np.arange(problem.size), depots))
-    longer.reload_count, vars(longer)["stops"] = len(depots), np.append(problem.stops, added).astype(np.int32)
+    longer = with_copies(problem, depots)
+    longer.reload_count = len(depots)
     for name, value in (("is_reload", 1), ("prize", 0), ("_is_start", 0)):
         if name in longer.stop_columns:
             longer.stop_columns[name][added] = value
+    return longer
+
+
+def with_copies(problem: ProblemData, places: Integers) -> ProblemData:
+    """With one more stop for each of these places, which has its columns, and is in no pair, team or group."""
+    added = np.arange(problem.size, problem.size + len(places))
+    longer = _of_places(problem, np.append(np.arange(problem.size), places))
+    vars(longer)["stops"] = np.append(problem.stops, added).astype(np.int32)
     longer.twins = None if problem.twins is None else np.append(problem.twins, added)
     longer.partners = None if problem.partners is None else np.append(problem.partners, np.full(len(added), -1))
+    longer.teams = None if problem.teams is None else np.append(problem.teams, np.full(len(added), -1))
     return longer
 
 

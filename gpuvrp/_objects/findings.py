@@ -43,3 +43,4 @@ class Findings:
     route_costs: tuple[float, ...] = field(default=(), repr=False)
     history: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     caveats: tuple[str, ...] = field(default=(), repr=False)
+    changes: tuple[str, ...] = field(default=(), repr=False)

@@ -81,6 +81,12 @@ class Problem:
         max_ride: The longest time from the end of a pair's pickup to the start of its delivery: one, or one per pair.
         tolls: A matrix of what each leg costs besides.
         balance: A cost on the longest route, or on the spread between routes.
+        late_cost: What it costs for service to start one unit of time after the window: one number, or one per place.
+            Infinity keeps a window hard.
+        max_late: The most by which it may start late, in the same form. Without a `late_cost`, that is free.
+        traffic: A list of (from this time, share of the free speed); or a dict of those by `VehicleType.profile`.
+        together: Lists of stops. Each is served by one vehicle, or not at all.
+        sequences: The same, in the order given. Other stops may come in between.
 
     Raises:
         InputError: An argument is malformed or out of range. The message names it.
@@ -135,6 +141,11 @@ class Problem:
         max_ride: ArrayLike | None = None,
         tolls: ArrayLike | Mapping[str, ArrayLike] | None = None,
         balance: Balance | None = None,
+        late_cost: ArrayLike | None = None,
+        max_late: ArrayLike | None = None,
+        traffic: ArrayLike | Mapping[str | None, ArrayLike] | None = None,
+        together: Sequence[Sequence[int]] | None = None,
+        sequences: Sequence[Sequence[int]] | None = None,
     ) -> None:
         aligner = Aligner(first_of(distance) if coords is None else coords, names)
         given = {
@@ -150,6 +161,8 @@ class Problem:
                 skills=skills,
                 priority=priority,
                 locations=locations,
+                late_cost=late_cost,
+                max_late=max_late,
             ).items()
         }
         for field, matrix in (("distance", distance), ("duration", duration), ("tolls", tolls)):
@@ -180,6 +193,9 @@ class Problem:
             groups=groups,
             max_ride=max_ride,
             balance=balance,
+            traffic=traffic,
+            together=together,
+            sequences=sequences,
         )
         for column, values in ({} if columns is None else columns).items():
             data.set_user_column(column, aligner.legs(column, values))
@@ -252,3 +268,9 @@ def data_of(problem: Problem) -> ProblemData:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; read files with gpuvrp.read")
     return problem._data
+
+
+def problem_of(data: ProblemData) -> Problem:
+    problem = Problem.__new__(Problem)
+    problem._data = data
+    return problem

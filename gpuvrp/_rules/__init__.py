@@ -31,8 +31,12 @@ from gpuvrp._rules import (
     several_windows,
     shifts,
     skills,
+    soft_windows,
     streets,
+    teams,
     timing,
+    traffic,
+    under_way,
     windows,
 )
 from gpuvrp._rules.prizes import Prizes
@@ -42,11 +46,13 @@ from gpuvrp._rules.windows import Windows
 
 # In the order in which they are asked why a stop cannot be served.
 RULES = (
+    under_way.UnderWay,
     *(replanning.Replanning, skills.Skills, capacity.Capacity, backhauls.Backhauls, allowed.Allowed),
     *(missing_legs.MissingLegs, max_stops.MaxStops, max_distance.MaxDistance, max_driving.MaxDriving),
     *(max_duration.MaxDuration, Windows, shifts.Shifts, breaks.Breaks, several_windows.SeveralWindows),
     *(reloads.Reloads, release.Release, max_ride.MaxRide, pairs.Pairs, groups.Groups, Prizes, streets.Streets),
     *(shifts.OpenStart, setup.Setup, profiles.VehicleProfiles, costs.OtherCosts, costs.Arrivals, balance.Balanced),
+    *(soft_windows.SoftWindows, traffic.Traffic, teams.Together, teams.Sequences, under_way.ChangeCost),
 )
 RELAXABLE = frozenset(rule.name for rule in RULES if rule.is_relaxable)
 
@@ -59,19 +65,22 @@ def declare(problem: ProblemData, fleet: Sequence[VehicleType], **given: Keyword
     pairs.declare(problem, given.get("pairs"), given.get("lifo", False))
     backhauls.declare(problem, given.get("backhauls", False))
     windows.declare(problem, given.get("windows"), field.get("service"))
+    soft_windows.declare(problem, given.get("late_cost"), given.get("max_late"))
+    traffic.declare(problem, given.get("traffic"))
     setup.declare(problem, field.get("setup"))
     costs.declare(problem, field.get("tolls"))
     profiles.declare(problem, {name: given.get(name) for name in ("distance", "duration", "tolls", "service", "setup")})
     missing_legs.declare(problem)
     prizes.declare(problem, given.get("prize"), given.get("priority"))
     groups.declare(problem, given.get("groups"))
+    teams.declare(problem, given.get("together"), given.get("sequences"))
     release.declare(problem, given.get("release"))
     skills.declare(problem, given.get("skills"))
     max_ride.declare(problem, given.get("max_ride"), given.get("pairs"))
     balance.declare(problem, given.get("balance"))
     for module in (max_distance, max_duration, max_driving, max_stops, allowed, shifts, reloads, breaks, replanning):
         module.declare(problem)
-    if release.Release.applies(problem):
+    if release.Release.applies(problem) or traffic.Traffic.applies(problem):
         Terms.of(problem, frozenset())
 
 

@@ -19,7 +19,7 @@ from gpuvrp._model.route_types import Route, RouteFunction
 from gpuvrp._model.routes import Routes
 from gpuvrp._rules.rule import Rule
 from gpuvrp._rules.terms import Terms
-from gpuvrp._rules.timing import lateness_and_duration
+from gpuvrp._rules.timing import measures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class Balanced(Rule):
 
         def measure(route: Route) -> float:
             if of == "duration":
-                return lateness_and_duration(route, terms)[1]
+                return measures(route, terms)[1]
             total = 0.0
             for leg in route:
                 total += leg.distance if of == "distance" else 1 - leg.stop.is_depot

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import Loose
-from gpuvrp._model.checks import amount, limit_or_none, listed
+from gpuvrp._model.checks import amount, flag, limit_or_none, listed
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import Break
 from gpuvrp._rules.rule import Rule
@@ -38,7 +38,10 @@ def declare(problem: ProblemData) -> None:
         table.set_column("rest", rests)
     if count:
         nothing = _timed(problem, "", Break(0))
-        lengths, windows, loads = zip(*(each for own in timed for each in [*own, *[nothing] * (count - len(own))]))
+        lengths, windows, loads, optional = zip(*(x for own in timed for x in [*own, *[nothing] * (count - len(own))]))
+        if any(optional):
+            table.set_column("optional_breaks", np.reshape(optional, (len(timed), -1)))
+            problem.declare("optional_breaks")
         hulls = [(length, spans[0][0], spans[-1][1]) for length, spans in zip(lengths, windows)]
         table.set_column("breaks", np.column_stack([hulls, gaps_of(windows)]).reshape(len(timed), -1))
         if has_loads := bool(np.isfinite(loads).any()):
@@ -49,7 +52,7 @@ def declare(problem: ProblemData) -> None:
         problem.declare(Breaks.name, (count, has_rests, has_loads))
 
 
-def _timed(problem: ProblemData, name: str, given: Break) -> tuple[float, list[list[float]], list[float]]:
+def _timed(problem: ProblemData, name: str, given: Break) -> tuple[float, list[list[float]], list[float], bool]:
     try:
         spans = [[-NEVER, math.inf]] if given.windows is None else merged(given.windows)
     except InputError as error:
@@ -57,7 +60,10 @@ def _timed(problem: ProblemData, name: str, given: Break) -> tuple[float, list[l
     loads = [None] * problem.dimensions if given.max_load is None else listed(given.max_load)
     if len(loads) != problem.dimensions:
         raise InputError(f"{name}: max_load has {len(loads)} numbers, but demand has {problem.dimensions} per stop")
-    return amount(f"{name}: a length", given.length), spans, [limit_or_none(f"{name}: max_load", x) for x in loads]
+    if flag(f"{name}: if_working", given.if_working) and given.windows is None:
+        raise InputError(f"{name}: a break with if_working needs windows")
+    most = [limit_or_none(f"{name}: max_load", each) for each in loads]
+    return amount(f"{name}: a length", given.length), spans, most, given.if_working
 
 
 def _rest(name: str, given: list[Break]) -> tuple[float, float]:

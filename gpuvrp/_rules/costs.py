@@ -7,7 +7,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import Route, RouteFunction
 from gpuvrp._rules.rule import Rule
 from gpuvrp._rules.terms import Terms
-from gpuvrp._rules.timing import lateness_and_duration
+from gpuvrp._rules.timing import duration_and_driving, free_driving
 
 _RATES = ("driving_cost", "service_cost", "duration_cost")
 
@@ -45,18 +45,19 @@ def built_in_cost(problem: ProblemData, relax: frozenset[str]) -> RouteFunction:
     terms = Terms.of(problem, relax, wants_duration=True)
 
     def with_time(route: Route) -> float:
-        driving = service = tolls = 0.0
+        service = tolls = 0.0
         for leg in route:
-            driving += leg.duration
             service += leg.service
             tolls += leg.tolls if has_tolls else 0
+        is_timed = by_duration or (by_driving and terms.traffic)
+        duration, driving = duration_and_driving(route, terms) if is_timed else (0.0, free_driving(route))
         total = cost(route) if by_distance else route.vehicle.fixed_cost
         if by_driving and route.vehicle.driving_cost:
             total += route.vehicle.driving_cost * driving
         if by_service:
             total += route.vehicle.service_cost * service
         if by_duration and route.vehicle.duration_cost:
-            total += route.vehicle.duration_cost * lateness_and_duration(route, terms)[1]
+            total += route.vehicle.duration_cost * duration
         return total + tolls if has_tolls else total
 
     return with_time

@@ -9,6 +9,7 @@ from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import Route, RouteFunction
 from gpuvrp._rules.reach import Reach
 from gpuvrp._rules.rule import Rule
+from gpuvrp._rules.timing import free_driving
 
 
 def declare(problem: ProblemData) -> None:
@@ -16,10 +17,7 @@ def declare(problem: ProblemData) -> None:
 
 
 def _max_driving(route: Route) -> float:
-    driving = 0.0
-    for leg in route:
-        driving += leg.duration
-    route.limit(driving, route.vehicle.max_driving, "max_driving")
+    route.limit(free_driving(route), route.vehicle.max_driving, "max_driving")
     return 0
 
 
@@ -28,7 +26,8 @@ class MaxDriving(Rule):
     may_split = False
 
     def route_functions(self) -> list[RouteFunction]:
-        return [_max_driving]
+        """In traffic, the clock of `timing` knows how long the driving takes, and states this limit."""
+        return [] if "traffic" in self.problem.declared and "traffic" not in self.relax else [_max_driving]
 
     def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
         driving, most = np.add(*reach.durations), self.problem.profiles.columns[self.name][reach.profiles].max()

@@ -8,7 +8,10 @@ import numpy as np
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._rules.reach import Reach
+from gpuvrp._rules.replanning import fixed_stops
 from gpuvrp._rules.rule import Rule
+from gpuvrp._rules.teams import rings
+from gpuvrp._rules.under_way import UnderWay
 
 # Vehicle types are asked one by one only if they are no more than these.
 _MOST_TYPES = 300
@@ -20,8 +23,10 @@ class Obstacle(NamedTuple):
 
 
 def obstacles(problem: ProblemData, rules: list[Rule], asked: np.ndarray, split: bool = False) -> dict[int, Obstacle]:
-    """Of the stops that are marked, those that no vehicle can serve. A pair that is barred at one end is so at both."""
+    """Of the stops that are marked, those that no vehicle can serve. A pair or team is barred with any member."""
     table = problem.profiles
+    if UnderWay.applies(problem):  # What has happened is possible.
+        asked = asked & ~_marks(problem, fixed_stops(problem))
     if not table.counts.any():
         return dict.fromkeys(np.flatnonzero(asked).tolist(), Obstacle("no room left", "the fleet has no vehicle"))
     found = _proved(problem, rules, asked, table.usable, split)
@@ -56,9 +61,10 @@ def _proved(
             for stop, cause in list(rule.obstacles(shortest if is_sure else direct)):
                 found.setdefault(stop, Obstacle(rule.obstacle, cause))
                 asked[stop] = False
-    for stop, obstacle in list(found.items()):
-        if problem.partners is not None and problem.partners[stop] >= 0:
-            found.setdefault(int(problem.partners[stop]), obstacle)
+    if found and (ringed := rings(problem)):
+        by_leader = {ringed[1][stop]: obstacle for stop, obstacle in found.items()}
+        for stop in np.flatnonzero(np.isin(ringed[1], [*by_leader])).tolist():
+            found.setdefault(stop, by_leader[ringed[1][stop]])
     return found
 
 
@@ -66,7 +72,7 @@ def impossibility(
     problem: ProblemData, rules: list[Rule], required: np.ndarray, split: bool
 ) -> tuple[dict[int, Obstacle], list[str]]:
     """The required stops that cannot be served; and a line for each, or one for the total that is at fault."""
-    if not required.any():
+    if not required.any() or UnderWay.applies(problem):
         return {}, []
     if barred := obstacles(problem, rules, required, split):
         return barred, list(dict.fromkeys(obstacle.cause for obstacle in barred.values()))

@@ -59,10 +59,11 @@ class Reach:
         """The least distance or duration between any of the depots and each place."""
         problem = self._problem
         legs, places = getattr(problem, kind), np.arange(problem.size)
+        haste = problem.top_speed if kind == "duration" else 1
 
         def from_place(place: int) -> Floats:
             ends = (places, place) if homeward else (place, places)
-            return reduce(np.minimum, [legs(*ends, driver) for driver in self._drivers])
+            return reduce(np.minimum, [legs(*ends, driver) for driver in self._drivers]) / haste
 
         least = np.min([from_place(depot) for depot in depots], axis=0)
         if self._is_direct:

@@ -1,7 +1,7 @@
 """Stops may be locked to a vehicle type, and a vehicle may have begun its route. Such stops are always served."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpuvrp._model.routes import Routes
 from gpuvrp._rules.breaks import NEVER
 from gpuvrp._rules.reach import Reach
 from gpuvrp._rules.rule import Rule
+from gpuvrp._rules.teams import members_of, with_mates
 
 # In the column `follows`: a stop that may come after any other, and one that must come first.
 _ANY, _START = -1, -2
@@ -74,19 +75,20 @@ def _declare_reloads(problem: ProblemData, index: int, driven: list[int]) -> Non
 
 
 def fixed_stops(problem: ProblemData) -> Integers:
-    """Those that are locked or begun, and the other halves of their pairs."""
+    """Those that are locked or begun, and the others of their pairs and teams."""
     if not Replanning.applies(problem):
         return np.zeros(0, dtype=np.int32)
-    stops = np.flatnonzero(problem.column("owner") >= 0)
-    return stops if problem.partners is None else np.setdiff1d([*stops, *problem.partners[stops]], [-1])
+    return with_mates(problem, np.flatnonzero(problem.column("owner") >= 0))
 
 
 def begun_routes(problem: ProblemData) -> Routes:
-    """With the deliveries of what is on board at their ends."""
+    """With the deliveries of what is on board, and the rest of their teams, at their ends."""
     lists = [[int(stop) for stop in np.ravel(vehicle.begun)] for vehicle in problem.fleet]
     for stops in lists if problem.partners is not None else []:
         assert problem.partners is not None
         stops += [end for end in problem.partners[stops[::-1]].tolist() if end >= 0 and end not in stops]
+    for stops, members in product(lists, members_of(problem)):
+        stops += [each for each in members.tolist() if each not in stops] if {*stops} & {*members.tolist()} else []
     return Routes.of(lists, [problem.profiles.find(kind) or 0 for kind in range(len(lists))]).used()
 
 
@@ -138,11 +140,16 @@ class Replanning(Rule):
         return [_replanning, *[_after_no_reload] * may_reload, *[_begun_reloads] * has_reloaded]
 
     def obstacles(self, reach: Reach) -> Iterator[tuple[int, str]]:
-        for stop in reach.marked(~np.isin(self.problem.column("owner"), [-1, *reach.types])):
+        kinds = self.problem.profiles.columns["type"][reach.profiles]
+        for stop in reach.marked(~np.isin(self.problem.column("owner"), [-1, *kinds])):
             yield stop, f"{self.problem.called(stop)} is locked to another vehicle"
 
     def breach(self, stops: list[int], profile: int) -> str:
         problem, kind = self.problem, self.problem.profiles.type[profile]
-        if foreign := [stop for stop in stops if problem.column("owner")[stop] not in (-1, kind)]:
+        if foreign := [
+            stop
+            for stop in stops
+            if problem.column("owner")[stop] not in (-1, problem.profiles.columns["type"][profile])
+        ]:
             return f"serves {problem.listing(foreign)}, locked to another vehicle"
         return f"must begin with {problem.listing(np.ravel(problem.fleet[kind].begun).tolist())}"

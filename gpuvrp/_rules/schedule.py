@@ -1,6 +1,7 @@
 """When a route is where, with what load, and where its breaks fall. It follows the steps of `clocks`."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,10 @@ from gpuvrp._rules.breaks import NEVER, rests_due
 from gpuvrp._rules.capacity import on_board
 from gpuvrp._rules.clocks import Clock
 from gpuvrp._rules.max_ride import MOST_ON_BOARD, Hold
-from gpuvrp._rules.passes import best_delays
+from gpuvrp._rules.passes import as_replayed, best_delays
 from gpuvrp._rules.release import by_trip
-from gpuvrp._rules.terms import Terms
+from gpuvrp._rules.terms import DAY, Terms, leaves_late
 from gpuvrp._rules.windows import show_span, show_time
-
-_DAY = 1440
 
 
 class Pause(NamedTuple):
@@ -33,6 +32,7 @@ class Pause(NamedTuple):
     end: float
     driving: float  # of the route, so far
     fault: str = ""
+    late: float = 0.0
 
 
 class Visit(NamedTuple):
@@ -47,6 +47,8 @@ class Visit(NamedTuple):
     # The breaks since the last visit; and, of a route that ends at a stop, those after it.
     pauses: tuple[Pause, ...] = ()
     later: tuple[Pause, ...] = ()
+    # How long after its window as it was given, which may be soft; or at the end, after the shift.
+    overdue: float = 0.0
 
 
 class _Way(NamedTuple):
@@ -62,16 +64,15 @@ def timetables(problem: ProblemData, routes: Routes, relax: frozenset[str] = fro
     A route leaves as soon as it may. Where its duration matters, it leaves as much later as cuts waiting.
     """
     terms, columns = Terms.of(problem, relax, wants_duration=True)._replace(passes=0), problem.profiles.columns
-    is_always_late = "duration_cost" in problem.profiles.given or {"balance", "leaves_late"} & {*problem.declared}
     for route, stops, profile in zip(plain_routes(problem, routes), routes.lists(), routes.profiles):
         if route is None:
             yield []
         else:
-            plan = _Timetable(problem, route, path_of(problem, stops, profile), terms)
+            plan = _Timetable(problem, route, path_of(problem, stops, profile), as_replayed(route, terms))
             # With no hours given, a day would begin at midnight.
-            has_no_hours = problem.has_clock and clocks.opening(route, terms) % _DAY == 0
+            has_no_hours = problem.has_clock and clocks.opening(route, terms) % DAY == 0
             yield plan.with_short_rides(
-                bool(is_always_late or has_no_hours or np.isfinite(columns["max_duration"][profile]))
+                bool(leaves_late(problem) or has_no_hours or np.isfinite(columns["max_duration"][profile]))
             )
 
 
@@ -92,11 +93,11 @@ class _Timetable:
         """Pickups are held back for as long as a ride is too long, if that can mend them all."""
         terms = self.terms._replace(wants_duration=leaves_late)
         (leaves, self.holds), late = (clocks.opening(self.route, terms), tuple[Hold, ...]()), 0.0
-        if terms.needs_passes or terms.seats:
-            (leaves, self.holds), late, _ = best_delays(self.route, terms)
+        if terms.needs_passes or terms.seats or terms.traffic:
+            (leaves, self.holds), (late, *_) = best_delays(self.route, terms)
         self.first = clocks.first_clock(self.route, leaves, terms)
-        visits = self._visits(leaves_late)
-        for _ in range(len(visits) if terms.seats and late <= terms.tolerance else 0):
+        visits = self._visits(leaves_late and not terms.traffic)
+        for _ in range(len(visits) if terms.seats and late <= terms.tolerance and not terms.traffic else 0):
             if not (holds := tuple(hold for _, _, hold in long_rides(self.problem, visits))):
                 break
             self.holds = tuple(dict([*self.holds, *holds]).items())
@@ -108,10 +109,13 @@ class _Timetable:
         leg, terms = self.route[at - 1], self.terms
         whole = left = min(leg.duration, NEVER) if at else 0.0
         for number in range(taken, count):
-            clock, left = clocks.paused(clock, left, number, self.vehicle, tuple(self.loads[max(at - 1, 0)]), terms)
+            if at:
+                clock, left = clocks.paused(clock, left, number, self.vehicle, tuple(self.loads[at - 1]), terms, leg)
+            else:
+                clock = clocks.off_the_road(clock, number, clocks.BEFORE, self.vehicle, tuple(self.loads[0]), terms)
         if not at:
             return clocks.released(clock, self.releases[0], terms)
-        return clocks.driven_on(clock, left, whole, self.vehicle, terms)
+        return clocks.driven_on(clock, left, whole, self.vehicle, terms, leg)
 
     def _best_way(self) -> _Way:
         terms, levels = self.terms, range(self.terms.breaks + 1)
@@ -122,7 +126,9 @@ class _Timetable:
                     [
                         _Way(self._step(ways[taken].clock, at, taken, count), ways[taken].taken)
                         for taken in (count, *reversed(range(count)))
-                    ]
+                    ],
+                    terms,
+                    clocks.opening_of(self.route[at - 1], terms),
                 )
                 for count in levels
             ]
@@ -136,7 +142,8 @@ class _Timetable:
         load = tuple(self.loads[-1])
         order = (terms.breaks, *range(terms.breaks))
         return _least(
-            [_Way(clocks.finished(ways[at].clock, at, self.vehicle, load, terms), ways[at].taken) for at in order]
+            [_Way(clocks.finished(ways[at].clock, at, self.vehicle, load, terms), ways[at].taken) for at in order],
+            terms._replace(keeps_cheaper=terms.soft),
         )
 
     def _visits(self, leaves_late: bool, is_settled: bool = False) -> list[Visit]:
@@ -145,17 +152,20 @@ class _Timetable:
         if not is_settled:
             self._settled = now, (0,) * len(self.path)
         if not is_settled and (terms.breaks or leaves_late):
-            (end, _, _, busy, leave, _, _), taken = self._best_way()
+            (end, _, _, busy, leave, *_), taken = self._best_way()
             now = max(now, min(leave, end - busy)) if leaves_late and end < NEVER else now
             self._settled = now, taken if terms.breaks else self._settled[1]
         now, counts = self._settled
         self.clock: Clock = (now, *self.first[1:])
         self.driving = distance = 0.0
-        pauses = self._pauses(0, counts[0], 0.0, self.loads[0])
+        pauses = self._pauses(0, counts[0], self.loads[0], clocks.BEFORE)
         self.clock = clocks.released(self.clock, self.releases[0], terms)
+        if counts[0] == counts[1]:
+            self.clock = (clocks.resumed(self.clock[0], self.route[0], terms), *self.clock[1:])
+        due = self.problem.column(self.problem.stated_window[1])[self.path].tolist()
         visits = [Visit(int(self.path[0]), 0.0, 0.0, self.clock[0], 0.0, 0.0, self.clock[0], self.loads[0], pauses)]
         for at, leg in enumerate(self.route, 1):
-            pauses = self._pauses(counts[at - 1], counts[at], leg.duration, self.loads[at - 1])
+            pauses = self._pauses(counts[at - 1], counts[at], self.loads[at - 1], clocks.ON_LEG, leg)
             arrival, distance = self.clock[0], distance + leg.distance
             begins = clocks.service_start(arrival, leg, self.releases[at], self.holds, terms)
             if terms.rests:
@@ -176,45 +186,53 @@ class _Timetable:
                     self.clock[0],
                     self.loads[at],
                     pauses,
+                    overdue=max(begins - due[at], 0) if terms.windows and begins < np.inf else 0.0,
                 )
             )
-        visits[-1] = visits[-1]._replace(later=self._pauses(counts[-1], terms.breaks, 0.0, self.loads[-1]))
+        later = self._pauses(counts[-1], terms.breaks, self.loads[-1], clocks.AFTER)
+        over = self.clock[0] - vehicle.shift_end if terms.shifts and self.clock[0] < np.inf else 0.0
+        visits[-1] = visits[-1]._replace(later=later, overdue=max(visits[-1].overdue, over))
         return visits
 
-    def _pauses(self, taken: int, count: int, left: float, load: Floats) -> tuple[Pause, ...]:
-        """Drive a leg, with these breaks on it."""
-        terms, vehicle, pauses = self.terms, self.vehicle, []
-        own = (
-            sum(each.after_driving is None for each in np.ravel(np.array(self.problem.fleet[vehicle.type].breaks)))
-            if count
-            else 0
-        )
-        for number in range(taken, min(count, own)):
-            at = number * len(vehicle.breaks) // terms.breaks
-            length, _, latest = vehicle.breaks[at : at + 3]
-            before, (self.clock, rest) = (
-                self.clock,
-                clocks.paused(self.clock, left, number, vehicle, tuple(load), terms),
-            )
-            start, ahead = max(before[0], self.clock[0] - length), left - rest if left < NEVER else 0.0
+    def _pauses(self, taken: int, count: int, load: Floats, where: int, leg: Loose = None) -> tuple[Pause, ...]:
+        """Take these breaks, and drive the leg if there is one."""
+        terms, vehicle, pauses, left = self.terms, self.vehicle, [], 0.0 if leg is None else leg.duration
+        own: Loose = np.ravel(np.array(self.problem.fleet[vehicle.type].breaks)) if count > taken else []
+        for number in range(taken, min(count, sum(each.after_driving is None for each in own))):
+            if leg is None and clocks.is_skipped(self.clock, number, where, vehicle, terms):
+                self.clock = clocks.off_the_road(self.clock, number, where, vehicle, tuple(load), terms)
+                continue
+            length, _, latest = vehicle.breaks[number * len(vehicle.breaks) // terms.breaks :][:3]
+            before, leaves = self.clock, clocks.resumed(self.clock[0], leg, terms)
+            self.clock, rest = clocks.paused(before, left, number, vehicle, tuple(load), terms, leg)
+            ahead = clocks.driving_time(vehicle, leaves, left - rest, terms) if left < NEVER else 0.0
+            start = max(before[0], self.clock[0] - length)
             is_late, is_heavy = start > latest + terms.tolerance, self.clock[1] > before[1] + terms.tolerance
             fault = "after its window has closed" if is_late else "with too much on board" if is_heavy else ""
             self.clock, self.driving, left = (start + length, *self.clock[1:]), self.driving + ahead, rest
-            pauses.append(Pause(number, before[0] + ahead, start, start + length, self.driving, fault))
+            arrival = min(leaves + ahead, start) if ahead else before[0]
+            pauses.append(Pause(number, arrival, start, start + length, self.driving, fault, max(start - latest, 0)))
+        self.clock = (clocks.resumed(self.clock[0], leg, terms), *self.clock[1:])
+        if left >= NEVER:
+            self.clock, self.driving = (self.clock[0] + left, *self.clock[1:]), self.driving + left
+            return tuple(pauses)
+        for _ in range(terms.leg_rests):
+            before, (self.clock, left) = self.clock, clocks.until_rest(self.clock, left, vehicle, terms)
+            if self.clock is not before:
+                self.driving += (start := self.clock[0] - vehicle.rest[0]) - before[0]
+                pauses.append(Pause(None, start, start, self.clock[0], self.driving))
         now, _, driven, *_ = self.clock
-        for rest in range(int(rests_due(vehicle, driven + left)) if terms.rests and left < NEVER else 0):
+        for rest in range(int(rests_due(vehicle, driven + left)) if terms.rests and not terms.traffic else 0):
             ahead = (rest + 1) * vehicle.rest[1] - driven
             start = now + ahead + rest * vehicle.rest[0]
             pauses.append(Pause(None, start, start, start + vehicle.rest[0], self.driving + ahead))
-        self.clock = clocks.driven_on(
-            self.clock, left, 0.0, vehicle, terms if left < NEVER else terms._replace(rests=False)
-        )
-        self.driving += left
+        self.clock = clocks.driven_on(self.clock, left, 0.0, vehicle, terms)
+        self.driving += clocks.driving_time(vehicle, now, left, terms)
         return tuple(pauses)
 
 
-def _least(ways: list[_Way]) -> _Way:
-    return min(ways, key=lambda way: (way.clock[1], way.clock[0]))
+def _least(ways: list[_Way], terms: Terms, opens: float = -NEVER) -> _Way:
+    return reduce(lambda best, way: way if clocks.is_better(way.clock, best.clock, terms, opens) else best, ways)
 
 
 def long_rides(problem: ProblemData, visits: list[Visit]) -> Iterator[tuple[int, float, Hold]]:
@@ -240,7 +258,12 @@ def lateness(problem: ProblemData, stops: list[int], profile: int, relax: frozen
             return f"takes a break at {show_time(problem, pause.start)}, {pause.fault}"
         if terms.windows and visit.late > problem.tolerance:
             when = show_time(problem, visit.arrival + visit.waiting)
-            return f"reaches {name} at {when}, {show_span(problem, visit.late)} after its window closes"
+            closing = (
+                "its max_late has run out"
+                if at < len(visits) - 1 and visit.overdue > visit.late
+                else "its window closes"
+            )
+            return f"reaches {name} at {when}, {show_span(problem, visit.late)} after {closing}"
         if at in too_long:
             return f"has the load for {name} on board for {show_span(problem, too_long[at])} longer than its max_ride"
         if terms.seats and (riding := riding + np.sign(problem.column("rider")[visit.place])) > MOST_ON_BOARD:

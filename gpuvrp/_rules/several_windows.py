@@ -76,7 +76,8 @@ def past_gaps(time: float, gaps: Sequence[float], tolerance: float) -> float:
 
 def windows_of(problem: ProblemData, place: int) -> list[tuple[float, float]]:
     gaps = problem.column("gaps")[place].reshape(-1, 2) if SeveralWindows.applies(problem) else np.zeros((0, 2))
-    times = [problem.column("earliest")[place], *gaps[gaps[:, 0] < gaps[:, 1]].flat, problem.column("latest")[place]]
+    opens, closes = (problem.column(name)[place] for name in problem.stated_window)
+    times = [opens, *gaps[gaps[:, 0] < gaps[:, 1]].flat, closes]
     return list(zip(times[::2], times[1::2]))
 
 

@@ -73,6 +73,14 @@ def forced_gap(opens: Operand, closes: Operand, busy: Operand, next_opens: Opera
     return _WAITING * np.maximum(next_opens - busy - closes, 0) + _LATENESS * np.maximum(opens + busy - next_closes, 0)
 
 
+def window_gaps(problem: ProblemData, closes: Floats, origin: Integers, stop: Integers, duration: Floats) -> Floats:
+    opens, busy = (
+        problem.column("earliest"),
+        problem.column("service")[origin] + np.where(duration < np.inf, duration, 0),
+    )
+    return forced_gap(opens[origin], closes[origin], busy, opens[stop], closes[stop])
+
+
 class Windows(Rule):
     name, title = "windows", "time windows"
     is_timed, obstacle = True, "unreachable in its window"
@@ -85,11 +93,8 @@ class Windows(Rule):
         return out_of_time(self.problem, reach, self.relax)
 
     def separation(self, origin: Integers, stop: Integers, duration: Floats) -> Floats | None:
-        problem, earliest, latest = self.problem, self.problem.column("earliest"), self.problem.column("latest")
-        if np.isinf(latest[problem.stops]).all():
-            return None
-        busy = problem.column("service")[origin] + np.where(duration < np.inf, duration, 0)
-        return forced_gap(earliest[origin], latest[origin], busy, earliest[stop], latest[stop])
+        problem, latest = self.problem, self.problem.column("latest")
+        return None if np.isinf(latest[problem.stops]).all() else window_gaps(problem, latest, origin, stop, duration)
 
     def ease(self) -> Floats:
         return self.problem.column("latest") - self.problem.column("earliest")

@@ -19,12 +19,18 @@ from gpuvrp._compiler.crosscheck import crosscheck
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.neighbours import nearest
+from gpuvrp._rules.teams import Sequences, Together
 from gpuvrp._search import regions
 from gpuvrp._search.parameters import LARGE_PER_SECOND, LARGE_PROBLEM, NEAR_COUNT, NEAR_COUNT_WHEN_LARGE
-from gpuvrp._search.scales import measured
+from gpuvrp._search.scales import Scales, measured
 from gpuvrp._search.sites import find_sites
 from gpuvrp._search.subproblems import SubproblemBuilder
 from gpuvrp._search.variants import reloading
+
+
+def searched(costing: Costing) -> Costing:
+    """Less the limits that the search keeps by the way it inserts stops."""
+    return costing._replace(relax=costing.relax | {Together.name, Sequences.name})
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,12 @@ class Settings:
 class SearchContext:
     def __init__(self, problem: ProblemData, settings: Settings, budget: Budget) -> None:
         self.problem, self.settings, self.budget = problem, settings, budget
-        self.program, self.loader = settings.costing.program(problem), KernelLoader(settings.backend, budget.clock)
+        # Once they have been measured.
+        self.scales: Scales | None = None
+        self.program, self.loader = (
+            searched(settings.costing).program(problem),
+            KernelLoader(settings.backend, budget.clock),
+        )
         near = self._near_lists()
         sites = find_sites(problem, near, settings.threads, self.loader)
         self.builder = builder = SubproblemBuilder(Links(self.program, sites is not None), near, sites)

@@ -270,6 +270,12 @@ RANK_SAMPLE = 64
 RANK_MARGIN = 4
 # With the fewest vehicles too, the share of the budget that settles who is served: more stops against fewer vehicles.
 RANKING_SHARE = 0.4
+# In finding a nearest miss, the penalty of one stop too many, in units of the cost's scale. It must outweigh any cost.
+MISS_PENALTY = 1e5
+# A vehicle that may not serve a stop at all misses it by this many stops too many: naming a limit that could be raised.
+RULED_OUT_FACTOR = 1000
+# The misses that are put in words, which takes plain Python. Others name only their limit: detail against time.
+MISSES_IN_WORDS = 100
 # The reloads provided for each trip that the loads need: freedom against slower iterations.
 RELOADS_PER_TRIP = 1.5
 # The reloads provided besides: the same trade.

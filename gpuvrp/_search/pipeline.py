@@ -20,6 +20,7 @@ def search(context: SearchContext, initial: Routes | None, report: Report) -> tu
     settings, budget = context.settings, context.budget
 
     routes, scales = first_solution(context, initial)
+    context.scales = scales
     device = choose_device(context, routes, scales)
     routes = descend(context, routes, device)
 

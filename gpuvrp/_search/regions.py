@@ -5,6 +5,7 @@ import numpy as np
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
+from gpuvrp._rules.teams import rings
 from gpuvrp._search.subproblems import Subproblem
 
 
@@ -44,9 +45,9 @@ def cut(
         region_of[with_twins(problem, part.stops)] = number
     options = np.column_stack([region_of[near[left_out]], random.integers(len(parts), size=len(left_out))])
     homes = options[np.arange(len(left_out)), np.argmax(options >= 0, axis=1)]
-    if problem.partners is not None:
+    if len(left_out) and (ringed := rings(problem)):
         region_of[left_out] = homes
-        homes = np.where(problem.is_delivery[left_out], region_of[problem.partners[left_out]], homes)
+        homes = region_of[ringed[1][left_out]]
     turn = random.integers(len(parts), size=len(free))
     return [
         Subproblem(

@@ -11,8 +11,21 @@ from gpuvrp._backends.memory.struct_array import Buffer, StructValues
 from gpuvrp._codegen.links import Links
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.routes import Routes, ring_of
+from gpuvrp._rules.teams import rings
 from gpuvrp._search.sites import Sites
-from gpuvrp._structs import FAR_COUNT, MOST_STRINGS, BestFound, Limits, Repair, Ruin, Search, SiteLists, UndoLog
+from gpuvrp._structs import (
+    FAR_COUNT,
+    MOST_STRINGS,
+    MOST_TRANSFERS,
+    BestFound,
+    Limits,
+    Relief,
+    Repair,
+    Ruin,
+    Search,
+    SiteLists,
+    UndoLog,
+)
 
 # One for each lane of a warp, in which it works out a prefix.
 _SPARE_NODES = 32
@@ -32,7 +45,7 @@ class SubproblemBuilder:
     def __init__(self, links: Links, near: Integers, sites: Sites | None) -> None:
         self.links, self.near, self.sites, self.problem = links, near, sites, links.program.problem
         profiles = self.problem.profiles
-        self._columns = links.stop_table()
+        self._columns, self._rings = links.stop_table(), rings(self.problem)
         self.set_prizes(0, self.problem.column("prize"))
         self._depot_rows = np.column_stack([profiles.start, profiles.end]).ravel()
         self._local, self._lock = np.full(self.problem.size + 1, -1, dtype=np.int32), threading.Lock()
@@ -45,9 +58,10 @@ class SubproblemBuilder:
     def set_prizes(self, stage: int, prizes: Floats) -> None:
         """See annealing/prizes.py."""
         self.prize_stage, self.search_prizes, self._prizes = stage, prizes, prizes
-        if (partners := self.problem.partners) is not None:
-            both = prizes + np.where(self.problem.is_pickup, prizes[partners], 0)
-            self._prizes = np.where(self.problem.is_delivery & np.isfinite(both), 0, both)
+        if self._rings is not None:
+            leaders = self._rings[1]
+            totals = np.bincount(leaders, prizes, len(prizes))[leaders]
+            self._prizes = np.where((leaders != np.arange(len(prizes))) & np.isfinite(totals), 0, totals)
 
     @cached_property
     def _sort_keys(self) -> Floats:
@@ -69,7 +83,7 @@ class SubproblemBuilder:
         near = self._local[self.near[stops]]
         problem = self.problem
         twin = np.arange(count) if problem.twins is None else ring_of(problem.leaders[stops])
-        partner = np.full(count, -1) if problem.partners is None else self._local[problem.partners[stops]]
+        partner = np.full(count, -1) if self._rings is None else self._local[self._rings[0][stops]]
         sites: StructValues = {}
         if self.sites is not None:
             sites = {
@@ -99,7 +113,7 @@ class SubproblemBuilder:
             Limits.severity: np.ones(len(self.links.program.limits)),
             Search.twin: twin,
             Search.partner: partner,
-            Search.is_delivery: np.zeros(count) if problem.partners is None else problem.is_delivery[stops],
+            Search.is_follower: np.zeros(count) if self._rings is None else self._rings[1][stops] != stops,
         }
 
     def scratch(self, count: int, rows: int) -> StructValues:
@@ -116,6 +130,9 @@ def scratch(links: Links, count: int, rows: int, near: int) -> StructValues:
         Repair.shortlist: (listed := Buffer(2 * near + count + 2 * gaps + 4 * rows + 2 * FAR_COUNT)),
         Repair.estimates: listed if links.estimates else Buffer(0),
         Ruin.gaps: Buffer(gaps),
+        **dict.fromkeys((Relief.leaving, Relief.coming), Buffer(MOST_TRANSFERS)),
+        Relief.last_coming: Buffer(rows),
+        Relief.strict: Buffer(len(links.program.limits)),
         Ruin.strings: Buffer(MOST_STRINGS),
         UndoLog.nodes: Buffer(nodes),
         UndoLog.routes: Buffer(rows),

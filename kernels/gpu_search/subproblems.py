@@ -4,7 +4,7 @@ import math
 
 from gpuvrp._translator.language import inline, lanes
 from kernels import generated as code
-from kernels.generated import LIMITS, NODE_WIDTH, PAIRED, RELOADS, SITES, TWINS
+from kernels.generated import LIMITS, NODE_WIDTH, RELOADS, RINGS, SITES, TWINS
 from kernels.gpu_search.structs import SPARE_ROUTES, BlockSubproblem, SharedSolution
 from kernels.search.nodes import length, start_of
 from kernels.search.parameters import FAR_ROUTES, NEAR_OF_NEAR, REVISIT_CHANCE, SPARE_RELOADS
@@ -36,14 +36,17 @@ def _take(whole: Search, shared: SharedSolution, search: Search, block: BlockSub
             twin = whole.twin[twin]
         stop = twin if twin != stop else leader_of(whole, stop)
     head, profile = shared.places[stop].head, shared.places[stop].profile
-    mate = whole.partner[head] if PAIRED and profile < 0 else -1
+    mate, mates = whole.partner[head] if RINGS and profile < 0 else -1, 0
+    while mate >= 0 and mate != head:
+        mate, mates = whole.partner[mate], mates + 1
     size = shared.places[head].size
-    if not block.local[head] and block.size + size + (mate >= 0) <= shared.room:
+    if not block.local[head] and block.size + size + mates <= shared.room:
         number = search.route_count
         search.order[number], search.sizes[number], search.profiles[number] = block.size, size, profile
         search.route_count += profile >= 0
         _add(block, head, search.profile_count + number if profile >= 0 else -1, size)
-        if mate >= 0:
+        for _ in range(mates):
+            mate = whole.partner[mate]
             _add(block, mate, -1, 1)
 
 
@@ -113,8 +116,8 @@ def _copy_stop(whole: Search, search: Search, block: BlockSubproblem, node: int)
         whole.repair.depot_length[stop],
         block.local[whole.twin[stop]] - 1,
     )
-    search.partner[node] = block.local[whole.partner[stop]] - 1 if PAIRED and whole.partner[stop] >= 0 else -1
-    search.is_delivery[node], kept = whole.is_delivery[stop], first
+    search.partner[node] = block.local[whole.partner[stop]] - 1 if RINGS and whole.partner[stop] >= 0 else -1
+    search.is_follower[node], kept = whole.is_follower[stop], first
     for order in range(search.ruin.order_count):
         search.ruin.sort_keys[order * search.stop_count + node] = whole.ruin.sort_keys[order * whole.stop_count + stop]
     for rank in range(stop * whole.near_count, stop * whole.near_count + whole.near_sizes[stop]):

@@ -1,18 +1,18 @@
 """Doing with a route less (Christiaens and Vanden Berghe 2020).
 
 No limit is ever broken. Stops that fit nowhere are absent, and a change is kept if fewer are then, or if those that are
-have been absent less often. A pair is absent by its pickup.
+have been absent less often. A pair or team is absent by its leader.
 """
 
 import math
 
-from kernels.generated import PAIRED
+from kernels.generated import RINGS
 from kernels.search.loading import is_left_out
 from kernels.search.nodes import routed
 from kernels.search.parameters import ABSENT_NEAR, ABSENT_TRIED, EVERYWHERE_CHANCE, FORBIDDEN, NEAR_ABSENT_CHANCE
 from kernels.search.random import below, uniform
 from kernels.search.repair import insert_cheapest, sort_removed
-from kernels.search.ruin import choose_strings, complete_pairs, remove_string
+from kernels.search.ruin import choose_strings, complete_rings, remove_string
 from kernels.search.structs import Search
 from kernels.search.undo_log import begin, broken_after, keep, save_node, undo
 
@@ -32,7 +32,7 @@ def _ruin(search: Search) -> int:
         other = below(search, entry + 1)
         search.absent.stops[entry], search.absent.stops[other] = search.absent.stops[other], search.absent.stops[entry]
     seed, wanted = below(search, 1 << 30), search.absent.stops[search.absent.count - 1]
-    if PAIRED and seed & 1 and search.partner[wanted] >= 0:
+    if RINGS and seed & 1 and search.partner[wanted] >= 0:
         wanted = search.partner[wanted]
     seed %= search.stop_count
     if search.near_sizes[wanted] and uniform(search) < NEAR_ABSENT_CHANCE:
@@ -40,8 +40,8 @@ def _ruin(search: Search) -> int:
     strings = choose_strings(search, routed(search, seed))
     for number in range(strings):
         remove_string(search, number)
-    if PAIRED:
-        complete_pairs(search)
+    if RINGS:
+        complete_rings(search, 1.0)
     for joining in range(staying, search.absent.count):
         save_node(search, search.absent.stops[joining])
         search.ruin.removed[search.ruin.count] = search.absent.stops[joining]
@@ -58,7 +58,7 @@ def _recreate(search: Search, staying: int) -> bool:
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     for turn in range(search.ruin.count):
         stop = search.ruin.removed[turn]
-        if PAIRED and search.is_delivery[stop]:
+        if RINGS and search.is_follower[stop]:
             continue
         is_in = insert_cheapest(search, stop, everywhere, min(search.prize[stop], FORBIDDEN))
         if not is_in and search.prize[stop] == math.inf:

@@ -3,7 +3,7 @@
 import math
 
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
-from kernels.generated import MANY_PROFILES, PAIRED, RELOADS, SITES
+from kernels.generated import LIMITS, MANY_PROFILES, RELOADS, RINGS, SITES
 from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
@@ -14,6 +14,7 @@ from kernels.search.parameters import (
     EMPTY_CHANCE,
     FOCUS_CHANCE,
     KICK_AFTER,
+    LENIENT_CHANCE,
     LONGEST_EMPTIED,
     MOST_DIVERSIFY_CHANCE,
     MOST_OVERLOAD,
@@ -22,12 +23,14 @@ from kernels.search.parameters import (
     RECONNECTS_PER_STOP,
     VEHICLE_CHANCE,
     VEHICLE_CHANGE_ALLOWANCE,
+    WHOLE_TEAM_CHANCE,
 )
 from kernels.search.penalties import adapt_penalties, best_known_cost, temperature
 from kernels.search.random import below, exponential, random_bits, uniform
+from kernels.search.relief import be_lenient, be_strict, relieve
 from kernels.search.reloads import close_empty_trips, keep_reloads, open_trips
 from kernels.search.repair import recreate, sort_removed
-from kernels.search.ruin import choose_strings, complete_pairs, empty_route, random_stop_of, remove_string, ruin_blocks
+from kernels.search.ruin import choose_strings, complete_rings, empty_route, random_stop_of, remove_string, ruin_blocks
 from kernels.search.structs import Search
 from kernels.search.tail_swaps import first_promising, reconnect
 from kernels.search.undo_log import begin, broken_after, change, keep, note_best, score_changes, total_cost, undo
@@ -125,8 +128,8 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
         empty_route(search, route)
     if MANY_PROFILES and route >= 0 and uniform(search) < VEHICLE_CHANCE:
         change_vehicle(search, route)
-    if PAIRED:
-        complete_pairs(search)
+    if RINGS:
+        complete_rings(search, WHOLE_TEAM_CHANCE)
     if RELOADS:
         open_trips(search, diversifies)
     opening = (
@@ -140,11 +143,16 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
 @inline
 def iterate(search: Search) -> None:
     is_mixed = MANY_PROFILES and search.type_count > 1
-    if not PAIRED:
+    if not RINGS:
         counter, tries, threshold = _begin_reconnecting(search)
         chosen = first_promising(search, counter, tries, threshold)
         if chosen >= 0 and not _is_reconnected(search, counter + chosen, threshold):
             undo(search)
+    is_lenient = False
+    if LIMITS and not (RINGS or RELOADS):
+        is_lenient = uniform(search) < LENIENT_CHANCE and not search.limits.broken
+    if is_lenient:
+        be_lenient(search)
     threshold, route, strings = _begin_ruin(search)
     for number in lanes(strings):
         remove_string(search, number)
@@ -153,6 +161,10 @@ def iterate(search: Search) -> None:
         sort_removed(search)
     allowance = math.inf if diversifies else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.schedule.scale
     is_complete = recreate(search, allowance, opening, diversifies)
+    if is_lenient:
+        be_strict(search)
+        if is_complete:
+            relieve(search, threshold)
     if RELOADS and is_complete:
         close_empty_trips(search)
     if MANY_PROFILES and is_complete and is_mixed:

@@ -75,7 +75,7 @@ def insert_missing(search: Search, first: int, end: int) -> None:
 
 def is_left_out(search: Search, stop: int) -> bool:
     """A pair, or a ring of twins, counts once."""
-    return search.route_of[routed(search, stop)] < 0 and not search.is_delivery[stop] and stop <= search.twin[stop]
+    return search.route_of[routed(search, stop)] < 0 and not search.is_follower[stop] and stop <= search.twin[stop]
 
 
 def _count_prizes(search: Search) -> None:

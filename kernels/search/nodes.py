@@ -2,7 +2,7 @@
 
 from gpuvrp._translator.language import Long, Real, inline, outlined
 from kernels import generated as code
-from kernels.generated import GROUPS, LANES, NODE_WIDTH, RELOADS, TWINS
+from kernels.generated import GROUPS, LANES, NODE_WIDTH, RELOADS, RINGS, TEAMS, TWINS
 from kernels.search.structs import Search
 
 
@@ -22,6 +22,30 @@ def is_reload(search: Search, node: int) -> bool:
     if RELOADS:
         return code.is_reload(search, node)
     return False
+
+
+@inline
+def is_in_team(search: Search, stop: int) -> bool:
+    if TEAMS:
+        return code.is_in_team(search, stop)
+    return False
+
+
+@inline
+def team_route(search: Search, stop: int) -> int:
+    """That on which some of its team are, or -1."""
+    mate = search.partner[stop]
+    while mate != stop and search.route_of[mate] < 0:
+        mate = search.partner[mate]
+    return search.route_of[mate]
+
+
+@inline
+def follows_leader(search: Search, stop: int) -> bool:
+    """Whether a removed stop goes back in with the leader of its pair or team, or has done so."""
+    if not RINGS or not search.is_follower[stop]:
+        return False
+    return not is_in_team(search, stop) or search.route_of[stop] >= 0 or team_route(search, stop) < 0
 
 
 @inline

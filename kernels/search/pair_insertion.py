@@ -65,7 +65,7 @@ def _best_delivery(
                 best, position = delta, node
         # Last in, first out, it comes off after all that was loaded later, and before all that was loaded earlier.
         if LIFO and is_stop(search, after) and search.partner[after] >= 0:
-            loads += -1 if search.is_delivery[after] else 1
+            loads += -1 if search.is_follower[after] else 1
         if loads < 0 or not is_stop(search, after):
             break
         leg = length(search, pickup, after) if node == pickup else leg_into(search, after)

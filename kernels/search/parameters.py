@@ -26,6 +26,8 @@ EMPTY_CHANCE = 0.003
 LONGEST_EMPTIED = 30
 # The chance of forcing a new route open: finding that more routes pay against wasted iterations.
 OPEN_CHANCE = 0.01
+# The chance that a ruin takes teams whole, and not some of their stops: other vehicles against better orders.
+WHOLE_TEAM_CHANCE = 0.6
 # The chance of giving a route a random vehicle or depot: a better fleet against wasted iterations.
 VEHICLE_CHANCE = 0.1
 
@@ -54,6 +56,8 @@ MOST_FOR_EVERYWHERE = 2000
 LONGEST_LISTED = 60
 # The most stops between a pickup and its delivery that are tried: long rides against speed.
 LONGEST_RIDE = 250
+# The near stops of each of its members on whose routes a team is tried: surer choices against speed.
+TEAM_NEAR = 5
 # A repair gives up early by assuming that the stops still out will add this share of what their removal saved: more
 # iterations against overlooked gains.
 EARLY_EXIT_SHARE = 0.25
@@ -174,3 +178,10 @@ CHAIN_FIRST_OPTIONS = 5
 CHAIN_SECOND_OPTIONS = 3
 # The longest walk along near nodes between the cuts of a kick: larger kicks against quicker repair.
 KICK_WALK = 32
+
+LENIENT_CHANCE = 0.5
+LENIENCE = 0.1
+MOST_RELIEFS = 4
+RELIEF_NEAR = 8
+RELIEF_SLACK = 0.2
+RELIEF_PRICE = 0.0

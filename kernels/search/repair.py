@@ -4,14 +4,15 @@ import math
 
 from gpuvrp._translator.language import inline, lanes, vectorised
 from kernels.common.numbers import mix
-from kernels.generated import ON_GPU, OPTIONAL, PAIRED, TWINS
+from kernels.generated import ON_GPU, OPTIONAL, PAIRED, TEAMS, TWINS
 from kernels.search.insertion import find_position
-from kernels.search.nodes import is_reload, start_of
+from kernels.search.nodes import follows_leader, is_in_team, is_reload, start_of, team_route
 from kernels.search.pair_insertion import find_pair_positions
 from kernels.search.parameters import EARLY_EXIT_MOST, EARLY_EXIT_SHARE, EVERYWHERE_CHANCE, FORCING_CHANCE
 from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
 from kernels.search.structs import Search
+from kernels.search.team_insertion import insert_team
 from kernels.search.undo_log import change
 
 # The keys have room to be read on to a whole vector.
@@ -43,8 +44,10 @@ def sort_removed(search: Search) -> None:
 
 @inline
 def insert_cheapest(search: Search, stop: int, everywhere: bool, budget: float) -> bool:
-    """Insert a stop, one of its twins or its pair, if that adds less than `budget`. Gives whether it did."""
+    """Insert a stop, one of its twins or its pair or team, if that adds less than `budget`. Gives whether it did."""
     second = -1
+    if TEAMS and is_in_team(search, stop):
+        return insert_team(search, stop, everywhere, budget)
     if PAIRED and search.partner[stop] >= 0:
         before, second = find_pair_positions(search, stop, everywhere, budget)
     else:
@@ -67,16 +70,17 @@ def recreate(search: Search, allowance: float, opening: int, diversifies: bool) 
     expected = EARLY_EXIT_SHARE * min(EARLY_EXIT_MOST * search.schedule.scale, -spent / max(search.ruin.count, 1))
     for entry in range(search.ruin.count):
         stop = search.ruin.removed[entry]
-        if (PAIRED and search.is_delivery[stop]) or is_reload(search, stop):  # A pair goes in whole.
+        if follows_leader(search, stop) or is_reload(search, stop):
             continue
+        is_held = TEAMS and is_in_team(search, stop) and team_route(search, stop) >= 0
         budget = allowance - spent + (search.ruin.count - entry - 1) * (search.repair.largest_saving - expected)
         is_forced = not OPTIONAL or (diversifies and uniform(search) < FORCING_CHANCE)
-        prize = math.inf if is_forced else search.prize[stop]
-        if opening >= 0:
+        prize = math.inf if is_forced or is_held else search.prize[stop]
+        if opening >= 0 and not is_held:
             place(search, stop, start_of(search, opening), stop)
             opening = -1
         elif not insert_cheapest(search, stop, everywhere, min(prize, budget)):
-            if not search.prize[stop] < budget:
+            if is_held or not search.prize[stop] < budget:
                 return False
             search.log.prizes_lost += search.prize[stop]
         spent, before = change(search), spent

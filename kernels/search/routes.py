@@ -2,7 +2,7 @@
 
 from gpuvrp._translator.language import inline, lanes, outlined
 from kernels import generated as code
-from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, NODE_WIDTH, PAIRED
+from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, NODE_WIDTH, RINGS
 from kernels.search.nodes import is_stop, length, start_of, turned
 from kernels.search.structs import Search
 from kernels.search.undo_log import assign, refresh, refresh_changed, resize, save_node, save_route
@@ -166,7 +166,8 @@ def add_row(search: Search, profile: int) -> None:
     refresh(search, route)
 
 
-def _new_route(search: Search, profile: int) -> int:
+@outlined
+def new_route(search: Search, profile: int) -> int:
     route = search.profile_count
     while route < search.routes_used and search.route_size[route]:
         route += 1
@@ -178,11 +179,13 @@ def _new_route(search: Search, profile: int) -> int:
 
 
 def place(search: Search, stop: int, before: int, before_delivery: int) -> None:
-    """Insert a stop after a node, and its delivery, if it has one, after another. A profile's node opens a route."""
+    """Insert a stop after a node, and the rest of its pair or team after another. A profile's node opens a route."""
     if search.route_of[before] < search.profile_count:
-        route = _new_route(search, search.route_of[before])
+        route = new_route(search, search.route_of[before])
         before = start_of(search, route)
     insert(search, before, stop)
     search.repair.last_placed = stop
-    if PAIRED and search.partner[stop] >= 0:
-        insert(search, before_delivery, search.partner[stop])
+    mate = search.partner[stop] if RINGS else -1
+    while mate >= 0 and mate != stop:
+        insert(search, before_delivery, mate)
+        before_delivery, mate = mate, search.partner[mate]

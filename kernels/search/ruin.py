@@ -3,8 +3,8 @@
 import math
 
 from gpuvrp._translator.language import Float32, outlined
-from kernels.generated import OPTIONAL, PAIRED, SITES, TWINS
-from kernels.search.nodes import advance, is_reload, is_stop, routed, start_of
+from kernels.generated import OPTIONAL, RINGS, SITES, TEAMS, TWINS
+from kernels.search.nodes import advance, is_in_team, is_reload, is_stop, routed, start_of
 from kernels.search.parameters import (
     BLOCK_CHANCE,
     BLOCK_CHANCE_PER_STOP,
@@ -73,12 +73,14 @@ def _is_taken(search: Search, stop: int) -> bool:
 
 
 def _offer_again(search: Search, stop: int) -> None:
-    """Give an optional stop or pair that was left out another chance."""
-    if PAIRED and search.is_delivery[stop]:
+    """Give an optional stop, pair or team that was left out another chance."""
+    while RINGS and search.is_follower[stop]:
         stop = search.partner[stop]
     is_left_out = search.prize[stop] < math.inf and search.route_of[stop] < 0 and not _is_taken(search, stop)
-    if PAIRED and search.partner[stop] >= 0:  # Half of it may have been removed just now.
-        is_left_out &= search.log.node_stamp[search.partner[stop]] != search.log.stamp
+    mate = search.partner[stop] if RINGS else -1
+    while mate >= 0 and mate != stop:  # Some of it may have been removed just now.
+        is_left_out &= search.log.node_stamp[mate] != search.log.stamp
+        mate = search.partner[mate]
     if is_left_out and search.ruin.count < 2 * MEAN_REMOVED and not is_reload(search, stop):
         save_node(search, stop)
         search.ruin.removed[search.ruin.count] = stop
@@ -131,11 +133,14 @@ def empty_route(search: Search, route: int) -> None:
         rescore(search, route)
 
 
-def complete_pairs(search: Search) -> None:
-    """Remove the partners of the stops that have been removed."""
+def complete_rings(search: Search, chance: float) -> None:
+    """Remove the rest of each pair of which a stop has been removed; and perhaps, of each such team."""
+    takes_teams = TEAMS and uniform(search) < chance
     for entry in range(search.ruin.count):
-        partner = search.partner[search.ruin.removed[entry]]
-        if partner >= 0 and search.route_of[partner] >= 0:
-            cut(search, partner, 1)
+        stop = search.ruin.removed[entry]
+        mate = search.partner[stop] if takes_teams or not is_in_team(search, stop) else -1
+        while mate >= 0 and search.route_of[mate] >= 0:
+            cut(search, mate, 1)
+            mate = search.partner[mate]
     for entry in range(search.log.route_count):
         rescore(search, saved_route(search, entry))

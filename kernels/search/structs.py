@@ -11,6 +11,8 @@ from kernels.common.structs import Common
 FAR_COUNT = 8
 # The most strings that one ruin removes.
 MOST_STRINGS = 32
+# The most transfers that are listed in each direction.
+MOST_TRANSFERS = 256
 
 # --- Tuning constants that the host uses too
 
@@ -115,6 +117,25 @@ class Repair(Part):
     listed: Changing[int]
 
 
+class Transfer(Record):
+    """A stop that could go to another route, after a node."""
+
+    stop: int
+    before: int
+    other: int  # of the two routes, the one that is not being relieved
+    earlier: int  # the last transfer out of that route that was listed before this one, or -1
+    cost: float  # without the penalties that do not depend on the order of the stops
+
+
+class Relief(Part):
+    """For taking the excess off a route: the stops that could leave it, and those that could come in their place."""
+
+    leaving: Array[Transfer]
+    coming: Array[Transfer]
+    last_coming: Array[int]  # per route, while it is marked
+    strict: Array[float]  # the true penalties, during a lenient repair
+
+
 class SiteLists(Part):
     site: Array[int]  # equal for the stops of one place or tight cluster
     far: Array[int]  # [stop, rank]: stops of the nearest other sites, or -1
@@ -184,10 +205,10 @@ class Search(Common):
     # Per stop.
     stop_count: Changing[int]
     near_sizes: Array[int]
-    prize: Array[float]  # the cost of leaving it out. That of a pair is on its pickup
+    prize: Array[float]  # the cost of leaving it out. That of a pair or team is on its leader
     twin: Array[int]  # the next in a ring of stops of which one is served: a group, or a street's two directions
-    partner: Array[int]  # the other half of a paired pickup and delivery, or -1
-    is_delivery: Array[int]
+    partner: Array[int]  # the next in a ring of stops that share a route: a pair or a team. -1 for any other
+    is_follower: Array[int]  # whether it is in such a ring, and is not its pickup or its first stop
     # Per node.
     next: Array[int]
     previous: Array[int]
@@ -215,6 +236,7 @@ class Search(Common):
     log: UndoLog
     ruin: Ruin
     repair: Repair
+    relief: Relief
     sites: SiteLists
     loading: Loading
     absent: Absences

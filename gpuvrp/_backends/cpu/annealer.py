@@ -20,7 +20,7 @@ _SLICE_SECONDS = 0.004
 _ENTRIES = (
     *(f"kernels.search.loading.{name}" for name in ("load", "unload")),
     *(f"cpu_fallback.search.savings.{name}" for name in ("separate", "rank", "merge")),
-    *(f"cpu_fallback.search.first_insertion.{name}" for name in ("shed", "insert_first")),
+    *(f"cpu_fallback.search.first_insertion.{name}" for name in ("shed", "insert_first", "nearest_miss")),
     "kernels.search.anneal.anneal",
     "cpu_fallback.search.scales.probe",
 )

@@ -14,7 +14,8 @@ from gpuvrp._model.checks import Floats
 from gpuvrp._objects.findings import Findings
 from gpuvrp._objects.solution import plan_of
 
-VERSION = 1
+# Version 2 has lateness, changes, and lines along roads.
+VERSION = 2
 
 
 def dumps(result: Findings) -> str:
@@ -41,6 +42,8 @@ def _data(result: Findings) -> dict[str, object]:
         "status": result.status,
         "cost": result.cost,
         "caveats": list(result.caveats),
+        "changes": list(result.changes),
+        "onRoads": "roads" in problem.notes,
         "units": {"distance": labels.distance, "loads": list(labels.loads), "minutes": labels.minutes},
         "onEarth": problem.metric == "great-circle" and problem.coords is not None,
         "hasMap": geometry.has_map(problem),
@@ -68,6 +71,7 @@ def _route(route: Itinerary, line: Floats, cost: float) -> dict[str, object]:
                 for value in (each.arrival, each.arrival + each.waiting, each.departure, each.distance)
             ),
             _rounded(each.load),
+            round(float(each.late), 3),
         ]
         for each in route.entries
     ]

@@ -27,9 +27,9 @@ function clock(time) {
 const rows = [], rowOfPlace = new Map();
 plan.routes.forEach((route, number) => {
   route.stops = 0;
-  route.rows = route.entries.map(([kind, place, arrival, start, departure, distance, load]) => {
+  route.rows = route.entries.map(([kind, place, arrival, start, departure, distance, load, late]) => {
     const order = kind === "stop" ? ++route.stops : "";
-    return { route: number, order, kind, place, arrival, start, departure, distance, load };
+    return { route: number, order, kind, place, arrival, start, departure, distance, load, late };
   });
   route.rows.forEach((row) => rows.push(row));
   [route.first, route.last] = [route.rows[0], route.rows.at(-1)];
@@ -39,6 +39,9 @@ const allRows = unserved.concat(rows);
 for (const row of allRows) if (row.kind === "stop" || row.kind === "unserved") rowOfPlace.set(row.place, row);
 const nameOf = (row) => (row.place === null ? "Break" : plan.names[row.place] + (row.kind === "reload" ? " (reload)" : ""));
 const state = { route: null, row: null, page: 0, shown: allRows };
+
+const lateOf = (row) => (!row.late ? "" : plan.units.minutes === null ? figure(row.late) : `${figure(row.late * plan.units.minutes)} min`);
+const lateCount = rows.filter((row) => row.late).length;
 
 function summaryOf(route) {
   const span = route.last.departure - route.first.arrival;
@@ -134,7 +137,7 @@ function draw() {
   const isDim = (route) => state.route !== null && route !== state.route;
   // Among many routes, the legs at the depot would hide all else.
   lines.forEach((line, route) => {
-    const isCut = isDense && route !== state.route;
+    const isCut = isDense && !plan.onRoads && route !== state.route;
     drawLine(isCut ? line.slice(1, -1) : line, colourOf(route), isCut ? 1 : 2, isDim(route) ? 0.15 : 0.9);
   });
   const visible = [], radius = isDense ? 1.5 : 4;
@@ -204,10 +207,10 @@ function showTip(row) {
   if (!row) return;
   const when = row.route === null ? `Not served: ${row.reason}` : `${plan.routes[row.route].vehicle}, ${clock(row.start)} to ${clock(row.departure)}`;
   const details = row.place === null ? [] : plan.columns.map((column) => column.cells[row.place]).filter(Boolean).slice(0, 4);
-  byId("tip").textContent = [nameOf(row), when, ...details].join("\n");
+  byId("tip").textContent = [nameOf(row), when, ...(row.late ? [`${lateOf(row)} late`] : []), ...details].join("\n");
 }
 
-// The timeline: driving is a thin line, waiting is grey, a break is yellow, and work is in the vehicle's colour.
+// The timeline: driving is a thin line, waiting is grey, a break is yellow, lateness is red, and work is in the vehicle's colour.
 function drawTimeline() {
   const from = plan.routes.reduce((least, route) => Math.min(least, route.first.arrival), Infinity);
   const span = plan.routes.reduce((most, route) => Math.max(most, route.last.departure), from) - from || 1;
@@ -234,6 +237,7 @@ function drawTimeline() {
     for (const row of route.rows) {
       if (row.start > row.arrival) bar(row.arrival, row.start, 8, "#c5cbd3", row);
       row.bar = bar(row.start, row.departure, 16, { stop: colourOf(number), break: "#f0b429" }[row.kind] ?? "#000", row);
+      if (row.late) bar(row.start - row.late, row.start, 4, "#d00000", row);
     }
     route.lane.onclick = (event) => (event.target.row ? chooseRow(event.target.row) : chooseRoute(state.route === number ? null : number));
     route.lane.onmouseover = (event) => showTip(event.target.row ?? state.row);
@@ -251,13 +255,14 @@ function tableOf(shown, hasVehicle) {
     ["Arrival", timed((row) => clock(row.kind === "break" ? row.start : row.arrival))],
     ["Leaves", timed((row) => clock(row.departure))],
     plan.windows.some(Boolean) && ["Window", own(plan.windows)],
+    lateCount && ["Late", lateOf],
     hasLoads && ["Load after", timed(loadOf)],
     ...plan.columns.map((column) => [column.heading, own(column.cells), "free"]),
   ].filter(Boolean);
   const table = make("table"), head = table.createTHead().insertRow(), body = table.createTBody();
   for (const [heading] of columns) make("th", heading, "", head);
   for (const row of shown) {
-    const line = Object.assign(make("tr", "", row.kind + (row === state.row ? " chosen" : ""), body), { row });
+    const line = Object.assign(make("tr", "", row.kind + (row.late ? " late" : "") + (row === state.row ? " chosen" : ""), body), { row });
     for (const [, read, className] of columns) make("td", read(row), className, line);
   }
   return table;
@@ -305,7 +310,7 @@ function preparePrint() {
   if (unserved.length && state.route === null) sheets.push(["Unserved", `${unserved.length} stops`, unserved]);
   byId("sheets").replaceChildren();
   for (const [title, summary, shown] of sheets) {
-    make("section", "", "", byId("sheets")).append(make("h2", title), make("p", [summary, ...plan.caveats].join(". ")), tableOf(shown, false));
+    make("section", "", "", byId("sheets")).append(make("h2", title), make("p", [summary, ...plan.changes.filter((line) => line.startsWith(`${title}: `)), ...plan.caveats].join(". ")), tableOf(shown, false));
   }
 }
 
@@ -314,9 +319,10 @@ const served = plan.routes.reduce((sum, route) => sum + route.stops, 0);
 if (plan.title) document.title = byId("title").textContent = plan.title;
 byId("totals").textContent = [
   `${figure(plan.routes.length)} vehicles`, `${figure(served)} stops`, unserved.length && `${figure(unserved.length)} unserved`,
+  lateCount && `${figure(lateCount)} late`,
   withUnit(figure(distance), plan.units.distance || "in distance"), `cost ${figure(plan.cost, 2)} (${plan.status})`, ...plan.caveats,
 ].filter(Boolean).join(" \u00b7 ");
-const credit = () => (byId("credit").textContent = byId("tiles").checked ? "\u00a9 OpenStreetMap contributors" : plan.hasMap ? "Lines are not roads" : "No coordinates: laid out from the distances");
+const credit = () => (byId("credit").textContent = byId("tiles").checked ? "\u00a9 OpenStreetMap contributors" : plan.onRoads ? "Roads by OSRM" : plan.hasMap ? "Lines are not roads" : "No coordinates: laid out from the distances");
 byId("tiles-label").hidden = !plan.onEarth;
 byId("tiles").onchange = () => (credit(), redraw());
 byId("zoom-in").onclick = () => zoom(1.5);
@@ -331,6 +337,8 @@ byId("table").onclick = (event) => event.target.closest("tr")?.row && chooseRow(
 addEventListener("beforeprint", preparePrint);
 matchMedia("print").addEventListener("change", (event) => event.matches && preparePrint());
 addEventListener("resize", redraw);
+for (const line of plan.changes) make("li", line, "", byId("changes").lastElementChild);
+byId("changes").hidden = !plan.changes.length;
 credit();
 if (plan.routes.length) drawTimeline();
 drawTable();

@@ -6,10 +6,11 @@ from dataclasses import replace
 from gpuvrp._formats.sheets import Sheet, key
 from gpuvrp._formats.tables.choices import Choices
 from gpuvrp._formats.tables.columns import Column
-from gpuvrp._formats.tables.headings import FLEET_WORDS, LEG_WORDS, STOP_WORDS, Dictionary
+from gpuvrp._formats.tables.headings import FLEET_WORDS, LEG_WORDS, STOP_WORDS, TRAFFIC_WORDS, Dictionary
 from gpuvrp._formats.tables.table import Account, columns_of
 
 _TITLES = {
+    "traffic": "traffic|tr[aá]fico|verkehr",
     "fleet": "vehicle|fleet|truck|vans?\\b|driver|flota|veh[ií]culo|fahrzeug",
     "durations": "duration|time|minutes|tiempo",
     "matrix": "distance|matrix|distancia|legs|km",
@@ -39,6 +40,8 @@ def _is_square(sheet: Sheet) -> bool:
 
 def role_of(sheet: Sheet) -> str | None:
     titled = next((role for role, words in _TITLES.items() if re.search(words, key(sheet.title))), None)
+    if titled == "traffic" and _fields(sheet, TRAFFIC_WORDS) > {"from"} and not _is_located(sheet):
+        return titled
     legs, stops = _fields(sheet, LEG_WORDS), _fields(sheet, STOP_WORDS)
     if not _is_located(sheet) and (
         _is_square(sheet) or ({"from", "to"} < legs and not stops & {"name", "id", "demand"})

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuvrp._foreign import Keywords
-from gpuvrp._formats.sheets import column_name
+from gpuvrp._formats.sheets import column_name, key
 from gpuvrp._formats.tables.choices import IGNORE, flag
 from gpuvrp._formats.tables.hours import Hours, Window
 from gpuvrp._formats.tables.places import AXES, rows_called
@@ -18,13 +18,16 @@ from gpuvrp._formats.tables.units import DISTANCES, SPEEDS, Unit, factor
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.fleet import VehicleType
 
+CAR = "car"
 Point = tuple[float, float]
 
 
-def end_points(fleet: Table, metric: str | None) -> dict[str, list[Point | None]]:
+def end_points(
+    fleet: Table, metric: str | None, roles: Sequence[str] = ("start", "end")
+) -> dict[str, list[Point | None]]:
     """Where each vehicle starts and ends, if the table has coordinates for that."""
     found = dict[str, list[Point | None]]()
-    for role in ("start", "end"):
+    for role in roles:
         for own, axes in AXES.items():
             columns = [column for axis in axes for column in fleet.all(f"{role}_{axis}")]
             if columns and (len(columns) < 2 or own != metric):
@@ -37,6 +40,11 @@ def end_points(fleet: Table, metric: str | None) -> dict[str, list[Point | None]
                     columns[0].fail(row, f"the {role} has only one of its coordinates")
                 found[role] = [None if math.isnan(first) else (first, second) for first, second in points.tolist()]
     return found
+
+
+def profiles_of(fleet: Table | None) -> list[str] | None:
+    column = fleet and fleet.get("profile")
+    return [key(cell) or CAR for cell in column.cells] if column else None
 
 
 def speeds_of(fleet: Table, distance: Unit | None) -> Floats | None:
@@ -92,6 +100,10 @@ def vehicle_types(
             for at in (at for at, cell in enumerate(column.cells) if cell and rows[at] is None and known[at] is None):
                 column.fail(at, f"{role} is {column.cells[at]!r}, which is not marked as a depot among the stops")
             fields[role] = [row if own is None else own for row, own in zip(rows, known)]
+    for column in fleet.all("since"):
+        fields["since"] = [
+            time if cell else None for time, cell in zip(hours.clocks.moments(column).tolist(), column.cells)
+        ]
     if hours.shifts:
         fields["shift"] = [own[0] if own else None for own in hours.shifts]
     fields |= {

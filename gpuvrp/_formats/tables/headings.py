@@ -50,6 +50,12 @@ STOPS: Vocabulary = {
     "skills": "skills skill requiredskills skillsrequired requiredskill requires? requirements? needs? equipment?",
     "group": "alternatives alternativegroup",
     "vehicle": "lockedto lockedvehicle fixedvehicle",
+    "late_cost": "latecost latecostper latenesscost latepenalty latepenaltyper latenesspenalty costperlate costlate "
+    "costoflateness tardinesscost delaycost costperminutelate latenesscostper",
+    "max_late": "maxlate maxlateness maxdelay maxtardiness latetolerance allowedlateness",
+    "together": "together samevehicle sameroute sametruck samevan togethergroup keeptogether",
+    "sequence": "sequence sequences sequenceid sequencename sequencegroup chain",
+    "step": "step? sequencestep? sequenceno? sequencenumber? sequenceposition? positioninsequence? sequenceorder?",
     "depot": "depot isdepot",
     "type": "type? kind? role? category? tipo? typ?",
     "pair": "pair pairid pairno",
@@ -82,6 +88,18 @@ FLEET: Vocabulary = {
     "break_from": "breakfrom breakearliest breakwindowstart breakstart lunchfrom lunchstart",
     "break_to": "breakto breaklatest breakwindowend breakend breakuntil lunchto lunchend",
     "break_after": "breakafter breakafterdriving breakevery",
+    "break_if_working": "breakifworking breakonlyifworking lunchifworking lunchonlyifworking",
+    "profile": "profile routingprofile roadprofile",
+    "at": "currentlocation currentstop currentposition currentplace nowat laststop lastseenat locationnow at position",
+    "since": "since positiontime asof lastseen atsince locationtime currenttime",
+    **{
+        f"at_{axis}": " ".join(
+            f"{lead}{word} {word}{lead}"
+            for word in _PLACE[axis].split()
+            for lead in ("current", "now", "at", "position")
+        )
+        for axis in [*_PLACE][:4]
+    },
     "skills": "skills skill equipment? features? capabilities",
     "speed": "speed averagespeed avgspeed",
     "reloads": "reloads maxreloads",
@@ -99,6 +117,13 @@ FLEET: Vocabulary = {
         for axis in [*_PLACE][:4]
     },
     **{f"end_{axis}": " ".join(f"end{word}" for word in _PLACE[axis].split()) for axis in [*_PLACE][:4]},
+}
+TRAFFIC: Vocabulary = {
+    "from": "from time start starttime fromtime hour timeofday begins desde von",
+    "to": "to until end endtime hasta bis",
+    "speed": "speed share factor speedfactor speedshare shareoffreespeed freespeed percent multiplier traffic",
+    "slowness": "delayfactor timefactor traveltimefactor durationfactor slowdown traveltimemultiplier",
+    "profile": "profile routingprofile vehicle",
 }
 LEGS: Vocabulary = {
     "from": "from origin source start fromid originid sourceid fromname src desde origen von",
@@ -242,3 +267,4 @@ class Dictionary:
 
 
 STOP_WORDS, FLEET_WORDS, LEG_WORDS = Dictionary(STOPS, "demand"), Dictionary(FLEET, "capacity"), Dictionary(LEGS)
+TRAFFIC_WORDS = Dictionary(TRAFFIC)

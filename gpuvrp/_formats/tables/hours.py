@@ -1,6 +1,7 @@
 """The windows, shifts and breaks of the tables, on one clock that may run past midnight."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,10 @@ class Hours:
         dates = [column for column in stops.all("date") if windows and len({*column.cells} - {""}) > 1]
         for column in (column for column in stops.all("date") if column not in dates):
             stops.assign(column, None)
-        written += [(column, list(column.cells)) for column in (*stops.all("release"), *dates)]
+        written += [
+            (column, list(column.cells))
+            for column in (*stops.all("release"), *dates, *(fleet.all("since") if fleet else ()))
+        ]
         self.clocks = Clocks(written, is_real)
         if self.clocks.may_be_seconds:
             stops.account.warnings.append(
@@ -176,6 +180,17 @@ class Hours:
             windows[depot] = []
         self._stops.account.lines.append(f"  Days: {len(days)}. Each vehicle can make a route on each.")
 
+    @property
+    def day_count(self) -> int:
+        """On how many dates anything can happen."""
+        ends = [self._day[1], *(end for own in self.shifts or () for _, end in own)]
+        ends += (
+            []
+            if self.windows is None
+            else [np.max(own[-1]) if isinstance(own, list) else own[1] for own in self.windows if len(own)]
+        )
+        return 1 + int(max([0, *(end - 1 for end in ends if end < math.inf)]) // DAY)
+
     def lengths(self, table: Table, column: Column, blank: float, is_long: bool = False) -> Floats:
         values, table.how[column.heading] = self.clocks.lengths(column, blank, is_long)
         return values
@@ -186,7 +201,7 @@ class Hours:
         assert fleet is not None
         lengths = [self.lengths(fleet, column, 0) for column in fleet.all("break")]
         after = [self.lengths(fleet, column, 0, is_long=True) for column in fleet.all("break_after")]
-        found = []
+        found, optional = [], [column.marks() for column in fleet.all("break_if_working")]
         for row in range(len(fleet)):
             windows = [self._in_day(read) for each in self._breaks if (read := self._read([each], row))]
             own_lengths, own = [float(each[row]) for each in lengths if each[row]], list[Break]()
@@ -205,5 +220,6 @@ class Hours:
                 if closes == math.inf:
                     self._breaks[0].columns[0].fail(row, "a break needs an end, or a length in a column `break`")
                 own.append(Break(closes - opens, (opens, opens)))
-            found.append(own)
+            is_optional = any(marks[row] for marks in optional)
+            found.append([replace(each, if_working=is_optional and each.windows is not None) for each in own])
         return found

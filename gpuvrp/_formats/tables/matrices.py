@@ -17,9 +17,12 @@ from gpuvrp._formats.tables.table import Account, Table, columns_of
 from gpuvrp._formats.tables.units import DISTANCES, KM, MINUTE, TIMES, Unit, factor
 from gpuvrp._formats.text import MAX_MATRIX_PLACES, Text
 from gpuvrp._model.checks import EXACT, Floats
+from gpuvrp._roads.roads import Roads
 
 # Between neighbouring points OSRM's rounding can give a little less than nothing.
 _OSRM_NOISE = -1
+# A point that is further than this from its road may be wrong, or off the map.
+_FAR_METRES = 250
 _NO_ROAD = {"null": "inf", "no road": "inf", "unreachable": "inf"}
 
 
@@ -209,25 +212,79 @@ def _osrm(text: Text, count: int, account: Account) -> Legs:
     return Legs(matrices, list(range(count)), KM if "distance" in matrices else None)
 
 
-def as_arguments(found: Sequence[Legs]) -> dict[str, object]:
-    """A later table replaces what an earlier one gave. Stops share a row only if they do in all."""
-    keys, rows = np.unique(np.array([each.rows for each in found]).T, axis=0, return_inverse=True)
+def as_arguments(
+    found: Mapping[str | None, Sequence[Legs]], profiles: Sequence[str], source: Sheet
+) -> dict[str, Keywords]:
+    """By profile, or under None for all. A later table replaces what an earlier one gave.
+
+    Stops share a row only if they do in all.
+    """
+    every = [each for own in found.values() for each in own]
+    keys, rows = np.unique(np.array([each.rows for each in every]).T, axis=0, return_inverse=True)
     if not (is_shared := len(keys) < len(rows)):
         keys = keys[rows.ravel()]
-    matrices = {
-        name: matrix[np.ix_(keys[:, at], keys[:, at])]
-        for at, each in enumerate(found)
-        for name, matrix in each.matrices.items()
+    cut = {
+        id(each): {name: matrix[np.ix_(keys[:, at], keys[:, at])] for name, matrix in each.matrices.items()}
+        for at, each in enumerate(every)
     }
-    return {**matrices, "locations": rows.ravel() if is_shared else None}
+    for name in (name for name in found if name is not None and name not in profiles):
+        source.fail(
+            None,
+            f"legs are given for the profile {name!r}, but the fleet has only {', '.join(dict.fromkeys(profiles))}",
+        )
+    own = {
+        profile: {
+            name: matrix
+            for each in (*found.get(None, ()), *found.get(profile, ()))
+            for name, matrix in cut[id(each)].items()
+        }
+        for profile in profiles
+    }
+    arguments: dict[str, Keywords] = {"locations": rows.ravel() if is_shared else None}
+    for name in dict.fromkeys(name for each in own.values() for name in each):
+        for profile in (profile for profile, each in own.items() if name not in each):
+            source.fail(
+                None,
+                f"the profile {profile!r} has no {name}s; pass --roads or --matrix {profile}=...",
+            )
+        arguments[name] = own[profiles[0]][name] if [*found] == [None] else {x: each[name] for x, each in own.items()}
+    return arguments
 
 
-def at_speeds(arguments: dict[str, Keywords], speeds: Floats) -> list[str]:
-    """No vehicle is faster than its own speed, in distance per hour, whatever the times say. Gives their profiles."""
-    distance, duration = arguments["distance"], arguments["duration"]
-    profiles = [f"{speed:g}" for speed in speeds]
+def at_speeds(arguments: dict[str, Keywords], speeds: Floats, profiles: Sequence[str]) -> list[str]:
+    """No vehicle is faster than its own speed, in distance per hour, whatever the times say. Gives new profiles."""
+    names = [profile if math.isnan(speed) else f"{profile} at {speed:g}" for profile, speed in zip(profiles, speeds)]
+    kinds = dict(zip(names, zip(profiles, speeds)))
+    distance, duration = (
+        {name: given[profile] if isinstance(given, dict) else given for name, (profile, _) in kinds.items()}
+        for given in (arguments["distance"], arguments["duration"])
+    )
+    arguments["distance"] = distance if isinstance(arguments["distance"], dict) else arguments["distance"]
     arguments["duration"] = {
-        name: duration if name == "nan" else np.maximum(duration, 60 * distance / float(name))
-        for name in dict.fromkeys(profiles)
+        name: duration[name] if math.isnan(speed) else np.maximum(duration[name], 60 * distance[name] / speed)
+        for name, (_, speed) in kinds.items()
     }
-    return profiles
+    return names
+
+
+def on_roads(roads: Roads, points: Floats, names: Sequence[str], depots: Sequence[int], account: Account) -> Legs:
+    places, rows = np.unique(points.round(6), axis=0, return_inverse=True)
+    table, rows = roads.table(places), rows.ravel()
+    account.lines.append(f"Roads: {roads.title}, for {len(places):,} places.")
+
+    def listing(texts: list[str]) -> str:
+        return ", ".join(texts[:10]) + f" and {len(texts) - 10:,} more" * (len(texts) > 10)
+
+    moved, is_known = table.moved[rows], np.isfinite(table.seconds)
+    far = [row for row in np.argsort(-moved, kind="stable") if moved[row] > _FAR_METRES]
+    if texts := [
+        f"{names[row]} ({f'{moved[row]:,.0f} m' if moved[row] < 1000 else f'{moved[row] / 1000:,.1f} km'})"
+        for row in far
+    ]:
+        account.warnings.append(f"{roads.title}: moved far to reach a road: {listing(texts)}")
+    is_reached = np.asarray(is_known[rows[depots]].any(axis=0) & is_known[:, rows[depots]].any(axis=1))[rows]
+    if not is_reached.all():
+        account.warnings.append(
+            f"{roads.title}: no road leads there and back: {listing([names[x] for x in np.flatnonzero(~is_reached).tolist()])}"
+        )
+    return Legs({"distance": table.metres / 1000, "duration": table.seconds / 60}, rows.tolist(), KM)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,23 +11,30 @@ import numpy as np
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats.labels import Labels
 from gpuvrp._formats.sheets import Sheet, key
-from gpuvrp._formats.tables import books, depots, fleets, matrices, pairs, places, rows, survey
+from gpuvrp._formats.tables import books, depots, fleets, matrices, pairs, places, rows, survey, teams, traffic
 from gpuvrp._formats.tables.choices import IGNORE, Choices, flag
 from gpuvrp._formats.tables.columns import BLANKS, Column
 from gpuvrp._formats.tables.headings import FLEET_WORDS, STOP_WORDS
 from gpuvrp._formats.tables.hours import Hours
 from gpuvrp._formats.tables.loads import Loads, read_loads
 from gpuvrp._formats.tables.table import Account, Table, columns_of
-from gpuvrp._formats.tables.units import KM
+from gpuvrp._formats.tables.units import KM, TIMES, Unit
 from gpuvrp._formats.tables.words import RANKS, plain
 from gpuvrp._formats.text import Layout, Text
 from gpuvrp._formats.workbooks import Number
 from gpuvrp._model.checks import Floats
 from gpuvrp._model.fleet import VehicleType
+from gpuvrp._roads.roads import Roads
+
+_ROLES = {"matrix": "distance", "durations": "duration"}
 
 
 class Options(NamedTuple):
-    """`others` are the fleet, matrix and durations that were given as files. `speed` is in distance per hour."""
+    """`others` are the fleet, traffic, matrix and durations that were given as files. `speed` is in distance per hour.
+
+    `by_profile` has more matrices and durations. A reading that `keeps_past` has the orders that are done, and a place
+    for each vehicle whose position is known.
+    """
 
     others: dict[str, Sheet | Text]
     speed: float | None
@@ -35,6 +42,9 @@ class Options(NamedTuple):
     choices: Choices
     depots: Sequence[object]
     rows: Sequence[str] = ()
+    by_profile: Mapping[tuple[str, str], Sheet | Text] = {}
+    roads: Mapping[str | None, Roads] = {}
+    keeps_past: bool = False
 
 
 def parse(sheets: list[Sheet], options: Options) -> tuple[Layout, Sheet]:
@@ -42,7 +52,19 @@ def parse(sheets: list[Sheet], options: Options) -> tuple[Layout, Sheet]:
     reader = _Reader(sheets, options)
     arguments = reader.arguments()
     lines = reader.stops.columns[0].lines
-    fields = ("coords", "demand", "pickup", "prize", "windows", "service", "setup", "release", "priority")
+    fields = (
+        "coords",
+        "demand",
+        "pickup",
+        "prize",
+        "windows",
+        "service",
+        "setup",
+        "release",
+        "priority",
+        "late_cost",
+        "max_late",
+    )
     return (arguments, dict.fromkeys(fields, lines)), reader.stops.sheet
 
 
@@ -63,6 +85,7 @@ class _Reader:
         stops, fleet = self.stops, self.fleet
         choices.check_found([*stops.columns, *(fleet.columns if fleet else [])])
         legs = [self.sources[name] for name in ("matrix", "durations") if name in self.sources]
+        legs += options.by_profile.values()
         self.labels = matrices.labels_in(legs[0]) if legs else {}
         pairs.recognise(stops, bool(self.labels))
         self.metric = places.metric_of(stops)
@@ -79,6 +102,7 @@ class _Reader:
             places.ask_of_degrees(stops)
         self.ends: dict[str, Sequence[Keywords]] = {}
         self.depots, self.why = self._depots(spare)
+        self.positions = self._positions(fleet) if fleet else []
         self.pairs = pairs.add_pickup_rows(
             stops, self.depots, matrices.place_column(stops, self.labels) if legs else None
         )
@@ -95,6 +119,8 @@ class _Reader:
             row for each in self.options.depots if isinstance(each, str) for row in places.rows_called(stops, each)
         }
         reasons = {"by --rows": chosen, "as cancelled": rows.off_rows(stops, False), "as done": rows.done_rows(stops)}
+        self.has_past = bool(reasons["as done"] or stops.get("done"))
+        reasons["as done"] = set() if self.options.keeps_past else reasons["as done"]
         out = set[int]().union(*reasons.values())
         if not (out := out - {*spare} - named - (depots.stated_rows(stops) if out else set())):
             return spare
@@ -147,8 +173,28 @@ class _Reader:
         known |= {point: len(stops) + at for at, point in enumerate(added)}
         self.ends = {role: [point and known[point] for point in own] for role, own in ends.items()}
         if added:
-            self._add(added)
+            self._add(added, ["Depot" + f" {at + 1}" * (len(added) > 1) for at in range(len(added))])
         return [*found, *(known[point] for point in added)], why if found or points else "from the fleet's coordinates"
+
+    def _positions(self, fleet: Table) -> list[int | None]:
+        """For each vehicle, the row at which it is. One that is given by its coordinates gets a new row."""
+        stops, found = self.stops, list[int | None]([None] * len(fleet))
+        points, column = fleets.end_points(fleet, self.metric, ["at"]).get("at", [None] * len(fleet)), fleet.get("at")
+        for row, cell in enumerate(column.cells if column else []):
+            point = places.point_in(cell) if self.metric and not places.rows_called(stops, cell) else None
+            points[row] = points[row] or (point and (point[::-1] if self.metric == "great-circle" else point))
+        self.has_past |= any(points) or bool(column and column.sample)
+        for row, name in enumerate(fleets.names_of(fleet) if self.options.keeps_past else []):
+            if point := points[row]:
+                found[row] = len(stops)
+                self._add([point], [f"Position of {name or f'vehicle {row + 1}'}"])
+            elif column and key(cell := column.cells[row]) not in BLANKS:
+                if len(own := places.rows_called(stops, cell)) != 1:
+                    column.fail(
+                        row, f"{column.heading} is {cell!r}, which must be the name or id of one stop, or LAT,LON"
+                    )
+                found[row] = own[0]
+        return found
 
     def _add_from_matrix(self, spare: list[int]) -> None:
         """A depot that only the matrix has gets a row: one that is asked for, or else one named like a depot."""
@@ -169,15 +215,13 @@ class _Reader:
             if each.heading in headings:
                 stops.columns[at] = replace(each, cells=[*each.cells[:count], *added])
 
-    def _add(self, points: list[fleets.Point]) -> None:
+    def _add(self, points: list[fleets.Point], names: list[str]) -> None:
         stops, count = self.stops, len(self.stops)
         stops.keep([*range(count), *[-1] * len(points)])
         cells: dict[str, list[str]] = {
             axis: [Number(point[side]) for point in points] for side, axis in enumerate(places.AXES[self.metric or ""])
         }
-        cells["name" if stops.get("name") else "id"] = [
-            "Depot" + f" {at + 1}" * (len(points) > 1) for at in range(len(points))
-        ]
+        cells["name" if stops.get("name") else "id"] = names
         for at, column in enumerate(stops.columns):
             if column.meaning and column.meaning.field in cells:
                 stops.columns[at] = replace(column, cells=[*column.cells[:count], *cells[column.meaning.field]])
@@ -194,26 +238,26 @@ class _Reader:
                 f"{stops.sheet.path}: {each}" for each in places.odd_places(arguments["coords"], self.metric, names)
             ]
         of_legs = Account()
-        legs = [
-            matrices.read_legs(self.sources[name], role, stops, of_legs)
-            for name, role in (("matrix", "distance"), ("durations", "duration"))
-            if name in self.sources
-        ]
-        arguments |= matrices.as_arguments(legs) if legs else {}
+        named = fleets.profiles_of(fleet) or [fleets.CAR] * len(fleet or "1")
+        by_profile = self._legs(arguments, named, of_legs)
+        legs = [each for own in by_profile.values() for each in own]
+        arguments |= matrices.as_arguments(by_profile, named, (fleet or stops).sheet) if legs else {}
         unit = next(
             (each.unit for each in legs if "distance" in each.matrices), KM if self.metric == "great-circle" else None
         )
         if self.metric is None and "distance" not in arguments:
             arguments["distance"] = arguments["duration"]
             of_legs.lines.append("  There are no distances, so minutes of travel stand for them.")
-        speeds, profiles = fleets.speeds_of(fleet, unit) if fleet else None, None
+        speeds, profiles = fleets.speeds_of(fleet, unit) if fleet else None, named
+        has_profiles = bool(fleets.profiles_of(fleet) or by_profile.keys() - {None})
         if fleet and speeds is not None and "duration" in arguments:
             column = fleet.all("speed")[0]
             if arguments.get("distance") is arguments["duration"] or "distance" not in arguments:
                 cause = f"{column.heading!r} cannot be used, since the legs have times but no distances"
                 fleet.ask(column, f"{cause}; give those too, or pass {flag(IGNORE, column)}", always=True)
             else:
-                profiles, fleet.how[column.heading] = matrices.at_speeds(arguments, speeds), "at most, beside the times"
+                profiles, has_profiles = matrices.at_speeds(arguments, speeds, named), True
+                fleet.how[column.heading] = "at most, beside the times"
         if "duration" in arguments and speed is not None:
             of_legs.warnings.append("--speed is not used, because the travel times are given")
         speed = None if "duration" in arguments else speed or (None if speeds is None else float(np.nanmax(speeds)))
@@ -222,7 +266,12 @@ class _Reader:
         loads = self._without_depots(read_loads(stops, fleet, self.options.has_capacity))
         loads, arguments["pairs"] = pairs.with_pickups(loads, is_pickup, linked, len(stops))
         arguments |= {"demand": loads.demand, "pickup": loads.pickup, "windows": hours.windows} | self._rules(hours)
-        arguments["fleet"] = [VehicleType()]
+        arguments["fleet"] = [VehicleType(profile=profiles[0] if has_profiles else None)]
+        arguments |= teams.teams_of(stops, {*self.depots, *(pickup for pickup, _ in self.pairs)})
+        if isinstance(sheet := self.sources.get("traffic"), Sheet):
+            arguments["traffic"] = self._traffic(
+                sheet, hours, (speed, unit), dict(zip(profiles, named)), has_profiles, of_legs
+            )
         if fleet is not None:
             given = (
                 self.ends
@@ -236,7 +285,7 @@ class _Reader:
             given |= (
                 {"speed_factor": np.nan_to_num(speeds / speed, nan=1).tolist()} if speeds is not None and speed else {}
             )
-            given |= {"profile": profiles} if profiles else {}
+            given |= {"at": self.positions} | ({"profile": profiles} if has_profiles else {})
             types = fleets.vehicle_types(fleet, stops, self.depots, hours, unit, given)
             arguments["fleet"] = [
                 replace(each, count=0) if row in self.idle else each for row, each in enumerate(types)
@@ -244,12 +293,16 @@ class _Reader:
             survey.ask_of_fleet(fleet, stops)
         elif locks := stops.get("vehicle"):
             locks.fail(None, f"{locks.heading!r} locks stops to vehicles, so it needs a --fleet")
-        is_timed = hours.windows is not None or any(
-            each.shift
-            or each.breaks
-            or each.duration_cost
-            or min(each.max_duration or math.inf, each.max_driving or math.inf) < math.inf
-            for each in arguments["fleet"]
+        is_timed = (
+            hours.windows is not None
+            or "traffic" in arguments
+            or any(
+                each.shift
+                or each.breaks
+                or each.duration_cost
+                or min(each.max_duration or math.inf, each.max_driving or math.inf) < math.inf
+                for each in arguments["fleet"]
+            )
         )
         if not has_minutes and (hours.clocks.has_clock or (is_timed and self.metric == "great-circle" and not legs)):
             stops.fail("times are in minutes, so travel needs --speed (distance per hour) or a --durations matrix")
@@ -272,6 +325,14 @@ class _Reader:
         notes: dict[str, Keywords] = {"labels": labels, "account": self._account(names, of_legs)}
         notes["plates"] = [cell for each in (fleet.all("id") if fleet else []) for cell in each.cells]
         notes["ids"] = places.ids_of(stops, [pickup for pickup, _ in linked])
+        if self.options.roads:
+            roads = self.options.roads
+            notes["roads"] = {
+                own if has_profiles else None: roads.get(name, roads.get(None)) for own, name in zip(profiles, named)
+            }
+        if self.has_past:
+            has_marks = self.options.keeps_past and (stops.get("done") or rows.done_rows(stops))
+            notes |= {"has_past": True} | ({"done": rows.done_rows(stops) - {*self.depots}} if has_marks else {})
         return arguments | {
             "speed": speed and speed / 60,
             "has_clock": hours.clocks.has_clock,
@@ -279,6 +340,44 @@ class _Reader:
             "own": own,
             "days": hours.days,
         }
+
+    def _legs(
+        self, arguments: dict[str, Keywords], profiles: list[str], account: Account
+    ) -> dict[str | None, list[matrices.Legs]]:
+        """By profile, or under None for all."""
+        found, stops = dict[str | None, list[matrices.Legs]](), self.stops
+        if self.options.roads and self.metric != "great-circle":
+            stops.fail("--roads needs the latitude and longitude of the stops")
+        names = arguments["names"] or [f"stop {row}" for row in range(len(stops))]
+        for profile, roads in self.options.roads.items():
+            if profile is not None or {*profiles} - {*self.options.roads}:
+                found[profile] = [matrices.on_roads(roads, arguments["coords"], names, self.depots, account)]
+        sources = {(None, name): self.sources[name] for name in _ROLES if name in self.sources} | {
+            **self.options.by_profile
+        }
+        for (profile, name), source in sources.items():
+            found.setdefault(profile, []).append(matrices.read_legs(source, _ROLES[name], stops, account))
+        others = [name for name in dict.fromkeys(profiles) if name != fleets.CAR and name not in found]
+        if others and None in self.options.roads and len({*profiles}) > 1:
+            account.warnings.append(
+                f"the profile {others[0]} has no roads of its own; give them with --roads {others[0]}=..."
+            )
+        return found
+
+    def _traffic(
+        self,
+        sheet: Sheet,
+        hours: Hours,
+        speed: tuple[float | None, Unit | None],
+        profiles: dict[str, str],
+        has_profiles: bool,
+        account: Account,
+    ) -> traffic.Traffic:
+        """`profiles` gives the name in the tables of each that the fleet has."""
+        found = traffic.read_traffic(sheet, hours.day_count, hours.clocks.has_clock, speed, account)
+        for name in (name for name in found if name is not None and name not in profiles.values()):
+            sheet.fail(None, f"there is traffic for the profile {name!r}, which no vehicle has")
+        return {own if has_profiles else None: found.get(name, found.get(None, [])) for own, name in profiles.items()}
 
     def _without_depots(self, loads: Loads) -> Loads:
         """A depot has no load and no service of its own."""
@@ -297,6 +396,15 @@ class _Reader:
         for name in ("service", "setup"):
             for column in stops.all(name):
                 fields[name] = hours.lengths(stops, column, 0)
+        for column in stops.all("max_late"):
+            fields["max_late"] = hours.lengths(stops, column, math.inf)
+        for column in stops.all("late_cost"):
+            per, limits = column.unit(TIMES), fields.get("max_late", np.full(len(stops), math.inf))
+            costs = column.amounts(math.nan) / (per.size if per else 1)
+            fields["late_cost"] = np.where(np.isnan(costs) & np.isfinite(limits), 0, costs)
+            stops.how[column.heading] = (
+                f"per {per.symbol if per else 'min' if hours.clocks.has_clock else 'unit of time'}"
+            )
         for column in stops.all("prize"):
             fields["prize"] = column.numbers(math.inf)
         for column in stops.all("release"):

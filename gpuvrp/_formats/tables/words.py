@@ -31,7 +31,8 @@ DONE = _set(
 OPEN = _set(
     """pending open new confirmed ready scheduled planned unplanned unassigned assigned active booked approved accepted
     released placed created received todo ok packed picked processing waiting awaiting due paid readytoship notdelivered
-    undelivered notstarted offen neu bestatigt pendiente confirmado nuevo pendente enattente confirme"""
+    undelivered notstarted onboard loaded intransit enroute outfordelivery inprogress
+    offen neu bestatigt pendiente confirmado nuevo pendente enattente confirme"""
 )
 # States of a vehicle.
 OUT_OF_SERVICE = _set(

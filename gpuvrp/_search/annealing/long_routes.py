@@ -63,7 +63,7 @@ def shorten_long_routes(
 def _applies(problem: ProblemData, routes: Routes) -> bool:
     if routes.sizes.max(initial=0) < LONG_ROUTE or problem.twins is not None or problem.partners is not None:
         return False
-    if problem.reload_count or "replanning" in problem.declared:
+    if problem.reload_count or {"replanning", "under_way", "together"} & {*problem.declared}:
         return False
     legs = routes.stops[:-1], routes.stops[1:]
     return bool(np.isfinite(there := problem.distance(*legs)).all() and (there == problem.distance(*legs[::-1])).all())

@@ -22,7 +22,9 @@ def descend(context: SearchContext, routes: Routes, device: str) -> Routes:
         in_time = budget.iterations is not None or budget.elapsed() - began < DESCENT_SHARE * budget.seconds
         return rounds < DESCENT_ROUNDS and in_time and not budget.must_stop()
 
-    if not go_on(0) or problem.reload_count or (problem.size < DESCENT_STOPS and device != "jax"):
+    if problem.reload_count or problem.teams is not None:
+        return routes
+    if not go_on(0) or (problem.size < DESCENT_STOPS and device != "jax"):
         return routes
     near = np.ascontiguousarray(context.builder.near[:, :DESCENT_NEAR])
     # A GPU that fails here fails in the annealing too, which then says so.

@@ -19,6 +19,7 @@ from gpuvrp._model.fleet import UNLIMITED
 from gpuvrp._model.neighbours import nearest
 from gpuvrp._model.routes import Routes, unassigned, vehicles_left
 from gpuvrp._rules.replanning import Replanning, begun_routes
+from gpuvrp._rules.teams import are_whole, rings
 from gpuvrp._search.parameters import (
     HURRIED_NEAR,
     HURRIED_SECONDS,
@@ -64,7 +65,7 @@ def _unloaded(annealer: CpuAnnealer, batch: StructArray, stops: Integers) -> Rou
 def savings(builder: SubproblemBuilder, annealer: CpuAnnealer, budget: Budget) -> Routes:
     """With as many vehicles as that takes. Stops are left to `completed` if ends cannot be joined, or time is up."""
     problem, kernels, is_late = builder.problem, annealer.kernels, _lateness(budget)
-    if problem.partners is not None or problem.twins is not None or Replanning.applies(problem):
+    if rings(problem) or problem.twins is not None or Replanning.applies(problem):
         begun = with_spare_reloads(problem, begun_routes(problem), np.zeros(0, dtype=np.int32))
         return begun.without(np.isin(np.arange(problem.size), problem.depots))
     stops = spatial_order(problem, problem.orders)
@@ -143,7 +144,9 @@ def completed(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes,
 
 
 def _without_faults(builder: SubproblemBuilder, routes: Routes) -> Routes:
-    """The kernels take pairs to be whole and in order, so a route that has a broken one is dissolved."""
+    """The kernels take pairs and teams to be whole and in order, so a route that has a broken one is dissolved."""
+    if builder.problem.teams is not None:
+        routes = routes.take(np.flatnonzero(are_whole(builder.problem, routes)))
     if builder.problem.partners is None:
         return routes
     rules, each = builder.links.program.rules, (routes.take(np.array([number])) for number in range(len(routes.sizes)))
@@ -168,11 +171,13 @@ def inserted(
 
 
 def _appended(problem: ProblemData, routes: Routes, order: Integers) -> Routes:
-    """Each required stop or pair that is on no route gets a vehicle of its own; once those run out, they share."""
+    """Each required stop, pair or team on no route gets a vehicle of its own; once those run out, they share."""
     missing = order[np.isin(order, unassigned(problem, routes)) & np.isinf(problem.column("prize")[order])]
-    jobs = [[stop] for stop in missing[~problem.is_delivery[missing]].tolist()]
-    for job in jobs if problem.partners is not None else []:
-        job += [int(problem.partners[job[0]])] if problem.partners is not None and problem.is_pickup[job[0]] else []
+    following, leaders = rings(problem) or (np.full(problem.size, -1), np.arange(problem.size))
+    jobs = [[stop] for stop in missing[leaders[missing] == missing].tolist()]
+    for job in jobs:
+        while (mate := int(following[job[-1]])) not in (-1, job[0]):
+            job.append(mate)
     left = np.minimum(vehicles_left(problem, routes), len(jobs))
     spare = np.repeat([problem.profiles.find(kind) or 0 for kind in range(len(left))], left)[: len(jobs)]
     lists, profiles = [*([] for _ in spare), *routes.lists()], [*spare, *routes.profiles]

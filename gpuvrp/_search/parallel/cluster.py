@@ -21,6 +21,7 @@ from gpuvrp._compiler import shipping
 from gpuvrp._compiler.costing import Costing
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import DaskClient
+from gpuvrp._search.context import searched
 from gpuvrp._search.subproblems import SubproblemBuilder
 
 # On a worker: the annealers of the latest solves.
@@ -75,7 +76,9 @@ class ClusterImprover:
         # As a task and not as scattered data, so that the scheduler can make it again if its worker dies.
         self._setting = client.submit(
             bytes,
-            pickle.dumps((builder.problem, shipping.pack(costing), builder.links.has_sites, builder.common, backend)),
+            pickle.dumps(
+                (builder.problem, shipping.pack(searched(costing)), builder.links.has_sites, builder.common, backend)
+            ),
             pure=False,
         )
 

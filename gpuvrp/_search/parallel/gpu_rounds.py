@@ -57,7 +57,7 @@ _PREPARED: tuple[Field, ...] = (
     Search.free,
 )
 _COUNTED = Search.cost, Search.cost_error, Limits.broken, Search.open_routes, BestFound.cost
-_PER_STOP: tuple[Field, ...] = Search.prize, Search.twin, Search.partner, Search.is_delivery
+_PER_STOP: tuple[Field, ...] = Search.prize, Search.twin, Search.partner, Search.is_follower
 
 
 class TooLong(BackendError):

@@ -7,6 +7,7 @@ import numpy as np
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
+from gpuvrp._rules.teams import with_mates
 from gpuvrp._search.parameters import CHILD_RELOADS, CROSSOVER_NEAR, MOST_GIVEN
 from gpuvrp._search.regions import with_twins
 from gpuvrp._search.state import SearchState
@@ -53,9 +54,7 @@ def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     )
     spare = problem.stops[len(problem.orders) :]
     stops = np.union1d(stops, state.random.permutation(spare[route_of[spare] < 0])[:CHILD_RELOADS])
-    if problem.partners is not None:
-        stops = np.union1d(stops, np.where(problem.partners[stops] < 0, stops, problem.partners[stops]))
-    stops = with_twins(problem, stops)
+    stops = with_twins(problem, with_mates(problem, stops))
     before, after = (
         Subproblem(stops, each, vehicles_left(problem, Routes.join([untouched, each]))) for each in (old, new)
     )

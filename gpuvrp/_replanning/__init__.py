@@ -1,0 +1,1 @@
+"""Planning the rest of a day from an earlier plan."""

@@ -18,6 +18,7 @@ APART += [{"duration", "breaks"}, {"duration", "break_loads"}, {"duration", "rid
 APART += [{"rides", "breaks"}, {"rides", "break_loads"}]
 APART += [{"duration", "late"}, {"duration", "traffic"}, {"duration", "lunch"}, {"lunch", "rests"}, {"lunch", "rides"}]
 APART += [{"rides", "late"}, {"rides", "traffic"}, {"groups", "together"}, {"groups", "sequences"}]
+APART += [{"traffic", rule, pause} for rule in ("hourly", "limits") for pause in ("breaks", "break_loads", "lunch")]
 
 
 def mixture(seed, count):

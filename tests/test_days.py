@@ -18,10 +18,10 @@ MIXTURES = [
     ["rests", "rides", "shifts"],
     ["duration", "balance"],
     ["break_loads", "release"],
-    ["late", "traffic", "lunch", "together", "sequences", "hourly"],
+    ["late", "traffic", "lunch", "together", "sequences"],
 ]
 MORE = [*([rule] for rule in days.RULES), *(days.mixture(seed, 5) for seed in range(12))]
-MORE += [["late", "breaks"], ["traffic", "rests", "limits"], ["together", "optional_pairs", "unserved"]]
+MORE += [["late", "breaks"], ["traffic", "rests", "limits", "hourly"], ["together", "optional_pairs", "unserved"]]
 
 
 def assert_is_optimal(data, may_leave_out, **options):

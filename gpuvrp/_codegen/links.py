@@ -96,7 +96,7 @@ class Links(Layout):
             self._close(),
             *self._insertion(),
             *self._floors(),
-            *self._removal(),
+            *([] if self.has_prefix_tables else self._removal()),
             self._with_vehicle(),
         ]
         routines += [self._joined()] if self.has_prefix_tables else []
@@ -389,24 +389,21 @@ class Links(Layout):
         ]
 
     def _removal(self) -> list[Routine]:
-        """These estimate what must be replayed."""
+        """Where every variable is additive."""
         before, old, after = map(self.argument, ("before", "old", "after"))
-        if self.has_prefix_tables:
-            head, tail = Piece(self.start, before, self.prefix(before)), replace(self.tail(after), is_shifted=True)
-        else:
-            into, out = self.leg(before, old).values, self.leg(old, after).values
-            others = Summary({key: total - into[key] - out[key] for key, total in self._sums().items()}, anchored=True)
-            head, tail = Piece(self.start, before, others), self.single(after)
+        into, out = self.leg(before, old).values, self.leg(old, after).values
+        others = Summary({key: total - into[key] - out[key] for key, total in self._sums().items()}, anchored=True)
+        head, tail = Piece(self.start, before, others), self.single(after)
         kinds = [
-            ("removal_estimate", "What taking a node out of a route adds to its value.", []),
-            ("exchange_estimate", "The same if another node takes its place.", [self.node]),
+            ("removal_delta", "What taking a node out of a route adds to its value.", []),
+            ("exchange_delta", "The same if another node takes its place.", [self.node]),
         ]
         return [
             Routine(
                 name,
                 doc,
                 [self.route, before, old, after, *new],
-                [self.value(self.route, [head, *map(self.single, new), tail], self.waived) - self.score("value")],
+                [self.value(self.route, [head, *map(self.single, new), tail]) - self.score("value")],
                 precision=Precision.PENALISED,
             )
             for name, doc, new in kinds

@@ -121,7 +121,7 @@ def vehicle_names(problem: ProblemData, types: list[int]) -> list[str]:
     counts, seen, names = Counter(given), Counter[str](), []
     for name, kind in zip(given, types):
         seen[name] += 1
-        is_one = name and problem.fleet[kind].count == 1 == counts[name]
+        is_one = name and problem.fleet[kind].count in (0, 1) and counts[name] == 1
         names.append(
             name
             if is_one

@@ -237,7 +237,7 @@ class _Reader:
             if self.speed is None:
                 text.fail(
                     None,
-                    "there are no matrices; name a road server with --roads, or give --speed in km/h for straight lines",
+                    "there are no matrices; give --roads, or --speed in km/h for straight lines",
                 )
             note = "%s: there are no matrices, so legs are great circles at %s km/h, and not roads"
             logging.getLogger("gpuvrp").warning(note, text.path, show(self.speed))

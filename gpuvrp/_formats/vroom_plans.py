@@ -172,12 +172,8 @@ def _route(problem: ProblemData, vehicle: Node, kind: int, steps: list[_Step]) -
     demand, pickup, carried = (
         problem.column(name).reshape(problem.size, -1)[:, : day.dimensions] for name in ("demand", "pickup", "carried")
     )
-    load, room, written, served = (
-        demand[stops].sum(axis=0),
-        np.ravel(own.capacity or 0)[: day.dimensions],
-        [],
-        list[int](),
-    )
+    load, room, served = demand[stops].sum(axis=0), np.ravel(own.capacity or 0)[: day.dimensions], list[int]()
+    written: list[dict[str, Loose]] = []
     needs, skills = problem.declared.get("skills"), {*map(str, skills_of(vehicle))}
     for at, (step, start) in enumerate(zip(steps, starts)):
         gaps = [(max(opens - start, start - closes, 0), start < opens) for opens, closes in step.windows]
@@ -235,8 +231,8 @@ def _route(problem: ProblemData, vehicle: Node, kind: int, steps: list[_Step]) -
         route[name] = list(map(tidy, loads[stops].sum(axis=0).tolist()))
     route |= {"amount": route["delivery"]} if day.dimensions else {}
     lacks_break = sum(step.said["type"] == "break" for step in steps) < len(own.breaks)
-    faults = [*(each for step in written for each in step["violations"]), *[{"cause": "missing_break"}] * lacks_break]
-    return route | {"steps": written, "violations": _joined(faults)}
+    broken = [each for entry in written for each in entry["violations"]] + [{"cause": "missing_break"}] * lacks_break
+    return route | {"steps": written, "violations": _joined(broken)}
 
 
 def _joined(violations: list[dict[str, Loose]]) -> list[dict[str, Loose]]:

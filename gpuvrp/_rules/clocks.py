@@ -28,7 +28,7 @@ Numbers = tuple[float, ...]
 Delays = tuple[float, tuple[Hold, ...]]
 # With more breaks than this, a kernel keeps only two ways to be on one leg: compile time against rare schedules.
 _MOST_FOR_ALL_WAYS = 8
-# Of a pass: the lateness, the duration, the end, the latest departure that keeps its windows, the hold that it asks for,
+# Of a pass: the lateness, the duration, the end, the latest departure that keeps its windows, the hold it asks for,
 # the time that was no waiting, and the tally.
 Outcome = tuple[float, float, float, float, Hold, float, Tally]
 # Where a break is taken: on a leg, before the route starts, or after it has ended.

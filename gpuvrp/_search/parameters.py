@@ -82,6 +82,9 @@ DESCENT_SHARE = 0.03
 HOT = 3.5
 # The last temperature: a finished solution against time spent frozen.
 COLD = 0.05
+# At these shares of a cooling, it has made these shares of its way from hot to cold. Routes take shape in the middle,
+# so it hurries through the heat, and it ends with a short quench: time in the middle against time at the ends.
+COOLING_TIMES, COOLING_WAYS = (0, 0.08, 0.92, 1), (0, 0.25, 0.88, 1.2)
 # The temperature while routes far over their limits are made feasible: mobility against convergence.
 SEEKING_TEMPERATURE = 0.3
 # With windows, longer routes than this freeze early, so they start hotter in proportion.
@@ -214,20 +217,22 @@ RACE_SECONDS_PER_STOP = 1e-5
 
 # --- The population
 
-# The fewest iterations per stop for a population. With fewer, one cooling does better.
+# The fewest iterations per stop for several members. With fewer, one cooling does better.
 POPULATION_LEAST_PER_STOP = 4000
-# The same per pair of stops, since a large problem needs a longer cooling.
-POPULATION_LEAST_PER_PAIR = 16
+# The iterations per pair of stops that each member needs, since a large problem needs a longer cooling.
+MEMBER_PER_PAIR = 5
 # The fewest routes. With fewer, a crossover disturbs them all.
 POPULATION_LEAST_ROUTES = 4
 # The fewest stops, for the same reason.
 POPULATION_LEAST_STOPS = 50
 # The share of the budget in which the members are annealed apart: good parents against more crossovers.
-POPULATION_INITIAL_SHARE = 0.4
+INITIAL_SHARE = 0.4
+# The same for a lone member: a good first solution against more groups.
+INITIAL_SHARE_ALONE = 0.55
 # The rounds of that: keeping to the time against the cost of loading.
 POPULATION_ROUNDS = 12
 # The fewest members: variety against the quality of each.
-SMALLEST_POPULATION = 4
+SMALLEST_POPULATION = 3
 # The most members: the same trade.
 LARGEST_POPULATION = 24
 # Iterations per stop after a crossover: a well repaired child against more children.
@@ -242,6 +247,30 @@ MOST_GIVEN = 12
 CROSSOVER_NEAR = 3
 # The spare reloads of a child: new trips against slower repairs.
 CHILD_RELOADS = 6
+
+# The share of the iterations after that which go to crossovers: recombining routes against finding new ones.
+CROSSOVER_SHARE = 0.5
+# The same for a lone member, whose only donors are its own children.
+CROSSOVER_SHARE_ALONE = 0.15
+# The children that are kept as donors: more choice against donors that are out of date.
+KEPT_DONORS = 3
+
+# --- Groups of routes that are solved again
+
+# The fewest iterations per stop for that. With fewer, one cooling does better.
+GROUPS_LEAST_PER_STOP = 1500
+# The range of their stops: larger changes against solving each well.
+GROUP_STOPS = (70, 200)
+# Their fewest routes. Fewer have little to exchange.
+GROUP_LEAST_ROUTES = 3
+# The range of their iterations per stop, as shares of the whole search's: winning often against trying often.
+GROUP_EFFORT = (0.02, 0.1)
+# The most of those, past which a group is solved as well as it can be.
+GROUP_MOST_PER_STOP = 3000
+# The chance that a group starts from nothing: other routes against keeping what was good.
+AFRESH_CHANCE = 0.5
+# The range of the first temperature otherwise: the same trade.
+GROUP_HOT = (0.5, 1.3)
 
 # --- Balance
 

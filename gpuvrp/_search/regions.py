@@ -37,7 +37,7 @@ def cut(
     left_out, free = unassigned(problem, routes), vehicles_left(problem, routes)
     groups: list[Integers] = [np.arange(len(routes.sizes))]
     if min(count, len(routes.sizes)) > 1:
-        groups = _halve(problem, _marks(problem, routes, random), routes.sizes, groups[0], count, random)
+        groups = _halve(problem, centres(problem, routes, random), routes.sizes, groups[0], count, random)
     parts = [routes.take(group) for group in groups]
     # An unassigned stop goes with its nearest stop that is on a route.
     region_of = np.full(problem.size, -1)
@@ -63,7 +63,7 @@ def with_twins(problem: ProblemData, stops: Integers) -> Integers:
     return stops if problem.twins is None else np.flatnonzero(np.isin(problem.leaders, problem.leaders[stops]))
 
 
-def _marks(problem: ProblemData, routes: Routes, random: np.random.Generator) -> Floats:
+def centres(problem: ProblemData, routes: Routes, random: np.random.Generator) -> Floats:
     """A point for each route: the mean of its stops, or for a matrix its distances to a few random stops."""
     if problem.coords is not None and "distance" not in problem.leg_columns:
         points = problem.coords[routes.stops]

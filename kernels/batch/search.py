@@ -163,7 +163,7 @@ def _begin(search: Search, instances: Instances, row: int) -> None:
     _copy_instance(search, instances, instance)
     vehicles = copy_vehicle(instances, instance, search.vehicle_columns)
     search.random = mix(instances.seed + (Long(row - instance * instances.rows_each) << 40))
-    search.schedule.scale, search.repair.detour_cost, search.route_count = 0, 0, 0
+    search.schedule.scale, search.schedule.temperature, search.repair.detour_cost, search.route_count = 0, 0, 0, 0
     if instances.tour_width:
         routes = read_tour(instances, row, search.order, search.sizes, 1)
         search.route_count = routes

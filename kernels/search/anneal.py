@@ -3,7 +3,7 @@
 import math
 
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
-from kernels.generated import LIMITS, MANY_PROFILES, RELOADS, RINGS, SITES
+from kernels.generated import MANY_PROFILES, RELOADS, RINGS, SITES
 from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
@@ -21,6 +21,7 @@ from kernels.search.parameters import (
     MOST_RECONNECTS,
     OPEN_CHANCE,
     RECONNECTS_PER_STOP,
+    RELIEVES,
     VEHICLE_CHANCE,
     VEHICLE_CHANGE_ALLOWANCE,
     WHOLE_TEAM_CHANCE,
@@ -149,9 +150,9 @@ def iterate(search: Search) -> None:
         if chosen >= 0 and not _is_reconnected(search, counter + chosen, threshold):
             undo(search)
     is_lenient = False
-    if LIMITS and not (RINGS or RELOADS):
+    if RELIEVES:
         is_lenient = uniform(search) < LENIENT_CHANCE and not search.limits.broken
-    if is_lenient:
+    if RELIEVES and is_lenient:
         be_lenient(search)
     threshold, route, strings = _begin_ruin(search)
     for number in lanes(strings):
@@ -161,7 +162,7 @@ def iterate(search: Search) -> None:
         sort_removed(search)
     allowance = math.inf if diversifies else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.schedule.scale
     is_complete = recreate(search, allowance, opening, diversifies)
-    if is_lenient:
+    if RELIEVES and is_lenient:
         be_strict(search)
         if is_complete:
             relieve(search, threshold)

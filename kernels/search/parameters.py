@@ -1,6 +1,6 @@
 """The tuning constants of the search's kernels. Those of the host are in gpuvrp/_search/parameters.py."""
 
-from kernels.generated import GROUPS, HAS_PREFIX_TABLES, LANES, PAIRED
+from kernels.generated import GROUPS, HAS_PREFIX_TABLES, IN_BATCH, LANES, LIMITS, PAIRED, RELOADS, RINGS
 
 # --- The ruin
 
@@ -24,6 +24,9 @@ MOST_BLOCKS = 4
 EMPTY_CHANCE = 0.003
 # The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
 LONGEST_EMPTIED = 30
+# A hot solution has more routes than pay, and is slow to lose them. So each costs this many times the temperature
+# more: fewer routes against too few.
+ROUTE_SURCHARGE = 8.0
 # The chance of forcing a new route open: finding that more routes pay against wasted iterations.
 OPEN_CHANCE = 0.01
 # The chance that a ruin takes teams whole, and not some of their stops: other vehicles against better orders.
@@ -92,6 +95,21 @@ RECONNECT_NEAR = 20 if HAS_PREFIX_TABLES else 10
 # After this many failed reversals on routes with prefix tables, they are tried ever less often: gains against speed.
 TURNING_PATIENCE = 10.0
 
+# --- Lenient repairs, and the moves that then relieve routes
+
+# Whether there are any. With prefix tables they cost more than they gain, and a warp would leave them to one lane.
+RELIEVES = LIMITS > 0 and LANES == 1 and not (HAS_PREFIX_TABLES or IN_BATCH or RINGS or RELOADS)
+# The chance of one: making room at a route's far end against plain iterations.
+LENIENT_CHANCE = 0.5
+# The share of the penalties that it sees: more changes to relieve against changes that nothing can mend.
+LENIENCE = 0.05
+# The most moves that follow it: longer chains against speed.
+MOST_RELIEFS = 4
+# The near stops that each stop of the route is tried with: surer choices against speed.
+RELIEF_NEAR = 8
+# By how much half a swap-star may be too dear, in units of the cost's scale: the same trade.
+RELIEF_SLACK = 0.2
+
 # --- Reloads
 
 # The chance that a ruin leaves a reload in place: keeping trips against joining them.
@@ -116,7 +134,7 @@ ADAPT_EVERY = 128
 # The share by which a penalty changes: following quickly against overshooting.
 ADAPT_STEP = 0.008
 # The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
-TOLERATED_ROUTES = 0.3
+TOLERATED_ROUTES = 0.08 if RELIEVES else 0.3
 # With fewer stops than this the step is larger in proportion, since a small problem soon recovers from any penalty.
 QUICK_BELOW = 100
 # A penalty jumps while breaking its limit beats the best solution by this many times the cost's scale: leaving a
@@ -178,10 +196,3 @@ CHAIN_FIRST_OPTIONS = 5
 CHAIN_SECOND_OPTIONS = 3
 # The longest walk along near nodes between the cuts of a kick: larger kicks against quicker repair.
 KICK_WALK = 32
-
-LENIENT_CHANCE = 0.5
-LENIENCE = 0.1
-MOST_RELIEFS = 4
-RELIEF_NEAR = 8
-RELIEF_SLACK = 0.2
-RELIEF_PRICE = 0.0

@@ -8,7 +8,7 @@ from gpuvrp._translator.language import inline, outlined
 from kernels import generated as code
 from kernels.generated import LIMITS
 from kernels.search.nodes import is_stop, leg_into, start_of
-from kernels.search.parameters import LENIENCE, MOST_RELIEFS, RELIEF_NEAR, RELIEF_PRICE, RELIEF_SLACK
+from kernels.search.parameters import LENIENCE, MOST_RELIEFS, RELIEF_NEAR, RELIEF_SLACK
 from kernels.search.routes import cut, insert, rescore
 from kernels.search.structs import MOST_TRANSFERS, Search, Transfer
 from kernels.search.undo_log import change, saved_route, score_changes
@@ -31,20 +31,20 @@ def be_strict(search: Search) -> None:
 
 @inline
 def _removal(search: Search, route: int, stop: int) -> float:
-    whole = code.removal_estimate(search, route, search.previous[stop], stop, search.next[stop])
+    whole = code.removal_delta(search, route, search.previous[stop], stop, search.next[stop])
     return whole - code.removal_floor(search, route, stop)
 
 
 @inline
 def _in_place(search: Search, route: int, old: int, stop: int) -> float:
-    return code.exchange_estimate(search, route, search.previous[old], old, search.next[old], stop)
+    return code.exchange_delta(search, route, search.previous[old], old, search.next[old], stop)
 
 
 @inline
 def _beside(search: Search, route: int, other: int, stop: int) -> tuple[float, int]:
     """The better of the two positions beside another stop."""
-    first = code.insertion_estimate(search, route, search.previous[other], stop, other)
-    second = code.insertion_estimate(search, route, other, stop, search.next[other])
+    first = code.insertion_delta(search, route, search.previous[other], stop, other)
+    second = code.insertion_delta(search, route, other, stop, search.next[other])
     least, before = min(first, second), search.previous[other] if first < second else other
     return least - code.insertion_floor(search, route, stop), before
 
@@ -125,7 +125,7 @@ def relieve(search: Search, threshold: float) -> None:
         for entry in range(search.log.route_count):
             if search.scores[saved_route(search, entry)].overload > most:
                 route, most = saved_route(search, entry), search.scores[saved_route(search, entry)].overload
-        if route < 0 or room <= RELIEF_PRICE * search.schedule.scale or change(search) < threshold:
+        if route < 0 or room <= 0 or change(search) < threshold:
             return
         stop, before, partner, back = _best_move(search, route, room)
         if stop < 0:

@@ -284,7 +284,6 @@ def on_roads(roads: Roads, points: Floats, names: Sequence[str], depots: Sequenc
         account.warnings.append(f"{roads.title}: moved far to reach a road: {listing(texts)}")
     is_reached = np.asarray(is_known[rows[depots]].any(axis=0) & is_known[:, rows[depots]].any(axis=1))[rows]
     if not is_reached.all():
-        account.warnings.append(
-            f"{roads.title}: no road leads there and back: {listing([names[x] for x in np.flatnonzero(~is_reached).tolist()])}"
-        )
+        lost = [names[row] for row in np.flatnonzero(~is_reached).tolist()]
+        account.warnings.append(f"{roads.title}: no road leads there and back: {listing(lost)}")
     return Legs({"distance": table.metres / 1000, "duration": table.seconds / 60}, rows.tolist(), KM)

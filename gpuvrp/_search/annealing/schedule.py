@@ -11,6 +11,8 @@ from gpuvrp._search.annealing import prizes
 from gpuvrp._search.parameters import (
     COLD,
     COOLING_PER_STOP,
+    COOLING_TIMES,
+    COOLING_WAYS,
     HOT,
     HOTTER,
     LEAST_ROUND_PER_STOP,
@@ -102,7 +104,9 @@ class Annealing:
             count = left if left < 1.3 * count else count
             self._set_prize_stage(prizes.stage_at(self.state.problem, progress, is_fresh))
             after = progress + (1 - progress) * count / left
-            self.rounds.run(part, count, *(hot * (cold / hot) ** share for share in (progress, after)))
+            ways = np.interp([progress, after], COOLING_TIMES, COOLING_WAYS) if count < left or rounds else (0, 1)
+            first, last = (float(hot * (cold / hot) ** way) for way in ways)
+            self.rounds.run(part, count, first, last)
             progress, rounds = after, rounds + 1
         self._set_prize_stage(0)
 

@@ -1,33 +1,19 @@
 """Putting a group of neighbouring routes of one solution into another."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gpuvrp._model.checks import Integers
-from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, vehicles_left
-from gpuvrp._rules.teams import with_mates
-from gpuvrp._search.parameters import CHILD_RELOADS, CROSSOVER_NEAR, MOST_GIVEN
-from gpuvrp._search.regions import with_twins
+from gpuvrp._search.parameters import CHILD_HOT, CROSSOVER_NEAR, MOST_GIVEN
+from gpuvrp._search.population.offspring import Offspring, route_numbers, with_spare_stops
 from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
 from gpuvrp._search.variants import reloading
 
 
-class Offspring(NamedTuple):
-    """The routes that stay as they are; the others, before and after; and the most routes that those may come to."""
-
-    untouched: Routes
-    before: Subproblem
-    after: Subproblem
-    room: int | None
-
-
 def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     """The receiver's routes that overlap the given ones most are dissolved, and the others lose what was given."""
     problem, near = state.problem, state.builder.near
-    route_of, is_reload = _route_numbers(problem, receiver), problem.column("is_depot") > 0
+    route_of, is_reload = route_numbers(problem, receiver), problem.column("is_depot") > 0
     overlap = np.zeros((len(receiver.sizes) + 1, len(donor.sizes)))
     np.add.at(
         overlap, (route_of[donor.stops], np.repeat(np.arange(len(donor.sizes)), donor.sizes)), ~is_reload[donor.stops]
@@ -35,7 +21,7 @@ def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     is_given, is_dissolved = _groups(overlap[:-1], receiver, donor, state.random)
     given, dissolved = donor.take(np.flatnonzero(is_given)), receiver.take(np.flatnonzero(is_dissolved))
     given = reloading.with_spare_reloads(problem, given, np.setdiff1d(receiver.stops, dissolved.stops))
-    is_moved = _route_numbers(problem, given) >= 0
+    is_moved = route_numbers(problem, given) >= 0
     is_touched = np.append(overlap[:-1, is_given].any(axis=1), False)
     is_touched[route_of[near[dissolved.stops[~is_moved[dissolved.stops]], :CROSSOVER_NEAR]]] = True
     old, untouched = (receiver.take(np.flatnonzero(marks[:-1])) for marks in (is_touched, ~is_touched))
@@ -48,24 +34,11 @@ def crossover(state: SearchState, receiver: Routes, donor: Routes) -> Offspring:
     # Where their own vehicles are in use, the given routes take those of the dissolved ones.
     refitted = given._replace(profiles=np.resize(dissolved.profiles, len(given.sizes)))
     new = next(filter(fits, (Routes.join([each, trimmed]) for each in (given, refitted))), old)
-    stops = np.union1d(old.stops, given.stops)
-    stops = np.union1d(stops, [*(beside := near[stops, :CROSSOVER_NEAR].ravel())[route_of[beside] < 0]]).astype(
-        np.int32
-    )
-    spare = problem.stops[len(problem.orders) :]
-    stops = np.union1d(stops, state.random.permutation(spare[route_of[spare] < 0])[:CHILD_RELOADS])
-    stops = with_twins(problem, with_mates(problem, stops))
+    stops = with_spare_stops(state, np.union1d(old.stops, given.stops), route_of < 0)
     before, after = (
         Subproblem(stops, each, vehicles_left(problem, Routes.join([untouched, each]))) for each in (old, new)
     )
-    return Offspring(untouched, before, after, state.most_routes and state.most_routes - len(untouched.sizes))
-
-
-def _route_numbers(problem: ProblemData, routes: Routes) -> Integers:
-    """Per place, that of the route which serves it or one of its twins; or -1."""
-    numbers = np.full(problem.size, -1)
-    numbers[problem.leaders[routes.stops]] = np.repeat(np.arange(len(routes.sizes)), routes.sizes)
-    return numbers[problem.leaders]
+    return Offspring(before, after, state.most_routes and state.most_routes - len(untouched.sizes), CHILD_HOT)
 
 
 def _groups(

@@ -20,7 +20,7 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - Tutorials: [spreadsheet.md, first-objective.md, own-search.md]
-  - Guides: [getting-started.md, recipes.md, objectives.md, evaluator.md, exact.md, batches.md, gpu.md]
+  - Tutorials: [spreadsheet.md, replanning.md, first-objective.md, own-search.md]
+  - Guides: [getting-started.md, recipes.md, roads.md, vroom.md, objectives.md, evaluator.md, exact.md, batches.md, gpu.md]
   - Reference: [tables.md, formats.md, api.md]
   - Background: [choosing.md, benchmarks.md, architecture.md, references.md]

@@ -81,6 +81,15 @@ def test_a_broken_van_ends_where_it_stands_and_its_goods_are_listed_or_fetched()
     assert result.cost == 120 + 10
 
 
+def test_a_stop_that_was_served_on_time_is_not_made_late_by_a_break():
+    van = replace(VAN, breaks=[Break(30, windows=(20, 90))])
+    windows = [(0, 999), (0, 999), (0, 35), *[(0, 999)] * 4]
+    morning = Solution(day(vans=(van, VAN), windows=windows), [[1, 2, 3], [4, 5, 6]], [0, 1])
+    for count in (0, 1):
+        result, _ = again(day(vans=(replace(van, count=count), VAN), windows=windows), now=45, initial=morning)
+        assert [(row.start, row.late) for row in gpuvrp.schedule(result.solution) if row.stop == 2] == [(30, 0)]
+
+
 def test_a_van_is_where_the_fleet_says():
     result, routes = again(
         day("ABCDEFN", [replace(VAN, at=7, since=70), VAN], {"N": 0}), now=75, initial=Solution(day(), [[1], [4, 5, 6]])

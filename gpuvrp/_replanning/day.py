@@ -138,13 +138,13 @@ class Day:
             lists.append(self._settled_and_owed(number))
             profiles.append(self.earlier[number].profile)
         plan, latest = Plan(shown, Routes.of(lists, profiles)), shown.column("latest").copy()
-        soft_windows.extend(
-            shown,
-            np.where(
-                np.isin(np.arange(shown.size), plan.routes.stops) & (shown.column("is_depot") == 0), np.inf, latest
-            ),
-        )
-        for visits in timetables(*as_visits(plan), costing.relax):
+        in_windows = list(timetables(*as_visits(plan), costing.relax))
+        is_excused = np.isin(np.arange(shown.size), plan.routes.stops) & (shown.column("is_depot") == 0)
+        soft_windows.extend(shown, np.where(is_excused, np.inf, latest))
+        for kept, free in zip(in_windows, timetables(*as_visits(plan), costing.relax)):
+            # Without its windows, a route might take a break before a stop that it has served on time.
+            is_late = any(each.late or any(pause.fault for pause in (*each.pauses, *each.later)) for each in kept)
+            visits = free if is_late else kept
             for at, visit in (
                 (at, each)
                 for at, each in enumerate(visits)

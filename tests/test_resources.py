@@ -8,8 +8,13 @@ import pytest
 
 import gpuvrp
 from gpuvrp._backends.memory.struct_array import Uploaded
+from gpuvrp._compiler import reuse
+from gpuvrp._compiler.costing import BUILT_IN
+from gpuvrp._compiler.program import Program
 from gpuvrp._exact import cuts
+from gpuvrp._objects.problem import data_of
 from gpuvrp._structs import Common
+from tests import days
 from tests.conftest import CASES
 from tests.test_search import plain_problem
 
@@ -43,3 +48,16 @@ def test_an_exception_inside_scip_keeps_the_best_solution(monkeypatch):
     with pytest.warns(RuntimeWarning, match="given up after ZeroDivisionError"):
         result = gpuvrp.solve(plain_problem(16, 3, capacity=45), exact=True)
     assert result.status == "feasible" and result.bound <= result.cost == gpuvrp.check(result.solution).cost
+
+
+def test_a_kept_program_is_the_one_that_would_be_read_afresh():
+    reused = 0
+    for seed in range(40):
+        data = data_of(gpuvrp.Problem(**days.day(seed, days.mixture(seed % 10, 5))))
+        kept = len(reuse._KEPT), [*reuse._KEPT][-1:]
+        found = BUILT_IN.program(data)
+        reused += kept == (len(reuse._KEPT), [*reuse._KEPT][-1:])
+        fresh = Program(BUILT_IN.functions(data), data, BUILT_IN.rules(data), is_built_in=True)
+        assert (found.signature, found.trace.constants) == (fresh.signature, fresh.trace.constants)
+        assert [each.tolist() for each in found.trace.tables] == [each.tolist() for each in fresh.trace.tables]
+    assert reused >= 10

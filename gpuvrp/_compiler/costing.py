@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gpuvrp._compiler.program import Program
+from gpuvrp._compiler.reuse import built_in_program
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._rules import route_functions, rules_of
@@ -24,7 +25,9 @@ class Costing(NamedTuple):
     def program(self, problem: ProblemData | None) -> Program:
         if problem is None:
             return Program([self.function], None)
-        return Program(self.functions(problem), problem, self.rules(problem), is_built_in=self.function is cost)
+        return (built_in_program if self.function is cost else Program)(
+            self.functions(problem), problem, self.rules(problem)
+        )
 
 
 BUILT_IN = Costing()

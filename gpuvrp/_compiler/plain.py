@@ -24,6 +24,15 @@ def run(
         yield (0, {}) if route is None else _measured(functions, route, problem)
 
 
+def costs(function: RouteFunction, problem: ProblemData, routes: Routes) -> Iterator[float]:
+    """NaN where the function fails, as it may on a route that no search comes to."""
+    for route in plain_routes(problem, routes):
+        try:
+            yield 0 if route is None else _measured([function], route, problem)[0]
+        except ObjectiveError:
+            yield math.nan
+
+
 def _measured(
     functions: Sequence[RouteFunction], route: PlainRoute, problem: ProblemData
 ) -> tuple[float, dict[str, float]]:

@@ -22,6 +22,20 @@ from gpuvrp._rules.rule import Rule
 from gpuvrp._rules.under_way import excuse, excused_limits
 
 
+def shape_of(problem: ProblemData) -> tuple[object, ...]:
+    """What generated code depends on, besides the graph."""
+    return (
+        (problem.partners is None, problem.teams is None),
+        problem.lifo,
+        problem.twins is None,
+        problem.streets is None,
+        problem.reload_count > 0,
+        Prizes.applies(problem),
+        [name in problem.leg_columns for name in ("distance", "duration", "missing")],
+        (len(problem.profiles) == 1, len(set(problem.profiles.end.tolist())) == 1),
+    )
+
+
 class Program:
     """The `functions` add up to the cost, and all may add limits. With no problem it can only be explained."""
 
@@ -59,22 +73,11 @@ class Program:
 
     def _signature(self) -> Hashable:
         """Programs with one signature generate the same code."""
-        graph, problem = self.graph, self.problem
+        graph = self.graph
         variables = tuple((each.name, each.loop, each.initial.number, each.step.number) for each in self.variables)
         results = tuple(self.limits), tuple(each.number for each in self.results), self.distance.number
         nodes = tuple(zip(graph.operations, graph.operands, map(repr, graph.details)))
-        fleet = len(problem.profiles) == 1, len(set(problem.profiles.end.tolist())) == 1
-        shape = (
-            (problem.partners is None, problem.teams is None),
-            problem.lifo,
-            problem.twins is None,
-            problem.streets is None,
-            problem.reload_count > 0,
-            Prizes.applies(problem),
-            [name in problem.leg_columns for name in ("distance", "duration", "missing")],
-            fleet,
-        )
-        return repr((nodes, variables, results, shape, self.classes.of))
+        return repr((nodes, variables, results, shape_of(self.problem), self.classes.of))
 
     @property
     def weighs_legs(self) -> bool:

@@ -7,11 +7,11 @@ import contextlib
 import dis
 import inspect
 import linecache
+import os
 import warnings
 from collections.abc import Container
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from pathlib import Path
 from types import CodeType, FunctionType, MethodType
 
 from gpuvrp._compiler import bytecode
@@ -43,7 +43,7 @@ class Function:
         return self.node.body
 
     def place(self, line: int) -> str:
-        return f"{Path(self.file).name}:{line}"
+        return f"{os.path.basename(self.file)}:{line}"
 
     def quote(self, line: int) -> str:
         return linecache.getline(self.file, line).strip() if self.has_source else ""

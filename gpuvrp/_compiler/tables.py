@@ -73,6 +73,7 @@ class Tables:
         """Each table is copied once, so that later changes to it reach no kernel."""
         if id(source) not in self._copies:
             self._copies[id(source)] = source, _as_table(source)
+            self._trace.copies.append(self._copies[id(source)])
         return self._copies[id(source)][1]
 
     def look_up(self, source: PythonValue, index: PythonValue) -> PythonValue:

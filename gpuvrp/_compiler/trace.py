@@ -73,6 +73,8 @@ class Trace:
     limits: dict[str, Value] = field(default_factory=dict)
     constants: list[float] = field(default_factory=list)
     tables: list[Floats] = field(default_factory=list)
+    # Arrays, each with the table that was made from it.
+    copies: list[tuple[PythonValue, Floats | None]] = field(default_factory=list)
     # The number of a table -> the parameter that it is a copy of, and that one's version then.
     parameters: dict[int, tuple[Parameter, int]] = field(default_factory=dict)
     # node -> "file:line" of the statement that made it

@@ -136,8 +136,12 @@ class Views:
     def matrix_entry(self, matrix: Floats, *layer: Value) -> Value:
         """This leg's entry. A missing leg is 0 here, so that sums can be subtracted; a limit forbids it."""
         ends = [self._trace.graph.node(leaf, detail="_row") for leaf in ("origin", "stop")]
-        finite = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, posinf=0)
-        return self._trace.lookup(finite, [*layer, *ends], trusted=True)
+        self._trace.copies.append((matrix, table := finite(matrix)))
+        return self._trace.lookup(table, [*layer, *ends], trusted=True)
+
+
+def finite(matrix: Floats) -> Floats:
+    return matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, posinf=0)
 
 
 def _find(path: str, name: str, columns: Mapping[str, Floats], *others: str) -> Floats:

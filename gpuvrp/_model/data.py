@@ -1,5 +1,6 @@
 """A routing problem as columns of numbers."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -262,7 +263,8 @@ class ProblemData(Legs):
 
 
 def _noise(largest: float) -> float:
-    return min(1e-3, 1e-11 * largest)
+    """A power of 16, so that problems of about one scale share their programs."""
+    return min(1e-3, 16.0 ** round(math.log(1e-11 * largest, 16))) if 1e-300 < largest < 1e9 else 1e-3 * (largest > 1)
 
 
 def _known(option: str, value: str, known: Collection[str]) -> str:

@@ -5,7 +5,6 @@ Each stop gets a prize so large that it outweighs all that ranks below it.
 
 import copy
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ import numpy as np
 from gpuvrp._budget import Budget
 from gpuvrp._compiler import plain
 from gpuvrp._compiler.costing import Costing
-from gpuvrp._errors import ObjectiveError
 from gpuvrp._model.checks import Floats, Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.routes import Routes, unassigned
@@ -86,10 +84,8 @@ def _sizes(problem: ProblemData, costing: Costing) -> tuple[float, float]:
         costing.functions(problem),
         np.zeros(count),
     )
-    for number in range(count):
-        with suppress(ObjectiveError):  # It may have no cost for a route that no search comes to.
-            ((cost, _),) = plain.run(functions[:1], problem, routes.take(np.array([number])))
-            costs[number] = abs(cost) if math.isfinite(cost) else 0
+    for number, cost in enumerate(plain.costs(functions[0], problem, routes)):
+        costs[number] = abs(cost) if math.isfinite(cost) else 0
     largest = costs.max()
     if balance := problem.declared.get("balance"):
         largest += (balance.longest + balance.spread) * (

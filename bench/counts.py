@@ -18,7 +18,7 @@ from bench.common import family, parser, print_header, print_row, verdict
 from bench.gpu import generated
 from gpuvrp._backends.cuda import runner as cuda_runner
 from gpuvrp._backends.selection import devices
-from gpuvrp._batch import gpus
+from gpuvrp._batch import gpus, together
 from gpuvrp._search.parallel import gpu_rounds
 from gpuvrp._search.parameters import FEWEST_STEP_ITERATIONS, MOST_STEP_ITERATIONS
 from tests import nvrtc
@@ -74,8 +74,22 @@ def host(folder: Path) -> None:
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
-    with gpu(processors=8, blocks=8) as cupy:
+    with gpu(processors=8, blocks=8) as cupy, mock.patch.object(together, "LEAST_JOBS", 2**31):
         print_row("1,024 jobs of 100 stops", *_one_round_of_many(cupy, 1024))
+
+
+def batches(folder: Path) -> None:
+    """The host's work must not grow with the batch."""
+    print_header("Batch.solve: instances of 20 stops", "Transfers", "Launches", "Host ms")
+    for count in (64, 1024):
+        with gpu(processors=8, blocks=8) as cupy:
+            coords = cupy.asarray(np.random.default_rng(0).random((count, 21, 2)))
+            batch = gpuvrp.Batch(coords, vehicles=1)
+            batch.solve(iterations=1)
+            before = cupy.transfers, len(cupy.launches), time.process_time()
+            batch.solve(iterations=1)
+            after = cupy.transfers, len(cupy.launches), time.process_time()
+            print_row(count, after[0] - before[0], after[1] - before[1], 1000 * (after[2] - before[2]))
 
 
 def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
@@ -85,7 +99,7 @@ def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
     """
     floor, rounds, seconds, transfers = vars(cuda_runner)["_Launcher"], gpu_rounds.GpuRounds, [], []
     cycle, run = vars(floor)["_cycle"], rounds.run
-    together = threading.Barrier(gpus.JOBS_PER_GPU)
+    in_step = threading.Barrier(gpus.JOBS_PER_GPU)
 
     def timed_cycle(*arguments: object) -> object:
         began, before, answers = time.thread_time(), cupy.transfers, cycle(*arguments)
@@ -95,12 +109,12 @@ def _one_round_of_many(cupy: CountingCupy, jobs: int) -> tuple[object, ...]:
 
     def timed_round(self: gpu_rounds.GpuRounds, budget: object, count: int, *rest: float) -> None:
         if count:
-            together.wait()
+            in_step.wait()
         began = time.thread_time()
         run(self, budget, count, *rest)
         if count:
             seconds.append(time.thread_time() - began)
-            together.wait()
+            in_step.wait()
 
     with mock.patch.object(floor, "_cycle", timed_cycle), mock.patch.object(rounds, "run", timed_round):
         gpuvrp.solve_many([generated(100)], seeds=range(jobs), iterations=8, backend="cuda")
@@ -122,7 +136,7 @@ def registers(folder: Path) -> None:
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("parts", nargs="*", default=["path", "host", "registers"])
+    arguments.add_argument("parts", nargs="*", default=["path", "host", "batches", "registers"])
     given = arguments.parse_args()
     for part in given.parts:
-        {each.__name__: each for each in (path, host, registers)}[part](given.instances)
+        {each.__name__: each for each in (path, host, batches, registers)}[part](given.instances)

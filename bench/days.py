@@ -13,26 +13,26 @@ import gpuvrp
 from bench import referee, roads
 from bench.common import print_header, print_row, verdict
 from gpuvrp._backends.cpu.host import cores
-from gpuvrp._formats.vroom_answer import answer
 
 # Seed, jobs, vehicles, and whether the rarer keys are used.
-MADE_UP = (1, 80, 3, False), (2, 120, 8, False), (3, 160, 4, False), (4, 60, 4, True)
+MADE_UP = (5, 26, 2, False), (1, 80, 3, False), (2, 120, 8, False), (3, 160, 4, False), (4, 60, 4, True)
 
 
-def run(path: Path, seconds: float, seed: int | None) -> tuple[tuple[int, int, int], float]:
-    """With no seed, pyvroom's."""
+def run(path: Path, seconds: float | None, seed: int | None) -> tuple[tuple[int, int, int], float]:
+    """With no seed, pyvroom's. Both are timed from the file to the answer, in a warm process."""
     logging.getLogger("gpuvrp").setLevel(logging.ERROR)
+    request = json.loads(path.read_text())
     if seed is None:
         import vroom
 
-        began, found = (
-            time.perf_counter(),
-            vroom.Input.from_json(path).solve(exploration_level=5, nb_threads=1).to_dict(),
-        )
-        seconds = time.perf_counter() - began
+        began = time.perf_counter()
+        found = vroom.Input.from_json(path).solve(exploration_level=5, nb_threads=1).to_dict()
     else:
-        found = answer(gpuvrp.solve(gpuvrp.read(path), time_limit=seconds, threads=1, seed=seed))
-    return referee.rank(json.loads(path.read_text()), found), seconds
+        gpuvrp.solve_vroom(request, iterations=1)
+        began = time.perf_counter()
+        found = gpuvrp.solve_vroom(json.loads(path.read_text()), time_limit=seconds, seed=seed)
+    taken = time.perf_counter() - began
+    return referee.rank(request, found), taken
 
 
 def shown(rank: tuple[int, int, int]) -> str:
@@ -42,10 +42,18 @@ def shown(rank: tuple[int, int, int]) -> str:
 def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("days", nargs="*", type=Path, help="default: some that are made up")
-    arguments.add_argument("--seconds", type=float, default=10)
+    arguments.add_argument("--seconds", type=float, help="in place of the default effort")
     arguments.add_argument("--seeds", type=int, default=3)
     given = arguments.parse_args()
-    print_header("Day", "pyvroom: priority / tasks / cost", "Its seconds", "gpuvrp, worst seed", "Best seed", "Target")
+    print_header(
+        "Day",
+        "pyvroom: priority / tasks / cost",
+        "Its seconds",
+        "gpuvrp, worst seed",
+        "Best seed",
+        "Most seconds",
+        "As good in half",
+    )
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool,
@@ -59,10 +67,11 @@ def main() -> None:
             print_row(
                 path.stem,
                 shown(peer),
-                round(seconds),
+                seconds,
                 shown(min(ours)[0]),
                 shown(max(ours)[0]),
-                verdict([min(ours)[0] >= peer]),
+                slowest := max(taken for _, taken in ours),
+                verdict([min(ours)[0] >= peer, slowest <= seconds / 2]),
             )
 
 

@@ -9,6 +9,7 @@ import io
 import itertools
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import mean
 
@@ -56,6 +57,7 @@ def _answers(backend: str, moves: list[str]) -> Iterator[tuple[str, object]]:
         tracker.penalties["windows"] += 1
         yield f"{move}, tracked", (tracker.cost, [each.delta for each in tracker.top(move, 3, 5)])
     yield "descent", evaluator.descend(solution, moves[:1], 5).routes
+    yield "a Batch", _batches(3, 20, np.float64)[BACKENDS.index(backend)].solve(iterations=30).tolist()
 
 
 def check(moves: list[str]) -> bool:
@@ -104,6 +106,33 @@ def batch(jobs: int, stops: int, iterations: int) -> None:
         print_row(backend, ran_on, time.perf_counter() - began, float(mean(result.cost for result in results)))
 
 
+def _batches(count: int, stops: int, real: type) -> list[gpuvrp.Batch]:
+    random = np.random.default_rng(0)
+    coords, demand = (
+        random.integers(0, 1000, (count, stops + 1, 2)).astype(real),
+        random.integers(1, 10, (count, stops + 1)),
+    )
+    demand[:, 0] = 0
+    return [
+        gpuvrp.Batch(coords, demand=demand, capacity=50, rounding="nearest", backend=backend, threads=cores())
+        for backend in BACKENDS
+    ]
+
+
+def arrays(count: int, stops: int, iterations: int) -> None:
+    print_header(f"A Batch of {count:,} instances of {stops} stops, float32: instances a second", *BACKENDS)
+    batches = _batches(count, stops, np.float32)
+    tours = batches[0].solve(iterations=0)
+    calls = {
+        "cost": {"tours": tours},
+        "descend": {"tours": tours, "moves": "relocate"},
+        "solve": {"iterations": iterations},
+    }
+    for name, given in calls.items():
+        seconds = [min(_seconds(partial(getattr(each, name), **given)) for _ in range(2)) for each in batches]
+        print_row(name, *(count / each for each in seconds))
+
+
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("gpuvrp-gpu-report.md"))
@@ -120,7 +149,8 @@ def main(arguments: list[str] | None = None) -> int:
             if passed := check(["relocate"] if given.tiny else [*MOVES, *PLACEMENTS]):
                 sweeps([40] if given.tiny else [1000, 10_000])
                 searches(*(([40], 0.2) if given.tiny else ([1000, 100_000], 20)))
-                batch(*((2, 20, 30) if given.tiny else (256, 100, 20_000)))
+                batch(*((2, 20, 30) if given.tiny else (64, 100, 200_000)))
+                arrays(*((2, 12, 5) if given.tiny else (8192, 100, 2000)))
     except gpuvrp.BackendError as error:
         passed = not report.write(f"\nFAILED: {error}\n")
     finally:

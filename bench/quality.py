@@ -26,10 +26,10 @@ class Target(NamedTuple):
 
 
 TARGETS = {
-    "x": Target(share_of_peer=1 / 6, threads=1, seeds=3),
+    "x": Target(share_of_peer=1 / 5, threads=1, seeds=3),
     "x/long": Target(0.15, seconds=120),
-    "homberger": Target(share_of_peer=1 / 6, threads=1, seeds=3),
-    "belgium": Target(0.6, seconds=100),
+    "homberger": Target(share_of_peer=1 / 5, threads=1, seeds=3),
+    "belgium": Target(0.5, seconds=100),
     "long-tours": Target(0.8, worst=2, seconds=15, threads=1),
     "cumulative": Target(0.12, seconds=15, threads=1, seeds=3),
     "prizes": Target(share_of_peer=1 / 2, threads=1),
@@ -72,6 +72,20 @@ def peer_cost(instance: Instance, seconds: float, seed: int) -> float | None:
     rounding, scale = _PEER_ROUNDING[instance.rounding or "nearest"]
     result = pyvrp.solve(pyvrp.read(instance.path, rounding), pyvrp.stop.MaxRuntime(seconds), seed=seed)
     return result.cost() / scale if result.is_feasible() else None
+
+
+def hgs_cost(instance: Instance, seconds: float, seed: int) -> float | None:
+    """HGS-CVRP, for capacities alone. Its routes are costed by `check`."""
+    import hygese
+    import vrplib
+
+    data = vrplib.read_instance(instance.path, compute_edge_weights=False)
+    given = {"x_coordinates": data["node_coord"][:, 0], "y_coordinates": data["node_coord"][:, 1], "depot": 0}
+    given |= {"demands": data["demand"], "vehicle_capacity": data["capacity"], "service_times": 0 * data["demand"]}
+    solver = hygese.Solver(hygese.AlgorithmParameters(timeLimit=seconds, seed=seed), verbose=False)
+    routes = solver.solve_cvrp(given | {"num_vehicles": len(data["demand"]) // 3}).routes
+    checked = gpuvrp.check(gpuvrp.Solution(instance.read(), routes))
+    return checked.cost if checked.feasible else None
 
 
 def walked_cost(path: Path, solution: gpuvrp.Solution) -> float:

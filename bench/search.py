@@ -3,12 +3,15 @@
 import multiprocessing
 import runpy
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 from statistics import mean
 
+import numpy as np
+
 import gpuvrp
-from bench.common import family, parser, print_header, print_row, verdict
-from bench.quality import peer_cost
+from bench.common import Instance, family, parser, print_header, print_row, verdict
+from bench.quality import Run, hgs_cost, measure, peer_cost
 from bench.roads import deliveries
 
 ROOT = Path(__file__).parent.parent
@@ -27,26 +30,26 @@ def threads(folder: Path, seconds: float) -> None:
         )
 
 
+def _curve_gap(solver: str, instance: Instance, seconds: float) -> float:
+    if solver == "gpuvrp":
+        return measure(Run(solver, instance, seconds, 1, 1))[0]
+    return instance.gap((peer_cost if solver.startswith("PyVRP") else hgs_cost)(instance, seconds, 1))
+
+
 def curve(folder: Path, seconds: float) -> None:
     """Draws gap-against-time.png. Each point is a run of its own, since annealing plans for its budget."""
     from matplotlib.figure import Figure
 
-    instances = [instance for name in ("x/X-n401", "x/X-n701", "x/X-n1001") for instance in family(folder, name)]
-    budgets = [seconds / 10, seconds / 3, seconds]
-    ours = [
-        mean(each.gap(gpuvrp.solve(each.read(), time_limit=budget, threads=1).cost) for each in instances)
-        for budget in budgets
-    ]
-    peer = [mean(each.gap(peer_cost(each, budget, 1)) for each in instances) for budget in budgets]
-    print_header("Seconds", "gpuvrp", "PyVRP")
-    for row in zip(budgets, ours, peer):
+    instances = [instance for size in (303, 502, 701, 979) for instance in family(folder, f"x/X-n{size}")]
+    budgets, solvers = [seconds / 10, seconds / 3, seconds], ("gpuvrp", "PyVRP 0.14", "HGS-CVRP")
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        found = list(pool.map(_curve_gap, *zip(*product(solvers, instances, budgets))))
+    gaps = np.reshape(found, (len(solvers), len(instances), -1)).mean(axis=1).tolist()
+    print_header("Seconds", *solvers)
+    for row in zip(budgets, *gaps):
         print_row(*row)
-    draw(
-        Figure(figsize=(6, 3.6), layout="constrained"),
-        budgets,
-        {"gpuvrp": ours, "PyVRP 0.14": peer},
-        "X-n401, X-n701 and X-n1001, one thread",
-    )
+    title = "X-n303, X-n502, X-n701 and X-n979, one thread"
+    draw(Figure(figsize=(6, 3.6), layout="constrained"), budgets, dict(zip(solvers, gaps)), title)
 
 
 def draw(figure, budgets: list[float], gaps: dict[str, list[float]], title: str) -> None:

@@ -50,10 +50,10 @@ def annealing(problem, objective=None, seconds=20.0, seed=0):
     anneal(tracker, near, 0.0, 1, rng)  # Compiles, before the clock starts.
     began, prices = time.monotonic(), tracker.penalties
     while (progress := (time.monotonic() - began) / seconds) < 1:
-        anneal(tracker, near, 0.1 * scale * 0.03**progress, 10 * len(stops), rng)
+        anneal(tracker, near, 0.2 * scale * 0.02**progress, 10 * len(stops), rng)
         if tracker.feasible and tracker.cost < least:
             best, least = tracker.solution, tracker.cost
-        prices.update({limit: prices[limit] * (1.02 if over else 0.9) for limit, over in tracker.excess.items()})
+        prices.update({limit: prices[limit] * (1.01 if over else 0.98) for limit, over in tracker.excess.items()})
     return best
 
 

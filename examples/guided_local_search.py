@@ -26,7 +26,7 @@ def guided_local_search(problem, objective=None, seconds=20.0, seed=0):
     true, tolled = (gpuvrp.Evaluator(problem, each, penalty=abs(least)).track(best) for each in (objective, guided))
     true.descend(MOVES, 12), tolled.descend(MOVES, 12)  # Compiles, before the clock starts.
     true.undo(), tolled.undo()
-    step, deadline = 0.1 * abs(least) / problem.size, time.monotonic() + seconds
+    step, deadline = 0.03 * abs(least) / problem.size, time.monotonic() + seconds
     while time.monotonic() < deadline:
         solution = tolled.solution
         path = np.concatenate([[start, *route] for route, (start, _) in zip(solution.routes, solution.depots)])

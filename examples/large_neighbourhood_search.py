@@ -35,7 +35,7 @@ def large_neighbourhood_search(problem, objective=None, seconds=20.0, seed=0):
         return kept[0]
 
     def accept(rng, record, current, candidate):
-        temperature = 0.3 * abs(cost) / problem.size * 0.02 ** ((time.monotonic() - began) / seconds)
+        temperature = 0.8 * abs(cost) / problem.size * 0.02 ** ((time.monotonic() - began) / seconds)
         return candidate.objective() < current.objective() + rng.exponential(temperature)
 
     search, repairs = ALNS(np.random.default_rng(seed)), [(2, 0), (2, 0.3), (3, 0.3), (1, 0.5)]

@@ -136,7 +136,11 @@ def day(seed, rules, stops=5):
 class Referee:
     def __init__(self, data):
         self.data, self.size = data, len(data["demand"])
-        self.row = data.get("locations", range(self.size))
+        self.row, self.prizes = data.get("locations", range(self.size)), [*data.get("prize", [math.inf] * self.size)]
+        teams = [*data.get("together", []), *data.get("sequences", []), *(each[:2] for each in data.get("pairs", []))]
+        for team in teams * len(teams):  # One required stop makes its whole team required.
+            for stop in team if any(self.prizes[each] == math.inf for each in team) else ():
+                self.prizes[stop] = math.inf
 
     def _own(self, name, vehicle, default=None):
         given = self.data.get(name, default)
@@ -287,7 +291,7 @@ class Referee:
         if any(sum(stop in group for stop in served) > 1 for group in groups) or not fixed <= {*served}:
             return None
         prizes, lost = (
-            data.get("prize", [math.inf] * self.size),
+            self.prizes,
             [group for group in groups if not {*group} & {*served}],
         )
         required = [group for group in lost if prizes[group[0]] == math.inf]

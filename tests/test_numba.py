@@ -26,6 +26,8 @@ from gpuvrp._translator import llvm, sources
 from gpuvrp._translator.modules import Translation
 from tests import days, samples
 from tests.conftest import ROOT, first
+from tests.test_batch import arrays, random_tours
+from tests.test_own_search import CYCLE
 from tests.test_search import plain_problem
 
 
@@ -90,17 +92,59 @@ def sweeps(features, *calls):
 def a_tracker(backend):
     data = samples.arguments(3, ("windows",), stops=20) | {"pairs": [(1, 2, 4), (3, 4, 2)]}
     problem, frozen, costs = gpuvrp.Problem(**data), np.zeros(21, dtype=bool), []
-    tracker = gpuvrp.Evaluator(problem, backend=backend).track(gpuvrp.Solution(problem, [[5]]))
+    evaluator = gpuvrp.Evaluator(problem, backend=backend)
+    tracker = evaluator.track(gpuvrp.Solution(problem, [[5]]))
     for step in range(40):
-        names, near = (
-            ["insert"] if step < 17 else ["relocate", "swap-star", "extract"],
-            (None, 5)[step % 2 * (step > 8)],
-        )
-        names = names if tracker.solution.unassigned else ["relocate", "swap-star", "extract"]
-        tracker.apply(move := tracker.top(names, 2, near, frozen)[0])
-        frozen[move.stops[0]], tracker.penalties["windows"] = step >= 17 and step % 3 == 0, 1 + step // 9
+        names = ["insert"] if tracker.solution.unassigned else ["relocate", "swap-star", "extract", "relocate-pair"]
+        near = 5 if step % 2 and names[1:] else None
+        tracker.apply(move := tracker.top(names, 2, near, frozen if names[1:] else None)[0])
+        frozen[move.stops[0]], tracker.penalties["windows"] = step % 3 == 0, 1 + step // 9
         costs.append(tracker.cost)
-    return costs, tracker.solution.routes
+    orders = evaluator.best_order([[1, 2, 3, 4, 5]])
+    return costs, tracker.solution.routes, tracker.delta("swap-star", 5, 6), repr(orders)
+
+
+def the_parts_of_a_search(backend):
+    toll = gpuvrp.Parameter(np.zeros((21, 21)))
+
+    def tolled(route):
+        return sum(leg.distance + toll[leg.origin.index, leg.stop.index] for leg in route)
+
+    fleet = [gpuvrp.VehicleType(capacity=4, reloads=1)]
+    start = gpuvrp.savings(
+        gpuvrp.Problem(plain_problem(20).coords, demand=[0] + [1] * 20, fleet=fleet, rounding="nearest")
+    )
+    evaluator = gpuvrp.Evaluator(start.problem, tolled, backend=backend)
+    tracker, found = evaluator.track(start), [evaluator.best(start, CYCLE).delta]
+    for step in range(1, 9):
+        tracker.apply(move := tracker.best(["relocate", CYCLE], 4, aspiration=0))
+        tracker.forbid(3, arcs=move.dropped_arcs, routes=[(step, 0)])
+        toll[step, step + 1] += 5
+        tracker.remove([step, step + 9])
+        found.append(tracker.insertion_costs().tolist())
+        tracker.repair(2, noise=0.1)
+        tracker.descend(["relocate"], 4)
+        if tracker.delta(CYCLE, step, step + 1, step + 5) < math.inf:
+            tracker.make(CYCLE, step, step + 1, step + 5)
+        tracker.undo()
+    orders = evaluator.best_order([[1, 2, 3, 4, 5], [6, 7, 8]])
+    return found, tracker.cost, tracker.solution.routes, repr(orders)
+
+
+def arrays_of_instances(backend):
+    given = arrays("windows and sizes")
+    batch = gpuvrp.Batch(**given, backend=backend)
+    tours = batch.descend(random_tours(given), "relocate")
+    found = batch.cost(tours), batch.neighbourhood(tours, "relocate", 3), tours, batch.solve(iterations=50)
+    return [each.tolist() for each in found]
+
+
+def teams_that_do_not_fit(backend):
+    problem = gpuvrp.Problem(
+        plain_problem(12).coords, demand=[0] + [1] * 12, capacity=4, vehicles=2, rounding="nearest",
+        together=[[1, 2, 3]], sequences=[[4, 5, 6]],
+    )  # fmt: skip
+    return repr(gpuvrp.solve(problem, backend=backend, iterations=500, allow_unserved=True).unserved)
 
 
 def proofs(backend):
@@ -131,6 +175,9 @@ CASES = {
     "sites and an objective": sites_and_an_objective,
     "the blocks of a GPU": the_blocks_of_a_gpu,
     "a tracker": a_tracker,
+    "the parts of a search": the_parts_of_a_search,
+    "arrays of instances": arrays_of_instances,
+    "teams that do not fit": teams_that_do_not_fit,
     "proofs": proofs,
 }
 
@@ -163,7 +210,7 @@ def test_those_cases_compile_every_kernel_that_the_cpu_runs(monkeypatch):
         # numbers.py indexes no array, and only a GPU scans routes or notes a best move per row.
         if isinstance(node, ast.FunctionDef) and path.parent.name != "numba" and path.stem not in ("numbers", "scans")
     }
-    assert defined - reached == {"kernels.evaluate.rows.note_best", "kernels.common.keys.positions_of"}
+    assert sorted(defined - reached) == ["kernels.evaluate.rows.note_best"]
 
 
 def test_an_index_past_an_array_of_a_struct_is_caught(monkeypatch):

@@ -40,3 +40,11 @@ def test_built_in_sweeps_do_not_spill(architecture, features, real, moves):
 def test_near_sweeps_fill_half_a_multiprocessor(architecture):
     for registers, spilled, occupancy in nvrtc.near_sweeps(("windows",), architecture):
         assert occupancy >= 0.5 and spilled < 256, registers
+
+
+def test_no_kernel_spills_on_the_plain_problem():
+    texts = nvrtc.files((), real=np.float32, moves=["relocate"])
+    found = {
+        f"{file}: {name}": each for file, text in texts.items() for name, each in nvrtc.resources(text, 86).items()
+    }
+    assert "anneal: anneal" in found and {name: each for name, each in found.items() if each[2]} == {}

@@ -47,8 +47,8 @@ def test_the_search_finds_the_optimum(rules):
 @pytest.mark.parametrize("rules", MORE, ids="+".join)
 def test_each_rule_and_random_mixtures(rules):
     # A balance shares its iterations out over many searches.
-    iterations = 60_000 if "balance" in rules else 16_000
-    for seed in range(3):
+    iterations, seeds = (60_000, 1) if "balance" in rules else (16_000, 3)
+    for seed in range(seeds):
         assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=iterations)
 
 

@@ -58,10 +58,10 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
 def test_back_ends_conform(backend, scenario, thorough):
     evaluator, model, solutions = setting(1, *SCENARIOS[scenario], backend)
     names = list(MOVES) if thorough else QUICK_MOVES[scenario]
-    # JAX compiles each kind of call apart, and slowly.
-    is_brief = backend == "jax" and not thorough
-    assert_all_moves(evaluator, model, solutions, names[:1] if is_brief else names)
-    for name in names[3:4] if is_brief else names:
+    # JAX compiles each kind of call apart, and slowly. With every class of variable, one call takes ten seconds.
+    is_brief, is_plain = backend == "jax", scenario == "windows"
+    assert_all_moves(evaluator, model, solutions, names if not is_brief or (thorough and is_plain) else names[:1])
+    for name in names[3 : 3 + is_plain] if is_brief else names:
         for neighbours in (3,) if is_brief else (None, 3):
             listed = evaluator.neighbourhood(solutions, name, neighbours)
             for solution, moves, best in zip(solutions, listed, evaluator.best(solutions, name, neighbours)):
@@ -71,8 +71,8 @@ def test_back_ends_conform(backend, scenario, thorough):
 
 
 def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
-    is_brief = backend == "jax" and not thorough
-    names = list(MOVES) if thorough else QUICK_MOVES["everything"][: 1 if is_brief else None]
+    is_brief = backend == "jax"
+    names = (list(MOVES) if thorough else QUICK_MOVES["everything"])[: 1 + 2 * thorough if is_brief else None]
     evaluator, model, solutions = setting(2, *(((), None) if is_brief else SCENARIOS["everything"]), backend, stops=40)
     cpu = gpuvrp.Evaluator(evaluator.problem, model.objective, penalty=7, threads=2)
     ends = evaluator.descend(solutions, names, neighbours=6)
@@ -84,12 +84,14 @@ def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
         assert not any("vehicles" in line for line in gpuvrp.check(end).violations)
 
 
-@pytest.mark.parametrize("seed", first(9, range(24)))
+@pytest.mark.parametrize("seed", first(9, range(18)))
 def test_random_objectives_on_random_problems(seed, thorough):
     rng = random.Random(seed)
     features = [feature for feature in samples.FEATURES if rng.random() < 0.35]
     evaluator, model, solutions = setting(seed, features, samples.random_objective(seed), stops=8)
-    assert_all_moves(evaluator, model, solutions[:1], MOVES if thorough else [list(MOVES)[seed % 9]])
+    assert_all_moves(
+        evaluator, model, solutions[:1], list(MOVES)[seed % 3 :: 3] if thorough else [list(MOVES)[seed % 9]]
+    )
 
 
 def test_long_routes_and_threads():

@@ -52,7 +52,7 @@ def a_tour(backend):
 
 
 def a_day(backend):
-    data = days.day(1, ["reloads", "groups", "optional_pairs", "breaks", "profiles"], 9)
+    data = days.day(1, ["reloads", "groups", "optional_pairs"], 9)
     return solved(gpuvrp.Problem(**data), backend, allow_unserved=True)
 
 

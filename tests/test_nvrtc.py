@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from tests import samples
-from tests.conftest import first
 from tests.emulator.stand_in import RawModule
 
 if sys.platform != "linux":
@@ -21,10 +20,12 @@ def moves(architecture, thorough):
     return list(nvrtc.MOVES)[0 if thorough else list(nvrtc.ARCHITECTURES).index(architecture) :: 1 if thorough else 4]
 
 
-@pytest.mark.parametrize("architecture", first(1, sorted(nvrtc.ARCHITECTURES)))
-def test_an_objective_with_every_class_compiles(architecture, moves, thorough):
-    moves = moves if thorough else moves[:1]
-    for text in nvrtc.files(("depots", "fleet"), samples.every_class, moves=moves).values():
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_an_objective_with_every_class_compiles(architecture):
+    """The architectures share the files out."""
+    texts = nvrtc.files(("depots", "fleet"), samples.every_class, moves=["swap", "insert"])
+    for text in list(texts.values())[list(nvrtc.ARCHITECTURES).index(architecture) :: 4]:
         assert all(shared <= RawModule.static_shared for _, shared, _ in nvrtc.resources(text, architecture).values())
 
 

@@ -107,4 +107,4 @@ def test_an_objective_and_a_solution_survive_pickling():
     assert gpuvrp.Evaluator(PROBLEM, same_objective).cost(same_solution) == gpuvrp.check(solution, objective).cost
     assert gpuvrp.solve(PROBLEM, initial=same_solution, iterations=9).solution.problem is PROBLEM
     with pytest.raises(gpuvrp.InputError, match="another problem"):
-        gpuvrp.solve(gpuvrp.Problem(**DATA), initial=same_solution)
+        gpuvrp.Evaluator(gpuvrp.Problem(**DATA)).cost(same_solution)

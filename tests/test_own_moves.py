@@ -146,7 +146,7 @@ def assert_as_plain(evaluator, model, solution, function, options, is_brief=Fals
     for each, stop, route, position in zip(moves, *(x.tolist() for x in (moves.stops, moves.routes, moves.positions))):
         after = solution.apply(each.operations)
         assert canonical(routes_of(after)) == canonical(routes_of(solution.apply(each)))
-        assert stop not in each.stops or after.routes[route][position] == stop
+        assert stop == -1 or (stop in each.stops and after.routes[route][position] == stop)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

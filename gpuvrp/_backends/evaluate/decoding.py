@@ -112,23 +112,23 @@ def _exchanged(stops: Stops, position: int, stop: int, new_position: int) -> Sto
 
 @lru_cache(maxsize=256)
 def _leading(move: Declaration) -> np.ndarray:
-    """[variant and case, number], about the first stop that is carried from a's route, or else from any.
+    """[variant and case, number], about the first segment that is carried from a's route, or else from any.
 
-    The numbers are the point and offset of its old slot, its new side, and then its new position: a constant, and the
-    factor of each point.
+    The numbers are the point and offset of its first slot, its new side, and then the new position of its first stop:
+    a constant, and the factor of each point. The last two are the point and offset of its last slot.
     """
-    table = np.zeros((len(move.variants), len(CASES), 13), dtype=np.int64)
+    table = np.zeros((len(move.variants), len(CASES), 15), dtype=np.int64)
     for variant, case in ((variant, CASES.index(case)) for variant in range(len(table)) for case in move.cases):
         routes = _rows(move, variant, case)
         places = [(side, at) for side, rows in enumerate(routes) for at, row in enumerate(rows) if row[5]]
         side, at = min(places, key=lambda place: routes[place[0]][place[1]][0] % 3, default=(0, 0))
         own, row = table[variant, case], routes[side][at]
-        own[:4] = row[0], row[1], side, -(row[4] < 0)
+        own[:4], own[13:] = (row[0], row[1], side, -(row[4] < 0)), row[2:4]
         for first_base, first_offset, last_base, last_offset, *_ in routes[side][: at + (row[4] < 0)]:
             own[3] += last_offset - first_offset + 1
             own[4 + last_base] += 1
             own[4 + first_base] -= 1
-    return table.reshape(-1, 13)
+    return table.reshape(-1, 15)
 
 
 def columns(layout: Layout, move: Declaration, listed: DeviceArray, xp: ModuleType) -> list[DeviceArray]:
@@ -148,15 +148,18 @@ def columns(layout: Layout, move: Declaration, listed: DeviceArray, xp: ModuleTy
         position = keys.positions_of(variant, layout.longest)[1] if move.placement == SWAP_STAR else position
         return [a if move.placement == INSERT else xp.asarray(stop_at)[a], number_of[rows[1]], position]
     table, which = _leading(move), variant * len(CASES) + (rows[0] == rows[1]) * ((b < a) + 1)
-    base, slot, side, position = (xp.asarray(table[:, column].copy())[which] for column in range(4))
+    base, slot, side, position, last_base, last = (
+        xp.asarray(table[:, at].copy())[which] for at in (0, 1, 2, 3, 13, 14)
+    )
     for number in range(9):
-        if table[:, 4 + number].any() or (table[:, 0] == number).any():
+        if table[:, 4 + number].any() or (table[:, [0, 13]] == number).any():
             point = (
                 slots[number]
                 if number < AT_FIRST_STOP
                 else (starts + 1 if number < AT_LAST_STOP else last_of)[rows[number % 3]]
             )
-            slot = slot + (base == number) * point
+            slot, last = slot + (base == number) * point, last + (last_base == number) * point
             position = position + xp.asarray(table[:, 4 + number].copy())[which] * point
     row = rows[0] if move.whole_routes else (side == 0) * rows[0] + (side == 1) * rows[1] + (side == 2) * rows[2]
-    return [xp.asarray(stop_at)[slot], number_of[row], position]
+    # An empty segment has no stop, and neither has the slot 0.
+    return [xp.asarray(stop_at)[slot * (slot <= last)], number_of[row], position]

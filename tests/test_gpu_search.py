@@ -130,7 +130,7 @@ def test_heat_goes_uphill_and_an_unused_penalty_falls(on_blocks):
     problem = plain_problem(100)
     state, rounds, budget = blocks_on(problem, 4)
     rounds = rounds if on_blocks else RegionRounds(state, rounds._cpu, rounds.current, timed=False)
-    rounds.run(budget, 3000, 0.1, 0.01)
+    rounds.run(budget, 3000 if on_blocks else 15_000, 0.1, 0.01)
     penalties = rounds._runner._structs._batches[0].read(0, Limits.penalties) if on_blocks else rounds.penalties
     assert penalties < 0.97 * state.first_penalties
     rounds.run(budget, 500, 20, 20)

@@ -164,7 +164,7 @@ def _visits(sheet: Sheet, known: Identities) -> list[_Visit]:
     ids = [place for place in ids if place not in sheet.columns.values() and (place or not sheet.title)][:1]
     for line, cells in sheet.rows:
         row = {name: cells[place] for name, place in sheet.columns.items()}
-        if row.get("format", "") not in ("", *map(str, range(1, VERSION + 1))):
+        if row.get("format", "").removesuffix(".0") not in ("", *map(str, range(1, VERSION + 1))):
             sheet.fail(line, f"this is format version {row['format']}, which needs a newer gpuvrp")
         if key(row.get("kind", "")) != "break":
             visits.append((line, _place(known, row, "".join(cells[place] for place in ids)), row))

@@ -13,7 +13,7 @@ from gpuvrp._compiler.costing import Costing
 from gpuvrp._errors import InputError
 from gpuvrp._formats.itineraries import vehicle_names
 from gpuvrp._model.data import ProblemData
-from gpuvrp._model.routes import Plan, Routes
+from gpuvrp._model.routes import Plan, Routes, twins_of
 from gpuvrp._model.visits import as_visits
 from gpuvrp._replanning import breakdowns
 from gpuvrp._replanning.earlier import EarlierRoute
@@ -98,8 +98,11 @@ class Day:
         for progress, name in ((self.progress[number], self.names[number]) for number in broken):
             owed = breakdowns.released(shown, progress.settled)
             stranded |= dict.fromkeys([*progress.on_board, *owed], (progress.settled[-1], name))
+        # Goods are fetched by making their stop half of a pair, which a stop of a pair or a group cannot be.
         if fetched := {
-            stop: where for stop, where in stranded.items() if fetch and not (shown.is_pickup | shown.is_delivery)[stop]
+            stop: where
+            for stop, where in stranded.items()
+            if fetch and not (shown.is_pickup | shown.is_delivery)[stop] and len(twins_of(shown, stop)) == 1
         }:
             shown = self._shown = breakdowns.with_fetches(shown, fetched)
         causes = {
@@ -115,7 +118,7 @@ class Day:
             "earliest": columns["earliest"].copy(),
             "prize": columns["prize"].copy(),
         }
-        columns["prize"][[*self.done]] = 0
+        columns["prize"][[twin for stop in self.done for twin in twins_of(shown, stop)]] = 0
         for progress in (self.progress[number] for number in self._kept if self.progress[number].settled):
             last = progress.settled[-1]
             columns["is_settled"][[stop for stop in progress.settled if not is_depot[stop]]] = 1
@@ -190,12 +193,24 @@ class Day:
             split.declare("reloads", np.vstack([split.declared["reloads"], split.declared["reloads"][kinds]]))
         split.stop_columns["was_on"] = self.was_on
         if UnderWay.applies(split):
+            self._close_groups(split)
             self._load(split)
         replanning.declare(split)
         if replanning.Replanning.applies(split):  # Route functions see the types of the user's fleet.
             originals = np.array([*range(len(self._shown.fleet)), *kinds, -1], dtype=np.float64)
             split.stop_columns["owner"] = originals[split.column("owner").astype(int)]
         return split
+
+    def _close_groups(self, split: ProblemData) -> None:
+        """A group with a stop that is settled or done is a group no more, and its other stops count as done."""
+        if split.twins is None:
+            return
+        places, is_settled = np.arange(split.size), split.column("is_settled") > 0
+        is_closed = np.isin(split.leaders, split.leaders[[*self.done, *places[is_settled]]])
+        self.done |= {*places[is_closed & ~is_settled].tolist()}
+        split.stop_columns["prize"] = np.where(is_closed & ~is_settled, 0, split.column("prize"))
+        split.twins = np.where(is_closed, places, split.twins).astype(np.int32)
+        del split.leaders
 
     def _load(self, split: ProblemData) -> None:
         """Which goods are where. A locked stop is only reserved for its vehicle, so that it can be listed."""

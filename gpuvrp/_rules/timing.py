@@ -90,10 +90,12 @@ def limits(terms: Terms) -> RouteFunction:
 
 def start_at_noted(terms: Terms, leaves_late: bool) -> RouteFunction:
     """When service begins at the noted stop, as the route's timetable has it."""
+    at_once, some_leave_late = terms._replace(wants_duration=False), leaves_late or terms.limits_duration
 
     def start(route: Route) -> float:
-        _, _, end, leave, _, busy, (_, _, begins, worked) = replayed(route, terms)
-        is_later = leaves_late or route.vehicle.max_duration < math.inf
-        return max(begins, min(leave, end - busy) + worked) if is_later and not terms.traffic else begins
+        if some_leave_late and (leaves_late or route.vehicle.max_duration < math.inf):
+            _, _, end, leave, _, busy, (_, _, begins, worked) = replayed(route, terms)
+            return begins if terms.traffic else max(begins, min(leave, end - busy) + worked)
+        return replayed(route, at_once)[6][2]
 
     return start

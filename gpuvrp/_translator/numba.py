@@ -3,6 +3,7 @@
 An array is a pointer and, as further variables, its sizes. With bounds checks every array has at least one size.
 """
 
+import keyword
 import math
 from collections.abc import Iterator, Sequence
 
@@ -25,6 +26,7 @@ from cpu_fallback.numba.loader import kernel
 from cpu_fallback.numba.operations import {_OPERATIONS}
 '''
 _TAKEN = {*_TYPES.split(", "), *_OPERATIONS.split(", "), "math", "np", "kernel", "range", "abs", "ENTRIES"}
+_TAKEN |= {*keyword.kwlist}
 _SIGNED = (Scalar.INT8, Scalar.INT32, Scalar.INT64)
 # Those of `math` give whole numbers, or are missing in numba.
 _FROM_NUMPY = ("floor", "ceil", "trunc", "rint", "fmod", "log2", "cbrt")

@@ -39,7 +39,7 @@ class CountingModule(stand_in.RawModule):
         compiler = [os.environ.get("CXX", "g++"), *_FLAGS.split(), "-ffixed-r15", f"-I{HERE}"]
         assembly = subprocess.check_output([*compiler, "-S", "-o-", "-xc++", "-"], input=text, text=True)
         with tempfile.TemporaryDirectory() as folder:
-            linking = [*compiler, "-shared", "-o", f"{folder}/counted.so", "-xassembler", "-"]
+            linking = [*compiler, "-shared", "-Wl,-Bsymbolic", "-o", f"{folder}/counted.so", "-xassembler", "-"]
             subprocess.run(linking, input=_instrumented(assembly), text=True, check=True)
             self.library = self.cupy.process.address("load", f"{folder}/counted.so")
 

@@ -32,7 +32,7 @@ class WatchedModule(stand_in.RawModule):
             ]
             subprocess.run(watched, input=text.replace('#include "cuda.h"', _HEAD, 1), text=True, check=True)
             parts = [f"{folder}/kernels.o", HERE / "races.cpp", "-Wl,-Bsymbolic"]
-            subprocess.run([*compiler, "-shared", "-o", f"{folder}/watched.so", *parts], check=True)
+            subprocess.run([*compiler, "-shared", "-Wl,-Bsymbolic", "-o", f"{folder}/watched.so", *parts], check=True)
             self.library = self.cupy.process.address("load", f"{folder}/watched.so")
 
 

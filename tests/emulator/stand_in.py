@@ -195,7 +195,9 @@ class RawModule:
         self.cupy.may_fail("compile")
         # Only the search runs long enough for optimising to pay. Unused special functions are most of <math.h>.
         level = "-Og" if {"anneal", "work"} & {*self.kernels} else "-O0"
-        library = build(self.text(), "-shared", "-fPIC", "-fno-exceptions", "-D_GLIBCXX_BITS_SPECFUN_H", level)
+        library = build(
+            self.text(), "-shared", "-Wl,-Bsymbolic", "-fPIC", "-fno-exceptions", "-D_GLIBCXX_BITS_SPECFUN_H", level
+        )
         self.library = self.cupy.process.address("load", str(library))
 
     def get_function(self, name):

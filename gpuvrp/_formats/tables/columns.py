@@ -140,6 +140,10 @@ class Column:
                 cell, scale = found[1], factor(unit, own)
         return scale * self.sheet.number(self.lines[row], cell, self.heading)
 
+    def costs(self) -> Floats:
+        """Finite amounts, with NaN for a blank."""
+        return np.where(np.isnan(self.numbers(np.nan)), np.nan, self.amounts(0))
+
     def amounts(
         self, blank: float, units: Mapping[str, Unit] | None = None, wanted: Unit | None = None, is_whole: bool = False
     ) -> Floats:

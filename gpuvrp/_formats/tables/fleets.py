@@ -10,6 +10,7 @@ import numpy as np
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats.sheets import column_name, key
 from gpuvrp._formats.tables.choices import IGNORE, flag
+from gpuvrp._formats.tables.columns import Column
 from gpuvrp._formats.tables.hours import Hours, Window
 from gpuvrp._formats.tables.places import AXES, rows_called
 from gpuvrp._formats.tables.survey import equipment, skill_name
@@ -68,9 +69,9 @@ def vehicle_types(
     """`given` holds the fields that are known already, a value for each row. None is the default."""
     fields = dict(given)
     for name, read in (
-        ("fixed_cost", lambda column: column.amounts(math.nan)),
-        ("distance_cost", lambda column: column.amounts(math.nan) / factor(column.unit(DISTANCES), distance)),
-        ("hour_cost", lambda column: column.amounts(math.nan) / 60),
+        ("fixed_cost", Column.costs),
+        ("distance_cost", lambda column: column.costs() / factor(column.unit(DISTANCES), distance)),
+        ("hour_cost", lambda column: column.costs() / 60),
         ("max_distance", lambda column: column.amounts(math.inf, DISTANCES, distance)),
         ("max_duration", lambda column: hours.lengths(fleet, column, math.inf, is_long=True)),
         ("max_driving", lambda column: hours.lengths(fleet, column, math.inf, is_long=True)),

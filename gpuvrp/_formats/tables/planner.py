@@ -377,6 +377,9 @@ class _Reader:
         found = traffic.read_traffic(sheet, hours.day_count, hours.clocks.has_clock, speed, account)
         for name in (name for name in found if name is not None and name not in profiles.values()):
             sheet.fail(None, f"there is traffic for the profile {name!r}, which no vehicle has")
+        for name in (name for name in dict.fromkeys(profiles.values()) if name not in found and None not in found):
+            whose = f"the profile {name!r}" if name else "vehicles without a profile"
+            account.warnings.append(f"{sheet.path}: there is no traffic for {whose}, so free speed is used")
         return {own if has_profiles else None: found.get(name, found.get(None, [])) for own, name in profiles.items()}
 
     def _without_depots(self, loads: Loads) -> Loads:

@@ -30,7 +30,8 @@ def stage_at(problem: ProblemData, progress: float, is_fresh: bool) -> int:
 def prizes_at(problem: ProblemData, stage: int, scale: float) -> Floats:
     prizes = problem.column("prize")
     if not stage or "ranks" not in problem.declared:
-        return prizes * (1 + INFLATION * stage / INFLATION_STEPS)
+        # A multiple of 1/64 keeps sums of whole numbers exact.
+        return prizes * (1 + round(64 * INFLATION * stage / INFLATION_STEPS) / 64)
     _, usual, priorities = problem.declared["ranks"]
     priorities = np.append(priorities, np.full(problem.reload_count, np.nan))
     steps = priorities / np.min(priorities, where=priorities > 0, initial=np.inf)

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Mapping
 
+import numpy as np
+
 from gpuvrp._api.solve import AtMost, solve
 from gpuvrp._errors import BackendError, InputError, RoadError
 from gpuvrp._foreign import Keywords, Loose
@@ -14,21 +16,24 @@ from gpuvrp._model.checks import amount, flag, whole
 from gpuvrp._model.data import ProblemData
 from gpuvrp._objects.problem import data_of
 from gpuvrp._roads.roads import Roads, roads_of
+from gpuvrp._rules.terms import Terms
 
 INTERNAL, BAD_INPUT, NO_ROADS = 1, 2, 3
 MOST_EFFORT = 5
-# The iterations at full effort, for each pair of tasks and for each task: better plans against time.
-_PER_PAIR, _PER_TASK = 2.0, 60
-# Past this many tasks, the effort grows only in proportion to them.
-_QUADRATIC_UP_TO = 500
+# The iterations at full effort, by the number of tasks: better plans against time. Past the last, they grow in
+# proportion. The figures follow the time that VROOM takes, which is about cubic at first.
+_TASKS, _ITERATIONS = (1, 30, 50, 75, 100, 200, 500), (500, 1200, 2300, 7000, 16_000, 50_000, 180_000)
+# So many times more where iterations are faster: if no route has to be replayed, and if its order sets no limit.
+_WITHOUT_REPLAYS, _WITHOUT_ORDER = 1.4, 4.5
 # Each level below has this share of the next one's iterations.
 _PER_LEVEL = 0.45
 
 
-def iterations_for(tasks: int, explore: int) -> int:
-    return math.ceil(
-        tasks * (_PER_PAIR * min(tasks, _QUADRATIC_UP_TO) + _PER_TASK) * _PER_LEVEL ** (MOST_EFFORT - explore)
-    )
+def iterations_for(problem: ProblemData, explore: int) -> int:
+    tasks, terms = len(problem.stops), Terms.of(problem, frozenset())
+    factor = 1 if terms.is_replayed else _WITHOUT_REPLAYS if terms.limit or problem.is_pickup.any() else _WITHOUT_ORDER
+    count = np.interp(tasks, _TASKS, _ITERATIONS) * max(1, tasks / _TASKS[-1])
+    return math.ceil(count * factor * _PER_LEVEL ** (MOST_EFFORT - explore))
 
 
 def solve_vroom(
@@ -96,7 +101,7 @@ def answer_to(
             left = max(0.0, amount("time_limit", options["time_limit"], infinite=True) - (loaded - began))
             options["time_limit"] = AtMost(left) if ends_early else left
         elif "iterations" not in options:
-            options["iterations"] = iterations_for(len(data.stops), explore)
+            options["iterations"] = iterations_for(data, explore)
         result = solve(problem, **options)
         if result.cost is None:
             raise BackendError(f"no feasible plan was found: {'; '.join(result.violations[:3])}")

@@ -91,6 +91,7 @@ def _record(names: tuple[str, ...]) -> type:
 def _numbers(values: Floats) -> list[PythonValue]:
     if values.ndim > 1:
         return list(zip(*map(_numbers, values.T)))
-    if np.isfinite(values).all() and (values == np.floor(values)).all():
+    whole = np.count_nonzero((values == np.floor(values)) & np.isfinite(values))
+    if whole == len(values):
         return values.astype(np.int64).tolist()
-    return list(map(tidy, values.tolist())) if (values == np.floor(values)).any() else values.tolist()
+    return list(map(tidy, values.tolist())) if whole else values.tolist()

@@ -20,8 +20,8 @@ TIMEOUT, PAUSES = 15.0, (0.2, 0.8)
 # OSRM's default limits: on a table's side, and on the points of a route. A smaller limit is found by halving.
 SIDE, _VIA_POINTS = 100, 200
 _REQUESTS_AT_ONCE = 4
-# Between neighbouring points OSRM's rounding can give a little less than nothing.
-_NOISE = -1
+# Between neighbouring points, OSRM's rounding gives up to a few metres or seconds below zero.
+_NOISE = -20
 _MOST_BYTES = 2**30
 
 

@@ -77,13 +77,11 @@ def _priorities(problem: ProblemData) -> Floats:
 def _sizes(problem: ProblemData, costing: Costing) -> tuple[float, float]:
     """More than any two plans differ by in cost, as far as a sample of routes shows; and what one stop alone costs."""
     random, stops, table = np.random.default_rng(0), problem.stops, problem.profiles
-    count = max(RANK_SAMPLE, len(table.usable))
-    lists = [random.choice(stops, min(len(stops), 1 + number % 4), replace=False) for number in range(count)]
-    routes, functions, costs = (
-        Routes.of(lists, np.resize(table.usable, count)),
-        costing.functions(problem),
-        np.zeros(count),
-    )
+    count = max(min(RANK_SAMPLE, 4 + len(stops) // 2), 4 * min(len(table.usable), 4), len(table.usable))
+    sizes = np.minimum(len(stops), 1 + np.arange(count) % 4).astype(np.int32)
+    drawn = np.resize(random.permutation(stops), sizes.sum())
+    routes = Routes(drawn, sizes, np.resize(table.usable, count).astype(np.int32))
+    functions, costs = costing.functions(problem), np.zeros(count)
     for number, cost in enumerate(plain.costs(functions[0], problem, routes)):
         costs[number] = abs(cost) if math.isfinite(cost) else 0
     largest = costs.max()

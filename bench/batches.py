@@ -10,7 +10,7 @@ import gpuvrp
 from bench.common import print_header, print_row, verdict
 from bench.moves import timed
 
-STOPS, CAPACITY, SCALE = 100, 50, 10**6
+STOPS, CAPACITY, SCALE = 100, 50, 10**4
 
 
 def instances(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

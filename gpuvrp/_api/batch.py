@@ -28,7 +28,7 @@ from gpuvrp._moves.declarations import Kind, checked_move, checked_moves
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._search.parallel import self_check
 
-DESCENT = ("relocate", "swap", "two-opt", "swap-tails", "or-opt")
+DESCENT = ("relocate", "swap", "two-opt", "swap-tails", "cross")
 _DEFAULT_PER_PLACE = 200
 # Kernels index the arrays of one part by 32 bits, and a float32 must hold the number of each of its places.
 _MOST_ENTRIES, _MOST_PLACES = 2**31 - 1, 2**24
@@ -225,7 +225,7 @@ class Batch:
         (own, shape), form = self._tours(tours), Form.of(tours)
         return self._as_given(self._each_part(own, 0, form, lambda *both: Call(*both).feasible.view(bool)), shape, form)
 
-    def descend(self, tours: DeviceArray, moves: Kind | Sequence[Kind] = DESCENT, neighbours: int = 16) -> DeviceArray:
+    def descend(self, tours: DeviceArray, moves: Kind | Sequence[Kind] = DESCENT, neighbours: int = 11) -> DeviceArray:
         """Tours that none of these moves between near pairs improves. A feasible tour stays feasible.
 
         Args:

@@ -22,7 +22,7 @@ INTERNAL, BAD_INPUT, NO_ROADS = 1, 2, 3
 MOST_EFFORT = 5
 # The iterations at full effort, by the number of tasks: better plans against time. Past the last, they grow in
 # proportion. The figures follow the time that VROOM takes, which is about cubic at first.
-_TASKS, _ITERATIONS = (1, 30, 50, 75, 100, 200, 500), (500, 1200, 2300, 7000, 16_000, 50_000, 180_000)
+_TASKS, _ITERATIONS = (1, 30, 50, 75, 100, 200, 500), (500, 1200, 2300, 7000, 16_000, 60_000, 220_000)
 # So many times more where iterations are faster: if no route has to be replayed, and if its order sets no limit.
 _WITHOUT_REPLAYS, _WITHOUT_ORDER = 1.4, 4.5
 # Each level below has this share of the next one's iterations.

@@ -1,6 +1,6 @@
 """The tuning constants of the search's kernels. Those of the host are in gpuvrp/_search/parameters.py."""
 
-from kernels.generated import GROUPS, HAS_PREFIX_TABLES, IN_BATCH, LANES, LIMITS, OPTIONAL, PAIRED, RELOADS, RINGS
+from kernels.generated import GROUPS, HAS_PREFIX_TABLES, LANES, LIMITS, OPTIONAL, PAIRED, RELOADS, RINGS
 
 # --- The ruin
 
@@ -98,7 +98,7 @@ TURNING_PATIENCE = 10.0
 # --- Lenient repairs, and the moves that then relieve routes
 
 # Whether there are any. With prefix tables they cost more than they gain, and a warp would leave them to one lane.
-RELIEVES = LIMITS > 0 and LANES == 1 and not (HAS_PREFIX_TABLES or IN_BATCH or RINGS or RELOADS)
+RELIEVES = LIMITS > 0 and LANES == 1 and not (HAS_PREFIX_TABLES or RINGS or RELOADS)
 # The chance of one: making room at a route's far end against plain iterations.
 LENIENT_CHANCE = 0.5
 # The share of the penalties that it sees: more changes to relieve against changes that nothing can mend.

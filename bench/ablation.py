@@ -40,7 +40,6 @@ STEPS: list[tuple[str, Trial, dict[str, float]]] = [
     ("groups and the population", LONG_X, {"GROUPS_LEAST_PER_STOP": NEVER, "POPULATION_LEAST_PER_STOP": NEVER}),
     ("tail swaps, with windows", WINDOWS, {"MOST_RECONNECTS": 0.0}),
     ("a hotter start for long routes", WINDOWS, {"HOTTER": 1}),
-    ("fewer reversals after failures", WINDOWS, {"TURNING_PATIENCE": 1e12}),
     ("diversifying repairs", SMALL, {"DIVERSIFY_PER_STOP": 0.0}),
     ("random changes of vehicle", FLEETS, {"VEHICLE_CHANCE": 0.0}),
     ("inflated prizes", Trial(("prizes",), 4), {"INFLATION": 1}),

@@ -67,7 +67,7 @@ def _load(search: Search, vehicles: int, penalty: float) -> None:
     search.cost, search.cost_error, search.best.cost, search.best.stalled = 0, 0, math.inf, 0
     search.limits.broken, search.limits.broken_route, search.limits.overload, search.best.dirty_count = 0, 0, 0, 0
     search.log.stamp, search.mark, search.repair.largest_saving, search.repair.last_placed = 0, 0, 0, 0
-    search.schedule.iteration, search.schedule.failed_reversals, search.mean_size = 0, 0, 0
+    search.schedule.iteration, search.mean_size = 0, 0
     load(search)
 
 

@@ -87,7 +87,7 @@ def _begin_reconnecting(search: Search) -> tuple[Long, int, float]:
 
 
 def _is_reconnected(search: Search, counter: Long, threshold: float) -> bool:
-    reconnect(search, counter, threshold)
+    reconnect(search, counter)
     if RELOADS:
         close_empty_trips(search)
     return _keep_if_accepted(search, threshold)

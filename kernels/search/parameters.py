@@ -92,8 +92,6 @@ RECONNECTS_PER_STOP = 0.2 if HAS_PREFIX_TABLES else 0.06
 MOST_RECONNECTS = 10.0 if HAS_PREFIX_TABLES else 4.0
 # The near stops that a try may join a stop to: reach against the share of tries that pay.
 RECONNECT_NEAR = 20 if HAS_PREFIX_TABLES else 10
-# After this many failed reversals on routes with prefix tables, they are tried ever less often: gains against speed.
-TURNING_PATIENCE = 10.0
 
 # --- Lenient repairs, and the moves that then relieve routes
 

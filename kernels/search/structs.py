@@ -194,7 +194,6 @@ class Schedule(Part):
     cooling: Changing[float]  # the factor per iteration
     scale: Changing[float]  # of the differences in cost that matter
     distance_per_cost: Changing[float]
-    failed_reversals: Changing[Float32]  # how many have lately been tried without success
 
 
 class Search(Common):

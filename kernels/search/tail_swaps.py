@@ -5,12 +5,11 @@ from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import HAS_PREFIX_TABLES, SITES, WEIGHS_LEGS
 from kernels.search.nodes import is_stop, leg_into, length, routed, seed_from, start_of, turned
-from kernels.search.parameters import RECONNECT_NEAR, TURNING_PATIENCE
+from kernels.search.parameters import RECONNECT_NEAR
 from kernels.search.random import part_below
 from kernels.search.routes import gather, rewrite
 from kernels.search.sites import block_end, block_start, far_stop
 from kernels.search.structs import FAR_COUNT, Search
-from kernels.search.undo_log import change
 
 
 def _comes_before(search: Search, first: int, second: int) -> bool:
@@ -77,13 +76,7 @@ def _drawn(search: Search, counter: Long) -> tuple[int, int, bool]:
     is_turned = kind == 0 or kind == 3
     if SITES and by_blocks:
         other = far_stop(search, seed, drawn // 4 % FAR_COUNT)
-    # With windows, turning is seldom worth it, and finding that out walks whole routes.
-    is_skipped = (
-        HAS_PREFIX_TABLES
-        and is_turned
-        and part_below(bits, 2, 1 + int(search.schedule.failed_reversals)) > TURNING_PATIENCE
-    )
-    if other == seed or search.route_of[other] < 0 or is_skipped:
+    if other == seed or search.route_of[other] < 0:
         return -1, -1, False
     if SITES and by_blocks:
         seed = block_end(search, seed) if kind & 1 else block_start(search, seed)
@@ -124,15 +117,9 @@ def first_promising(search: Search, counter: Long, tries: int, threshold: float)
     return found if found < tries else -1
 
 
-def reconnect(search: Search, counter: Long, threshold: float) -> None:
+def reconnect(search: Search, counter: Long) -> None:
     first, second, is_turned = _drawn(search, counter)
     if search.route_of[first] == search.route_of[second]:
         _reverse(search, first, second)
     else:
         _exchange(search, first, second, is_turned)
-    if HAS_PREFIX_TABLES and is_turned:
-        search.schedule.failed_reversals = (
-            0.7 * search.schedule.failed_reversals
-            if change(search) < threshold
-            else search.schedule.failed_reversals + 1
-        )

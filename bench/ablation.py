@@ -39,7 +39,6 @@ STEPS: list[tuple[str, Trial, dict[str, float]]] = [
     ("ruins on routes over a limit", X, {"FOCUS_CHANCE": 0.0}),
     ("groups and the population", LONG_X, {"GROUPS_LEAST_PER_STOP": NEVER, "POPULATION_LEAST_PER_STOP": NEVER}),
     ("tail swaps, with windows", WINDOWS, {"MOST_RECONNECTS": 0.0}),
-    ("a hotter start for long routes", WINDOWS, {"HOTTER": 1}),
     ("diversifying repairs", SMALL, {"DIVERSIFY_PER_STOP": 0.0}),
     ("random changes of vehicle", FLEETS, {"VEHICLE_CHANCE": 0.0}),
     ("inflated prizes", Trial(("prizes",), 4), {"INFLATION": 1}),

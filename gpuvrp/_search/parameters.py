@@ -87,10 +87,6 @@ COLD = 0.05
 COOLING_TIMES, COOLING_WAYS = (0, 0.08, 0.92, 1), (0, 0.25, 0.88, 1.2)
 # The temperature while routes far over their limits are made feasible: mobility against convergence.
 SEEKING_TEMPERATURE = 0.3
-# With windows, longer routes than this freeze early, so they start hotter in proportion.
-SHORT_ROUTE = 20
-# The largest such factor: escaping the start against time spent on poor solutions.
-HOTTER = 2.5
 # The share of the first temperature from a user's solution: escaping it against keeping it.
 WARM_START_TEMPERATURE = 0.3
 # The longest cooling, in iterations per stop: one deep cooling against several tries.

@@ -6,7 +6,6 @@ import numpy as np
 
 from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes
-from gpuvrp._rules import Windows
 from gpuvrp._search.annealing import prizes
 from gpuvrp._search.parameters import (
     COLD,
@@ -14,14 +13,12 @@ from gpuvrp._search.parameters import (
     COOLING_TIMES,
     COOLING_WAYS,
     HOT,
-    HOTTER,
     LEAST_ROUND_PER_STOP,
     PATIENCE,
     PATIENCE_WHEN_INFEASIBLE,
     ROUND_SECONDS,
     ROUNDS,
     SEEKING_TEMPERATURE,
-    SHORT_ROUTE,
     SMALL_PROBLEM,
     TRIAL_SHARE,
 )
@@ -56,7 +53,7 @@ class Annealing:
             # With few iterations per stop, a solution that is melted cannot be built up again.
             hot = max(
                 1e-3,
-                initial_temperature * self._hot() * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
+                initial_temperature * HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
             )
             cold = min(COLD, hot / 4) * self.state.scales.fineness
             cold *= COLDER if self.state.builder.links.program.weighs_legs else 1
@@ -64,11 +61,6 @@ class Annealing:
             share = 1 / max(1, int(per_stop / longest))
             self._cool(budget.part(share), hot, cold, is_fresh=initial_temperature == 1)
             initial_temperature, failures = 1, 0 if self.state.best_cost < before else failures + 1
-
-    def _hot(self) -> float:
-        sizes = self.rounds.current.sizes
-        is_timed = Windows.applies(self.state.problem) and len(sizes) > 1
-        return HOT * (float(np.clip(sizes.mean() / SHORT_ROUTE, 1, HOTTER)) if is_timed else 1)
 
     @property
     def _patience(self) -> int:

@@ -122,7 +122,8 @@ def test_many_blocks_keep_the_cost_true(kind):
     routes = solution_of(problem, state.best)
     verdict = gpuvrp.check(gpuvrp.Solution(problem, routes.routes, routes.vehicle_types, routes.depots), objective)
     assert verdict.feasible and verdict.cost == pytest.approx(state.best_cost, rel=1e-12) and verdict.cost <= first
-    assert verdict.cost <= 1.02 * gpuvrp.solve(problem, objective, iterations=3000, threads=1).cost
+    on_cpu = [gpuvrp.solve(problem, objective, iterations=3000, threads=1, seed=seed).cost for seed in range(3)]
+    assert verdict.cost <= 1.02 * np.mean(on_cpu)
 
 
 @pytest.mark.parametrize("on_blocks", [False, True])

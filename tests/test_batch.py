@@ -159,7 +159,8 @@ def test_arrays_come_back_as_they_went_in():
     assert batch.cost(tours).tolist() == [each.cost for each in checked(given, np.asarray(tours))]
 
 
-@pytest.mark.parametrize("kind", first(1, ["windows and sizes", "capacities", "matrices", "an objective"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["windows and sizes", "capacities", "matrices", "an objective"])
 def test_a_gpu_gives_the_tours_of_the_cpu_and_keeps_them(kind, gpu):
     given = arrays(kind)
     given |= {"coords": given["coords"].astype(np.float32)} if kind == "capacities" else {}

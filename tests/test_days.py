@@ -52,6 +52,7 @@ def test_each_rule_and_random_mixtures(rules):
         assert_is_optimal(days.day(seed, rules), "unserved" in rules, iterations=iterations)
 
 
+@pytest.mark.slow
 def test_a_gpu_finds_the_optimum(gpu):
     data = days.day(1, ["reloads", "groups", "optional_pairs", "breaks", "unserved"])
     assert assert_is_optimal(data, True, iterations=1500, backend="cuda")

@@ -53,6 +53,7 @@ def assert_all_moves(evaluator, model, solutions, names=MOVES):
             assert assert_true_deltas(model, solution, moves) == model.neighbours(routes_of(solution), name), name
 
 
+@pytest.mark.slow(backend="cuda", scenario="everything")
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.slow(backend="jax", scenario="everything")
 def test_back_ends_conform(backend, scenario, thorough):
@@ -70,6 +71,7 @@ def test_back_ends_conform(backend, scenario, thorough):
                 assert (best and (best.delta, solution.apply(best))) == (least and (least.delta, solution.apply(least)))
 
 
+@pytest.mark.slow(backend="jax")
 def test_descent_equals_the_cpus_and_ends_at_a_local_optimum(backend, thorough):
     is_brief = backend == "jax"
     names = (list(MOVES) if thorough else QUICK_MOVES["everything"])[: 1 + 2 * thorough if is_brief else None]

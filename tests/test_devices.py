@@ -127,6 +127,7 @@ def test_hidden_gpus_are_not_looked_for(eager):
         assert gpuvrp.solve(plain_problem(30), iterations=50).backend == "cpu" and not cupy.launches
 
 
+@pytest.mark.slow
 def test_jobs_share_launches_on_every_gpu():
     with emulated_device(blocks=1, gpus=2) as cupy:
         results = gpuvrp.solve_many([plain_problem(20, seed) for seed in range(6)], iterations=3000, backend="cuda")
@@ -142,6 +143,7 @@ def test_the_jobs_of_the_command_start_in_other_processes(tmp_path):
     assert (tmp_path / "summary.csv").read_text().count(",cuda") == 4
 
 
+@pytest.mark.slow
 def test_the_benchmark_for_owners_of_a_gpu_runs(gpu, tmp_path):
     assert benchmark.main(["--tiny", "--out", str(tmp_path / "report.md")]) == 0
     report = (tmp_path / "report.md").read_text()

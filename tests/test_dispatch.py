@@ -80,6 +80,7 @@ def test_teams_of_three_reach_the_best_matching(ordered):
     assert best <= gpuvrp.solve(problem, iterations=60_000, threads=1).cost <= 1.005 * best
 
 
+@pytest.mark.slow(backend="jax")
 def test_an_evaluator_prices_broken_teams_as_check_finds_them(backend):
     problem = Problem(np.arange(16).reshape(8, 2), together=[[1, 2]], sequences=[[3, 4, 5], [6, 4]], rounding="nearest")
     solution = Solution(problem, [[1, 2, 7], [3, 6, 4, 5]])

@@ -84,6 +84,8 @@ KINDS = {
 }
 
 
+@pytest.mark.slow(kind="a user's objective in float64")
+@pytest.mark.slow(kind="mixed fleet")
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_cpu_and_the_gpu_make_the_same_moves(kind):
     with emulated_device(blocks=3) as cupy:

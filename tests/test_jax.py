@@ -32,12 +32,14 @@ def test_pure_functions_are_exact_under_jit_and_vmap_without_x64():
         assert row[row.astype("float32").argmin()] == model.value(routes_of(moved)) - model.value(routes_of(solution))
 
 
+@pytest.mark.slow
 def test_the_example_learns_on_different_instances_with_one_compilation():
     names = runpy.run_path(str(ROOT / "examples" / "jax_policy.py"))
     assert names["gains"][-1] > names["gains"][0] + 0.1 and names["train"]._cache_size() == 1
 
 
-@pytest.mark.parametrize("neighbours", first(1, [4, None]))
+@pytest.mark.slow
+@pytest.mark.parametrize("neighbours", [4, None])
 def test_instances_are_arguments_and_argmin_works_with_default_settings(neighbours):
     days = [samples.arguments(seed, ("windows",)) for seed in range(3)]
     problems = [gpuvrp.Problem(**data) for data in days]

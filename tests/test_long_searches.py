@@ -8,6 +8,7 @@ import pytest
 import gpuvrp
 from gpuvrp._search.annealing import long_routes
 from tests import samples
+from tests.conftest import first
 
 
 def grid(across, along, seed=0):
@@ -77,7 +78,9 @@ def test_a_start_with_broken_pairs_is_mended(routes):
     assert gpuvrp.solve(problem, initial=gpuvrp.Solution(problem, routes), iterations=0).status == "feasible"
 
 
-@pytest.mark.parametrize("rules", [{}, {"groups": [[stop, stop + 1, stop + 2] for stop in range(1, 28, 3)]}], ids=len)
+@pytest.mark.parametrize(
+    "rules", first(1, [{}, {"groups": [[stop, stop + 1, stop + 2] for stop in range(1, 28, 3)]}]), ids=len
+)
 def test_a_population_keeps_solutions_whole_and_repeats_itself(rules):
     random = np.random.default_rng(0)
     problem = gpuvrp.Problem(

@@ -182,7 +182,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", first(2, CASES))
+@pytest.mark.parametrize("case", first(1, CASES))
 def test_numba_gives_the_answers_of_cpu_within_bounds(case, monkeypatch):
     monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
     assert CASES[case]("numba") == CASES[case]("cpu")
@@ -221,6 +221,7 @@ def test_an_index_past_an_array_of_a_struct_is_caught(monkeypatch):
         evaluator._sweeper.values([Routes.of([[1, 500]], [0])])
 
 
+@pytest.mark.slow
 def test_numba_is_imported_on_use_and_its_code_is_kept(tmp_path):
     code = """
 import sys, gpuvrp

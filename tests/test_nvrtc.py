@@ -43,6 +43,7 @@ def test_near_sweeps_fill_half_a_multiprocessor(architecture):
         assert occupancy >= 0.5 and spilled < 256, registers
 
 
+@pytest.mark.slow
 def test_no_kernel_spills_on_the_plain_problem():
     texts = nvrtc.files((), real=np.float32, moves=["relocate"])
     found = {

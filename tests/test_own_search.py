@@ -133,6 +133,7 @@ def regret_repair(evaluator, solution, regret):
         solution = solution.apply(min(options[min(options, key=urgency)].values(), key=lambda move: move.delta))
 
 
+@pytest.mark.slow(regret=2)
 @pytest.mark.parametrize("regret", [1, 2, 3])
 def test_remove_and_repair(device, regret):
     rng = np.random.default_rng(regret)
@@ -178,7 +179,9 @@ def test_a_descent_moves_pairs_between_routes():
     assert evaluator.descend(start, "relocate-pair").routes == [[1, 2, 3, 4]]
 
 
-@pytest.mark.parametrize("names", [["relocate", "two-opt", "swap-tails"], ["swap-star", "insert", "extract", CYCLE]])
+@pytest.mark.parametrize(
+    "names", first(1, [["swap-star", "insert", "extract", CYCLE], ["relocate", "two-opt", "swap-tails"]])
+)
 def test_bans_and_aspiration(device, names):
     names = names if device == "cpu" else names[:1]
     evaluator, _, (start, *_) = setting(4, ("fleet", "depots"), None, stops=14)
@@ -211,6 +214,7 @@ def test_bans_and_aspiration(device, names):
         record = min(record, tracker.cost)
 
 
+@pytest.mark.slow(device="cuda")
 def test_solutions_that_reload(device):
     rng = np.random.default_rng(0)
     fleet = [gpuvrp.VehicleType(count=2, capacity=9, reloads=math.inf, reload_time=3)]

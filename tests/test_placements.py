@@ -59,7 +59,7 @@ def test_placements_with_any_objective(backend):
 
 
 @pytest.mark.parametrize("lifo", [True, False])
-@pytest.mark.slow(backend="jax", lifo=True)
+@pytest.mark.slow(backend="jax")
 def test_a_pair_goes_in_and_out_as_one_move(backend, lifo, thorough):
     data = with_pairs(lifo)
     problem = gpuvrp.Problem(**data)

@@ -120,6 +120,7 @@ def test_a_batch_keeps_inputs_apart_skips_what_is_done_and_reports_failures(tmp_
         assert ("1 of 3 jobs were done already" in capsys.readouterr().out) == skipped
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_costs_one_job(tmp_path):
     process = start("-m", "gpuvrp", "batch", TOWN, "--seeds", 3, "--workers", 1, "--time-limit", 1.5, "--out", tmp_path)
     wait_until((tmp_path / "town-seed0.sol").exists)
@@ -131,6 +132,7 @@ def test_a_dead_local_worker_costs_one_job(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_with_a_killed_worker_and_a_killed_client(tmp_path):
     out, objective = tmp_path / "out", tmp_path / "own.py"
     objective.write_text((ROOT / "examples" / "objectives.py").read_text())

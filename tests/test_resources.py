@@ -50,6 +50,7 @@ def test_an_exception_inside_scip_keeps_the_best_solution(monkeypatch):
     assert result.status == "feasible" and result.bound <= result.cost == gpuvrp.check(result.solution).cost
 
 
+@pytest.mark.slow
 def test_a_kept_program_is_the_one_that_would_be_read_afresh():
     reused = 0
     for seed in range(40):

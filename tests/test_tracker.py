@@ -11,7 +11,7 @@ import gpuvrp
 from gpuvrp import ChangeVehicle, Extract, Insert
 from gpuvrp._moves.declarations import MOVES, PLACEMENTS
 from tests import samples
-from tests.conftest import ROOT
+from tests.conftest import ROOT, first
 from tests.reference import Model
 from tests.test_deltas import EVERYTHING, setting
 from tests.test_placements import total, with_pairs
@@ -80,6 +80,7 @@ def test_random_steps_with_every_class_of_variable():
     walk(1, evaluator.problem, samples.every_class, start, ["relocate", "insert"], 200)
 
 
+@pytest.mark.slow(device="cuda")
 @pytest.mark.parametrize("device", ["cpu", "cuda"])
 def test_random_steps_with_pairs_and_prizes(device, request):
     request.getfixturevalue("gpu") if device == "cuda" else None
@@ -140,7 +141,9 @@ def test_many_chains_in_one_call(backend):
         assert deltas.tolist() == [total(model, solution.apply(chain)) - total(model, solution) for chain in own]
 
 
-@pytest.mark.parametrize("name", ["tabu_search", "guided_local_search", "large_neighbourhood_search", "annealing"])
+@pytest.mark.parametrize(
+    "name", first(2, ["tabu_search", "large_neighbourhood_search", "guided_local_search", "annealing"])
+)
 def test_the_examples_improve_on_savings_with_any_objective(name):
     path = ROOT / "examples" / f"{name}.py"
     fuel, problem = runpy.run_path(ROOT / "examples" / "objectives.py")["fuel"], plain_problem(40)

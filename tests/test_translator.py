@@ -77,6 +77,7 @@ def on_emulator(text, names):
             yield name, (a, b, x, y), flattened(*numbers, pairs.view(PAIR))
 
 
+@pytest.mark.slow(device="numba")
 @pytest.mark.parametrize("batch", first(1, range(3)))
 @pytest.mark.parametrize(("device", "count"), [("cpu", 40), ("cuda", 12), ("numba", 2)])
 def test_random_programs_mean_what_they_do_in_python(device, count, batch, monkeypatch):

@@ -156,6 +156,8 @@ class _Decompiler:
                 if self._region(at, after, [*stack], repeated.body):
                     self._emit(repeated.body, ast.Break())
                 at = self._after_while(self._whiles.pop())
+                if at < len(self._steps) and self._steps[at].opname == "END_FOR":
+                    return False
                 continue
             if step.opname in _RETURNS:
                 value = ast.Constant(step.argval) if step.opname == "RETURN_CONST" else stack[-1] if stack else _NOTHING
@@ -189,7 +191,10 @@ class _Decompiler:
 
     def _go_back(self, to: int, body: list[ast.stmt]) -> bool:
         if self._whiles and to < self._whiles[-1]:
-            if to != self._landing(self._after_while(self._whiles[-1])):
+            # Where it is the last statement of a `for`, nothing need stand between it and the end of that.
+            after = self._after_while(self._whiles[-1])
+            ends_for = self._steps[to].opname == "FOR_ITER" and self._target(to) == after
+            if not ends_for and to != self._landing(after):
                 raise Refusal("this `while` loop can be read only from its source; put the function in a file")
             self._emit(body, ast.Break())
         else:

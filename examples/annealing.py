@@ -53,6 +53,8 @@ def annealing(problem, objective=None, seconds=20.0, seed=0):
         anneal(tracker, near, 0.2 * scale * 0.02**progress, 10 * len(stops), rng)
         if tracker.feasible and tracker.cost < least:
             best, least = tracker.solution, tracker.cost
+        elif not tracker.feasible and (move := tracker.best("relocate", 5)) and move.delta < 0:
+            tracker.apply(move)  # Unlike the moves above, this one may open a route.
         prices.update({limit: prices[limit] * (1.01 if over else 0.98) for limit, over in tracker.excess.items()})
     return best
 

@@ -47,11 +47,12 @@ class Day:
     ) -> None:
         table, moment = problem.profiles, -NEVER if now is None else now
         planned = {int(table.type[route.profile]) for route in earlier}
-        idle = [] if now is None else sorted(positions(problem).keys() - planned)
+        where = {} if now is None else positions(problem)
+        idle = sorted(where.keys() - planned)
         self.earlier = [*earlier, *(EarlierRoute(table.find(kind) or 0, [], []) for kind in idle)]
         self.names = vehicle_names(problem, [int(table.type[route.profile]) for route in self.earlier])
         self.progress = [
-            progress_of(problem, route, moment) if now is not None else _unbegun(route) for route in self.earlier
+            progress_of(problem, route, moment, where) if now is not None else _unbegun(route) for route in self.earlier
         ]
         self._shown, self._now = _copied(problem), moment
         # Of the earlier routes, those whose vehicle can still be used, or has done something.

@@ -39,9 +39,12 @@ def positions(problem: ProblemData) -> dict[int, int]:
     return found
 
 
-def progress_of(problem: ProblemData, route: EarlierRoute, now: float) -> Progress:
-    """By the plan's times, a stop is begun once the vehicle sets out for it. Marks of what is done overrule them."""
-    kind, where, done = int(problem.profiles.type[route.profile]), positions(problem), problem.notes.get("done")
+def progress_of(problem: ProblemData, route: EarlierRoute, now: float, where: dict[int, int]) -> Progress:
+    """By the plan's times, a stop is begun once the vehicle sets out for it. Marks of what is done overrule them.
+
+    `where` has the `positions` of all vehicles.
+    """
+    kind, done = int(problem.profiles.type[route.profile]), problem.notes.get("done")
     at, is_broken = where.get(kind), not problem.profiles.counts[kind]
     steps = [
         step for step in route.steps if step.place in (None, at, *problem.depots) or step.place not in where.values()

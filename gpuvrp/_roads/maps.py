@@ -25,6 +25,8 @@ _PROFILES = {"bicycle": "bike bicycle cycle cycling cargobike ebike", "foot": "f
 _START_SECONDS = 300
 # How often progress is told, in seconds.
 _TELL_EVERY = 5
+# The colours and the tags in brackets of OSRM's log.
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|\[[^]]*\]")
 
 
 def _folder() -> Path:
@@ -80,7 +82,7 @@ def _run(path: Path, what: str, command: list[str], folder: Path) -> None:
     ) as process:
         try:
             for line in process.stdout or ():
-                step = re.sub(r"\x1b\[[\d;]*m|\[[^]]*\]", "", line).strip()
+                step = _DECORATION.sub("", line).strip()
                 last = step if step and ("error" in line or "what()" in line or not last.startswith("!")) else last
                 last = f"!{last}" if "error" in line and not last.startswith("!") else last
                 if step and time.monotonic() - told > _TELL_EVERY:
@@ -152,7 +154,7 @@ def serving(title: str, *data: str) -> Iterator[str]:
                         break
                 if process.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)
-                    said = re.sub(r"\x1b\[[\d;]*m|\[[^]]*\]", "", log.read().decode(errors="replace"))
+                    said = _DECORATION.sub("", log.read().decode(errors="replace"))
                     raise RoadError(f"{title}: OSRM does not start on {' '.join(data)}: {' '.join(said.split())[:200]}")
                 time.sleep(0.01)
             yield f"http://127.0.0.1:{port}"

@@ -90,10 +90,10 @@ def limits(terms: Terms) -> RouteFunction:
 
 def start_at_noted(terms: Terms, leaves_late: bool) -> RouteFunction:
     """When service begins at the noted stop, as the route's timetable has it."""
-    at_once, some_leave_late = terms._replace(wants_duration=False), leaves_late or terms.limits_duration
+    at_once = terms._replace(wants_duration=False)
 
     def start(route: Route) -> float:
-        if some_leave_late and (leaves_late or route.vehicle.max_duration < math.inf):
+        if leaves_late or (terms.limits_duration and route.vehicle.max_duration < math.inf):
             _, _, end, leave, _, busy, (_, _, begins, worked) = replayed(route, terms)
             return begins if terms.traffic else max(begins, min(leave, end - busy) + worked)
         return replayed(route, at_once)[6][2]

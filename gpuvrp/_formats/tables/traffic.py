@@ -40,12 +40,14 @@ def read_traffic(
     for row in (row for row, cell in enumerate(begins.cells) if not cell):
         begins.fail(row, f"{begins.heading} is blank")
     found = dict[str | None, dict[float, float]]()
-    for row, (time, share) in enumerate(zip(clocks.moments(begins).tolist(), shares.tolist())):
-        if time in (own := found.setdefault(key(profiles.cells[row]) or None if profiles else None, {})):
+    times = clocks.moments(begins).tolist()
+    names = [key(cell) or None for cell in profiles.cells] if profiles else [None] * len(times)
+    for row, (time, share) in enumerate(zip(times, shares.tolist())):
+        if time in (own := found.setdefault(names[row], {})):
             begins.fail(row, f"there are two speeds from {begins.cells[row]}")
         own[time] = share
-    for row, time in enumerate(clocks.moments(begins).tolist() if ends else []):
-        own = found[key(profiles.cells[row]) or None if profiles else None]
+    for row, time in enumerate(times if ends else []):
+        own = found[names[row]]
         if ends and (end := clocks.minutes(ends, ends.cells[row], True)) < math.inf:
             if any(time < other < end for other in own) or (end <= time and not clocks.has_clock):
                 ends.fail(row, "these hours overlap others, or end before they begin")

@@ -17,8 +17,8 @@ FAULTS = {
     "no worse solution is accepted": ("kernels/search/anneal.py", "temperature(search) * drawn", "0 * drawn"),
     "no cooling": ("gpuvrp/_search/annealing/schedule.py", "hot * (cold / hot) ** way", "hot"),
     "one near stop": ("gpuvrp/_search/parameters.py", "NEAR_COUNT = 48", "NEAR_COUNT = 1"),
-    "half of all positions are skipped": ("kernels/search/parameters.py", "BLINK_MASK = 127", "BLINK_MASK = 1"),
-    "repairs give up too early": ("kernels/search/parameters.py", "EARLY_EXIT_SHARE = 0.25", "EARLY_EXIT_SHARE = 3.0"),
+    "half of all positions are skipped": ("kernels/search/insertion.py", ">> 24 & search.repair.skips", ">> 24 & 1"),
+    "repairs give up too early": ("kernels/search/parameters.py", "EARLY_EXIT_SHARE = 0.2", "EARLY_EXIT_SHARE = 3.0"),
 }
 
 

@@ -73,7 +73,6 @@ def _fits(search: Search, stop: int, everywhere: bool, budget: float) -> bool:
 
 def insert_first(search: Search, first: int, end: int, most_near: int) -> None:
     """The stops of a range that are on no route. Each is first tried beside only `most_near` stops."""
-    search.repair.blink_mask = -1
     everywhere = search.stop_count <= MOST_FOR_EVERYWHERE
     for stop in range(first, end):
         if not is_left_out(search, stop) or is_reload(search, stop):
@@ -94,7 +93,6 @@ def nearest_miss(search: Search, stop: int, excesses: Array[float]) -> tuple[int
     """The size and profile of the route on which a stop breaks least. Its stops go to the buffer. It is not made."""
     size = profile = 0
     if OPTIONAL:
-        search.repair.blink_mask = -1
         begin(search)
         is_in = insert_stop(search, stop, True, math.inf)
         least = change(search) if is_in else math.inf

@@ -6,6 +6,7 @@ Otherwise the route is `HAS_PREFIX_TABLES`: each node holds a prefix and a suffi
 
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import pairwise
 
 from gpuvrp._codegen.joining import Layout, Piece
 from gpuvrp._codegen.routine import Carried, Columns, Fields, Module, Precision, Routine, Store
@@ -96,7 +97,8 @@ class Links(Layout):
             self._close(),
             *self._insertion(),
             *self._floors(),
-            *([] if self.has_prefix_tables else self._removal()),
+            self._shared_floor(),
+            *self._removal(),
             self._with_vehicle(),
         ]
         routines += [self._joined()] if self.has_prefix_tables else []
@@ -279,14 +281,19 @@ class Links(Layout):
             "joined_value", doc, [self.route, self.node, other, after], [value], precision=Precision.PENALISED
         )
 
+    def _around(self, *nodes: Value) -> tuple[Piece, Piece]:
+        """What is left of a route without the legs between some nodes in a row."""
+        before, after = nodes[0], nodes[-1]
+        if self.has_prefix_tables:
+            return Piece(self.start, before, self.prefix(before)), self.tail(after)
+        others = self._sums()
+        for origin, node in pairwise(nodes):
+            others = {key: total - self.leg(origin, node).values[key] for key, total in others.items()}
+        return Piece(self.start, before, Summary(others, anchored=True)), self.single(after)
+
     def _insertion(self) -> list[Routine]:
         before, after = self.argument("before"), self.argument("after")
-        if self.has_prefix_tables:
-            head, tail = Piece(self.start, before, self.prefix(before)), self.tail(after)
-        else:
-            leg = self.leg(before, after)
-            others = Summary({key: total - leg.values[key] for key, total in self._sums().items()}, anchored=True)
-            head, tail = Piece(self.start, before, others), self.single(after)
+        head, tail = self._around(before, after)
         delta = self.value(self.route, [head, self.single(self.node), tail]) - self.score("value")
         shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)], self.waived)
         estimate = shifted - self.score("value")
@@ -388,12 +395,26 @@ class Links(Layout):
             for name, doc, new, gone in kinds
         ]
 
+    def _shared_floor(self) -> Routine:
+        other, width = self.argument("other"), len(self.route_fields)
+        overs = [list(self.program.limits.values())[limit] for limit in self._order_free()]
+        both = [
+            self.bind(
+                overs,
+                self.vehicle(route),
+                variables={
+                    k: self.load(Search.route_table, route * width + self.route_fields["sum", k]) for k in self.sums
+                },
+            )
+            for route in (self.route, other)
+        ]
+        floor = self.penalty({limit: one + two for limit, one, two in zip(self._order_free(), *both)})
+        doc = "The floor that two routes have between them, however they share their stops."
+        return Routine("shared_floor", doc, [self.route, other], [floor], precision=Precision.PENALISED)
+
     def _removal(self) -> list[Routine]:
-        """Where every variable is additive."""
         before, old, after = map(self.argument, ("before", "old", "after"))
-        into, out = self.leg(before, old).values, self.leg(old, after).values
-        others = Summary({key: total - into[key] - out[key] for key, total in self._sums().items()}, anchored=True)
-        head, tail = Piece(self.start, before, others), self.single(after)
+        head, tail = self._around(before, old, after)
         kinds = [
             ("removal_delta", "What taking a node out of a route adds to its value.", []),
             ("exchange_delta", "The same if another node takes its place.", [self.node]),

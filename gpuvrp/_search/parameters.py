@@ -80,8 +80,10 @@ DESCENT_SHARE = 0.03
 
 # The first temperature, given ample iterations: escaping the start against time spent on poor solutions.
 HOT = 3.5
+# The factor on it with prefix tables. The order of the stops then limits the moves, so those that are left cost more.
+HOTTER = 2.5
 # The last temperature: a finished solution against time spent frozen.
-COLD = 0.05
+COLD = 0.035
 # At these shares of a cooling, it has made these shares of its way from hot to cold. Routes take shape in the middle,
 # so it hurries through the heat, and it ends with a short quench: time in the middle against time at the ends.
 COOLING_TIMES, COOLING_WAYS = (0, 0.08, 0.92, 1), (0, 0.25, 0.88, 1.2)

@@ -3,16 +3,16 @@
 import math
 
 from gpuvrp._translator.language import Float32, Long, inline, lanes, outlined
-from kernels.generated import MANY_PROFILES, RELOADS, RINGS, SITES
+from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, RELOADS, RINGS, SITES
 from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
-    BLINK_MASK,
     DIVERSIFY_EMPTY_CHANCE,
     DIVERSIFY_OPEN_CHANCE,
     DIVERSIFY_PER_STOP,
     EMPTY_CHANCE,
     FOCUS_CHANCE,
+    GAP_SWAP_CHANCE,
     KICK_AFTER,
     LENIENT_CHANCE,
     LONGEST_EMPTIED,
@@ -33,7 +33,7 @@ from kernels.search.reloads import close_empty_trips, keep_reloads, open_trips
 from kernels.search.repair import recreate, sort_removed
 from kernels.search.ruin import choose_strings, complete_rings, empty_route, random_stop_of, remove_string, ruin_blocks
 from kernels.search.structs import Search
-from kernels.search.tail_swaps import first_promising, reconnect
+from kernels.search.tail_swaps import first_promising, reconnect, swap_tails_at_gaps
 from kernels.search.undo_log import begin, broken_after, change, keep, note_best, score_changes, total_cost, undo
 from kernels.search.vehicles import change_vehicle, choose_vehicles
 
@@ -116,7 +116,7 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
     """Gives the threshold, the profile of a route to open or -1, and whether the repair diversifies."""
     diversify_chance = min(DIVERSIFY_PER_STOP / search.stop_count, MOST_DIVERSIFY_CHANCE)
     diversifies = uniform(search) < diversify_chance
-    search.repair.blink_mask, search.best.stalled = 1 if diversifies else BLINK_MASK, search.best.stalled + 1
+    search.repair.skips, search.best.stalled = diversifies, search.best.stalled + 1
     if RELOADS:
         keep_reloads(search)
     if diversifies and search.best.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
@@ -149,23 +149,23 @@ def iterate(search: Search) -> None:
         chosen = first_promising(search, counter, tries, threshold)
         if chosen >= 0 and not _is_reconnected(search, counter + chosen, threshold):
             undo(search)
-    is_lenient = False
-    if RELIEVES:
-        is_lenient = uniform(search) < LENIENT_CHANCE and not search.limits.broken
-    if RELIEVES and is_lenient:
-        be_lenient(search)
     threshold, route, strings = _begin_ruin(search)
     for number in lanes(strings):
         remove_string(search, number)
+    if HAS_PREFIX_TABLES and not (RINGS or RELOADS) and uniform(search) < GAP_SWAP_CHANCE:
+        swap_tails_at_gaps(search)
     threshold, opening, diversifies = _end_ruin(search, threshold, route)
     if strings >= 0:
         sort_removed(search)
+    price = 0.0
+    if RELIEVES and not search.limits.broken and uniform(search) < LENIENT_CHANCE:
+        price = be_lenient(search)
     allowance = math.inf if diversifies else threshold + is_mixed * VEHICLE_CHANGE_ALLOWANCE * search.schedule.scale
-    is_complete = recreate(search, allowance, opening, diversifies)
-    if RELIEVES and is_lenient:
-        be_strict(search)
+    is_complete = recreate(search, allowance, opening, diversifies, price > 0)
+    if RELIEVES and price > 0:
         if is_complete:
-            relieve(search, threshold)
+            relieve(search, threshold, price)
+        be_strict(search)
     if RELOADS and is_complete:
         close_empty_trips(search)
     if MANY_PROFILES and is_complete and is_mixed:

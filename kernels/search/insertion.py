@@ -22,7 +22,7 @@ from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import ESTIMATES, IN_BATCH, LANES, ON_GPU, SITES
 from kernels.search.nodes import leg_into, may_open, start_of
-from kernels.search.parameters import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH
+from kernels.search.parameters import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH, RELIEVES
 from kernels.search.sites import block_end, block_start, far_stop
 from kernels.search.structs import FAR_COUNT, Search
 from kernels.search.undo_log import saved_route
@@ -32,7 +32,7 @@ _TINY = 1e-300
 
 @inline
 def is_seen(search: Search, position: int, salt: Bits) -> bool:
-    return Bits(position + 1) * salt >> 24 & search.repair.blink_mask != 0
+    return Bits(position + 1) * salt >> 24 & search.repair.skips == 0
 
 
 @inline
@@ -54,6 +54,8 @@ def _could_beat(search: Search, floor: float, apart: Real, node: int, best: floa
 
     By the triangle inequality, the detour is at least twice what that exceeds the length of the leg by.
     """
+    if RELIEVES:
+        best = min(best, floor + search.repair.room)
     return floor + max(0.0, search.repair.detour_cost * (apart - leg_into(search, node))) < max(_TINY, best)
 
 
@@ -119,6 +121,8 @@ def _elsewhere(search: Search, stop: int, everywhere: bool, best: float) -> None
 def _score(search: Search, stop: int, before: int, salt: Bits, best: float, position: int) -> tuple[float, int]:
     delta = code.insertion_delta(search, search.route_of[before], before, stop, search.next[before])
     better = _beats(delta, before, best, position) & is_seen(search, before, salt)
+    if RELIEVES:
+        better &= not delta - code.insertion_floor(search, search.route_of[before], stop) > search.repair.room
     return select(better, delta, best), select(better, before, position)
 
 
@@ -196,7 +200,8 @@ def find_position(search: Search, stop: int, everywhere: bool, best: float) -> t
         while True:
             _beside_near_stops(search, stop, first, last, best)
             best, position = _choose(search, stop, salt, best, position)
-            if last == end or not search.repair.near_length[last] * search.repair.detour_cost * REACH < best:
+            most = min(best, search.repair.room) if RELIEVES else best
+            if last == end or not search.repair.near_length[last] * search.repair.detour_cost * REACH < most:
                 break
             first, last = last, min(last + MORE_NEAR, end)
         _elsewhere(search, stop, everywhere, best)

@@ -6,7 +6,7 @@ from gpuvrp._translator.language import Real, lanes, outlined
 from kernels import generated as code
 from kernels.generated import OPTIONAL, SITES
 from kernels.search.nodes import has_vehicle, insertion_cost, is_stop, length, routed, start_of
-from kernels.search.parameters import BLINK_MASK, MOST_FOR_EVERYWHERE
+from kernels.search.parameters import LEAST_PRICE, MOST_FOR_EVERYWHERE
 from kernels.search.repair import insert_cheapest
 from kernels.search.routes import add_row, clear_node, place, rewrite
 from kernels.search.structs import FAR_COUNT, Search
@@ -94,7 +94,7 @@ def load(search: Search) -> None:
     _link_routes(search)
     for stop in lanes(search.stop_count):
         _prepare_stop(search, stop)
-    search.repair.blink_mask = BLINK_MASK
+    search.repair.skips, search.repair.room, search.relief.price = 0, math.inf, LEAST_PRICE
     insert_missing(search, 0, 0 if search.loading.defers else search.stop_count)
     note_best(search)
 

@@ -1,11 +1,11 @@
 """The tuning constants of the search's kernels. Those of the host are in gpuvrp/_search/parameters.py."""
 
-from kernels.generated import GROUPS, HAS_PREFIX_TABLES, LANES, LIMITS, MANY_PROFILES, OPTIONAL, PAIRED, RELOADS, RINGS
+from kernels.generated import ESTIMATES, GROUPS, HAS_PREFIX_TABLES, LANES, LIMITS, PAIRED, RELOADS, RINGS
 
 # --- The ruin
 
 # The mean number of stops removed: larger changes against more iterations.
-MEAN_REMOVED = 11.0
+MEAN_REMOVED = 10.5
 # The longest string: deeper changes to one route against changes to more routes.
 LONGEST_STRING = 10.0
 # The chance that a string leaves a stretch in its middle in place: new orders within a route against plain gaps.
@@ -24,9 +24,6 @@ MOST_BLOCKS = 4
 EMPTY_CHANCE = 0.003
 # The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
 LONGEST_EMPTIED = 30
-# A hot solution has more full routes than pay, and is slow to lose them. So each costs this many times the temperature
-# more: fewer routes against too few. Where more than the loads sets their number, a lost route seldom comes back.
-ROUTE_SURCHARGE = 0.0 if HAS_PREFIX_TABLES or OPTIONAL or MANY_PROFILES else 8.0
 # The chance of forcing a new route open: finding that more routes pay against wasted iterations.
 OPEN_CHANCE = 0.01
 # The chance that a ruin takes teams whole, and not some of their stops: other vehicles against better orders.
@@ -36,13 +33,11 @@ VEHICLE_CHANCE = 0.1
 
 # --- The repair
 
-# One position in this many, plus one, is passed over: variety against the best insertion.
-BLINK_MASK = 127
 # The most near stops beside which a stop is tried: surer choices against speed. Good positions lie further off where
 # order matters, as with windows; and of groups, most near stops are on no route.
 MOST_NEAR = 48 if GROUPS else 40 if HAS_PREFIX_TABLES and LANES == 1 and not PAIRED else 20
 # The near stops that are always tried: a tight first bound against speed. A warp takes all of them at once.
-FIRST_NEAR = 12 if HAS_PREFIX_TABLES else 4
+FIRST_NEAR = 4
 # The near stops that each further step adds: fewer steps against fewer needless positions.
 MORE_NEAR = 8
 # The search goes on while this share of the next near stop's distance could beat the best: speed against sure choices.
@@ -63,7 +58,7 @@ LONGEST_RIDE = 250
 TEAM_NEAR = 5
 # A repair gives up early by assuming that the stops still out will add this share of what their removal saved: more
 # iterations against overlooked gains.
-EARLY_EXIT_SHARE = 0.25
+EARLY_EXIT_SHARE = 0.2
 # The most that a stop is taken to have saved, in units of the cost's scale. It keeps a prize from ending every repair.
 EARLY_EXIT_MOST = 3.0
 # How far a repair may run over, in units of the cost's scale, since a cheaper vehicle may follow: gains against speed.
@@ -84,26 +79,47 @@ DIVERSIFY_OPEN_CHANCE = 0.5
 # After this many iterations per pair of stops with no new best, one is accepted at any cost: escape against progress.
 KICK_AFTER = 2
 
-# --- Tail swaps and reversals. Prefix tables tell at once whether most tries pay, so there can be more.
+# --- Tail swaps and reversals
 
 # Tries per iteration and per stop of the mean route. Long routes need them, and short ones do better with strings.
-RECONNECTS_PER_STOP = 0.2 if HAS_PREFIX_TABLES else 0.06
+RECONNECTS_PER_STOP = 0.06
 # The most tries per iteration, so that very long routes still get ruins.
-MOST_RECONNECTS = 10.0 if HAS_PREFIX_TABLES else 4.0
+MOST_RECONNECTS = 4.0
 # The near stops that a try may join a stop to: reach against the share of tries that pay.
-RECONNECT_NEAR = 20 if HAS_PREFIX_TABLES else 10
+RECONNECT_NEAR = 10
+# The share of the tries that split a route in two: finding that more routes pay against other tries.
+ROUTE_SPLIT_SHARE = 0.05
+# The chance that two routes swap tails at the gaps of a ruin: new routes against failing more often.
+GAP_SWAP_CHANCE = 0.2
+# The most that such a swap may add before the repair, in units of the cost's scale: the same trade.
+GAP_SWAP_ALLOWANCE = 10.0
 
-# --- Lenient repairs, and the moves that then relieve routes
+# --- Lenient repairs, and the moves that then relieve routes. A price is the penalty of one stop too many, in units of
+# the cost's scale
 
-# Whether there are any. With prefix tables they cost more than they gain, and a warp would leave them to one lane.
-RELIEVES = LIMITS > 0 and LANES == 1 and not (HAS_PREFIX_TABLES or RINGS or RELOADS)
+# Whether there are any. Their moves take single stops and need deltas in constant time. A warp would use only one lane.
+RELIEVES = LIMITS > 0 and LANES == 1 and not (ESTIMATES or RINGS or RELOADS)
 # The chance of one: making room at a route's far end against plain iterations.
-LENIENT_CHANCE = 0.5
-# The share of the penalties that it sees: more changes to relieve against changes that nothing can mend.
-LENIENCE = 0.05
-# The most moves that follow it: longer chains against speed.
-MOST_RELIEFS = 4
-# The near stops that each stop of the route is tried with: surer choices against speed.
+LENIENT_CHANCE = 0.8
+# The least that their lowest price may fall to: more changes to relieve against changes that nothing can mend.
+LEAST_PRICE = 3.0
+# The most that it may rise to: the same trade.
+MOST_PRICE = 20.0
+# The share of reliefs that should succeed. That price follows it: the same trade.
+RELIEVED_SHARE = 0.6
+# The share by which it changes after a relief: following quickly against overshooting.
+PRICE_STEP = 0.02
+# Each repair draws a price of up to the square of this times the lowest: variety against the best price.
+PRICE_SPREAD = 3.0
+# The most penalty that one insertion may add, in units of the cost's scale: bolder changes against failing more often.
+LENIENT_ALLOWANCE = 20.0
+# The price in the moves that follow, over that in the repair: removing the excess against cheap moves.
+RELIEF_PRICE_FACTOR = 4.0
+# The most such moves: longer chains against speed.
+MOST_RELIEFS = 8
+# The most stops in a row of the route that are tried: surer choices against speed on long routes.
+RELIEF_SPAN = 30
+# The near stops that each of them is tried with: surer choices against speed.
 RELIEF_NEAR = 8
 # By how much half a swap-star may be too dear, in units of the cost's scale: the same trade.
 RELIEF_SLACK = 0.2
@@ -132,7 +148,7 @@ ADAPT_EVERY = 128
 # The share by which a penalty changes: following quickly against overshooting.
 ADAPT_STEP = 0.008
 # The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
-TOLERATED_ROUTES = 0.08 if RELIEVES else 0.3
+TOLERATED_ROUTES = 0.06 if RELIEVES else 0.3
 # With fewer stops than this the step is larger in proportion, since a small problem soon recovers from any penalty.
 QUICK_BELOW = 100
 # A penalty jumps while breaking its limit beats the best solution by this many times the cost's scale: leaving a

@@ -8,12 +8,19 @@ from kernels.generated import ON_GPU, OPTIONAL, PAIRED, TEAMS, TWINS
 from kernels.search.insertion import find_position
 from kernels.search.nodes import follows_leader, is_in_team, is_reload, start_of, team_route
 from kernels.search.pair_insertion import find_pair_positions
-from kernels.search.parameters import EARLY_EXIT_MOST, EARLY_EXIT_SHARE, EVERYWHERE_CHANCE, FORCING_CHANCE
+from kernels.search.parameters import (
+    EARLY_EXIT_MOST,
+    EARLY_EXIT_SHARE,
+    EVERYWHERE_CHANCE,
+    FORCING_CHANCE,
+    LENIENT_ALLOWANCE,
+    RELIEVES,
+)
 from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
 from kernels.search.structs import Search
 from kernels.search.team_insertion import insert_team
-from kernels.search.undo_log import change
+from kernels.search.undo_log import change, score_changes
 
 # The keys have room to be read on to a whole vector.
 _VECTOR = 1 if ON_GPU else 8
@@ -63,8 +70,11 @@ def insert_cheapest(search: Search, stop: int, everywhere: bool, budget: float) 
     return before >= 0
 
 
-def recreate(search: Search, allowance: float, opening: int, diversifies: bool) -> bool:
-    """Gives up as soon as the solution is too expensive to be accepted. The first stop opens a route of `opening`."""
+def recreate(search: Search, allowance: float, opening: int, diversifies: bool, is_lenient: bool) -> bool:
+    """Gives up as soon as the solution is too expensive to be accepted. The first stop opens a route of `opening`.
+
+    A lenient repair does not count penalties towards that, since the relief may yet take them off.
+    """
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     spent = change(search)
     expected = EARLY_EXIT_SHARE * min(EARLY_EXIT_MOST * search.schedule.scale, -spent / max(search.ruin.count, 1))
@@ -74,6 +84,12 @@ def recreate(search: Search, allowance: float, opening: int, diversifies: bool) 
             continue
         is_held = TEAMS and is_in_team(search, stop) and team_route(search, stop) >= 0
         budget = allowance - spent + (search.ruin.count - entry - 1) * (search.repair.largest_saving - expected)
+        if RELIEVES and is_lenient:
+            value, cost, _ = score_changes(search)
+            search.repair.room = budget + value - cost
+            if search.repair.room < 0:
+                return False
+            budget += LENIENT_ALLOWANCE * search.schedule.scale
         is_forced = not OPTIONAL or (diversifies and uniform(search) < FORCING_CHANCE)
         prize = math.inf if is_forced or is_held else search.prize[stop]
         if opening >= 0 and not is_held:

@@ -68,7 +68,6 @@ class UndoLog(Part):
     scores: Array[Scores]
     route_table: Array[Real]
     prizes_lost: Changing[float]
-    open_routes: Changing[int]
 
 
 class String(Record):
@@ -112,7 +111,8 @@ class Repair(Part):
     ]  # the least that it costs for a stop to lie one unit further from a leg than its length
     largest_saving: Changing[float]  # the most that an insertion has lately taken off the value
     last_placed: Changing[int]
-    blink_mask: Changing[int]  # one position in this many, plus one, is passed over
+    skips: Changing[int]  # whether half of the positions are passed over
+    room: Changing[float]  # the most that an insertion may add besides its floor. Only a lenient repair limits that
     shortlist: Array[int]  # the nodes after which it is worth scoring the stop
     estimates: Array[float]
     listed: Changing[int]
@@ -135,6 +135,7 @@ class Relief(Part):
     coming: Array[Transfer]
     last_coming: Array[int]  # per route, while it is marked
     strict: Array[float]  # the true penalties, during a lenient repair
+    price: Changing[float]  # the lowest that a lenient repair may draw
 
 
 class SiteLists(Part):

@@ -1,13 +1,16 @@
-"""Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails."""
+"""Cutting two legs and joining their ends anew: within a route that turns a stretch, and across two it swaps tails.
+
+Swapping tails with a profile's empty route splits a route in two.
+"""
 
 from gpuvrp._translator.language import Long, inline, lanes_for_least, least_of_lanes, outlined
 from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import HAS_PREFIX_TABLES, SITES, WEIGHS_LEGS
-from kernels.search.nodes import is_stop, leg_into, length, routed, seed_from, start_of, turned
-from kernels.search.parameters import RECONNECT_NEAR
+from kernels.search.nodes import is_stop, leg_into, length, may_open, routed, seed_from, start_of, turned
+from kernels.search.parameters import GAP_SWAP_ALLOWANCE, RECONNECT_NEAR, ROUTE_SPLIT_SHARE
 from kernels.search.random import part_below
-from kernels.search.routes import gather, rewrite
+from kernels.search.routes import gather, new_route, rewrite
 from kernels.search.sites import block_end, block_start, far_stop
 from kernels.search.structs import FAR_COUNT, Search
 
@@ -35,9 +38,13 @@ def _reverse(search: Search, first: int, second: int) -> None:
     rewrite(search, route, 0, size)
 
 
+@outlined
 def _exchange(search: Search, first: int, second: int, is_turned: bool) -> None:
     """Cut two routes after these nodes. Each head gets the other's tail; or, turned, heads and tails pair up."""
     one, other = search.route_of[first], search.route_of[second]
+    if other < search.profile_count:
+        other = new_route(search, other)
+        second = start_of(search, other)
     start_one, start_other = start_of(search, one), start_of(search, other)
     size = gather(search, start_one, first, 1, 0)
     if is_turned:
@@ -52,16 +59,22 @@ def _exchange(search: Search, first: int, second: int, is_turned: bool) -> None:
     rewrite(search, other, size, both)
 
 
+@outlined
+def _tails_delta(search: Search, first: int, second: int) -> float:
+    """Of swapping the tails after two nodes, by the prefix tables. The vehicles must be alike."""
+    one, other = search.route_of[first], search.route_of[second]
+    after = code.joined_value(search, one, first, other, search.next[second])
+    after += code.joined_value(search, other, second, one, search.next[first])
+    return after - search.scores[one].value - search.scores[other].value
+
+
 def _may_pay(search: Search, first: int, second: int, threshold: float) -> bool:
-    """Tables give the delta of swapping the tails after two nodes, if the vehicles are alike."""
     one, other = search.route_of[first], search.route_of[second]
     empties = not (is_stop(search, first) or is_stop(search, search.next[second]))
     empties |= not (is_stop(search, second) or is_stop(search, search.next[first]))
     if empties or search.route_profile[one] != search.route_profile[other]:
         return True
-    after = code.joined_value(search, one, first, other, search.next[second])
-    after += code.joined_value(search, other, second, one, search.next[first])
-    return not after - search.scores[one].value - search.scores[other].value > threshold
+    return not _tails_delta(search, first, second) > threshold
 
 
 @outlined
@@ -71,6 +84,10 @@ def _drawn(search: Search, counter: Long) -> tuple[int, int, bool]:
     choices = min(search.near_sizes[seed], RECONNECT_NEAR)
     if search.route_of[seed] < 0 or not choices:
         return -1, -1, False
+    if part_below(bits, 2, 1024) < 1024 * ROUTE_SPLIT_SHARE:
+        profile = search.route_profile[search.route_of[seed]]
+        can_split = may_open(search, profile) and is_stop(search, search.next[seed])
+        return seed if can_split else -1, start_of(search, profile), False
     drawn, by_blocks = part_below(bits, 0, 4 * choices), SITES and part_below(bits, 1, 2) == 0
     other, kind = routed(search, search.near[seed * search.near_count + drawn // 4]), drawn & 3
     is_turned = kind == 0 or kind == 3
@@ -123,3 +140,32 @@ def reconnect(search: Search, counter: Long) -> None:
         _reverse(search, first, second)
     else:
         _exchange(search, first, second, is_turned)
+
+
+@inline
+def _can_swap(search: Search, first: int, second: int) -> bool:
+    """Whether swapping the tails after two nodes makes other routes, for alike vehicles that are in use or free."""
+    one, other = search.route_of[first], search.route_of[second]
+    if min(one, other) < 0 or one == other or search.route_profile[one] != search.route_profile[other]:
+        return False
+    has_head = is_stop(search, first) or is_stop(search, second)
+    has_tail = is_stop(search, search.next[first]) or is_stop(search, search.next[second])
+    opens = not (search.route_size[one] and search.route_size[other])
+    return has_head and has_tail and (not opens or may_open(search, search.route_profile[one]))
+
+
+@outlined
+def swap_tails_at_gaps(search: Search) -> None:
+    """After a ruin, make the cheapest such swap. The gaps leave slack that the whole routes did not have for it."""
+    least, first, second = GAP_SWAP_ALLOWANCE * search.schedule.scale, -1, -1
+    for gap in range(search.ruin.gap_count):
+        node = search.ruin.gaps[gap]
+        empty = start_of(search, search.route_profile[max(search.route_of[node], 0)])
+        for earlier in range(gap + 1):
+            other = search.ruin.gaps[earlier] if earlier < gap else empty
+            if _can_swap(search, node, other):
+                delta = _tails_delta(search, node, other)
+                if delta < least:
+                    least, first, second = delta, node, other
+    if first >= 0:
+        _exchange(search, first, second, False)

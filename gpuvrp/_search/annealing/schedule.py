@@ -12,7 +12,6 @@ from gpuvrp._search.parameters import (
     COOLING_PER_STOP,
     COOLING_TIMES,
     COOLING_WAYS,
-    HOT,
     LEAST_ROUND_PER_STOP,
     PATIENCE,
     PATIENCE_WHEN_INFEASIBLE,
@@ -53,7 +52,7 @@ class Annealing:
             # With few iterations per stop, a solution that is melted cannot be built up again.
             hot = max(
                 1e-3,
-                initial_temperature * HOT * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
+                initial_temperature * self.state.hot * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
             )
             cold = min(COLD, hot / 4) * self.state.scales.fineness
             cold *= COLDER if self.state.builder.links.program.weighs_legs else 1

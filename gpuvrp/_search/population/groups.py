@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuvrp._model.routes import Routes, vehicles_left
 from gpuvrp._search import regions
-from gpuvrp._search.parameters import AFRESH_CHANCE, GROUP_HOT, GROUP_LEAST_ROUTES, GROUP_STOPS, HOT
+from gpuvrp._search.parameters import AFRESH_CHANCE, GROUP_HOT, GROUP_LEAST_ROUTES, GROUP_STOPS
 from gpuvrp._search.population.offspring import Offspring, route_numbers, with_spare_stops
 from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
@@ -32,7 +32,7 @@ def groups_of(state: SearchState, routes: Routes, count: int) -> list[Offspring]
         if random.random() < AFRESH_CHANCE:
             held = np.bincount(problem.profiles.type[old.profiles], minlength=len(free))
             nothing = Subproblem(stops, old.take(np.arange(0)), before.free + held)
-            found.append(Offspring(before, nothing, room or len(old.sizes) + 2, HOT))
+            found.append(Offspring(before, nothing, room or len(old.sizes) + 2, state.hot))
         else:
             found.append(Offspring(before, before, room, random.uniform(*GROUP_HOT)))
     return found

@@ -1,4 +1,8 @@
-"""What each step of the search is worth: the gap with it, and with it switched off in a copy of the source."""
+"""What each step of the search is worth: the gap with it, and with it switched off in a copy of the source.
+
+The steps of one trial are switched off in the patterns of a Hadamard matrix. Each is then off in half of the runs, and
+any other is off in half of either half. So every run counts for every step.
+"""
 
 import csv
 import re
@@ -7,44 +11,62 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import mean, stdev
 from typing import NamedTuple
+
+import numpy as np
 
 from bench.common import parser, print_header, print_row
 
 ROOT = Path(__file__).parent.parent
 NEVER = 10**12
+# Each step, and the constants that switch it off.
+STEPS: dict[str, dict[str, float]] = {
+    "lenient repairs and relief": {"LENIENT_CHANCE": 0.0},
+    "tail swaps and reversals": {"MOST_RECONNECTS": 0.0},
+    "surcharge on routes": {"ROUTE_SURCHARGE": 0.0},
+    "splitting a route": {"ROUTE_SPLIT_SHARE": 0.0},
+    "swapping tails at gaps": {"GAP_SWAP_CHANCE": 0.0},
+    "hotter start": {"HOTTER": 1},
+    "giving a repair up early": {"EARLY_EXIT_SHARE": 0.0},
+    "forcing a new route open": {"OPEN_CHANCE": 0.0},
+    "looking beside every depot": {"EVERYWHERE_CHANCE": 0.0},
+    "emptying a route": {"EMPTY_CHANCE": 0.0},
+    "ruins on routes over a limit": {"FOCUS_CHANCE": 0.0},
+    "diversifying repairs": {"DIVERSIFY_PER_STOP": 0.0},
+    "random changes of vehicle": {"VEHICLE_CHANCE": 0.0},
+    "inflated prizes": {"INFLATION": 1},
+    "chains of reversals": {"LONG_ROUTE": NEVER},
+    "descent before the annealing": {"DESCENT_STOPS": NEVER},
+    "groups and the population": {"GROUPS_LEAST_PER_STOP": NEVER, "POPULATION_LEAST_PER_STOP": NEVER},
+}
 
 
 class Trial(NamedTuple):
     files: tuple[str, ...]
     seconds: float
+    # The first word of each step that is tried on these files.
+    words: str
     every: int = 1
 
 
-X = Trial(tuple(f"x/X-n{size}-" for size in (280, 336, 384, 599, 766, 936)), 4)
-LONG_X = Trial(tuple(f"x/X-n{size}-" for size in (251, 303, 336, 384)), 15)
-WINDOWS = Trial(tuple(f"homberger/{name}" for name in ("R1_10_8", "R2_10_4", "RC1_10_5", "RC2_10_1")), 5)
-SMALL = Trial(("solomon",), 0.5, 3)
-FLEETS = Trial(("mixed-fleet",), 3, 2)
-# A step, the files that it is meant for, and the constants that switch it off.
-STEPS: list[tuple[str, Trial, dict[str, float]]] = [
-    ("lenient repairs and relief", X, {"LENIENT_CHANCE": 0.0}),
-    ("the surcharge on routes", X, {"ROUTE_SURCHARGE": 0.0}),
-    ("tail swaps and reversals", X, {"MOST_RECONNECTS": 0.0}),
-    ("giving a repair up early", X, {"EARLY_EXIT_SHARE": 0.0}),
-    ("forcing a new route open", X, {"OPEN_CHANCE": 0.0}),
-    ("looking beside every depot", X, {"EVERYWHERE_CHANCE": 0.0}),
-    ("emptying a route", X, {"EMPTY_CHANCE": 0.0}),
-    ("ruins on routes over a limit", X, {"FOCUS_CHANCE": 0.0}),
-    ("groups and the population", LONG_X, {"GROUPS_LEAST_PER_STOP": NEVER, "POPULATION_LEAST_PER_STOP": NEVER}),
-    ("tail swaps, with windows", WINDOWS, {"MOST_RECONNECTS": 0.0}),
-    ("diversifying repairs", SMALL, {"DIVERSIFY_PER_STOP": 0.0}),
-    ("random changes of vehicle", FLEETS, {"VEHICLE_CHANCE": 0.0}),
-    ("inflated prizes", Trial(("prizes",), 4), {"INFLATION": 1}),
-    ("chains of reversals", Trial(("long-tours",), 3, 2), {"LONG_ROUTE": NEVER}),
-    ("the descent on large problems", Trial(("belgium/Flanders",), 10), {"DESCENT_STOPS": NEVER}),
-]
+TRIALS = {
+    "x": Trial(
+        tuple(f"x/X-n{size}-" for size in (280, 336, 384, 599, 766, 936)),
+        3,
+        "lenient surcharge tail giving forcing looking emptying",
+    ),
+    "windows": Trial(
+        tuple(f"homberger/{name}" for name in ("R1_10_8", "R2_10_4", "RC1_10_5", "RC2_10_1")),
+        4,
+        "lenient splitting swapping hotter forcing emptying ruins",
+    ),
+    "small": Trial(("solomon",), 0.5, "diversifying emptying ruins", 3),
+    "fleets": Trial(("mixed-fleet",), 2, "random emptying ruins", 2),
+    "prizes": Trial(("prizes",), 3, "inflated"),
+    "tours": Trial(("long-tours",), 3, "chains", 3),
+    "large": Trial(("belgium/Flanders",), 8, "descent"),
+    "long": Trial(tuple(f"x/X-n{size}-" for size in (251, 303, 336, 384)), 15, "groups"),
+}
 
 
 def gaps(instances: Path, trial: Trial, seeds: int, changes: dict[str, float]) -> list[float]:
@@ -65,15 +87,22 @@ def gaps(instances: Path, trial: Trial, seeds: int, changes: dict[str, float]) -
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("words", nargs="*", default=[""], help="take only the steps whose name has one of these")
+    arguments.add_argument("trials", nargs="*", default=list(TRIALS), help=f"some of {', '.join(TRIALS)}")
     arguments.add_argument("--seeds", type=int, default=2)
-    given, whole = arguments.parse_args(), dict[Trial, list[float]]()
-    print_header("Step", "Files", "Runs", "Seconds", "Gap with it, %", "Without", "Standard error of the difference")
-    for name, trial, changes in (step for step in STEPS if any(word in step[0] for word in given.words)):
-        kept = whole[trial] = whole.get(trial) or gaps(given.instances, trial, given.seeds, {})
-        off = gaps(given.instances, trial, given.seeds, changes)
-        error = stdev(one - other for one, other in zip(kept, off)) / len(off) ** 0.5
-        print_row(name, trial.files[0].partition("/")[0], len(off), f"{trial.seconds:g}", mean(kept), mean(off), error)
+    given = arguments.parse_args()
+    print_header("Files", "Runs", "Seconds", "Step", "Gap with it, %", "Without", "Standard error of the difference")
+    for trial in map(TRIALS.__getitem__, given.trials):
+        steps = [name for word in trial.words.split() for name in STEPS if name.split()[0] == word]
+        rows, columns = range(1 << len(steps).bit_length()), range(1, len(steps) + 1)
+        is_off = np.array([[(row & column).bit_count() % 2 == 1 for column in columns] for row in rows])
+        changes = [{key: x for name, off in zip(steps, row) if off for key, x in STEPS[name].items()} for row in is_off]
+        # [pattern, file and seed]
+        found = np.array([gaps(given.instances, trial, given.seeds, each) for each in changes])
+        for name, off in zip(steps, is_off.T):
+            kept, lost = found[~off].mean(axis=0), found[off].mean(axis=0)
+            error = (lost - kept).std(ddof=1) / len(kept) ** 0.5
+            family = trial.files[0].partition("/")[0]
+            print_row(family, found.size, f"{trial.seconds:g}", name, kept.mean(), lost.mean(), error)
 
 
 if __name__ == "__main__":

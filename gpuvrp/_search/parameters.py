@@ -79,9 +79,11 @@ DESCENT_SHARE = 0.03
 # --- The cooling. Temperatures are in units of the cost's scale
 
 # The first temperature, given ample iterations: escaping the start against time spent on poor solutions.
-HOT = 3.5
-# The factor on it with prefix tables. The order of the stops then limits the moves, so those that are left cost more.
-HOTTER = 2.5
+HOT = 5.5
+# The iterations per stop that are ample. With fewer, a cooling starts less hot: the same trade.
+AMPLE_PER_STOP = 4000
+# The factor with prefix tables. The order of the stops then limits the moves, so those that are left cost more.
+HOTTER = 2.4
 # The last temperature: a finished solution against time spent frozen.
 COLD = 0.035
 # At these shares of a cooling, it has made these shares of its way from hot to cold. Routes take shape in the middle,
@@ -256,7 +258,7 @@ KEPT_DONORS = 3
 # --- Groups of routes that are solved again
 
 # The fewest iterations per stop for that. With fewer, one cooling does better.
-GROUPS_LEAST_PER_STOP = 1500
+GROUPS_LEAST_PER_STOP = 6000
 # The range of their stops: larger changes against solving each well.
 GROUP_STOPS = (70, 200)
 # Their fewest routes. Fewer have little to exchange.

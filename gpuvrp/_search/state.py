@@ -9,7 +9,7 @@ import numpy as np
 from gpuvrp._backends.memory.struct_array import StructValues
 from gpuvrp._budget import Budget
 from gpuvrp._model.routes import Routes, unassigned
-from gpuvrp._search.parameters import HOT, HOTTER, ROUTE_WORTH
+from gpuvrp._search.parameters import AMPLE_PER_STOP, HOT, HOTTER, ROUTE_WORTH
 from gpuvrp._search.scales import Scales
 from gpuvrp._search.subproblems import SubproblemBuilder
 from gpuvrp._structs import (
@@ -46,9 +46,12 @@ class SearchState:
         self.most_routes: int | None = None
         # Whether routes that are far over their limits are being made feasible.
         self.is_seeking = False
-        # The first temperature of a cooling with ample iterations.
-        self.hot = HOT * (HOTTER if builder.links.has_prefix_tables else 1)
         self.first_penalties = FIRST_PENALTY * scales.cost / scales.excess
+
+    def first_temperature(self, per_stop: float) -> float:
+        """For so many iterations per stop. With few, a solution that is melted cannot be built up again."""
+        share = min(1, per_stop / AMPLE_PER_STOP) ** 0.35 * min(1, per_stop / 100) ** 0.5
+        return HOT * share * (HOTTER if self.builder.links.has_prefix_tables else 1)
 
     def report(self) -> None:
         best = self.best

@@ -1,11 +1,22 @@
 """The tuning constants of the search's kernels. Those of the host are in gpuvrp/_search/parameters.py."""
 
-from kernels.generated import ESTIMATES, GROUPS, HAS_PREFIX_TABLES, LANES, LIMITS, PAIRED, RELOADS, RINGS
+from kernels.generated import (
+    ESTIMATES,
+    GROUPS,
+    HAS_PREFIX_TABLES,
+    LANES,
+    LIMITS,
+    MANY_PROFILES,
+    OPTIONAL,
+    PAIRED,
+    RELOADS,
+    RINGS,
+)
 
 # --- The ruin
 
 # The mean number of stops removed: larger changes against more iterations.
-MEAN_REMOVED = 10.5
+MEAN_REMOVED = 11.0
 # The longest string: deeper changes to one route against changes to more routes.
 LONGEST_STRING = 10.0
 # The chance that a string leaves a stretch in its middle in place: new orders within a route against plain gaps.
@@ -24,6 +35,9 @@ MOST_BLOCKS = 4
 EMPTY_CHANCE = 0.003
 # The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
 LONGEST_EMPTIED = 30
+# A hot solution has more full routes than pay, and is slow to lose them. So each costs this many times the temperature
+# more: fewer routes against too few. Where more than the loads sets their number, a lost route seldom comes back.
+ROUTE_SURCHARGE = 0.0 if HAS_PREFIX_TABLES or OPTIONAL or MANY_PROFILES else 6.0
 # The chance of forcing a new route open: finding that more routes pay against wasted iterations.
 OPEN_CHANCE = 0.01
 # The chance that a ruin takes teams whole, and not some of their stops: other vehicles against better orders.

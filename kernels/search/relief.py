@@ -25,7 +25,7 @@ from kernels.search.parameters import (
 from kernels.search.random import below, uniform
 from kernels.search.routes import cut, insert, rescore
 from kernels.search.structs import MOST_TRANSFERS, Search, Transfer
-from kernels.search.undo_log import saved_route, score_changes
+from kernels.search.undo_log import change, penalties_added, saved_route
 
 
 @outlined
@@ -166,8 +166,7 @@ def _take_out(search: Search, stop: int) -> None:
 def relieve(search: Search, threshold: float, price: float) -> None:
     """Go on while the iteration would be accepted but for its excess. Failures raise the price of later repairs."""
     for moves in range(MOST_RELIEFS):
-        _, cost, _ = score_changes(search)
-        room, route, most = threshold - cost - search.log.prizes_lost, -1, 0.0
+        room, route, most = threshold - change(search) + penalties_added(search), -1, 0.0
         for entry in range(search.log.route_count):
             if search.scores[saved_route(search, entry)].overload > most:
                 route, most = saved_route(search, entry), search.scores[saved_route(search, entry)].overload

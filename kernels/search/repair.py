@@ -20,7 +20,7 @@ from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
 from kernels.search.structs import Search
 from kernels.search.team_insertion import insert_team
-from kernels.search.undo_log import change, score_changes
+from kernels.search.undo_log import change, penalties_added
 
 # The keys have room to be read on to a whole vector.
 _VECTOR = 1 if ON_GPU else 8
@@ -85,8 +85,7 @@ def recreate(search: Search, allowance: float, opening: int, diversifies: bool, 
         is_held = TEAMS and is_in_team(search, stop) and team_route(search, stop) >= 0
         budget = allowance - spent + (search.ruin.count - entry - 1) * (search.repair.largest_saving - expected)
         if RELIEVES and is_lenient:
-            value, cost, _ = score_changes(search)
-            search.repair.room = budget + value - cost
+            search.repair.room = budget + penalties_added(search)
             if search.repair.room < 0:
                 return False
             budget += LENIENT_ALLOWANCE * search.schedule.scale

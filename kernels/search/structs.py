@@ -68,6 +68,7 @@ class UndoLog(Part):
     scores: Array[Scores]
     route_table: Array[Real]
     prizes_lost: Changing[float]
+    open_routes: Changing[int]
 
 
 class String(Record):

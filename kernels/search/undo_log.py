@@ -6,6 +6,7 @@ from gpuvrp._translator.language import fetch_add, inline, lanes, outlined
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LANES, MANY_PROFILES, NODE_WIDTH, ON_GPU, OPTIONAL, ROUTE_WIDTH
 from kernels.search.nodes import is_stop, leg_into, start_of
+from kernels.search.parameters import ROUTE_SURCHARGE
 from kernels.search.structs import SavedNode, SavedRoute, Search
 
 
@@ -13,7 +14,7 @@ from kernels.search.structs import SavedNode, SavedRoute, Search
 def begin(search: Search) -> None:
     search.log.stamp += 1
     search.log.node_count = search.log.route_count = search.ruin.count = search.ruin.gap_count = 0
-    search.log.prizes_lost = 0.0
+    search.log.prizes_lost, search.log.open_routes = 0.0, search.open_routes
 
 
 @inline
@@ -63,8 +64,16 @@ def score_changes(search: Search) -> tuple[float, float, float]:
 
 @inline
 def change(search: Search) -> float:
-    """What the iteration has added so far to the value of the solution."""
-    return search.log.prizes_lost + score_changes(search)[0]
+    """What the iteration has added so far to the value of the solution, with a surcharge on more routes."""
+    surcharge = ROUTE_SURCHARGE * search.schedule.temperature * (search.open_routes - search.log.open_routes)
+    return search.log.prizes_lost + score_changes(search)[0] + surcharge
+
+
+@inline
+def penalties_added(search: Search) -> float:
+    """The part of the iteration's change that is penalties."""
+    value, cost, _ = score_changes(search)
+    return value - cost
 
 
 @inline

@@ -49,11 +49,7 @@ class Annealing:
         while not budget.is_spent() and not (budget.may_end_early and failures >= self._patience):
             before = self.state.best_cost
             per_stop = self.iterations_left(budget) / self._stops * self.rounds.worth
-            # With few iterations per stop, a solution that is melted cannot be built up again.
-            hot = max(
-                1e-3,
-                initial_temperature * self.state.hot * min(1, per_stop / 1000) ** 0.35 * min(1, per_stop / 100) ** 0.5,
-            )
+            hot = max(1e-3, initial_temperature * self.state.first_temperature(per_stop))
             cold = min(COLD, hot / 4) * self.state.scales.fineness
             cold *= COLDER if self.state.builder.links.program.weighs_legs else 1
             longest = COOLING_PER_STOP * (1 if budget.may_end_early else max(1, self._stops / SMALL_PROBLEM) ** 2)

@@ -126,8 +126,8 @@ class _Evolution:
 
     def _solve_groups(self, parent: _Member, budget: Budget) -> bool:
         """Gives whether it has any."""
-        children = groups_of(self._state, parent.routes, self._rounds.improver.width)
         per_stop = min(self._per_stop * self._state.random.uniform(*GROUP_EFFORT), GROUP_MOST_PER_STOP)
+        children = groups_of(self._state, parent.routes, self._rounds.improver.width, per_stop)
         for child, (new, gain) in zip(children, self._annealed(children, per_stop, budget) if children else ()):
             if new is not None and gain > 0:
                 self._replace(parent, with_group(parent.routes, child.before.routes, new), parent.cost - gain)

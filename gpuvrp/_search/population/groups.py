@@ -14,7 +14,7 @@ from gpuvrp._search.state import SearchState
 from gpuvrp._search.subproblems import Subproblem
 
 
-def groups_of(state: SearchState, routes: Routes, count: int) -> list[Offspring]:
+def groups_of(state: SearchState, routes: Routes, count: int, per_stop: float) -> list[Offspring]:
     """Up to so many, of about one size. They share no stop and no vehicle, so all their gains can be kept."""
     problem, random, found = state.problem, state.random, list[Offspring]()
     centres, left = regions.centres(problem, routes, random), np.arange(len(routes.sizes))
@@ -32,7 +32,7 @@ def groups_of(state: SearchState, routes: Routes, count: int) -> list[Offspring]
         if random.random() < AFRESH_CHANCE:
             held = np.bincount(problem.profiles.type[old.profiles], minlength=len(free))
             nothing = Subproblem(stops, old.take(np.arange(0)), before.free + held)
-            found.append(Offspring(before, nothing, room or len(old.sizes) + 2, state.hot))
+            found.append(Offspring(before, nothing, room or len(old.sizes) + 2, state.first_temperature(per_stop)))
         else:
             found.append(Offspring(before, before, room, random.uniform(*GROUP_HOT)))
     return found

@@ -28,7 +28,7 @@ from tests import days, samples
 from tests.conftest import ROOT, first
 from tests.test_batch import arrays, random_tours
 from tests.test_own_search import CYCLE
-from tests.test_search import plain_problem
+from tests.test_search import a_short_fleet_with_prizes, plain_problem
 
 
 def solved(problem, backend, objective=None, threads=1, **options):
@@ -172,6 +172,7 @@ CASES = {
     "fewer and long routes": fewer_and_long_routes,
     "a tour": a_tour,
     "a day": a_day,
+    "windows and prizes": lambda backend: solved(gpuvrp.Problem(**a_short_fleet_with_prizes(0)), backend),
     "sites and an objective": sites_and_an_objective,
     "the blocks of a GPU": the_blocks_of_a_gpu,
     "a tracker": a_tracker,

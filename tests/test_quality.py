@@ -11,14 +11,18 @@ from tests import quality
 from tests.conftest import ROOT
 
 # The most that the mean may lie above the best known cost, in %.
-MOST_GAP = {quality.tight_loads: 1.5, quality.long_routes_with_windows: 3.2}
+MOST_GAP = {quality.tight_loads: 0.9, quality.long_routes_with_windows: 2.2}
 # A file, a text in it, and what replaces that.
 FAULTS = {
     "no worse solution is accepted": ("kernels/search/anneal.py", "temperature(search) * drawn", "0 * drawn"),
     "no cooling": ("gpuvrp/_search/annealing/schedule.py", "hot * (cold / hot) ** way", "hot"),
     "one near stop": ("gpuvrp/_search/parameters.py", "NEAR_COUNT = 48", "NEAR_COUNT = 1"),
     "half of all positions are skipped": ("kernels/search/insertion.py", ">> 24 & search.repair.skips", ">> 24 & 1"),
-    "repairs give up too early": ("kernels/search/parameters.py", "EARLY_EXIT_SHARE = 0.2", "EARLY_EXIT_SHARE = 3.0"),
+    "repairs give up too early": (
+        "kernels/search/repair.py",
+        "* search.repair.largest_saving",
+        "* -search.schedule.scale",
+    ),
 }
 
 

@@ -55,14 +55,14 @@ class Links(Layout):
     def at(self, key: Hashable, node: Value) -> Value:
         return node * len(self.fields) + self.fields[key]
 
-    def total_at(self, key: Hashable) -> Value:
-        return self.route * len(self.route_fields) + self.route_fields[key]
+    def total_at(self, key: Hashable, route: Value | None = None) -> Value:
+        return (route or self.route) * len(self.route_fields) + self.route_fields[key]
 
     def field(self, key: Hashable, place: Value) -> Value:
         return self.load(Search.node_table, self.at(key, place)).named(self.fields.labels[key])
 
-    def total(self, key: Hashable) -> Value:
-        return self.load(Search.route_table, self.total_at(key)).named(self.route_fields.labels[key])
+    def total(self, key: Hashable, route: Value | None = None) -> Value:
+        return self.load(Search.route_table, self.total_at(key, route)).named(self.route_fields.labels[key])
 
     def score(self, member: str) -> Value:
         return self.load(Search.scores, self.route, getattr(Scores, member))
@@ -238,8 +238,8 @@ class Links(Layout):
             ]
         return routine
 
-    def _sums(self) -> dict[Key, Value]:
-        return {number: self.total(("sum", number)) for number in self.sums}
+    def _sums(self, route: Value | None = None) -> dict[Key, Value]:
+        return {number: self.total(("sum", number), route) for number in self.sums}
 
     def _whole(self) -> Piece:
         summary = self.prefix(self.start + 1) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
@@ -265,11 +265,8 @@ class Links(Layout):
 
     def tail(self, node: Value, route: Value | None = None) -> Piece:
         """From a node of a route with prefix tables to its end."""
-        route, width = route or self.route, len(self.route_fields)
-        totals = {
-            key: self.load(Search.route_table, route * width + self.route_fields["sum", key]) for key in self.sums
-        }
-        sums: dict[Key, Value] = {key: total - self.field(("prefix", key), node) for key, total in totals.items()}
+        route = route or self.route
+        sums = {key: total - self.field(("prefix", key), node) for key, total in self._sums(route).items()}
         suffix = self.matrices.read(lambda key: self.field(("suffix", key), node))
         return Piece(node, self.scalar(Search.stop_count) + 2 * route + 1, Summary(sums | suffix.values))
 
@@ -396,19 +393,12 @@ class Links(Layout):
         ]
 
     def _shared_floor(self) -> Routine:
-        other, width = self.argument("other"), len(self.route_fields)
-        overs = [list(self.program.limits.values())[limit] for limit in self._order_free()]
-        both = [
-            self.bind(
-                overs,
-                self.vehicle(route),
-                variables={
-                    k: self.load(Search.route_table, route * width + self.route_fields["sum", k]) for k in self.sums
-                },
-            )
-            for route in (self.route, other)
-        ]
-        floor = self.penalty({limit: one + two for limit, one, two in zip(self._order_free(), *both)})
+        other, free, both = self.argument("other"), self._order_free(), []
+        overs = [over for limit, over in enumerate(self.program.limits.values()) if limit in free]
+        for route in (self.route, other):
+            finals = {number: self.total(("sum", number), route) for number in self.sums}
+            both.append(self.bind(overs, self.vehicle(route), variables=finals))
+        floor = self.penalty({limit: one + two for limit, one, two in zip(free, *both)})
         doc = "The floor that two routes have between them, however they share their stops."
         return Routine("shared_floor", doc, [self.route, other], [floor], precision=Precision.PENALISED)
 

@@ -7,8 +7,6 @@ from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, RELOADS, RINGS, 
 from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
-    DIVERSIFY_EMPTY_CHANCE,
-    DIVERSIFY_OPEN_CHANCE,
     DIVERSIFY_PER_STOP,
     EMPTY_CHANCE,
     FOCUS_CHANCE,
@@ -121,11 +119,7 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
         keep_reloads(search)
     if diversifies and search.best.stalled > Long(search.stop_count) * search.stop_count * KICK_AFTER:
         threshold, search.best.stalled = math.inf, 0
-    if (
-        route >= 0
-        and uniform(search) < (DIVERSIFY_EMPTY_CHANCE if diversifies else EMPTY_CHANCE)
-        and search.route_size[route] <= LONGEST_EMPTIED
-    ):
+    if diversifies and route >= 0 and uniform(search) < EMPTY_CHANCE and search.route_size[route] <= LONGEST_EMPTIED:
         empty_route(search, route)
     if MANY_PROFILES and route >= 0 and uniform(search) < VEHICLE_CHANCE:
         change_vehicle(search, route)
@@ -133,11 +127,7 @@ def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int,
         complete_rings(search, WHOLE_TEAM_CHANCE)
     if RELOADS:
         open_trips(search, diversifies)
-    opening = (
-        below(search, search.profile_count)
-        if uniform(search) < (DIVERSIFY_OPEN_CHANCE if diversifies else OPEN_CHANCE)
-        else -1
-    )
+    opening = below(search, search.profile_count) if diversifies and uniform(search) < OPEN_CHANCE else -1
     return threshold, opening if opening >= 0 and may_open(search, opening) else -1, diversifies
 
 

@@ -31,15 +31,9 @@ BLOCK_CHANCE = 0.3
 BLOCK_CHANCE_PER_STOP = 8.0
 # The most blocks in such a ruin: larger changes against more iterations.
 MOST_BLOCKS = 4
-# The chance of emptying a route, which greedy insertion never does: fewer routes against wasted iterations.
-EMPTY_CHANCE = 0.003
-# The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
-LONGEST_EMPTIED = 30
 # A hot solution has more full routes than pay, and is slow to lose them. So each costs this many times the temperature
 # more: fewer routes against too few. Where more than the loads sets their number, a lost route seldom comes back.
 ROUTE_SURCHARGE = 0.0 if HAS_PREFIX_TABLES or OPTIONAL or MANY_PROFILES else 6.0
-# The chance of forcing a new route open: finding that more routes pay against wasted iterations.
-OPEN_CHANCE = 0.01
 # The chance that a ruin takes teams whole, and not some of their stops: other vehicles against better orders.
 WHOLE_TEAM_CHANCE = 0.6
 # The chance of giving a route a random vehicle or depot: a better fleet against wasted iterations.
@@ -70,11 +64,6 @@ LONGEST_LISTED = 60
 LONGEST_RIDE = 250
 # The near stops of each of its members on whose routes a team is tried: surer choices against speed.
 TEAM_NEAR = 5
-# A repair gives up early by assuming that the stops still out will add this share of what their removal saved: more
-# iterations against overlooked gains.
-EARLY_EXIT_SHARE = 0.2
-# The most that a stop is taken to have saved, in units of the cost's scale. It keeps a prize from ending every repair.
-EARLY_EXIT_MOST = 3.0
 # How far a repair may run over, in units of the cost's scale, since a cheaper vehicle may follow: gains against speed.
 VEHICLE_CHANGE_ALLOWANCE = 3.0
 
@@ -86,10 +75,12 @@ DIVERSIFY_PER_STOP = 2.0
 MOST_DIVERSIFY_CHANCE = 0.3
 # The chance that one forces an optional stop in: finding stops that pay only together against failing more often.
 FORCING_CHANCE = 0.7
-# The chance that one empties a route: fewer routes against failing more often.
-DIVERSIFY_EMPTY_CHANCE = 0.3
+# The chance that one empties a route, which greedy insertion never does: fewer routes against failing more often.
+EMPTY_CHANCE = 0.3
+# The longest route that is emptied. A longer one is slow to reinsert, and seldom fits elsewhere.
+LONGEST_EMPTIED = 30
 # The chance that one opens a route: more routes against failing more often.
-DIVERSIFY_OPEN_CHANCE = 0.5
+OPEN_CHANCE = 0.5
 # After this many iterations per pair of stops with no new best, one is accepted at any cost: escape against progress.
 KICK_AFTER = 2
 

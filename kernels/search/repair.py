@@ -8,14 +8,7 @@ from kernels.generated import ON_GPU, OPTIONAL, PAIRED, TEAMS, TWINS
 from kernels.search.insertion import find_position
 from kernels.search.nodes import follows_leader, is_in_team, is_reload, start_of, team_route
 from kernels.search.pair_insertion import find_pair_positions
-from kernels.search.parameters import (
-    EARLY_EXIT_MOST,
-    EARLY_EXIT_SHARE,
-    EVERYWHERE_CHANCE,
-    FORCING_CHANCE,
-    LENIENT_ALLOWANCE,
-    RELIEVES,
-)
+from kernels.search.parameters import EVERYWHERE_CHANCE, FORCING_CHANCE, LENIENT_ALLOWANCE, RELIEVES
 from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
 from kernels.search.structs import Search
@@ -77,13 +70,12 @@ def recreate(search: Search, allowance: float, opening: int, diversifies: bool, 
     """
     everywhere = uniform(search) < EVERYWHERE_CHANCE
     spent = change(search)
-    expected = EARLY_EXIT_SHARE * min(EARLY_EXIT_MOST * search.schedule.scale, -spent / max(search.ruin.count, 1))
     for entry in range(search.ruin.count):
         stop = search.ruin.removed[entry]
         if follows_leader(search, stop) or is_reload(search, stop):
             continue
         is_held = TEAMS and is_in_team(search, stop) and team_route(search, stop) >= 0
-        budget = allowance - spent + (search.ruin.count - entry - 1) * (search.repair.largest_saving - expected)
+        budget = allowance - spent + (search.ruin.count - entry - 1) * search.repair.largest_saving
         if RELIEVES and is_lenient:
             search.repair.room = budget + penalties_added(search)
             if search.repair.room < 0:

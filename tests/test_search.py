@@ -53,7 +53,7 @@ def test_any_combination_reaches_the_optimum(seed):
 def a_short_fleet_with_prizes(seed):
     """Reliefs leave stops out, and splits and swaps of tails ask for more vehicles than there are."""
     data = samples.arguments(seed, ("windows",), stops=70)
-    fleet = [gpuvrp.VehicleType(count=9, capacity=30, fixed_cost=3, columns={"rate": 2})]
+    fleet = [gpuvrp.VehicleType(count=5, capacity=30, fixed_cost=3, columns={"rate": 2})]
     return data | {"fleet": fleet, "prize": np.random.default_rng(seed).choice([4, 20, 60], 71)}
 
 
@@ -62,7 +62,7 @@ def test_reliefs_and_splits_keep_the_cost_true_and_the_fleet_within_its_size(see
     data = a_short_fleet_with_prizes(seed)
     result = gpuvrp.solve(gpuvrp.Problem(**data), iterations=20_000, threads=1, seed=seed)
     assert_sound(result, Model(data))
-    assert len(result.solution.routes) == 9 and result.solution.unassigned
+    assert len(result.solution.routes) == 5 and result.solution.unassigned
 
 
 def test_a_compiled_search_with_everything(backend, thorough):

@@ -68,10 +68,7 @@ class Links(Layout):
         return self.load(Search.scores, self.route, getattr(Scores, member))
 
     def vehicle(self, vehicle: Value) -> Columns:
-        width = len(self.route_fields)
-        return lambda name: self.load(Search.route_table, vehicle * width + self.route_fields["vehicle", name]).named(
-            name
-        )
+        return lambda name: self.load(Search.route_table, self.total_at(("vehicle", name), vehicle)).named(name)
 
     def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
         following = self.load(Search.next, place).named("following")
@@ -285,7 +282,8 @@ class Links(Layout):
             return Piece(self.start, before, self.prefix(before)), self.tail(after)
         others = self._sums()
         for origin, node in pairwise(nodes):
-            others = {key: total - self.leg(origin, node).values[key] for key, total in others.items()}
+            leg = self.leg(origin, node).values
+            others = {key: total - leg[key] for key, total in others.items()}
         return Piece(self.start, before, Summary(others, anchored=True)), self.single(after)
 
     def _insertion(self) -> list[Routine]:

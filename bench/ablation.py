@@ -34,7 +34,7 @@ STEPS: dict[str, dict[str, float]] = {
     "inflated prizes": {"INFLATION": 1},
     "chains of reversals": {"LONG_ROUTE": NEVER},
     "descent before the annealing": {"DESCENT_STOPS": NEVER},
-    "groups and the population": {"GROUPS_LEAST_PER_STOP": NEVER, "POPULATION_LEAST_PER_STOP": NEVER},
+    "population": {"POPULATION_LEAST_PER_STOP": NEVER},
 }
 
 
@@ -62,7 +62,7 @@ TRIALS = {
     "prizes": Trial(("prizes",), 3, "inflated"),
     "tours": Trial(("long-tours",), 3, "chains", 3),
     "large": Trial(("belgium/Flanders",), 8, "descent"),
-    "long": Trial(tuple(f"x/X-n{size}-" for size in (251, 303, 336, 384)), 15, "groups"),
+    "long": Trial(tuple(f"x/X-n{size}-" for size in (251, 303, 336, 384)), 15, "population"),
 }
 
 
@@ -88,8 +88,9 @@ def main() -> None:
     arguments.add_argument("--seeds", type=int, default=2)
     given = arguments.parse_args()
     print_header("Files", "Runs", "Seconds", "Step", "Gap with it, %", "Without", "Standard error of the difference")
+    by_word = {name.split()[0]: name for name in STEPS}
     for trial in map(TRIALS.__getitem__, given.trials):
-        steps = [name for word in trial.words.split() for name in STEPS if name.split()[0] == word]
+        steps = [by_word[word] for word in trial.words.split()]
         rows, columns = range(1 << len(steps).bit_length()), range(1, len(steps) + 1)
         is_off = np.array([[(row & column).bit_count() % 2 == 1 for column in columns] for row in rows])
         changes = [{key: x for name, off in zip(steps, row) if off for key, x in STEPS[name].items()} for row in is_off]

@@ -219,58 +219,45 @@ RACE_SECONDS_PER_STOP = 1e-5
 
 # The fewest iterations per stop for several members. With fewer, one cooling does better.
 POPULATION_LEAST_PER_STOP = 4000
-# The iterations per pair of stops that each member needs, since a large problem needs a longer cooling.
-MEMBER_PER_PAIR = 5
+# The number of members is the root of the iterations per stop over this: the quality of each against variety.
+MEMBER_DIVISOR = 200
 # The fewest routes. With fewer, a crossover disturbs them all.
 POPULATION_LEAST_ROUTES = 4
 # The fewest stops, for the same reason.
 POPULATION_LEAST_STOPS = 50
 # The share of the budget in which the members are annealed apart: good parents against more crossovers.
-INITIAL_SHARE = 0.4
-# The same for a lone member: a good first solution against more groups.
-INITIAL_SHARE_ALONE = 0.55
+INITIAL_SHARE = 0.45
 # The rounds of that: keeping to the time against the cost of loading.
 POPULATION_ROUNDS = 12
-# The fewest members: variety against the quality of each.
-SMALLEST_POPULATION = 3
-# The most members: the same trade.
-LARGEST_POPULATION = 24
+# The most members: the same trade, and the time to combine them.
+LARGEST_POPULATION = 40
 # Iterations per stop after a crossover: a well repaired child against more children.
-CHILD_PER_STOP = 20
+CHILD_PER_STOP = 30
 # The first temperature of those: a thorough repair against losing what was received.
-CHILD_HOT = 0.6
+CHILD_HOT = 0.3
 # Their last temperature: a finished child against time spent frozen.
 CHILD_COLD = 0.05
 # The most routes that a donor gives: larger changes against slower repairs.
-MOST_GIVEN = 12
+MOST_GIVEN = 20
+# The routes from which exchanges are grown: choice against the time to rate them.
+EXCHANGE_SEEDS = 32
+# By how many stops of mismatch that growth is random: variety against close matches.
+GROWTH_NOISE = 3
+# The weight of an exchange's size in its rating: quick children against large changes.
+SIZE_WEIGHT = 0.5
+# The weight of each earlier failure: new exchanges against promising ones.
+FAILURE_WEIGHT = 2.5
+# The weight of chance: variety against trust in the rating.
+RATING_NOISE = 0.2
+# The best exchanges of two members that are annealed: sharing the time to rate them against their promise.
+EXCHANGES_PER_PAIR = 3
+# The members that still receive routes are a share of all: the share of the budget that is left, to this power. A
+# better best member against better donors.
+RECEIVING_POWER = 1.5
 # The near stops whose routes may take in a stop that has lost its own: room against slower repairs.
 CROSSOVER_NEAR = 3
 # The spare reloads of a child: new trips against slower repairs.
 CHILD_RELOADS = 6
-
-# The share of the iterations after that which go to crossovers: recombining routes against finding new ones.
-CROSSOVER_SHARE = 0.5
-# The same for a lone member, whose only donors are its own children.
-CROSSOVER_SHARE_ALONE = 0.15
-# The children that are kept as donors: more choice against donors that are out of date.
-KEPT_DONORS = 3
-
-# --- Groups of routes that are solved again
-
-# The fewest iterations per stop for that. With fewer, one cooling does better.
-GROUPS_LEAST_PER_STOP = 6000
-# The range of their stops: larger changes against solving each well.
-GROUP_STOPS = (70, 200)
-# Their fewest routes. Fewer have little to exchange.
-GROUP_LEAST_ROUTES = 3
-# The range of their iterations per stop, as shares of the whole search's: winning often against trying often.
-GROUP_EFFORT = (0.02, 0.1)
-# The most of those, past which a group is solved as well as it can be.
-GROUP_MOST_PER_STOP = 3000
-# The chance that a group starts from nothing: other routes against keeping what was good.
-AFRESH_CHANCE = 0.5
-# The range of the first temperature otherwise: the same trade.
-GROUP_HOT = (0.5, 1.3)
 
 # --- Balance
 

@@ -52,7 +52,7 @@ class SubproblemBuilder:
         self.common: StructValues = arrays.program_arrays(links) | {
             Search.profile_depots: np.unique(self._depot_rows.reshape(-1, 2), axis=0, return_inverse=True)[1],
             Search.near_count: near.shape[1],
-            Ruin.order_count: len(self._sort_keys),
+            Ruin.order_count: len(self.sort_keys),
         }
 
     def set_prizes(self, stage: int, prizes: Floats) -> None:
@@ -64,7 +64,7 @@ class SubproblemBuilder:
             self._prizes = np.where((leaders != np.arange(len(prizes))) & np.isfinite(totals), 0, totals)
 
     @cached_property
-    def _sort_keys(self) -> Floats:
+    def sort_keys(self) -> Floats:
         """Orders in which to reinsert stops, hardest first."""
         keys = [key for rule in self.links.program.rules if (key := rule.ease()) is not None]
         stops = self.problem.stops
@@ -107,7 +107,7 @@ class SubproblemBuilder:
             Search.near: near,
             Search.free: part.free + held,
             Search.prize: self._prizes[stops],
-            Ruin.sort_keys: self._sort_keys[:, stops],
+            Ruin.sort_keys: self.sort_keys[:, stops],
             BestFound.cost: np.inf,
             Search.most_routes: room,
             Limits.severity: np.ones(len(self.links.program.limits)),

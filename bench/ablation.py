@@ -34,7 +34,7 @@ STEPS: dict[str, dict[str, float]] = {
     "inflated prizes": {"INFLATION": 1},
     "chains of reversals": {"LONG_ROUTE": NEVER},
     "descent before the annealing": {"DESCENT_STOPS": NEVER},
-    "population": {"POPULATION_LEAST_PER_STOP": NEVER},
+    "population": {"LEAST_PER_MEMBER": NEVER},
 }
 
 

@@ -34,6 +34,10 @@ class Budget:
     def seconds_left(self) -> float:
         return self.seconds - self.reserve - self.elapsed()
 
+    def iterations_left(self, rate: float) -> int:
+        """Without a number of iterations, those that the time will buy at so many a second."""
+        return max(0, int(self.seconds_left() * rate) if self.iterations is None else self.iterations - self.done)
+
     def must_stop(self) -> bool:
         return self.root.interrupted or self.root.cancelled or self.seconds_left() <= 0
 

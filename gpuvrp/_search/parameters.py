@@ -217,22 +217,24 @@ RACE_SECONDS_PER_STOP = 1e-5
 
 # --- The population
 
-# The fewest iterations per stop for several members. With fewer, one cooling does better.
-POPULATION_LEAST_PER_STOP = 4000
+# The fewest iterations per stop in the whole budget, for each member. With fewer, one cooling does better.
+LEAST_PER_MEMBER = 1000
 # The number of members is the root of the iterations per stop over this: the quality of each against variety.
-MEMBER_DIVISOR = 200
+MEMBER_DIVISOR = 250
+# The fewest members: an early use of crossover against a choice of donors.
+SMALLEST_POPULATION = 4
+# The most members: variety against the time to combine them.
+LARGEST_POPULATION = 40
 # The fewest routes. With fewer, a crossover disturbs them all.
 POPULATION_LEAST_ROUTES = 4
-# The fewest stops, for the same reason.
-POPULATION_LEAST_STOPS = 50
+# The stops. With fewer, the same holds. With more, rating an exchange takes longer than annealing it.
+POPULATION_STOPS = range(50, 10_001)
 # The share of the budget in which the members are annealed apart: good parents against more crossovers.
-INITIAL_SHARE = 0.45
+INITIAL_SHARE = 0.5
 # The rounds of that: keeping to the time against the cost of loading.
 POPULATION_ROUNDS = 12
-# The most members: the same trade, and the time to combine them.
-LARGEST_POPULATION = 40
 # Iterations per stop after a crossover: a well repaired child against more children.
-CHILD_PER_STOP = 30
+CHILD_PER_STOP = 35
 # The first temperature of those: a thorough repair against losing what was received.
 CHILD_HOT = 0.3
 # Their last temperature: a finished child against time spent frozen.

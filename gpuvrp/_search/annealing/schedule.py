@@ -74,12 +74,7 @@ class Annealing:
         return self.state.best_cost < before
 
     def iterations_left(self, budget: Budget) -> int:
-        return max(
-            0,
-            int(budget.seconds_left() * self.rounds.rate)
-            if budget.iterations is None
-            else budget.iterations - budget.done,
-        )
+        return budget.iterations_left(self.rounds.rate)
 
     def _cool(self, part: Budget, hot: float, cold: float, is_fresh: bool) -> None:
         progress, rounds = 0.0, 0

@@ -1,6 +1,6 @@
 """The solutions of a population, and how cheap each of their routes is for the stops that it serves."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from gpuvrp._search.subproblems import Subproblem
 from gpuvrp._structs import Search
 
 
-@dataclass
-class Member:
+class Member(NamedTuple):
     routes: Routes
     cost: float
     # Of each route: its cost less the values of its stops, in units of the cost's scale.

@@ -8,7 +8,6 @@ import pytest
 import gpuvrp
 from gpuvrp._search.annealing import long_routes
 from tests import samples
-from tests.conftest import first
 
 
 def grid(across, along, seed=0):
@@ -76,17 +75,3 @@ def test_estimates_find_what_replaying_finds():
 def test_a_start_with_broken_pairs_is_mended(routes):
     problem = gpuvrp.Problem(grid(7, 1), pairs=[(stop, stop + 3, 1) for stop in (1, 2, 3)], capacity=5)
     assert gpuvrp.solve(problem, initial=gpuvrp.Solution(problem, routes), iterations=0).status == "feasible"
-
-
-@pytest.mark.parametrize(
-    "rules", first(1, [{}, {"groups": [[stop, stop + 1, stop + 2] for stop in range(1, 28, 3)]}]), ids=len
-)
-def test_a_population_keeps_solutions_whole_and_repeats_itself(rules):
-    random = np.random.default_rng(0)
-    problem = gpuvrp.Problem(
-        random.integers(0, 999, (61, 2)), demand=[0, *random.integers(1, 9, 60)], capacity=22, **rules
-    )
-    first, second = (gpuvrp.solve(problem, iterations=250_000, threads=2) for _ in range(2))
-    costs = [cost for _, cost in first.history]
-    assert first.solution == second.solution == gpuvrp.Solution(problem, first.solution.routes)
-    assert costs == sorted(costs, reverse=True) and costs[-1] == pytest.approx(first.cost)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from functools import partial
 
 import distributed
 import psutil
@@ -179,6 +180,8 @@ def test_a_cluster_with_a_killed_worker_and_a_killed_client(tmp_path):
             gpuvrp.solve_many([large], iterations=99, client=client)[0].solution
             == gpuvrp.solve(large, iterations=99, threads=1).solution
         )
+        with_population = partial(gpuvrp.solve, plain_problem(50), iterations=210_000)
+        assert with_population(client=client).solution == with_population(threads=2).solution
         with pytest.warns(RuntimeWarning, match="on a cluster's CPUs"):
             assert gpuvrp.solve(large, iterations=9, client=client, backend="cuda").backend == "cpu"
 

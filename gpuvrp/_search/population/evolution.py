@@ -108,16 +108,16 @@ class _Evolution:
     def _annealed(self, children: list[Child], budget: Budget) -> list[tuple[Routes | None, float]]:
         """Each child's routes, if they end feasible, and by how much they are cheaper than those that they replace."""
         state, builder = self._state, self._state.builder
-        most = math.ceil(max(1, budget.iterations_left(self._rounds.rate)) / len(children))
         befores = self._cpu.load([builder.struct_values(each.before) | state.terms() for each in children])
         olds = befores.snapshot()[BestFound.cost]
-        counts, items = [min(CHILD_PER_STOP * len(each.after.stops), most) for each in children], []
+        ends = np.cumsum([0, *(CHILD_PER_STOP * len(each.after.stops) for each in children)])
+        counts, items = np.diff(ends.clip(0, max(1, budget.iterations_left(self._rounds.rate)))).tolist(), []
         for child, old, count in zip(children, olds, counts):
             own: StructValues = {
                 Limits.penalties: self._rounds.penalties,
                 BestFound.known_cost: old,
                 Schedule.temperature: CHILD_HOT * state.scales.cost,
-                Schedule.cooling: (CHILD_COLD / CHILD_HOT) ** (1 / count),
+                Schedule.cooling: (CHILD_COLD / CHILD_HOT) ** (1 / max(count, 1)),
             }
             items.append(builder.struct_values(child.after, child.room) | state.terms() | own)
         outcomes = self._rounds.improver.improve(items, 1, counts, True, budget)

@@ -62,6 +62,7 @@ TRIALS = {
     "prizes": Trial(("prizes",), 3, "inflated"),
     "tours": Trial(("long-tours",), 3, "chains", 3),
     "large": Trial(("belgium/Flanders",), 8, "descent"),
+    "routes": Trial(("x/X-n308-", "x/X-n979-", "x/X-n1001-", "belgium/Antwerp2"), 8, "tail"),
     "long": Trial(tuple(f"x/X-n{size}-" for size in (251, 303, 336, 384)), 15, "population"),
 }
 
@@ -98,9 +99,9 @@ def main() -> None:
         found = np.array([gaps(given.instances, trial, given.seeds, each) for each in changes])
         for name, off in zip(steps, is_off.T):
             kept, lost = found[~off].mean(axis=0), found[off].mean(axis=0)
-            error = (lost - kept).std(ddof=1) / len(kept) ** 0.5
-            family = trial.files[0].partition("/")[0]
-            print_row(family, found.size, f"{trial.seconds:g}", name, kept.mean(), lost.mean(), error)
+            error = (lost - kept).std(ddof=1) / len(kept) ** 0.5 if len(kept) > 1 else ""
+            families = ", ".join(dict.fromkeys(file.partition("/")[0] for file in trial.files))
+            print_row(families, found.size, f"{trial.seconds:g}", name, kept.mean(), lost.mean(), error)
 
 
 if __name__ == "__main__":

@@ -47,3 +47,14 @@ def test_crossover_beats_the_best_member_and_repeats_itself(rule, monkeypatch):
         assert verdict.feasible and verdict.cost == pytest.approx(progress.cost)
     monkeypatch.setattr(evolution._Evolution, "run", lambda _, budget: budget.count(60_000))
     assert result.cost < gpuvrp.solve(problem, iterations=60_000, threads=2).cost
+
+
+@pytest.mark.parametrize(("capacity", "is_crossed"), [(20, True), (150, False)])
+def test_a_large_problem_with_long_routes_gets_one_cooling(capacity, is_crossed, monkeypatch):
+    monkeypatch.setattr(evolution, "LEAST_PER_MEMBER", 1)
+    crossed, run = [], evolution._Evolution.run
+    monkeypatch.setattr(evolution._Evolution, "run", lambda *given: crossed.append(run(*given)))
+    points = np.random.default_rng(0).integers(0, 999, (1001, 2))
+    problem = gpuvrp.Problem(points, demand=[0] + [1] * 1000, capacity=capacity)
+    result = gpuvrp.solve(problem, iterations=20_000, threads=2)
+    assert len(result.solution.routes) > 4 and bool(crossed) == is_crossed

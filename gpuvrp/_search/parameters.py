@@ -229,6 +229,8 @@ LARGEST_POPULATION = 40
 POPULATION_LEAST_ROUTES = 4
 # The stops. With fewer, the same holds. With more, rating an exchange takes longer than annealing it.
 POPULATION_STOPS = range(50, 10_001)
+# The most stops times the mean size of a route. Beyond that, crossovers gain less than one deep cooling does.
+POPULATION_STOPS_TIMES_SIZE = 70_000
 # The share of the budget in which the members are annealed apart: good parents against more crossovers.
 INITIAL_SHARE = 0.5
 # The rounds of that: keeping to the time against the cost of loading.

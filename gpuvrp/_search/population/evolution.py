@@ -28,6 +28,7 @@ from gpuvrp._search.parameters import (
     POPULATION_LEAST_ROUTES,
     POPULATION_ROUNDS,
     POPULATION_STOPS,
+    POPULATION_STOPS_TIMES_SIZE,
     RECEIVING_POWER,
     SMALLEST_POPULATION,
 )
@@ -42,7 +43,8 @@ def evolve_population(context: SearchContext, annealing: Annealing, initial_temp
     budget, rounds, state, stops = context.budget, annealing.rounds, annealing.state, len(context.problem.stops)
     if budget.may_end_early or budget.is_spent() or not isinstance(rounds, RegionRounds):
         return
-    if len(rounds.current.sizes) < POPULATION_LEAST_ROUTES or stops not in POPULATION_STOPS:
+    least_routes = max(POPULATION_LEAST_ROUTES, stops**2 / POPULATION_STOPS_TIMES_SIZE)
+    if len(rounds.current.sizes) < least_routes or stops not in POPULATION_STOPS:
         return
     per_stop = annealing.iterations_left(budget) / stops
     size = _population_size(per_stop, rounds.width)

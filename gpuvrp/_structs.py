@@ -1,5 +1,6 @@
-"""The host's view of the structs, which are declared beside their kernels; and of the functions on move keys."""
+"""The host's view of the structs, which are declared beside their kernels; and of a few functions there."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gpuvrp._foreign import Operand
@@ -13,6 +14,7 @@ _MODULES = (
     "kernels.search.structs",
     "kernels.batch.structs",
     "kernels.gpu_search.structs",
+    "kernels.warp.structs",
     "cpu_fallback.search.structs",
     "cpu_fallback.exact.structs",
 )
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from kernels.gpu_search.structs import *  # noqa: F403
     from kernels.search.structs import *  # noqa: F403
     from kernels.tracker.structs import *  # noqa: F403
+    from kernels.warp.structs import *  # noqa: F403
 else:
     for _module in _MODULES:
         for _name, _value in vars(HOST.module(_module)).items():
@@ -35,3 +38,4 @@ else:
                 globals()[_name] = _value
 
 keys: Operand = HOST.module("kernels.common.keys")
+room_for: Callable[[int, bool], int] = HOST.module("kernels.warp.room").room_for

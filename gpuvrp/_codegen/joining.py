@@ -88,11 +88,11 @@ class Layout(Builder, ABC):
         return dict(zip(members, self.bind(firsts, vehicle, variables=finals)))
 
     def evaluate(
-        self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None
+        self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None, sums: State | None = None
     ) -> tuple[Value, list[Value]]:
         """The route's cost, and value minus bound for each limit. The first piece begins at the start depot.
 
-        Replayed variables that are `known` end with those values.
+        Replayed variables that are `known` end with those values, and `sums` take the place of those of the pieces.
         """
         columns, classes = self.vehicle(vehicle), self.program.classes
         head, *others = pieces
@@ -110,6 +110,7 @@ class Layout(Builder, ABC):
                 whole = self.algebra.choose(piece.present, longer, whole)
                 behind = partial(self._either, piece.present, self.columns(piece.last), behind)
 
+        whole = Summary({**whole.values, **(sums or {})}, whole.anchored)  # type: ignore[dict-item]
         finals: State = {}
         for number in classes.outputs:
             if classes.of[number] is not Class.REPLAYED:
@@ -129,9 +130,9 @@ class Layout(Builder, ABC):
         penalised = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]
         return sum(penalised, self.graph.literal(0))
 
-    def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None) -> Value:
+    def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None, sums: State | None = None) -> Value:
         """The route's cost with its excesses penalised."""
-        cost, overs = self.evaluate(vehicle, pieces, known)
+        cost, overs = self.evaluate(vehicle, pieces, known, sums)
         return (cost + self.penalty(dict(enumerate(overs)))).named("value")
 
     def _either(self, condition: Value, yes: Columns, no: Columns, name: str) -> Value:

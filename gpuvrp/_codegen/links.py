@@ -22,10 +22,10 @@ class Links(Layout):
 
     penalties = Limits.penalties
 
-    def __init__(self, program: Program, has_sites: bool = False, in_batch: bool = False) -> None:
+    def __init__(self, program: Program, has_sites: bool = False) -> None:
         super().__init__(program)
-        self.has_sites, self.signature = has_sites, (program.signature, has_sites, in_batch)
-        self._in_batch = in_batch
+        self.has_sites = has_sites
+        self.signature: Hashable = program.signature, has_sites
         label, classes = self.algebra.label, program.classes
         self.sums = list(classes.terms)
         self.has_prefix_tables = bool(classes.matrix or classes.replays) or program.problem.partners is not None
@@ -72,21 +72,30 @@ class Links(Layout):
 
     def onward(self, place: Value, last: Value, direction: int) -> tuple[Value, Value, Value]:
         following = self.load(Search.next, place).named("following")
-        return ~place.equals(last), following, self.field("distance", following)
+        return ~place.equals(last), following, self.length(place, following)
 
     @property
     def start(self) -> Value:
         return self.scalar(Search.stop_count) + 2 * self.route
 
+    def end_of(self, route: Value) -> Value:
+        return self.scalar(Search.stop_count) + 2 * route + 1
+
+    def is_stop(self, node: Value) -> Value:
+        return node < self.scalar(Search.stop_count)
+
+    def length(self, origin: Value, stop: Value) -> Value:
+        """Of a leg that the route has."""
+        return self.field("distance", stop)
+
     def leg(self, origin: Value, stop: Value) -> Summary:
         """The summary of a leg that the route has."""
         return self.algebra.step(
-            self.vehicle(self.route), self.columns(origin), self.columns(stop), self.field("distance", stop)
+            self.vehicle(self.route), self.columns(origin), self.columns(stop), self.length(origin, stop)
         )
 
     def module(self) -> Module:
         self.program.forget_labels()
-        problem = self.program.problem
         routines = [*self.replay_routines([1]), *self._copies(), self._length(), self._count_leg(), self._open()]
         routines += [
             self._forward(),
@@ -99,12 +108,21 @@ class Links(Layout):
             self._with_vehicle(),
         ]
         routines += [self._joined()] if self.has_prefix_tables else []
-        routines += [] if problem.partners is None else self._delivery()
+        return Module(Search, [*routines, *self.rule_routines()], self.constants())
+
+    def rule_routines(self) -> list[Routine]:
+        """For pairs, teams and reloads."""
+        problem = self.program.problem
+        routines = [] if problem.partners is None else [self._pickup_bound(), *self._delivery()]
         routines += [] if problem.teams is None else self._teams()
         if problem.reload_count:
             is_reload = self.field(("stop", "is_reload"), self.node) > 0
             routines.append(Routine("is_reload", "Whether a node stands for a reload.", [self.node], [is_reload]))
-        constants = {
+        return routines
+
+    def constants(self) -> dict[str, int]:
+        problem = self.program.problem
+        return {
             "NODE_WIDTH": len(self.fields),
             "ROUTE_WIDTH": len(self.route_fields),
             "LIMITS": len(self.program.limits),
@@ -123,9 +141,7 @@ class Links(Layout):
             "OPTIONAL": Prizes.applies(problem),
             "LEGS_BY_VEHICLE": bool(self.layered_names),
             "MANY_PROFILES": len(problem.profiles) > 1,
-            "IN_BATCH": self._in_batch,
         }
-        return Module(Search, routines, constants | ({"LANES": 1} if self._in_batch else {}))
 
     def _teams(self) -> list[Routine]:
         other, orders = self.argument("other"), [("stop", "_first_order"), ("stop", "_second_order")]
@@ -184,7 +200,7 @@ class Links(Layout):
             stores = [Store(Search.node_table, self.at(key, self.start), value) for key, value in values.items()]
             for key in self.matrices.varying:
                 nothing = self.algebra.entry(self.algebra.identity(), key)
-                stores.append(Store(Search.node_table, self.at(("suffix", key), self.start + 1), nothing))
+                stores.append(Store(Search.node_table, self.at(("suffix", key), self.end_of(self.route)), nothing))
         return Routine("open_route", "Set what is known at the depots.", [self.route], stores=stores)
 
     def _running(self, key: Hashable) -> Value:
@@ -193,7 +209,7 @@ class Links(Layout):
     def _forward(self) -> Routine:
         """With prefix tables, it starts from the prefix at `node`. Otherwise it adds to the totals."""
         place = self.argument("place")
-        more, following, distance = self.onward(place, self.start + 1, 1)
+        more, following, distance = self.onward(place, self.end_of(self.route), 1)
         loop_stores = []
         if self.has_prefix_tables:
             prefix = self.algebra.prefix.read(lambda key: self._running(("prefix", key)))
@@ -227,7 +243,7 @@ class Links(Layout):
             suffix = self.matrices.read(lambda key: self._running(("suffix", key)))
             suffix = self.algebra.compose(self.leg(before, place), suffix)
             after = {("suffix", key): self.algebra.entry(suffix, key) for key in self.matrices.varying}
-            routine.condition = before < self.scalar(Search.stop_count)
+            routine.condition = self.is_stop(before)
             routine.carried = [Carried(place, self.node, before)]
             routine.carried += [Carried(self._running(key), self.field(key, self.node), x) for key, x in after.items()]
             routine.loop_stores = [
@@ -239,8 +255,8 @@ class Links(Layout):
         return {number: self.total(("sum", number), route) for number in self.sums}
 
     def _whole(self) -> Piece:
-        summary = self.prefix(self.start + 1) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
-        return Piece(self.start, self.start + 1, summary)
+        summary = self.prefix(self.end_of(self.route)) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
+        return Piece(self.start, self.end_of(self.route), summary)
 
     def _close(self) -> Routine:
         used = self.load(Search.route_size, self.route) > 0
@@ -265,7 +281,7 @@ class Links(Layout):
         route = route or self.route
         sums = {key: total - self.field(("prefix", key), node) for key, total in self._sums(route).items()}
         suffix = self.matrices.read(lambda key: self.field(("suffix", key), node))
-        return Piece(node, self.scalar(Search.stop_count) + 2 * route + 1, Summary(sums | suffix.values))
+        return Piece(node, self.end_of(route), Summary(sums | suffix.values))
 
     def _joined(self) -> Routine:
         other, after = self.argument("other"), self.argument("after")
@@ -286,28 +302,31 @@ class Links(Layout):
             others = {key: total - leg[key] for key, total in others.items()}
         return Piece(self.start, before, Summary(others, anchored=True)), self.single(after)
 
-    def _insertion(self) -> list[Routine]:
+    def _inserting(self, is_shifted: bool) -> tuple[list[Value], Value]:
+        """The parameters of an insertion, and its delta or an estimate of that."""
         before, after = self.argument("before"), self.argument("after")
         head, tail = self._around(before, after)
-        delta = self.value(self.route, [head, self.single(self.node), tail]) - self.score("value")
-        shifted = self.value(self.route, [head, self.single(self.node), replace(tail, is_shifted=True)], self.waived)
-        estimate = shifted - self.score("value")
+        pieces = [head, self.single(self.node), replace(tail, is_shifted=is_shifted)]
+        value = self.value(self.route, pieces, self.waived if is_shifted else None)
+        return [self.route, before, self.node, after], value - self.score("value")
+
+    def _insertion(self) -> list[Routine]:
+        kinds = [
+            ("insertion_delta", "What putting a node between two others adds to a route's value.", False),
+            ("insertion_estimate", "The same, without replaying the rest of the route.", True),
+        ]
+        return [
+            Routine(name, doc, place, [delta], precision=Precision.PENALISED)
+            for name, doc, is_shifted in kinds
+            for place, delta in [self._inserting(is_shifted)]
+        ]
+
+    def _pickup_bound(self) -> Routine:
+        place, estimate = self._inserting(True)
         unloaded = {self.field(("stop", name), self.node) for name in self.stop_names if name.startswith("carried")}
         bound = self.graph.rewrite([estimate], lambda node, _: self.graph.literal(0) if node in unloaded else None)
-        place = [self.route, before, self.node, after]
-        doc = "What putting a node between two others adds to a route's value."
-        bound_doc = "The same for a paired pickup, without the load that its delivery takes off."
-        return [
-            Routine("insertion_delta", doc, place, [delta], precision=Precision.PENALISED),
-            Routine(
-                "insertion_estimate",
-                "The same, without replaying the rest of the route.",
-                place,
-                [estimate],
-                precision=Precision.PENALISED,
-            ),
-            Routine("pickup_bound", bound_doc, place, bound, precision=Precision.PENALISED),
-        ]
+        doc = "An estimate of what a paired pickup adds, without the load that its delivery takes off."
+        return Routine("pickup_bound", doc, place, bound, precision=Precision.PENALISED)
 
     def _delivery(self) -> list[Routine]:
         """A spare node holds the prefix of the route as it would be with a pickup in it."""

@@ -18,8 +18,9 @@ class Generated(NamedTuple):
     real: Scalar
 
 
-def generate(module: Module, real: type) -> Generated:
+def generate(module: Module, real: type, rounds_exactly: bool = True) -> Generated:
+    """In float32, rounding lengths exactly takes coordinates that are whole numbers."""
     constants = module.constants | {"PAD": PAD}
     declared = "".join(f"constexpr int {name} = {int(value)};\n" for name, value in constants.items())
-    routines = render_kernel.render(module, {"LANES": WARP, "ON_GPU": True}, real is np.float32)
+    routines = render_kernel.render(module, {"LANES": WARP, "ON_GPU": True}, rounds_exactly and real is np.float32)
     return Generated(routines, declared, Scalar(np.dtype(real).name))

@@ -5,13 +5,13 @@ from dataclasses import replace
 from gpuvrp._codegen.render import Renderer, bare, indented
 from gpuvrp._codegen.routine import Module, Precision, Routine
 from gpuvrp._compiler.graph import Type, Value
-from gpuvrp._structs import Common, Instances, Ordering, Search, Tables
+from gpuvrp._structs import Common, Instances, Ordering, Search, Tables, Warp
 
 _FUNCTIONS = {name: name for name in ("max", "min", "abs", "select", "rint", "bit_length")}
 # An index goes by way of 32 bits, for which processors before AVX-512 have a vector instruction.
 _FUNCTIONS |= {"floordiv": "floor_divide", "mod": "modulo", "to_index": "Int32"}
 _FOLDERS: dict[type, str] = {Common: "kernels.common", Tables: "kernels.evaluate", Search: "kernels.search"}
-_FOLDERS |= {Ordering: "cpu_fallback.exact", Instances: "kernels.batch"}
+_FOLDERS |= {Ordering: "cpu_fallback.exact", Instances: "kernels.batch", Warp: "kernels.warp"}
 _IMPORTS = """
 from gpuvrp._translator.language import Float32, Int32, Real, bit_length, inline, rint, select
 from kernels.common.numbers import floor_divide, floored_hypot, modulo, rounded_hypot

@@ -6,15 +6,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpuvrp._backends.batch.engine import Code
+from gpuvrp._backends.batch.engine import Code, WarpEngine
 from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uploaded, records
 from gpuvrp._codegen.options import descent_module, options_of
 from gpuvrp._codegen.placements import making_module
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._instances import workers
+from gpuvrp._instances.exchange import on_host
 from gpuvrp._instances.parts import Part
 from gpuvrp._moves.segments import Declaration
+from gpuvrp._search.parallel.warp_runs import ENDLESS, WarpRuns
 from gpuvrp._structs import MISSED, NO_FAULT, NO_MOVE, REPEATED, UNKNOWN, Instances, Worker
 
 _FAULTS = {
@@ -131,7 +133,17 @@ class Call:
         named: StructValues = {Instances.named: Uploaded(self._engine.taken(stops, np.int64))}
         return self._making(lambda made: self._on_moves(move, penalty, named | made))
 
+    def _solve_on_warps(
+        self, engine: WarpEngine, iterations: int | None, seconds: float, seed: int
+    ) -> tuple[DeviceArray, int]:
+        engine.check_size(self._part.places)
+        tables = self._part.for_warps(ENDLESS if iterations is None else iterations, seed)
+        runs = WarpRuns(engine, tables, self._tours)
+        return runs.made, runs.search(seconds, lambda: on_host(Call(self._part, runs.made, True).feasible) != 0)
+
     def solve(self, iterations: int | None, seconds: float, seed: int) -> tuple[DeviceArray, int]:
+        if isinstance(self._engine, WarpEngine):
+            return self._solve_on_warps(self._engine, iterations, seconds, seed)
         part, began = self._part, time.perf_counter()
         near, code = min(_SEARCH_NEAR, part.places), Code(part.kind.links.signature, part.kind.links.module)
         own: StructValues = self._near(near) | {Instances.seed: seed, Instances.sort_keys: Uploaded(part.sort_keys())}

@@ -55,7 +55,7 @@ class Kind:
 
     @cached_property
     def links(self) -> Links:
-        return Links(self.program, in_batch=True)
+        return Links(self.program)
 
     def source_of(self, fields: Fields, name: str) -> tuple[Field, int] | None:
         """The array and the entry that a column of the places or the vehicle comes from, if the user gave it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvrp._backends.batch.engine import Code, Engine
 from gpuvrp._backends.evaluate.shared_tables import take_over
-from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uploaded, uploaded
+from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uploaded, records, uploaded
 from gpuvrp._codegen.tours import tours_module
 from gpuvrp._compiler.changes import Watcher
 from gpuvrp._errors import InputError
@@ -15,7 +15,8 @@ from gpuvrp._foreign import DeviceArray
 from gpuvrp._instances.fields import INSTANCE, LEG, PLACE, Field, Fields
 from gpuvrp._instances.kinds import Kind
 from gpuvrp._model.metrics import ROUNDINGS
-from gpuvrp._structs import NO_FAULT, Instances, Source
+from gpuvrp._search.parallel.warp_runs import LEEWAY, Tables
+from gpuvrp._structs import NO_FAULT, Instances, Profile, Runs, Source, Terms
 from gpuvrp._translator.language import Field as Member
 
 # An excess up to this share of the largest number in the data is rounding: in float64, and in float32.
@@ -188,6 +189,30 @@ class Part:
                 signed, entry, keys, column, self.places * len(self.orders), len(self.orders), self.places
             )
         return keys
+
+    def for_warps(self, iterations: int, seed: int) -> Tables:
+        program, real = self.kind.program, self.engine.memory.real
+
+        def array(field: Member) -> DeviceArray:
+            value = self.values[field]
+            assert isinstance(value, Uploaded)
+            return value.array
+
+        shared = Runs.lookups, Runs.stop_columns, Runs.vehicle_columns, Runs.vehicles, Runs.prizes
+        reals: dict[Member, DeviceArray] = {field: array(getattr(Instances, field.name)) for field in shared}
+        reals[Runs.sort_keys] = self.sort_keys()
+        reals[Runs.constants] = array(Instances.constants)[: len(program.trace.constants) * real().nbytes].view(real)
+        values: StructValues = {
+            Runs.profile_count: 1,
+            Runs.type_count: 1,
+            Runs.place_counts: self.values[Instances.place_counts],
+            Runs.shapes: self.values[Instances.shapes],
+            Runs.terms: records(Terms, [seed], iterations),
+            Runs.profiles: records(Profile, [0], 0, 0),
+            Runs.tolerances: np.array([self._tolerance(name) for name in program.limits]),
+            Runs.leeway: 0.5 if self._fields.is_rounded else LEEWAY,
+        }
+        return Tables(program, self.count, self.places, self.places - 1, len(self.orders), reals, values)
 
     def near(self, count: int) -> DeviceArray:
         """[instance, place, rank]."""

@@ -6,10 +6,10 @@ same variables, and the first lane alone does whatever writes to memory, between
 
 import math
 from collections.abc import Container, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from gpuvrp._translator.language import Array, Field, Part, Record, Scalar, Struct
+from gpuvrp._translator.language import Array, Field, Held, Part, Private, Record, Scalar, Struct
 from gpuvrp._translator.layout import ALIGNMENT
 from gpuvrp._translator.tree import (
     REALS,
@@ -21,6 +21,7 @@ from gpuvrp._translator.tree import (
     Statement,
     Type,
     Untranslatable,
+    is_private,
     is_record,
     structs_of,
 )
@@ -38,9 +39,13 @@ private protected public register reinterpret_cast requires short signed sizeof 
 struct switch template this thread_local throw true typedef typeid typename typeof union unix unsigned using virtual
 void volatile wchar_t xor xor_eq
 absolute by_leader choose floor_quotient floor_remainder infinity lane larger leads not_a_number real shift_left smaller
+turn_of
 """.split()  # noqa: SIM905
 _HELPERS = {"//": "floor_quotient", "%": "floor_remainder", "<<": "shift_left"}
 _BARRIER = "__syncwarp();"
+_WARP = 32
+# A loop over lanes with up to so many turns is written out, so that what a lane holds can stay in its registers.
+_MOST_UNROLLED = 8
 
 
 class _Scope(NamedTuple):
@@ -96,6 +101,13 @@ def _expression(node: Node, scope: _Scope) -> str:
         if Effect.COLLECTIVE in node.effects:
             raise Untranslatable("what the lanes compute together must go to a variable before it is passed on")
         return f"by_leader([&] {{ return {_expression(node, scope.one_lane())}; }})"
+    if operation == "entry" and isinstance(held := node.operands[0].detail, Held):
+        if scope.by_warp:
+            raise Untranslatable(f"{held} can be used only within a loop over lanes")
+        owner, index = _expression(node.operands[0].operands[0], scope), _expression(node.operands[1], scope)
+        return f"{owner}.{_member(held)}[turn_of({_bare(index)})]"
+    if isinstance(detail, Held):
+        raise Untranslatable(f"{detail} lies in registers, so it cannot be passed on")
     parts = [_expression(operand, scope) for operand in node.operands]
     listed = ", ".join(map(_bare, parts))
     match operation:
@@ -160,11 +172,30 @@ def _braced(opening: str, statements: list[Statement], scope: _Scope) -> Iterato
 
 
 def _block(statements: list[Statement], scope: _Scope) -> Iterator[str]:
+    lines = [""]
     for alone, group in groupby(statements, lambda statement: scope.by_warp and _is_the_leaders(statement)):
         if alone:
-            yield from (_BARRIER, *_braced("if (leads())", list(group), scope.one_lane()), _BARRIER)
+            lines += (_BARRIER, *_braced("if (leads())", list(group), scope.one_lane()), _BARRIER)
         else:
-            yield from (line for statement in group for line in _statement(statement, scope))
+            lines += (line for statement in group for line in _statement(statement, scope))
+    return (line for earlier, line in pairwise(lines) if not earlier == line == _BARRIER)
+
+
+def _over_lanes(loop: Statement, scope: _Scope) -> Iterator[str]:
+    name, first, end, _ = (_bare(_expression(value, scope)) for value in loop.values)
+    kind, barrier = _type(loop.values[0].type), [_BARRIER] * (Effect.SHARES in loop.effects)
+    if first == "0" and end.isdecimal() and int(end) % _WARP == 0:
+        turns = int(end) // _WARP
+        opening = f"for (int {name}_step = 0; {name}_step < {turns}; ++{name}_step)"
+        opening, *body = _braced(opening, loop.body, scope.one_lane())
+        counter = f"    const {kind} {name} = WARP * {name}_step + lane();"
+        yield from (*barrier, f"#pragma unroll {turns if turns <= _MOST_UNROLLED else 2}", opening, counter, *body)
+        yield from barrier
+        return
+    # The bounds are read before any lane writes.
+    opening = f"for ({name} += lane(); {name} < {name}_end; {name} += WARP)"
+    body = [*barrier, *_braced(opening, loop.body, scope.one_lane()), *barrier]
+    yield from ("{", f"    {kind} {name} = {first}, {name}_end = {end};", *(f"    {line}" for line in body), "}")
 
 
 def _statement(statement: Statement, scope: _Scope) -> Iterator[str]:
@@ -173,15 +204,11 @@ def _statement(statement: Statement, scope: _Scope) -> Iterator[str]:
         yield from _braced(f"{kind} ({values[0]})", statement.body, scope)
         if statement.otherwise:
             yield from _braced("else", statement.otherwise, scope)
+    elif statement.over_lanes:
+        yield from _over_lanes(statement, scope)
     elif kind == "for":
         name, first, end, step = values
         counters = f"{_type(statement.values[0].type)} {name} = {first}, {name}_end = {end}"
-        if statement.over_lanes:
-            # The bounds are read before any lane writes.
-            opening = f"for ({name} += lane(); {name} < {name}_end; {name} += WARP)"
-            inside = [f"{counters};", _BARRIER, *_braced(opening, statement.body, scope.one_lane()), _BARRIER]
-            yield from ("{", *(f"    {line}" for line in inside), "}")
-            return
         condition = f"{name} {'>' if step[0] == '-' else '<'} {name}_end"
         if statement.values[3].operation != "literal":
             counters, step = f"{counters}, {name}_step = {step}", f"{name}_step"
@@ -213,14 +240,16 @@ def _function(function: Function) -> str:
     declarations = [f"{qualified(kind).rstrip('*')} {', '.join(names)};" for kind, names in variables.items()]
     scope = _Scope(Effect.COLLECTIVE in function.effects, function.parameters)
     body = [*declarations, *_block(function.body, scope)]
-    heading = f"__device__ {_INLINING[function.inlined]} {_type(function.result)} {_name(function.name)}"
+    # A struct stays in registers only while no call needs its address.
+    inlined = any(map(is_private, function.parameters.values())) or function.inlined
+    heading = f"__device__ {_INLINING[inlined]} {_type(function.result)} {_name(function.name)}"
     doc = [f"// {line.rstrip(chr(92) + ' ')}" for line in function.doc.splitlines()[:1]]
     return "\n".join([*doc, f"{heading}({', '.join(parameters)}) {{", *(f"    {line}" for line in body), "}"])
 
 
 def _struct(struct: type[Struct]) -> str:
     members = [f"    {_type(each.kind)}{'*' * isinstance(each, Array)} {_member(each)};" for each in struct.members]
-    alignment = "" if issubclass(struct, Part | Record) else f"alignas({ALIGNMENT}) "
+    alignment = "" if issubclass(struct, Part | Record | Private) else f"alignas({ALIGNMENT}) "
     return "\n".join([f"struct {alignment}{struct.__name__} {{", *members, "};"])
 
 

@@ -104,10 +104,18 @@ class Array(Field, Generic[Element]):
         raise TypeError("only a kernel can index its arrays")
 
 
+class Held(Array[Element]):
+    """An array of a `Private` struct that lies in registers. Entry i is in the lane that takes step i of `lanes(n)`.
+
+    A step may use only the entries of its own lane, and it needs no barrier for that.
+    """
+
+
 class Struct:
     """Declares its members by annotations, and inherits those of its base. Kernels get it by reference."""
 
     members: ClassVar[tuple[Field, ...]] = ()
+    _forms: ClassVar[tuple[type[Field], ...]] = (Fixed, Changing, Array)
 
     def __init_subclass__(cls) -> None:
         for name, annotation in get_annotations(cls).items():
@@ -122,9 +130,15 @@ class Struct:
             return Field(cls, name, annotation)
         form, (element, *_) = get_origin(annotation), (*get_args(annotation), None)
         kind = element_type(element) if form is Array else stored_as(element)
-        if form not in (Fixed, Changing, Array) or kind is None:
+        if form not in cls._forms or kind is None:
             raise TypeError(f"{cls.__name__}.{name} must be Fixed, Changing, an Array or a Part")
         return form(cls, name, kind)
+
+
+class Private(Struct):
+    """A struct that lies in the registers of a warp. Every lane has a copy, and all of them set a member together."""
+
+    _forms = (*Struct._forms, Held)
 
 
 class Part(Struct):

@@ -21,6 +21,8 @@ _SIGNED |= zip(COMPARISONS, ("icmp slt", "icmp sle", "icmp sgt", "icmp sge", "ic
 _UNSIGNED |= zip(COMPARISONS, ("icmp ult", "icmp ule", "icmp ugt", "icmp uge", "icmp eq", "icmp ne"))
 _REAL |= zip(COMPARISONS, ("fcmp olt", "fcmp ole", "fcmp ogt", "fcmp oge", "fcmp oeq", "fcmp une"))
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "trunc", "rint")
+# A loop over lanes is written out if its bounds are constants below this.
+_MOST_UNROLLED = 32
 _INLINING = {True: "alwaysinline", False: "noinline", None: ""}
 
 
@@ -181,7 +183,7 @@ class _Printer:
             self._lines.append(f"store {kind} {self._emit(f'add nsw {kind} {now}, {step}')}, ptr {counter}")
         # Never a width, nor a demand to vectorise: LLVM answers those on the terminal where it cannot.
         hint = f'interleave.count", i32 {loop.vectors}' if loop.vectors else 'isvectorized", i32 1'
-        if loop.over_lanes and all(bound.operation == "literal" for bound in loop.values[1:]):
+        if loop.over_lanes and all(bound.detail in range(_MOST_UNROLLED) for bound in loop.values[1:]):
             hint = 'unroll.full"'
         hints = self._module.node(f'!{{!"llvm.loop.{hint}}}')
         own = self._module.node(f"distinct !{{!{len(self._module.metadata)}, {hints}}}")

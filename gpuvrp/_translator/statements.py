@@ -20,6 +20,7 @@ from gpuvrp._translator.tree import (
     Type,
     Untranslatable,
     combined,
+    is_private,
     is_record,
 )
 
@@ -173,7 +174,7 @@ class StatementReader(ExpressionReader):
         return [Statement("assign", (variable, self.convert(value, variable.type)))]
 
     def _store(self, place: Node, value: Node) -> list[Statement]:
-        if Effect.COLLECTIVE in (place.effects | value.effects):
+        if Effect.COLLECTIVE in (place.effects | value.effects) and not is_private(place.operands[0].type):
             raise Untranslatable("what the lanes compute together must go to a variable before it is stored")
         if not is_record(place.type):
             if any(Effect.WRITES in part.effects for part in place.operands):

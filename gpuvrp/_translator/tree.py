@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple, TypeGuard
 
-from gpuvrp._translator.language import Field, Record, Scalar, Struct
+from gpuvrp._translator.language import Field, Held, Private, Record, Scalar, Struct
 
 
 class Untranslatable(Exception):
@@ -50,6 +50,8 @@ class Effect(Flag):
     READS = auto()
     WRITES = auto()
     SETS_MEMBER = auto()
+    # It writes where other lanes can read.
+    SHARES = auto()
     # All lanes must get here together.
     COLLECTIVE = auto()
     # It returns, breaks or continues out of itself.
@@ -120,7 +122,15 @@ class Statement:
 
 def writing(place: Node) -> Effect:
     is_member = isinstance(place.detail, Field) and not is_record(place.operands[0].type)
-    return Effect.WRITES | (Effect.SETS_MEMBER if is_member else Effect.NONE)
+    if is_private(place.operands[0].type):
+        return Effect.WRITES | Effect.SETS_MEMBER | Effect.COLLECTIVE
+    if isinstance(place.operands[0].detail, Held):
+        return Effect.WRITES
+    return Effect.WRITES | Effect.SHARES | (Effect.SETS_MEMBER if is_member else Effect.NONE)
+
+
+def is_private(kind: Type) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Private)
 
 
 def is_record(kind: Type) -> TypeGuard[type[Record]]:

@@ -18,15 +18,15 @@ from kernels.batch.rows import (
 )
 from kernels.batch.structs import Instances
 from kernels.common.numbers import mix
-from kernels.generated import LIMITS, ON_MATRIX, ROUTE_WIDTH, WEIGHS_LEGS
+from kernels.generated import LIMITS, ON_MATRIX, ROUTE_WIDTH
 from kernels.search.anneal import anneal
 from kernels.search.loading import insert_missing, load, unload
 from kernels.search.nodes import insertion_cost, length
-from kernels.search.parameters import BATCH_COLD, BATCH_HOT, BATCH_WARM_START, SAVINGS_BANDS, SAVINGS_PARTNERS
+from kernels.search.parameters import SAVINGS_BANDS, SAVINGS_PARTNERS
+from kernels.search.policy import temperatures
 from kernels.search.routes import rewrite
 from kernels.search.savings import join, saving_of
 from kernels.search.structs import (
-    COLDER,
     FIRST_PENALTY,
     HARD_PENALTY,
     HIGH_PENALTY,
@@ -179,10 +179,7 @@ def _begin(search: Search, instances: Instances, row: int) -> None:
     _weigh_limits(search)
     _load(search, vehicles, math.nan)
     note_best(search)
-    # With few iterations per stop, a solution that is melted cannot be built up again.
-    share = math.sqrt(min(1.0, instances.iterations / (1000.0 * search.stop_count)))
-    hot = max(1e-3, BATCH_HOT * share * (BATCH_WARM_START if instances.tour_width else 1))
-    cold = min(BATCH_COLD, hot / 4) * (COLDER if WEIGHS_LEGS else 1)
+    hot, cold = temperatures(float(instances.iterations), search.stop_count, instances.tour_width > 0)
     search.schedule.temperature, search.schedule.iterations_left = hot * search.schedule.scale, instances.iterations
     search.schedule.cooling, search.schedule.settling = (
         max(0.5, 1 + _logarithm(cold / hot) / max(instances.iterations, 1)),

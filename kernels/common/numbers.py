@@ -2,10 +2,11 @@
 
 import math
 
-from gpuvrp._translator.language import Bits, Float32, Int32, Long, Real, inline, rint, select
+from gpuvrp._translator.language import Bits, Float32, Int32, Long, Real, bit_length, inline, rint, select
 
 # Whole numbers below this are exact in float32, and no quotient of two is rounded up to a whole one.
 _EXACT = 2.0**23
+_LOG_OF_2 = 0.6931471805599453
 
 
 @inline
@@ -15,6 +16,17 @@ def mix(counter: Long) -> Long:
     value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9
     value = (value ^ value >> 27) * 0x94D049BB133111EB
     return Long((value ^ value >> 31) >> 11)
+
+
+@inline
+def exponential_of(bits: int) -> Float32:
+    """Minus the logarithm of 24 random bits, taken as a share, to five digits. Two libraries would round it apart."""
+    drawn = bits | 1
+    exponent = bit_length(drawn)
+    mantissa = Float32(drawn) / Float32(1 << exponent)
+    ratio = (1 - mantissa) / (1 + mantissa)
+    square = ratio * ratio
+    return Float32(24 - exponent) * _LOG_OF_2 + ratio * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
 
 
 def modulo(dividend: Real, divisor: Real) -> Real:

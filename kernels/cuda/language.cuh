@@ -68,6 +68,8 @@ __device__ __forceinline__ int bit_length(Long value) { return 64 - __clzll(valu
 __device__ __forceinline__ Long float_bits(double value) { return __double_as_longlong(value); }
 
 __device__ __forceinline__ int lane() { return threadIdx.x % WARP; }
+// Where an entry of a `Held` array is among those of its lane.
+__device__ __forceinline__ unsigned turn_of(int entry) { return unsigned(entry) / WARP; }
 __device__ __forceinline__ bool leads() { return lane() == 0; }
 
 template <class T>
@@ -109,6 +111,11 @@ __device__ __forceinline__ Long warp_min(Long value) {
 }
 
 // With all bits but the sign turned over where they are negative, real numbers sort as whole ones do.
+__device__ __forceinline__ float warp_min(float value) {
+    const auto turned = [](int bits) { return bits ^ int(unsigned(bits >> 31) >> 1); };
+    return __int_as_float(turned(warp_min(turned(__float_as_int(value)))));
+}
+
 __device__ __forceinline__ double warp_min(double value) {
     const auto turned = [](Long bits) { return bits ^ Long(Bits(bits >> 63) >> 1); };
     return __longlong_as_double(turned(warp_min(turned(float_bits(value)))));

@@ -7,14 +7,12 @@ from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, RELOADS, RINGS, 
 from kernels.search.nodes import is_reload, may_open, seed_from
 from kernels.search.parameters import (
     ADAPT_EVERY,
-    DIVERSIFY_PER_STOP,
     EMPTY_CHANCE,
     FOCUS_CHANCE,
     GAP_SWAP_CHANCE,
     KICK_AFTER,
     LENIENT_CHANCE,
     LONGEST_EMPTIED,
-    MOST_DIVERSIFY_CHANCE,
     MOST_OVERLOAD,
     MOST_RECONNECTS,
     OPEN_CHANCE,
@@ -25,6 +23,7 @@ from kernels.search.parameters import (
     WHOLE_TEAM_CHANCE,
 )
 from kernels.search.penalties import adapt_penalties, best_known_cost, temperature
+from kernels.search.policy import diversifying_chance
 from kernels.search.random import below, exponential, random_bits, uniform
 from kernels.search.relief import be_lenient, be_strict, relieve
 from kernels.search.reloads import close_empty_trips, keep_reloads, open_trips
@@ -112,7 +111,7 @@ def _begin_ruin(search: Search) -> tuple[float, int, int]:
 
 def _end_ruin(search: Search, threshold: float, route: int) -> tuple[float, int, bool]:
     """Gives the threshold, the profile of a route to open or -1, and whether the repair diversifies."""
-    diversify_chance = min(DIVERSIFY_PER_STOP / search.stop_count, MOST_DIVERSIFY_CHANCE)
+    diversify_chance = diversifying_chance(search.stop_count)
     diversifies = uniform(search) < diversify_chance
     search.repair.skips, search.best.stalled = diversifies, search.best.stalled + 1
     if RELOADS:

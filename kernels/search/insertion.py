@@ -1,7 +1,6 @@
 """Finding where a stop adds least. A position is the node that it would follow.
 
 One lane has cheap bounds make a shortlist, for the objective to score. A warp scores all positions sooner than that.
-In a batch a warp makes the shortlist too, so that every device finds the same routes.
 """
 
 import math
@@ -20,7 +19,7 @@ from gpuvrp._translator.language import (
 )
 from kernels import generated as code
 from kernels.common.numbers import mix
-from kernels.generated import ESTIMATES, IN_BATCH, LANES, ON_GPU, SITES
+from kernels.generated import ESTIMATES, LANES, ON_GPU, SITES
 from kernels.search.nodes import leg_into, may_open, start_of
 from kernels.search.parameters import FIRST_NEAR, LEAST_ESTIMATED, MORE_NEAR, MOST_NEAR, MOST_REPLAYED, REACH, RELIEVES
 from kernels.search.sites import block_end, block_start, far_stop
@@ -38,7 +37,7 @@ def is_seen(search: Search, position: int, salt: Bits) -> bool:
 @inline
 def _beats(delta: float, position: int, best: float, best_position: int) -> bool:
     """Lanes meet positions in any order, so among them a tie goes to the lower one."""
-    return (delta < best) | ((LANES > 1 or IN_BATCH) and (delta == best) & (position < best_position))
+    return (delta < best) | (LANES > 1 and (delta == best) & (position < best_position))
 
 
 @inline

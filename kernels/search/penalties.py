@@ -5,15 +5,12 @@ import math
 from gpuvrp._translator.language import inline
 from kernels.generated import LIMITS, ROUTE_WIDTH
 from kernels.search.parameters import (
-    ADAPT_STEP,
     EXCESS_TEMPERATURE,
-    FAST_FALL,
-    FAST_RISE,
-    LONG_STREAK,
     PENALTY_JUMP_GAIN,
     QUICK_BELOW,
     TOLERATED_ROUTES,
 )
+from kernels.search.policy import longer_streak, penalty_factor
 from kernels.search.random import below
 from kernels.search.structs import Search
 from kernels.search.undo_log import refresh, total_cost
@@ -35,17 +32,10 @@ def temperature(search: Search) -> float:
 
 
 def adapt_penalty(search: Search, limit: int, breaking: int, pace: float, jumps: bool) -> None:
-    """Raise the penalty of a limit that too many routes break, and else lower it.
-
-    Breaking a limit may save a vehicle or win a prize that dwarfs all else. Its penalty then doubles until it matches.
-    """
-    share, step = 0.0 if search.schedule.settling else TOLERATED_ROUTES, ADAPT_STEP * pace
-    streak = max(search.limits.streaks[limit], 0) + 1 if breaking else min(search.limits.streaks[limit], 0) - 1
-    factor = 1 + step * min((breaking - share) / (1 + share), 4.0)
-    if breaking and (jumps or (streak > LONG_STREAK and best_known_cost(search) == math.inf)):
-        factor = FAST_RISE
-    elif streak < -LONG_STREAK and search.limits.penalties[limit] > search.limits.high[limit]:
-        factor = FAST_FALL
+    streak = longer_streak(search.limits.streaks[limit], breaking)
+    is_high = search.limits.penalties[limit] > search.limits.high[limit]
+    share = 0.0 if search.schedule.settling else TOLERATED_ROUTES
+    factor = penalty_factor(breaking, share, pace, streak, is_high, jumps, best_known_cost(search) == math.inf)
     penalty = min(max(search.limits.penalties[limit] * factor, search.limits.least[limit]), search.limits.most[limit])
     search.limits.penalties[limit], search.limits.streaks[limit] = penalty, streak
 

@@ -1,10 +1,8 @@
 """Random numbers. They come from a counter, so that no timing can change them, and are the same on every device."""
 
-from gpuvrp._translator.language import Float32, Long, bit_length, inline
-from kernels.common.numbers import mix
+from gpuvrp._translator.language import Float32, Long, inline
+from kernels.common.numbers import exponential_of, mix
 from kernels.search.structs import Search
-
-_LOG_OF_2 = 0.6931471805599453
 
 
 @inline
@@ -31,10 +29,4 @@ def part_below(bits: Long, part: int, count: int) -> int:
 
 
 def exponential(search: Search) -> Float32:
-    """Minus the logarithm of a uniform number, to five digits. The libraries of two devices would round it apart."""
-    drawn = int(random_bits(search) >> 29) | 1
-    exponent = bit_length(drawn)
-    mantissa = Float32(drawn) / Float32(1 << exponent)
-    ratio = (1 - mantissa) / (1 + mantissa)
-    square = ratio * ratio
-    return Float32(24 - exponent) * _LOG_OF_2 + ratio * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+    return exponential_of(int(random_bits(search) >> 29))

@@ -9,6 +9,7 @@ from kernels.search.insertion import find_position
 from kernels.search.nodes import follows_leader, is_in_team, is_reload, start_of, team_route
 from kernels.search.pair_insertion import find_pair_positions
 from kernels.search.parameters import EVERYWHERE_CHANCE, FORCING_CHANCE, LENIENT_ALLOWANCE, RELIEVES
+from kernels.search.policy import AT_RANDOM, CLOSE_FIRST, repair_order
 from kernels.search.random import random_bits, uniform
 from kernels.search.routes import place
 from kernels.search.structs import Search
@@ -22,16 +23,16 @@ _VECTOR = 1 if ON_GPU else 8
 def sort_removed(search: Search) -> None:
     """Into a random order, or one of: far first, close first, and those that the host has supplied."""
     salt = random_bits(search)
-    draw, count = int(salt >> 24) % (7 + 4 * search.ruin.order_count), search.ruin.count
+    order, count = repair_order(int(salt >> 24), search.ruin.order_count), search.ruin.count
     for entry in lanes(count):
         stop = search.ruin.unsorted[entry] = search.ruin.removed[entry]
-        if draw < 4:
+        if order == AT_RANDOM:
             search.ruin.removed_keys[entry] = float(mix(salt + entry))
-        elif draw < 7:
+        elif order < 0:
             alone = search.repair.alone[stop] if search.repair.alone[stop] == search.repair.alone[stop] else math.inf
-            search.ruin.removed_keys[entry] = alone if draw == 6 else -alone
+            search.ruin.removed_keys[entry] = alone if order == CLOSE_FIRST else -alone
         else:
-            search.ruin.removed_keys[entry] = search.ruin.sort_keys[(draw - 7) // 4 * search.stop_count + stop]
+            search.ruin.removed_keys[entry] = search.ruin.sort_keys[order * search.stop_count + stop]
     for entry in lanes(count):
         key, rank = search.ruin.removed_keys[entry], 0
         for other in vectorised(0, count + (_VECTOR - 1) & -_VECTOR, 1):

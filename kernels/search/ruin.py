@@ -12,15 +12,13 @@ from kernels.search.parameters import (
     MEAN_REMOVED,
     MOST_BLOCKS,
     SPLIT_CHANCE,
-    SPLIT_END_CHANCE,
 )
+from kernels.search.policy import kept_size, string_count, string_size
 from kernels.search.random import below, exponential, uniform
 from kernels.search.routes import cut, rescore, reserve_removal, unlink
 from kernels.search.sites import block_size, block_start, far_stop
 from kernels.search.structs import FAR_COUNT, MOST_STRINGS, Search, String
 from kernels.search.undo_log import save_node, saved_route
-
-_MEAN_KEPT = -1 / math.log(1 - SPLIT_END_CHANCE)
 
 
 def random_stop_of(search: Search, route: int) -> int:
@@ -32,10 +30,9 @@ def random_stop_of(search: Search, route: int) -> int:
 def choose_string(search: Search, number: int, stop: int, longest: Float32) -> None:
     route = search.route_of[stop]
     size = search.route_size[route]
-    count, kept = min(size, 1 + int(uniform(search) * min(longest, size))), 0
+    count, kept = string_size(uniform(search), longest, size), 0
     if 1 < count < size and uniform(search) < SPLIT_CHANCE:
-        kept = 1 + int(exponential(search) * _MEAN_KEPT)
-        kept = min(kept, size - count)
+        kept = kept_size(exponential(search), size - count)
     back = below(search, count + kept)
     ahead = 1 + below(search, count - 1) if kept else count
     entry, gap = reserve_removal(search, route, count, 1 + (kept > 0))
@@ -91,7 +88,7 @@ def _offer_again(search: Search, stop: int) -> None:
 def choose_strings(search: Search, seed: int) -> int:
     """Gives how many."""
     longest, chosen = min(LONGEST_STRING, search.mean_size), 0
-    strings = int(1 + uniform(search) * (4 * MEAN_REMOVED / (1 + longest) - 1))
+    strings = string_count(uniform(search), longest)
     search.mark += 1
     for rank in range(-1, search.near_sizes[seed] + SITES * FAR_COUNT):
         if SITES and rank >= search.near_sizes[seed]:

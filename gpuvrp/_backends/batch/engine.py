@@ -10,8 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvrp._backends.memory.struct_array import Memory, StructArray
+from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.routine import Module
 from gpuvrp._foreign import DeviceArray
+
+# Goes on with the `Runs` of a tier for about so many iterations each, once a share of their time has gone.
+Advance = Callable[[StructArray, int, int, float], None]
 
 
 class Code(NamedTuple):
@@ -79,3 +83,11 @@ class Engine(ABC):
 
         `between` is called after each turn of the first worker, with the work that it was given.
         """
+
+
+class WarpEngine(Engine):
+    """It searches by the kernel of kernels/warp, and not on linked lists."""
+
+    @abstractmethod
+    def warps(self, lanes: Lanes, is_precise: bool, rows: int) -> tuple[Advance, type]:
+        """That kernel for so many runs, and the type in which it computes."""

@@ -5,17 +5,19 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from gpuvrp._backends.batch.engine import Code, Engine, Pace
+from gpuvrp._backends.batch.engine import Advance, Code, Pace, WarpEngine
 from gpuvrp._backends.cuda.device import Device
 from gpuvrp._backends.cuda.moves import MOVES_PER_LAUNCH
+from gpuvrp._backends.cuda.warps import CudaWarps
 from gpuvrp._backends.memory.struct_array import StructArray
 from gpuvrp._clock import CompileClock
+from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.routine import Module
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy, DeviceArray
 from gpuvrp._structs import WARP, Common, Instances
 
-_FILES = {"search": "batch_search.cu", "descent": "batch_tables.cu", "neighbourhoods": "batch_moves.cu"}
+_FILES = {"descent": "batch_tables.cu", "neighbourhoods": "batch_moves.cu"}
 # The aim for one launch. It is far below the two seconds of a desktop's watchdog.
 _SECONDS = 0.05
 # Blocks for each multiprocessor. More than are resident at once even out their times.
@@ -28,7 +30,7 @@ _MEMORY_SHARE = 0.3
 _MOST_PLACES = 2000
 
 
-class CudaEngine(Engine):
+class CudaEngine(WarpEngine):
     def __init__(self, backend: str, real: type, clock: CompileClock) -> None:
         self.memory = self._device = Device(backend, real, clock)
         self.xp, self._modules = self._device.cupy, dict[tuple[str, Hashable], Cupy]()
@@ -77,6 +79,10 @@ class CudaEngine(Engine):
         for bounds in self._parts(places, each):
             module = self._module("batch_tours.cu", code)
             self._device.launch(module, "find_all_near", workers, 1, instances.bytes, *bounds, threads=WARP)
+
+    def warps(self, lanes: Lanes, is_precise: bool, rows: int) -> tuple[Advance, type]:
+        real = np.float64 if is_precise else np.float32
+        return CudaWarps(self._device, lanes, real, rows), real
 
     def work(
         self, job: str, code: Code, workers: StructArray, instances: StructArray, between: Callable[[int], None]

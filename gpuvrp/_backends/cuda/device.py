@@ -132,17 +132,17 @@ class Device:
         with self.guarded():
             self.cupy.cuda.get_current_stream().synchronize()
 
-    def compile(self, file: str, module: Module | Generated) -> Cupy:
+    def compile(self, file: str, module: Module | Generated, options: tuple[str, ...] = OPTIONS) -> Cupy:
         generated = generate(module, self.real) if isinstance(module, Module) else module
         key = self.cupy, self.number, file, generated
         if key not in _MODULES:
             with self._clock.compiling(announce=False), _COMPILING, self.guarded():
                 if key not in _MODULES:
-                    _MODULES[key] = self._compiled(file, cuda_source.source(file, generated))
+                    _MODULES[key] = self._compiled(file, cuda_source.source(file, generated), options)
         return _MODULES[key]
 
-    def _compiled(self, file: str, text: str) -> Cupy:
-        compiled = self.cupy.RawModule(code=text, options=OPTIONS)
+    def _compiled(self, file: str, text: str, options: tuple[str, ...]) -> Cupy:
+        compiled = self.cupy.RawModule(code=text, options=options)
         try:
             compiled.compile()
         except Exception as error:

@@ -16,7 +16,7 @@ _CALLED = {
     "edits.cu": ("kernels.tracker.edits", "kernels.tracker.steps", "kernels.tracker.tabu"),
     "batch_sources.cu": ("kernels.batch.sources",),
     "batch_tours.cu": ("kernels.batch.tours",),
-    "batch_search.cu": ("kernels.batch.search",),
+    "warp.cu": ("kernels.warp.runs",),
     "batch_tables.cu": ("kernels.batch.descent",),
     "batch_moves.cu": ("kernels.batch.neighbourhoods",),
     "repair.cu": ("kernels.tracker.repair",),

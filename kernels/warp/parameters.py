@@ -1,0 +1,61 @@
+"""The tuning constants that only a warp has. It shares the others with the CPU, in kernels/search/parameters.py."""
+
+from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, NODES
+from kernels.warp.structs import MOST_NODES
+
+# --- Subproblems
+
+# The iterations of a visit to a whole instance: the time to cut it out against short launches.
+WHOLE_VISIT = 256 if NODES <= MOST_NODES else 64
+# The same for a part of one: that time against changes across its border.
+PART_VISIT = 64
+# The most stops that a visit inserts into a start: the time to cut against short launches.
+MOST_BUILT = 256
+# The empty routes that a subproblem keeps room for: new routes and other vehicles against more stops.
+SPARE_ROUTES = 5 if MANY_PROFILES else 2
+# The same while the start is built: fewer visits against more stops in each.
+SPARE_WHEN_BUILDING = 12
+# An instance that needs several subproblems goes to a wide kernel if a route has more stops than this: quick
+# iterations against subproblems with too few routes.
+LONGEST_IN_PART = 40
+# The chance that a subproblem centres on a route that breaks a limit: faster repair of it against even coverage.
+REVISIT_CHANCE = 0.5
+
+# --- Iterations
+
+# An insertion passes over the positions of one lane in so many: new choices against good ones.
+BLINK_EVERY = 128
+# The most stops that are left out and that a ruin offers again: serving others against speed.
+MOST_OFFERED = 10
+# The chance that two routes swap tails at the gaps of a ruin: new routes against failing more often.
+TAIL_SWAP_CHANCE = 0.1 if HAS_PREFIX_TABLES else 0.0
+# The chance that a ruin reverses the stretch between two gaps on one route: the same trade.
+REVERSAL_CHANCE = 0.0
+
+# --- Penalties
+
+# Iterations between adaptations, and between steps of the temperature: following closely against their time.
+ADAPT_EVERY = 32
+# How many times faster than on the CPU a penalty changes, since runs are short: following against overshooting.
+ADAPT_PACE = 4.0
+# The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
+TOLERATED_ROUTES = 0.3
+# What any excess costs besides, in stops too many: leaving a slight excess against passing through one.
+TOLL = 0.1
+# The penalty of a start, which no cost outweighs. It must stay far below the overflow of float32.
+HARD = 1e20
+# A delta below this keeps every limit in a start.
+FITTING = 1e18
+# The most that a penalty rises to, as a multiple of the first: outweighing any prize against that overflow.
+MOST_RISE = 1e15
+
+# --- Scales and precision
+
+# A position is left out of the scale if it is dearer than this many times the mean: steady scales against true ones.
+OUTLIER = 6.0
+# The most that float32 may round a subproblem's cost by, in units of its scale: speed against fine differences.
+COARSEST_COST = 0.02
+# The same for a column, as a share of the range of its values.
+COARSEST_COLUMN = 1e-4
+# The most excess that float32 overlooks. Below 1, so that whole numbers are judged exactly.
+MOST_LEEWAY = 0.25

@@ -1,0 +1,43 @@
+"""The CPU as the 32 lanes of a warp. It makes the choices of a GPU that computes in float64."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+import numpy as np
+
+from gpuvrp._api import batch
+from gpuvrp._backends.batch.engine import WarpEngine
+from gpuvrp._backends.cpu.batch import CpuEngine
+from gpuvrp._backends.cpu.host import run_all
+from gpuvrp._backends.memory.struct_array import Buffer, StructArray
+from gpuvrp._structs import WARP, Runs, Warp
+
+
+class LanesEngine(CpuEngine, WarpEngine):
+    def warps(self, lanes, is_precise, rows):
+        def module():
+            made = lanes.module()
+            made.constants["IN_FLOAT32"] = False
+            return made
+
+        kernel = self._loader.library(("kernels.warp.runs.advance",), lanes.signature, module, WARP).kernels["advance"]
+        own = {field: Buffer(size) for field, size in lanes.sizes().items()}
+
+        def advance(runs, tier, budget, share):
+            given = {getattr(Warp, each.name): runs._items[0][each] for each in (Runs.stop_columns, Runs.lookups)}
+            warps = StructArray(self.memory, Warp, [own | given] * self._threads)
+
+            def work(thread):
+                for row in range(thread, rows, self._threads):
+                    kernel(warps.addresses[thread], runs.address, row, tier, budget, share)
+
+            run_all(self._threads, work, [(thread,) for thread in range(self._threads)])
+
+        return advance, np.float64
+
+
+@contextmanager
+def on_lanes():
+    """A `Batch` that is made within this searches as on a GPU."""
+    with mock.patch.object(batch, "CpuEngine", LanesEngine):
+        yield

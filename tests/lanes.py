@@ -12,6 +12,8 @@ from gpuvrp._backends.cpu.host import run_all
 from gpuvrp._backends.memory.struct_array import Buffer, StructArray
 from gpuvrp._structs import WARP, Runs, Warp
 
+_STEPS = tuple(f"kernels.warp.runs.{step}_visit" for step in ("open", "make", "close"))
+
 
 class LanesEngine(CpuEngine, WarpEngine):
     def warps(self, lanes, is_precise, rows):
@@ -20,16 +22,19 @@ class LanesEngine(CpuEngine, WarpEngine):
             made.constants["IN_FLOAT32"] = False
             return made
 
-        kernel = self._loader.library(("kernels.warp.runs.advance",), lanes.signature, module, WARP).kernels["advance"]
+        kernels = self._loader.library(_STEPS, lanes.signature, module, WARP).kernels
         own = {field: Buffer(size) for field, size in lanes.sizes().items()}
 
-        def advance(runs, tier, budget, share):
+        def advance(runs, tier, share):
             given = {getattr(Warp, each.name): runs._items[0][each] for each in (Runs.stop_columns, Runs.lookups)}
             warps = StructArray(self.memory, Warp, [own | given] * self._threads)
 
             def work(thread):
                 for row in range(thread, rows, self._threads):
-                    kernel(warps.addresses[thread], runs.address, row, tier, budget, share)
+                    run = warps.addresses[thread], runs.address, row
+                    if kernels["open_visit"](*run, tier, share)[0]:
+                        kernels["make_visit"](*run)
+                        kernels["close_visit"](*run)
 
             run_all(self._threads, work, [(thread,) for thread in range(self._threads)])
 

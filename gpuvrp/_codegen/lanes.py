@@ -88,16 +88,17 @@ class Lanes(Links):
         """The entries of each array of a `Warp` that is its own."""
         problem, trace, limits, nodes = self.program.problem, self.program.trace, len(self.program.limits), self.nodes
         constants, ends = self.constants(), nodes + ROUTES
-        held = Warp.kept_next, Warp.kept_route, Warp.kept_leg, Warp.saved_next, Warp.priority, Warp.reach
+        held = Warp.kept_next, Warp.kept_route, Warp.kept_leg, Warp.priority, Warp.reach
         return {
+            Warp.visit: 1,
             Warp.axes: len(self._axes) * nodes,
-            **dict.fromkeys((*held, Warp.next, Warp.route_of, Warp.place, Warp.slot), nodes),
+            **dict.fromkeys((*held, Warp.next, Warp.saved_next, Warp.route_of, Warp.place, Warp.slot), nodes),
             Warp.previous: ends * self.has_prefix_tables,
             Warp.node_table: len(self.fields) * self._stride,
             Warp.apart: ends,
             Warp.order: ends,
             Warp.prize: nodes * constants["OPTIONAL"],
-            Warp.sort_keys: nodes * (self._orders + 1),
+            Warp.ranks: nodes * (self._orders + 1),
             Warp.twin: nodes * (problem.twins is not None),
             **dict.fromkeys((Warp.partner, Warp.is_follower), nodes * constants["RINGS"]),
             **dict.fromkeys((Warp.size, Warp.profile, Warp.costs, Warp.counts), ROUTES),

@@ -65,6 +65,8 @@ class BuiltIns(Arithmetic):
                     if function is abs
                     else Node("bit_length", self.target.whole, whole)
                 )
+        if function is language.least_number_of_lanes and value.type in (Scalar.INT32, Scalar.INT64):
+            return Node("least_number", value.type, self.alike(value)[0], effects=Effect.COLLECTIVE)
         if function is len and isinstance(value.type, Pointer) and value.type.dimensions:
             return self.size(value, 0)
         if function is language.float_bits:

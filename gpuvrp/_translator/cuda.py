@@ -43,6 +43,7 @@ turn_of
 """.split()  # noqa: SIM905
 _HELPERS = {"//": "floor_quotient", "%": "floor_remainder", "<<": "shift_left"}
 _BARRIER = "__syncwarp();"
+_ROLLED = "#pragma unroll 1"
 _WARP = 32
 # A loop over lanes with up to so many turns is written out, so that what a lane holds can stay in its registers.
 _MOST_UNROLLED = 8
@@ -53,6 +54,10 @@ class _Scope(NamedTuple):
 
     by_warp: bool
     parameters: Container[object]
+    # Whether its loops stay loops, which keeps a function that is inlined everywhere small.
+    is_compact: bool
+    # The counter of the loop over lanes that it is in, if that loop counts its turns.
+    turning: object = None
 
     def one_lane(self) -> "_Scope":
         return self._replace(by_warp=False)
@@ -105,7 +110,8 @@ def _expression(node: Node, scope: _Scope) -> str:
         if scope.by_warp:
             raise Untranslatable(f"{held} can be used only within a loop over lanes")
         owner, index = _expression(node.operands[0].operands[0], scope), _expression(node.operands[1], scope)
-        return f"{owner}.{_member(held)}[turn_of({_bare(index)})]"
+        is_own = node.operands[1].operation == "counter" and node.operands[1].detail == scope.turning
+        return f"{owner}.{_member(held)}[{f'{index}_step' if is_own else f'turn_of({_bare(index)})'}]"
     if isinstance(detail, Held):
         raise Untranslatable(f"{detail} lies in registers, so it cannot be passed on")
     parts = [_expression(operand, scope) for operand in node.operands]
@@ -154,6 +160,8 @@ def _expression(node: Node, scope: _Scope) -> str:
         case "call":
             assert isinstance(detail, Function)
             return f"code::{_name(detail.name)}({listed})"
+        case "least_number":
+            return f"::warp_min({listed})"
         case "bit_length" | "float_bits" | "least_of_lanes":
             return f"::{operation}({listed})"
     raise Untranslatable(f"{operation} is for the CPU")
@@ -184,22 +192,24 @@ def _block(statements: list[Statement], scope: _Scope) -> Iterator[str]:
 def _over_lanes(loop: Statement, scope: _Scope) -> Iterator[str]:
     name, first, end, _ = (_bare(_expression(value, scope)) for value in loop.values)
     kind, barrier = _type(loop.values[0].type), [_BARRIER] * (Effect.SHARES in loop.effects)
-    if first == "0" and end.isdecimal() and int(end) % _WARP == 0:
+    if first == "0" and end.isdecimal() and int(end) in range(_WARP, 2**31, _WARP):
         turns = int(end) // _WARP
         opening = f"for (int {name}_step = 0; {name}_step < {turns}; ++{name}_step)"
-        opening, *body = _braced(opening, loop.body, scope.one_lane())
+        opening, *body = _braced(opening, loop.body, scope.one_lane()._replace(turning=loop.values[0].detail))
         counter = f"    const {kind} {name} = WARP * {name}_step + lane();"
         yield from (*barrier, f"#pragma unroll {turns if turns <= _MOST_UNROLLED else 2}", opening, counter, *body)
         yield from barrier
         return
     # The bounds are read before any lane writes.
     opening = f"for ({name} += lane(); {name} < {name}_end; {name} += WARP)"
-    body = [*barrier, *_braced(opening, loop.body, scope.one_lane()), *barrier]
+    body = [*barrier, *[_ROLLED] * scope.is_compact, *_braced(opening, loop.body, scope.one_lane()), *barrier]
     yield from ("{", f"    {kind} {name} = {first}, {name}_end = {end};", *(f"    {line}" for line in body), "}")
 
 
 def _statement(statement: Statement, scope: _Scope) -> Iterator[str]:
     kind, values = statement.kind, [_bare(_expression(value, scope)) for value in statement.values]
+    if scope.is_compact and kind in ("for", "while") and not statement.over_lanes:
+        yield from [_ROLLED] * (kind == "while" or statement.values[2].operation != "literal")
     if kind in ("if", "while"):
         yield from _braced(f"{kind} ({values[0]})", statement.body, scope)
         if statement.otherwise:
@@ -238,10 +248,11 @@ def _function(function: Function) -> str:
             is_pointer = isinstance(variable.type, Pointer | type)
             variables.setdefault(variable.type, {})["*" * is_pointer + _name(variable.detail)] = None
     declarations = [f"{qualified(kind).rstrip('*')} {', '.join(names)};" for kind, names in variables.items()]
-    scope = _Scope(Effect.COLLECTIVE in function.effects, function.parameters)
-    body = [*declarations, *_block(function.body, scope)]
     # A struct stays in registers only while no call needs its address.
-    inlined = any(map(is_private, function.parameters.values())) or function.inlined
+    has_private = any(map(is_private, function.parameters.values()))
+    scope = _Scope(Effect.COLLECTIVE in function.effects, function.parameters, has_private)
+    body = [*declarations, *_block(function.body, scope)]
+    inlined = has_private or function.inlined
     heading = f"__device__ {_INLINING[inlined]} {_type(function.result)} {_name(function.name)}"
     doc = [f"// {line.rstrip(chr(92) + ' ')}" for line in function.doc.splitlines()[:1]]
     return "\n".join([*doc, f"{heading}({', '.join(parameters)}) {{", *(f"    {line}" for line in body), "}"])

@@ -59,7 +59,7 @@ class _Checker:
             bare = operand.operands[0] if operand.operation == "cast" else operand
             if computes and bare.operation == "local" and bare.detail in self._carried:
                 raise Located(line, f"`{bare.detail}` differs between lanes, so it may only be compared or replaced")
-            is_reduced = node.operation == "least_of_lanes" and bare.operation == "local"
+            is_reduced = node.operation in ("least_of_lanes", "least_number") and bare.operation == "local"
             self._read(operand, replace(known, per_lane=frozenset()) if is_reduced else known, line)
 
     def _statement(self, statement: Statement, known: _Known) -> _Known | None:

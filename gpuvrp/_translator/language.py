@@ -192,8 +192,8 @@ def lanes(first: int, end: int | None = None) -> Iterable[int]:
 def lanes_for_least(first: int, end: int | None = None) -> Iterable[int]:
     """As `lanes`, for a loop that looks for a minimum. Each lane keeps its own best so far from step to step.
 
-    The loop may compare and replace those variables, but not compute with them. Only `least_of_lanes` may read them
-    afterwards.
+    The loop may compare and replace those variables, but not compute with them. Only the two functions below may read
+    them afterwards.
     """
     return lanes(first, end)
 
@@ -201,6 +201,11 @@ def lanes_for_least(first: int, end: int | None = None) -> Iterable[int]:
 def least_of_lanes(value: Number, key: int) -> tuple[Number, int]:
     """The least value of any lane, with its key. Of equal values, the least key wins."""
     return value, key
+
+
+def least_number_of_lanes(value: int) -> int:
+    """The least whole number of any lane. A warp finds that in one step."""
+    return value
 
 
 def vectorised(first: int, end: int, at_once: int) -> Iterable[int]:

@@ -217,6 +217,8 @@ class _Printer:
         match operation:
             case "literal":
                 return _literal(detail, node.type)
+            case "least_number":
+                return self._value(operands[0])
             case "counter":
                 return self._counters[detail]
             case "member" | "entry" if isinstance(node.type, type):

@@ -193,6 +193,8 @@ class _Printer:
                 return f"{parts[0]}.{detail.name}"
             case "binary" | "and" | "or":
                 return f"({parts[0]} {detail or operation} {parts[1]})"
+            case "least_number":
+                return parts[0]
             case "negative":
                 return f"(-{parts[0]})"
             case "either":

@@ -34,6 +34,14 @@ __device__ __forceinline__ T larger(T first, T second) { return second > first ?
 template <class T>
 __device__ __forceinline__ T smaller(T first, T second) { return second < first ? second : first; }
 
+// These take one instruction in place of two, and differ only where the first number is NaN.
+#ifdef QUICK_ARITHMETIC
+template <>
+__device__ __forceinline__ float larger(float first, float second) { return fmaxf(first, second); }
+template <>
+__device__ __forceinline__ float smaller(float first, float second) { return fminf(first, second); }
+#endif
+
 template <class T>
 __device__ __forceinline__ T absolute(T value) { return value < 0 ? -value : value; }
 

@@ -3,7 +3,7 @@
 import math
 
 from gpuvrp._translator.language import Float32, Real, lanes
-from kernels.generated import LIMITS, MANY_PROFILES
+from kernels.generated import LIMITS
 from kernels.search.parameters import PENALTY_JUMP_GAIN, QUICK_BELOW
 from kernels.search.policy import diversifying_chance, longer_streak, penalty_factor
 from kernels.search.structs import FIRST_PENALTY, HIGH_PENALTY, LEAST_PENALTY
@@ -35,31 +35,32 @@ def _adapt_penalties(warp: Warp, is_settling: bool) -> None:
     warp.largest_saving *= 0.5
 
 
-def anneal(
-    warp: Warp, iterations: int, temperature: Real, cooling: Real, first_mode: int, may_grow: bool, is_part: bool
-) -> None:
-    """A first iteration without a ruin inserts the stops that are waiting, in `first_mode`.
+def _iterate(warp: Warp, temperature: Real, diversifies: bool) -> bool:
+    """Gives whether the iteration's copy is accepted."""
+    restore(warp)
+    drawn = exponential(warp)
+    bound = warp.value + temperature * drawn
+    near, reload = ruin(warp, diversifies)
+    rebuild(warp)
+    allowance = math.inf if diversifies else bound - total(warp)
+    is_complete = recreate(warp, False, DIVERSIFYING if diversifies else PLAIN, allowance, near, reload, False)
+    return is_complete and has_changed(warp) and total(warp) < bound
 
-    A `cooling` of 1 settles: the penalties rise fast. Of a part of an instance, the last feasible solution is saved,
-    and of a whole one the best.
-    """
-    chance = Float32(diversifying_chance(warp.node_count - warp.route_count))
-    for iteration in range(iterations + 1):
-        mode, bound, near, reload = first_mode, Real(math.inf), -1, -1
-        if iteration:
-            if iteration % ADAPT_EVERY == 0:
-                _adapt_penalties(warp, cooling == 1)
-            restore(warp)
-            mode = DIVERSIFYING if uniform(warp) < chance else PLAIN
-            drawn = exponential(warp)
-            bound, temperature = warp.value + temperature * drawn, temperature * cooling
-            near, reload = ruin(warp, mode == DIVERSIFYING)
-        rebuild(warp)
-        allowance = bound - total(warp) if mode == PLAIN else math.inf
-        if not recreate(warp, allowance, mode, near, reload, may_grow):
-            continue
-        if iteration == 0 or (has_changed(warp) and total(warp) < bound):
-            usable = routes_with_vehicles(warp)
-            if usable or not MANY_PROFILES:
-                warp.usable = usable
-                keep(warp, is_part)
+
+def anneal(warp: Warp) -> None:
+    """From the iteration's copy, which is left as the kept solution at the end."""
+    visit, is_accepted = warp.visit[0], True
+    chance, temperature = Float32(diversifying_chance(warp.node_count - warp.route_count)), visit.temperature
+    for left in range(visit.iterations, -1, -1):
+        usable = routes_with_vehicles(warp) if is_accepted else 0
+        if usable:
+            warp.usable = usable
+            keep(warp)
+        if not left:
+            break
+        if left % ADAPT_EVERY == 0:
+            _adapt_penalties(warp, visit.cooling == 1)
+        diversifies = uniform(warp) < chance
+        is_accepted = _iterate(warp, temperature, diversifies)
+        temperature *= visit.cooling
+    restore(warp)

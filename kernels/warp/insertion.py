@@ -1,6 +1,6 @@
 """Finding where a stop adds least. A position is the node that it would follow, and each lane scores its own.
 
-The caller gives a bit for each route that may take the stop, and one for each lane that passes over its positions.
+The caller gives a bit for each route that may take the stop.
 """
 
 import math
@@ -8,25 +8,30 @@ import math
 from gpuvrp._translator.language import Long, Real, inline, lanes, lanes_for_least, least_of_lanes, select
 from kernels import generated as code
 from kernels.common.structs import WARP
-from kernels.generated import ESTIMATES, LIFO, NODES, ON_MATRIX, REPLAYS, SHARES_LEGS, TEAMS
+from kernels.generated import ESTIMATES, LIFO, MANY_PROFILES, NODES, ON_MATRIX, RELOADS, REPLAYS, RINGS, SHARES_LEGS, TEAMS
 from kernels.search.parameters import LONGEST_RIDE
 from kernels.warp.routes import has_bit, is_end
 from kernels.warp.structs import ROUTES, Warp
 
 
 @inline
-def _is_seen(warp: Warp, node: int, routes: Long, blinks: int) -> bool:
-    return has_bit(routes, warp.route_of[node]) & (blinks >> node % WARP & 1 == 0)
+def _is_seen(warp: Warp, node: int, stop: int, routes: Long, is_held: bool) -> bool:
+    is_seen = is_held | (warp.blinks >> (node + stop) % WARP & 1 == 0)
+    # Otherwise every route is open, and a node on none has an infinite delta by the value of its row.
+    if MANY_PROFILES or RINGS or RELOADS or REPLAYS:
+        is_seen &= has_bit(routes, warp.route_of[node])
+    return is_seen
 
 
 def measure_from(warp: Warp, stop: int) -> None:
     """Where legs are the same both ways, each node's distance serves the positions on both sides of it."""
     if SHARES_LEGS:
         for node in lanes(NODES):
-            length = code.length_from_held(warp, node, stop)
-            warp.apart[node] = warp.reach[node] = length
+            warp.reach[node] = code.length_from_held(warp, node, stop)
+        for node in lanes(NODES):
+            warp.apart[node] = warp.reach[node]
             if node < ROUTES:
-                warp.apart[NODES + node] = length
+                warp.apart[NODES + node] = warp.reach[node]
 
 
 def legs_around(warp: Warp, before: int, stop: int) -> tuple[Real, Real]:
@@ -47,9 +52,9 @@ def _keeps_order(warp: Warp, before: int, stop: int) -> bool:
     return True
 
 
-def _score(warp: Warp, node: int, stop: int, routes: Long, blinks: int, is_held: bool) -> Real:
+def _score(warp: Warp, node: int, stop: int, routes: Long, is_held: bool) -> Real:
     """The delta at one of a lane's own positions; or, where that takes a replay, an estimate of it."""
-    route, after, is_seen = warp.route_of[node], warp.next[node], _is_seen(warp, node, routes, blinks)
+    route, after, is_seen = warp.route_of[node], warp.next[node], _is_seen(warp, node, stop, routes, is_held)
     if TEAMS and is_held and is_seen:
         is_seen = _keeps_order(warp, node, stop)
     if REPLAYS and not is_seen:
@@ -59,18 +64,18 @@ def _score(warp: Warp, node: int, stop: int, routes: Long, blinks: int, is_held:
     return select(is_seen, code.insertion_estimate(warp, route, node, stop, after, leg_in, leg_out), math.inf)
 
 
-def find_position(warp: Warp, stop: int, routes: Long, blinks: int, is_held: bool) -> tuple[Real, int]:
+def find_position(warp: Warp, stop: int, routes: Long, is_held: bool) -> tuple[Real, int]:
     """The least that a stop adds, and where; or -1. It `is_held` if others of its team are on a route."""
     measure_from(warp, stop)
     best, position = Real(math.inf), -1
     if not ESTIMATES:
         for node in lanes_for_least(NODES):
-            delta = _score(warp, node, stop, routes, blinks, is_held)
+            delta = _score(warp, node, stop, routes, is_held)
             if delta < best:
                 best, position = delta, node
         return least_of_lanes(best, position)
     for node in lanes(NODES):
-        estimate = _score(warp, node, stop, routes, blinks, is_held)
+        estimate = _score(warp, node, stop, routes, is_held)
         warp.reach[node] = estimate if estimate == estimate else -math.inf
     # The lanes replay side by side, each the position that it estimates to be its best.
     for own in lanes_for_least(WARP):
@@ -107,11 +112,11 @@ def _best_delivery(warp: Warp, before: int, pickup: int, ride: int, best: Real) 
     return best, position
 
 
-def find_pair_positions(warp: Warp, pickup: int, routes: Long, blinks: int, budget: Real) -> tuple[Real, int, int]:
+def find_pair_positions(warp: Warp, pickup: int, routes: Long, budget: Real) -> tuple[Real, int, int]:
     """The least that a pair adds, and the nodes that its stops then follow. -1 if that is not below `budget`."""
     best, both = budget, -1
     for node in lanes_for_least(NODES):
-        if _is_seen(warp, node, routes, blinks):
+        if _is_seen(warp, node, pickup, routes, False):
             # That bound counts the leg out of the pickup. On a matrix, going straight to the delivery may cost less.
             may_ride = code.pickup_bound(warp, warp.route_of[node], node, pickup, warp.next[node]) < budget
             delta, second = _best_delivery(warp, node, pickup, LONGEST_RIDE if may_ride else int(ON_MATRIX), budget)

@@ -2,7 +2,7 @@
 
 from gpuvrp._translator.language import Bits, Float32, Long, inline
 from kernels.common.numbers import exponential_of
-from kernels.warp.structs import Warp
+from kernels.warp.structs import RANKS, Warp
 
 
 def random_bits(warp: Warp) -> int:
@@ -26,5 +26,5 @@ def exponential(warp: Warp) -> Float32:
 
 @inline
 def shuffled(number: int, salt: int) -> int:
-    """20 bits, by which lanes put small numbers in a random order."""
-    return int(Bits(number + 1) * Bits(salt) * (Bits(number) + Bits(salt)) >> 12 & 0xFFFFF)
+    """A rank, by which lanes put small numbers in a random order."""
+    return int(Bits(number + 1) * Bits(salt) * (Bits(number) + Bits(salt)) >> 12 & RANKS - 1)

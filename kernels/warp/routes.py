@@ -1,6 +1,6 @@
 """The routes of a subproblem: changing the iteration's copy, and keeping it. Each route has a lane of its own."""
 
-from gpuvrp._translator.language import Array, Float32, Long, Real, fetch_add, inline, lanes, lanes_for_least, least_of_lanes
+from gpuvrp._translator.language import Array, Float32, Long, Real, fetch_add, inline, lanes, lanes_for_least, least_number_of_lanes
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LIMITS, MANY_PROFILES, NODES
 from kernels.search.parameters import LONGEST_STRING
@@ -75,9 +75,9 @@ def restore(warp: Warp) -> None:
     warp.losing, warp.open = warp.lost, warp.usable
 
 
-def restore_saved(warp: Warp) -> None:
+def swap_with_saved(warp: Warp) -> None:
     for node in lanes(NODES):
-        warp.next[node] = warp.saved_next[node]
+        warp.next[node], warp.saved_next[node] = warp.saved_next[node], warp.next[node]
         warp.route_of[node] = node if node < warp.route_count else LEFT_OUT
     relink(warp)
 
@@ -93,9 +93,9 @@ def hold(warp: Warp) -> None:
 def has_changed(warp: Warp) -> bool:
     sameness = 1
     for node in lanes_for_least(NODES):
-        if (warp.next[node] != warp.kept_next[node]) & (warp.route_of[node] < ROUTES):
+        if warp.next[node] != warp.kept_next[node]:
             sameness = 0
-    return least_of_lanes(sameness, 0)[0] == 0
+    return least_number_of_lanes(sameness) == 0
 
 
 def routes_with_vehicles(warp: Warp) -> Long:
@@ -153,8 +153,11 @@ def weigh(warp: Warp) -> None:
             warp.is_feasible = False
 
 
-def keep(warp: Warp, saves_any: bool) -> None:
-    """Make the iteration's copy the kept solution. If it is feasible, it is saved too: any such, or only a cheaper."""
+def keep(warp: Warp) -> None:
+    """Make the iteration's copy the kept solution.
+
+    Of a part of an instance, the last feasible solution is saved, and of a whole one the best.
+    """
     hold(warp)
     audit(warp)
     _put_in_order(warp)
@@ -170,7 +173,7 @@ def keep(warp: Warp, saves_any: bool) -> None:
     warp.cost = cost
     warp.longest = min(LONGEST_STRING, Float32(max(stops, 1)) / max(routes, 1))
     weigh(warp)
-    if warp.is_feasible and (saves_any or cost < warp.saved_cost):
-        warp.saved_cost, warp.has_saved = cost, True
+    if warp.is_feasible and (warp.visit[0].is_part or cost < warp.saved_cost):
+        warp.saved_cost, warp.visit[0].has_saved = cost, 1
         for node in lanes(NODES):
             warp.saved_next[node] = warp.kept_next[node]

@@ -38,6 +38,7 @@ def _remove_string(warp: Warp, stop: int, empties: bool) -> int:
         warp.route_of[warp.order[slot]] = WAITING
         if entry == 0 or entry == ahead:
             link(warp, warp.order[slot - 1], warp.order[slot + (count - ahead if entry else ahead)])
+    warp.waiting += count
     return warp.order[first - 1]
 
 
@@ -53,6 +54,7 @@ def _offer_again(warp: Warp, stop: int) -> bool:
     mate = stop
     while mate >= 0 and warp.route_of[mate] == LEFT_OUT:
         warp.losing -= warp.prize[mate]
+        warp.waiting += 1
         warp.route_of[mate] = WAITING
         mate = warp.partner[mate] if RINGS else -1
     return True
@@ -104,8 +106,8 @@ def ruin(warp: Warp, diversifies: bool) -> tuple[int, int]:
     seed += warp.route_count
     for node in lanes(NODES):
         is_stop = (node >= warp.route_count) & (node < warp.node_count)
-        warp.priority[node] = code.length_from_held(warp, node, seed) if is_stop else math.inf
-    longest = warp.longest
+        warp.reach[node] = code.length_from_held(warp, node, seed) if is_stop else math.inf
+    longest, warp.waiting = warp.longest, 0
     strings, offers = string_count(uniform(warp), longest), 0
     empties = diversifies and uniform(warp) < EMPTY_CHANCE
     stop = route = first_route = gap = other_gap = -1
@@ -113,9 +115,9 @@ def ruin(warp: Warp, diversifies: bool) -> tuple[int, int]:
         last, least, stop = stop, Real(math.inf), -1
         for node in lanes_for_least(NODES):
             if (warp.kept_route[node] == route) | ((OPTIONAL or TWINS) and node == last):
-                warp.priority[node] = math.inf
-            if warp.priority[node] < least:
-                least, stop = warp.priority[node], node
+                warp.reach[node] = math.inf
+            if warp.reach[node] < least:
+                least, stop = warp.reach[node], node
         _, stop = least_of_lanes(least, stop)
         if stop < 0:
             break

@@ -1,15 +1,19 @@
-"""A run from its start to its end, visit by visit. Each is the task of one warp, and may go on in a later launch."""
+"""A run from its start to its end, visit by visit. A visit is the task of one warp in one launch.
+
+It has three steps. They share nothing but memory, so that the iterations have all the registers to themselves.
+"""
 
 import math
 
-from gpuvrp._translator.language import Bits, Long, Real, fetch_add, fetch_max, lanes
+from gpuvrp._translator.language import Bits, Long, fetch_add, fetch_max, lanes
+from kernels import generated as code
 from kernels.common.numbers import mix
 from kernels.generated import CONSTANTS, IN_FLOAT32, LIMITS, NODES, SHAPES
 from kernels.search.policy import temperatures
 from kernels.warp.anneal import anneal, set_penalty
 from kernels.warp.parameters import HARD, LONGEST_IN_PART, MOST_LEEWAY, PART_VISIT, WHOLE_VISIT
-from kernels.warp.repair import COMPLETING, STARTING
-from kernels.warp.routes import restore, restore_saved
+from kernels.warp.repair import COMPLETING, STARTING, recreate
+from kernels.warp.routes import rebuild, swap_with_saved
 from kernels.warp.scales import is_too_coarse, measure
 from kernels.warp.solutions import erase_tour, instance_of, places_of, read_tour, write_tour
 from kernels.warp.structs import (
@@ -23,17 +27,21 @@ from kernels.warp.structs import (
     TIERS,
     WIDE,
     Penalty,
+    Run,
     Runs,
+    Visit,
     Warp,
 )
 from kernels.warp.subproblems import choose, load, put_back, survey
 
 
 def _begin(runs: Runs, row: int) -> None:
-    run, terms = runs.runs[row], runs.terms[instance_of(runs, row) * runs.are_own]
+    run = runs.runs[row]
+    run.instance = row // runs.rows_each
+    terms = runs.terms[run.instance * runs.are_own]
     lost = read_tour(runs, row)
     erase_tour(runs, row)
-    run.random, run.best = mix(terms.seed + (Long(row % runs.rows_each) << 40)), lost
+    run.random, run.best = mix(terms.seed + (Long(row - run.instance * runs.rows_each) << 40)), lost
     run.settling, run.stage = terms.iterations // 4, BUILDING
 
 
@@ -55,7 +63,8 @@ def _finish(runs: Runs, row: int) -> None:
 def _take_up(warp: Warp, runs: Runs, row: int) -> None:
     """What a visit needs of a run, besides its subproblem."""
     run, own = runs.runs[row], instance_of(runs, row) * runs.are_own
-    warp.random, warp.scale, warp.largest_saving = Bits(run.random), run.scale, 0
+    warp.random, warp.scale = Bits(run.random), run.scale
+    warp.largest_saving, warp.waiting = 0, 0
     for at in lanes(CONSTANTS):
         warp.constants[at] = runs.constants[own * CONSTANTS + at]
     for at in lanes(SHAPES):
@@ -90,14 +99,80 @@ def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float
     return int(min(Long(most), iterations - run.done)), hot * run.scale * math.exp(fall * progress), cooling
 
 
-def _conclude(warp: Warp, runs: Runs, row: int, is_part: bool) -> None:
-    """Put the saved solution back, and perhaps write it. A whole instance then goes on from the kept one."""
+def _is_over(runs: Runs, row: int, share: float) -> bool:
     run = runs.runs[row]
-    for turn in range(not warp.has_saved, 2 - (warp.has_saved and is_part)):
-        if turn:
-            restore(warp)
-        else:
-            restore_saved(warp)
+    is_settled = run.best < math.inf or run.settling <= 0 or (share >= 1 and not run.doubts)
+    return run.stage >= MEASURING and _progress(runs, row, share, 0) == 1 and is_settled
+
+
+def _set_scales(warp: Warp, runs: Runs, row: int) -> None:
+    measure(warp)
+    if IN_FLOAT32 and is_too_coarse(warp):
+        _escalate(runs, row, PRECISE)
+        return
+    for limit in lanes(LIMITS):
+        runs.penalties[row * LIMITS + limit] = Penalty(warp.limits[limit].first, warp.limits[limit].first, 0)
+    runs.runs[row].scale, runs.runs[row].stage = warp.scale, ANNEALING
+
+
+def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> bool:
+    """Load a subproblem of a run, if that is of this tier and a `share` of its time has gone.
+
+    Gives whether the other two steps are to follow.
+    """
+    run = runs.runs[row]
+    if run.tier != tier or run.stage == DONE:
+        return False
+    if run.stage == NEW:
+        _begin(runs, row)
+    if places_of(runs, row) == 1 or _is_over(runs, row, share):
+        _finish(runs, row)
+        return False
+    _take_up(warp, runs, row)
+    routes, largest, may_grow = choose(warp, runs, row)
+    is_part = warp.node_count - warp.route_count < places_of(runs, row) - 1
+    if NODES <= MOST_NODES and is_part and largest > LONGEST_IN_PART:
+        _escalate(runs, row, WIDE)
+        return False
+    load(warp, runs, row, routes)
+    if run.stage == MEASURING:
+        _set_scales(warp, runs, row)
+        return False
+    rebuild(warp)
+    iterations, temperature, cooling = 0, 0.0, 1.0
+    if run.stage == BUILDING:
+        recreate(warp, True, COMPLETING if runs.tour_width else STARTING, math.inf, -1, -1, may_grow)
+    else:
+        iterations, temperature, cooling = _schedule(runs, row, share, PART_VISIT if is_part else WHOLE_VISIT)
+    warp.visit[0] = Visit(warp.route_count, warp.node_count, is_part, iterations, 0, warp.losing, temperature, cooling)
+    run.random = Long(warp.random)
+    return True
+
+
+def _resume(warp: Warp, run: Run) -> None:
+    warp.route_count, warp.node_count = warp.visit[0].route_count, warp.visit[0].node_count
+    warp.random, warp.scale, warp.largest_saving = Bits(run.random), run.scale, 0
+
+
+def make_visit(warp: Warp, runs: Runs, row: int) -> None:
+    run, visit = runs.runs[row], warp.visit[0]
+    if not visit.iterations:
+        return
+    _resume(warp, run)
+    warp.losing, warp.saved_cost = visit.lost, math.inf if visit.is_part else run.best
+    for node in lanes(NODES):
+        code.hold_axes(warp, node)
+    anneal(warp)
+    run.random = Long(warp.random)
+
+
+def close_visit(warp: Warp, runs: Runs, row: int) -> None:
+    """Put the saved solution back, and perhaps write it. A whole instance then goes on from the kept one."""
+    run, visit = runs.runs[row], warp.visit[0]
+    _resume(warp, run)
+    for _ in range(1 + (visit.has_saved > visit.is_part)):
+        if visit.has_saved:
+            swap_with_saved(warp)
         put_back(warp, runs, row)
         cost, has_new = survey(warp, runs, row)
         if cost < run.best or run.best == math.inf:
@@ -105,65 +180,10 @@ def _conclude(warp: Warp, runs: Runs, row: int, is_part: bool) -> None:
             run.best = min(run.best, cost)
         if run.stage == BUILDING and not has_new:
             run.stage = MEASURING
-
-
-def _visit(warp: Warp, runs: Runs, row: int, share: float) -> int:
-    """Gives the work that it took, in iterations."""
-    run = runs.runs[row]
-    stage = run.stage
-    _take_up(warp, runs, row)
-    routes, largest, may_grow = choose(warp, runs, row)
-    stops = warp.node_count - warp.route_count
-    is_part = stops < places_of(runs, row) - 1
-    if NODES <= MOST_NODES and is_part and largest > LONGEST_IN_PART:
-        _escalate(runs, row, WIDE)
-        return 0
-    load(warp, runs, row, routes)
-    iterations, temperature, cooling = 0, 0.0, 1.0
-    if stage == ANNEALING:
-        iterations, temperature, cooling = _schedule(runs, row, share, PART_VISIT if is_part else WHOLE_VISIT)
-    warp.saved_cost, warp.has_saved = math.inf if is_part or stage != ANNEALING else run.best, False
-    mode = COMPLETING if runs.tour_width else STARTING
-    anneal(warp, iterations, Real(temperature), Real(cooling), mode, may_grow, is_part)
-    warp.has_saved &= stage == ANNEALING
-    if stage == MEASURING:
-        measure(warp)
-        if IN_FLOAT32 and is_too_coarse(warp):
-            _escalate(runs, row, PRECISE)
-            return 0
-        run.scale, run.stage = warp.scale, ANNEALING
-    else:
-        _conclude(warp, runs, row, is_part)
-    for limit in lanes(LIMITS if stage != BUILDING else 0):
+    for limit in lanes(LIMITS if run.stage == ANNEALING else 0):
         own = warp.limits[limit]
-        runs.penalties[row * LIMITS + limit] = Penalty(own.first, own.first, 0)
-        if stage == ANNEALING:
-            runs.penalties[row * LIMITS + limit] = Penalty(own.penalty, own.first, own.streak)
-    if cooling == 1:
-        run.settling -= iterations
+        runs.penalties[row * LIMITS + limit] = Penalty(own.penalty, own.first, own.streak)
+    if visit.cooling == 1:
+        run.settling -= visit.iterations
     else:
-        run.done += iterations
-    run.random = Long(warp.random)
-    return iterations if iterations else stops // 4 + 1
-
-
-def _is_over(runs: Runs, row: int, share: float) -> bool:
-    run = runs.runs[row]
-    if places_of(runs, row) == 1:
-        return True
-    is_settled = run.best < math.inf or run.settling <= 0 or (share >= 1 and not run.doubts)
-    return run.stage >= MEASURING and _progress(runs, row, share, 0) == 1 and is_settled
-
-
-def advance(warp: Warp, runs: Runs, row: int, tier: int, budget: int, share: float) -> None:
-    """Go on with a run for about so many iterations, if it is of this tier. A `share` of its time has gone."""
-    run = runs.runs[row]
-    if run.stage == NEW and run.tier == tier:
-        _begin(runs, row)
-    while run.tier == tier and run.stage != DONE:
-        if _is_over(runs, row, share):
-            _finish(runs, row)
-        elif budget > 0:
-            budget -= _visit(warp, runs, row, share)
-        else:
-            break
+        run.done += visit.iterations

@@ -2,13 +2,13 @@
 
 import math
 
-from gpuvrp._translator.language import Real, lanes, lanes_for_least, least_of_lanes
+from gpuvrp._translator.language import Real, lanes, lanes_for_least, least_number_of_lanes
 from kernels import generated as code
 from kernels.common.structs import WARP
 from kernels.generated import LIMITS, NODES, STOP_WIDTH, STRIDE
 from kernels.search.structs import FIRST_PENALTY, SCALE_NEAR
 from kernels.warp.parameters import COARSEST_COLUMN, COARSEST_COST, OUTLIER
-from kernels.warp.routes import audit, rebuild, relink
+from kernels.warp.routes import audit, rebuild, relink, total
 from kernels.warp.structs import ROUTES, Warp
 
 # The most by which float32 rounds a number, as a share of it.
@@ -73,6 +73,7 @@ def measure(warp: Warp) -> None:
             relink(warp)
         rebuild(warp)
         if not step:
+            warp.cost = total(warp)
             warp.scale = _cost_scale(warp)
             continue
         audit(warp)
@@ -94,4 +95,4 @@ def is_too_coarse(warp: Warp) -> bool:
                 low, high = min(low, number), max(high, number)
         if low < high and max(-low, high) * _ROUNDING > COARSEST_COLUMN * (high - low):
             fineness = 0
-    return least_of_lanes(fineness, 0)[0] == 0
+    return least_number_of_lanes(fineness) == 0

@@ -9,7 +9,7 @@ from kernels.warp.structs import Runs, Spot, Unit
 
 @inline
 def instance_of(runs: Runs, row: int) -> int:
-    return row // runs.rows_each
+    return runs.runs[row].instance
 
 
 @inline

@@ -11,6 +11,8 @@ from kernels.common.structs import WARP
 ROUTES = WARP
 # In place of a route: the stop is not served; and it has yet to be inserted.
 LEFT_OUT, WAITING = ROUTES, ROUTES + 1
+# The ranks by which stops are sorted for a repair are below this.
+RANKS = 1 << 18
 # The stages of a run.
 NEW, BUILDING, MEASURING, ANNEALING, DONE = range(5)
 # A run's tier names the kernel that it needs. These are its bits: in float64, and with room for the whole instance.
@@ -27,6 +29,19 @@ class Limit(Record):
     # In the solution that is kept.
     breaking: int  # how many routes break it
     excess: Real
+
+
+class Visit(Record):
+    """What the steps of a visit hand on to each other. They share no registers."""
+
+    route_count: int
+    node_count: int
+    is_part: int  # whether the instance has more stops
+    iterations: int
+    has_saved: int  # whether `Warp.saved_next` holds a feasible solution
+    lost: Real  # the prizes of the stops that are left out
+    temperature: Real
+    cooling: Real  # the factor on that for each iteration. 1 settles: the penalties rise fast
 
 
 class Warp(Private):
@@ -51,11 +66,11 @@ class Warp(Private):
     longest: Changing[Float32]  # the most stops in a string
     usable: Changing[Long]  # a bit for each route that has a vehicle
     saved_cost: Changing[Real]  # of the feasible solution in `saved_next`
-    has_saved: Changing[bool]
     # Of the iteration.
     open: Changing[Long]  # a bit for each route that may take stops
     losing: Changing[Real]  # the prizes that it loses
-    waiting: Changing[int]  # stops
+    waiting: Changing[int]  # about how many stops are
+    blinks: Changing[int]  # for each stop, these bits are turned round, and mark the lanes that pass over their positions
     largest_saving: Changing[Real]  # the most that an insertion has lately taken off the value
 
     # Per node, in registers.
@@ -63,19 +78,21 @@ class Warp(Private):
     kept_next: Held[int]
     kept_route: Held[int]
     kept_leg: Held[Real]
-    saved_next: Held[int]
-    priority: Held[Real]  # the node with the least is ruined, or inserted, first
-    reach: Held[Real]  # the leg to the stop that is being inserted; or an estimate of the delta
+    priority: Held[int]  # the stop with the least is inserted first
+    reach: Held[Real]  # the distance to a seed, or to the stop that is being inserted; or an estimate of the delta
 
-    # The rest is on the chip. Per node:
+    # The rest is on the chip.
+    visit: Array[Visit]  # one
+    # Per node.
     next: Array[int]
+    saved_next: Array[int]
     previous: Array[int]
     route_of: Array[int]
     node_table: Array[Real]  # [field, node], starting with the length of the leg out of the node
     apart: Array[Real]  # the leg from the stop that is being inserted
     place: Array[int]
     prize: Array[Real]
-    sort_keys: Array[Real]  # [order, node]
+    ranks: Array[int]  # [order, node]: by each of the sort keys, and last by the distance from the depot
     twin: Array[int]  # as in a `Search`
     partner: Array[int]
     is_follower: Array[int]
@@ -123,6 +140,7 @@ class Terms(Record):
 
 
 class Run(Record):
+    instance: int
     stage: int
     tier: int
     doubts: int  # how often its best solution has failed the check in full precision

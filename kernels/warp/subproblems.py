@@ -21,11 +21,9 @@ from kernels.warp.solutions import (
     prize_of,
     profile_at,
 )
-from kernels.warp.structs import BUILDING, LEFT_OUT, MOST_NODES, ROUTES, WAITING, Runs, Spot, Unit, Warp
+from kernels.warp.structs import BUILDING, LEFT_OUT, MOST_NODES, RANKS, ROUTES, WAITING, Runs, Spot, Unit, Warp
 
 _FAR = 2**63 - 1
-# Priorities are finite.
-_LARGEST_KEY = 1e29
 
 
 def _centre(warp: Warp, runs: Runs, row: int) -> int:
@@ -35,7 +33,7 @@ def _centre(warp: Warp, runs: Runs, row: int) -> int:
     least, centre = 1 << 30, 1
     for stop in lanes_for_least(1, places_of(runs, row)):
         unit = runs.units[row * runs.place_count + runs.spots[row * runs.place_count + stop].unit]
-        rank = shuffled(stop, salt) + ((0 if unit.is_new else 1 if revisits and unit.is_broken else 2) << 20)
+        rank = shuffled(stop, salt) + RANKS * (0 if unit.is_new else 1 if revisits and unit.is_broken else 2)
         if rank < least:
             least, centre = rank, stop
     return least_of_lanes(least, centre)[1]
@@ -130,8 +128,20 @@ def _load_stop(warp: Warp, runs: Runs, row: int, stop: int) -> None:
         warp.is_follower[node] = runs.ties[at].leader != stop
 
 
-def _finite(key: Real) -> Real:
-    return max(-_LARGEST_KEY, min(_LARGEST_KEY, key))
+def _rank(warp: Warp, runs: Runs, row: int, order: int) -> None:
+    """The ranks are in proportion to the keys, from the least finite one to the greatest."""
+    for node in lanes(NODES):
+        at = data_at(runs, row, warp.place[node]) * ORDERS + order
+        warp.reach[node] = runs.sort_keys[at] if order < ORDERS else code.leg_length(warp, 0, node)
+    low, negated = Real(math.inf), Real(math.inf)
+    for node in lanes_for_least(NODES):
+        if warp.route_count <= node < warp.node_count and abs(warp.reach[node]) < math.inf:
+            low, negated = min(low, warp.reach[node]), min(negated, -warp.reach[node])
+    low, _ = least_of_lanes(low, 0)
+    negated, _ = least_of_lanes(negated, 0)
+    for node in lanes(NODES):
+        share = (warp.reach[node] - low) / (-negated - low)
+        warp.ranks[order * NODES + node] = int(min(share, 1) * (RANKS - 1)) if share > 0 else 0
 
 
 def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
@@ -146,7 +156,7 @@ def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
             _load_stop(warp, runs, row, stop)
     for route in lanes(WAITING + 1):
         profile = warp.profile[route if route < warp.route_count else 0]
-        warp.values[route] = 0
+        warp.values[route] = 0 if route < ROUTES else -math.inf
         if route < ROUTES:
             code.copy_stop(warp, NODES + route, data_at(runs, row, runs.profiles[profile_at(runs, row, profile)].end))
         for column in range(VEHICLE_WIDTH if MANY_PROFILES or route == 0 else 0):
@@ -154,15 +164,12 @@ def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
             warp.vehicle_table[column * (WAITING + 1 if MANY_PROFILES else 1) + route] = runs.vehicle_columns[at]
     for node in lanes(NODES):
         code.copy_stop(warp, node, data_at(runs, row, warp.place[node]))
-        for order in range(ORDERS):
-            key = runs.sort_keys[data_at(runs, row, warp.place[node]) * ORDERS + order]
-            warp.sort_keys[order * NODES + node] = _finite(key)
     for node in lanes(NODES):
         code.hold_axes(warp, node)
-        warp.sort_keys[ORDERS * NODES + node] = _finite(code.leg_length(warp, 0, node))
+    for order in range(ORDERS + 1):
+        _rank(warp, runs, row, order)
     relink(warp)
-    usable = routes_with_vehicles(warp)
-    warp.open = warp.usable = usable
+    warp.open = routes_with_vehicles(warp)
 
 
 def put_back(warp: Warp, runs: Runs, row: int) -> None:

@@ -33,9 +33,12 @@ __attribute__((noinline)) T shuffled(T value, unsigned source) {
     return value;
 }
 
-__attribute__((noinline)) int reduced(int value) {
+template <class T, class Join>
+__attribute__((noinline)) T reduced(T value, Join join) {
     arrive();
-    value = __reduce_min_sync(0xffffffffu, value);
+    const unsigned long long* values = gather_in_warp(value);
+    value = T(values[0]);
+    for (int lane = 1; lane < 32; ++lane) value = join(value, T(values[lane]));
     asm volatile("mov $1, %r15");
     return value;
 }
@@ -51,8 +54,12 @@ void run(bool counts, Kernel kernel) {
 
 #define __syncwarp counting::barrier
 #define __syncthreads counting::barrier
-#define __shfl_sync(mask, value, source) counting::shuffled(value, source)
+#define __shfl_sync(mask, value, source) counting::shuffled(value, (source) % 32)
 #define __shfl_xor_sync(mask, value, distance) counting::shuffled(value, threadIdx.x ^ distance)
 #define __shfl_up_sync(mask, value, distance) counting::shuffled(value, threadIdx.x - (threadIdx.x >= distance) * distance)
-#define __reduce_min_sync(mask, value) counting::reduced(value)
+#define __shfl_down_sync(mask, value, distance) counting::shuffled(value, threadIdx.x + (threadIdx.x + distance < 32) * distance)
+#define __reduce_min_sync(mask, value) counting::reduced(value, [](auto a, auto b) { return a < b ? a : b; })
+#define __reduce_max_sync(mask, value) counting::reduced(value, [](auto a, auto b) { return a > b ? a : b; })
+#define __reduce_add_sync(mask, value) counting::reduced(value, [](auto a, auto b) { return a + b; })
+#define __reduce_or_sync(mask, value) counting::reduced(value, [](auto a, auto b) { return a | b; })
 #define atomicAdd(place, value) ({ auto* at = place; const auto old = *at; *at += value; old; })

@@ -1,4 +1,4 @@
-"""An emulated device that counts the instructions on the critical path of the kernel `anneal`. It needs x86-64.
+"""An emulated device that counts the instructions on the critical path of a search's kernel. It needs x86-64.
 
 They are the host's instructions for the kernel's text, so they compare two texts. They are not a GPU's, and not times.
 """
@@ -14,6 +14,7 @@ from tests.emulator import stand_in
 from tests.emulator.process import HERE
 
 _FLAGS = "-std=c++17 -O2 -fPIC -msse4.1 -fno-math-errno -fno-tree-vectorize -fno-strict-aliasing -ffp-contract=off"
+_SEARCHES = {"anneal", "advance"}
 _READ = 'extern "C" __global__ void take(long long* out) { if (!threadIdx.x) memcpy(out, counting::totals, 24); }'
 
 
@@ -30,13 +31,16 @@ def _instrumented(assembly):
 
 class CountingModule(stand_in.RawModule):
     def compile(self):
-        if "anneal" not in self.kernels:
+        if not _SEARCHES & {*self.kernels}:
             return super().compile()
+        self.code = re.sub(r"#pragma unroll (\d+)", r"#pragma GCC unroll \1", self.code)
+        self.code = self.code.replace('_Pragma("unroll")', '_Pragma("GCC unroll 8")')
+        self.code = self.code.replace("__device__ __forceinline__", "__attribute__((always_inline)) inline")
         self.code = self.code.replace("+= WARP)", "+= WARP, ++counting::in_loop)")
         self.kernels["take"], self.cupy.counted = ("", ["long long*"]), self
-        text = self.text(lambda name, call: f"counting::run({int(name == 'anneal')}, [&] {{ {call}; }})")
+        text = self.text(lambda name, call: f"counting::run({int(name in _SEARCHES)}, [&] {{ {call}; }})")
         text = text.replace('"cuda.h"', f'"counting.h"\n{_READ}', 1)
-        compiler = [os.environ.get("CXX", "g++"), *_FLAGS.split(), "-ffixed-r15", f"-I{HERE}"]
+        compiler = [os.environ.get("CXX", "g++"), *_FLAGS.split(), "-w", "-ffixed-r15", f"-I{HERE}"]
         assembly = subprocess.check_output([*compiler, "-S", "-o-", "-xc++", "-"], input=text, text=True)
         with tempfile.TemporaryDirectory() as folder:
             linking = [*compiler, "-shared", "-Wl,-Bsymbolic", "-o", f"{folder}/counted.so", "-xassembler", "-"]

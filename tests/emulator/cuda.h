@@ -40,6 +40,8 @@ T __shfl_up_sync(unsigned mask, T value, unsigned distance) {
     return shuffle(mask, value, lane >= distance ? lane - distance : lane);
 }
 int __reduce_min_sync(unsigned mask, int value);
+// Gives every lane the values of all lanes of its warp, once all have arrived.
+const unsigned long long* gather_in_warp(unsigned long long value);
 
 // Another thread may run just before an atomic operation, but not within it.
 void maybe_switch();

@@ -175,9 +175,15 @@ UNCHECKED unsigned long long exchange_in_warp(unsigned mask, unsigned long long 
     return values[threadIdx.x / WARP * WARP + source];
 }
 
-UNCHECKED int __reduce_min_sync(unsigned mask, int value) {
+UNCHECKED const unsigned long long* gather_in_warp(unsigned long long value) {
     const unsigned long long* values = lanes[warps[threadIdx.x / WARP].round % 2] + threadIdx.x / WARP * WARP;
-    exchange_in_warp(mask, value, 0);
+    exchange_in_warp(0xffffffffu, value, 0);
+    return values;
+}
+
+UNCHECKED int __reduce_min_sync(unsigned mask, int value) {
+    if (mask != 0xffffffffu) fail("only reductions of whole warps are emulated");
+    const unsigned long long* values = gather_in_warp(value);
     for (int lane = 0; lane < WARP; ++lane) value = std::min(value, int(values[lane]));
     return value;
 }

@@ -128,7 +128,7 @@ class Kernel:
     def __init__(self, module, name):
         self.module, self.name = module, name
         bound, self.types = module.kernels[name]
-        self.most_threads = int(bound) if bound else 1024
+        self.most_threads = int(bound) if bound.isdecimal() else 1024
 
     def __call__(self, grid, block, arguments, *, shared_mem=0):
         (blocks_x, blocks_y), (threads,) = (*grid, 1)[:2], block
@@ -194,7 +194,7 @@ class RawModule:
     def compile(self):
         self.cupy.may_fail("compile")
         # Only the search runs long enough for optimising to pay. Unused special functions are most of <math.h>.
-        level = "-Og" if {"anneal", "work"} & {*self.kernels} else "-O0"
+        level = "-Og" if {"anneal", "work", "advance"} & {*self.kernels} else "-O0"
         library = build(
             self.text(), "-shared", "-Wl,-Bsymbolic", "-fPIC", "-fno-exceptions", "-D_GLIBCXX_BITS_SPECFUN_H", level
         )

@@ -14,8 +14,8 @@ from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.routine import Module
 from gpuvrp._foreign import DeviceArray
 
-# Goes on with the `Runs` of a tier for about so many iterations each, once a share of their time has gone.
-Advance = Callable[[StructArray, int, int, float], None]
+# Visits each of the `Runs` of a tier, once a share of their time has gone.
+Advance = Callable[[StructArray, int, float], None]
 
 
 class Code(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvrp._backends.cuda.device import Device
+from gpuvrp._backends.cuda.device import OPTIONS, Device
 from gpuvrp._backends.memory.struct_array import StructArray, element
 from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.render_cuda import Generated, generate
@@ -15,6 +15,8 @@ from gpuvrp._translator.language import Held
 _MOST_SHARED = 32 * 1024
 # The warps of a launch, for each multiprocessor: keeping it busy against short launches. Wide ones are slower.
 _WARPS, _WIDE_WARPS = 128, 16
+# A multiprocessor's registers. A warp with little shared memory takes fewer, since they then limit how many are resident.
+_REGISTERS, _LITTLE_SHARED = 65536, 11 * 1024
 _C_TYPES = {"int32": "int", "float32": "float", "float64": "double"}
 
 
@@ -42,8 +44,10 @@ def warp_code(lanes: Lanes, real: type) -> WarpCode:
     text = [f"constexpr int SCRATCH_BYTES = {scratch};", "struct Registers {", *members, "};", heading, *lines, "}\n"]
     module = lanes.module()
     module.constants["IN_FLOAT32"] = real is np.float32
+    registers = 168 if real is np.float64 or lanes.replays else 128 if size > _LITTLE_SHARED else 96
+    module.constants["MOST_THREADS"] = _REGISTERS // registers // (4 * WARP) * 4 * WARP
     generated = generate(module, real, rounds_exactly=False)
-    options = ["--std=c++17", f"--fmad={str(real is np.float32).lower()}"]
+    options = ["--std=c++17", "-DQUICK_ARITHMETIC"] if real is np.float32 else [*OPTIONS]
     # A root that is a little low would lose a whole unit where lengths are rounded down, or gain one where up.
     if real is np.float32 and lanes.program.problem.rounding in ("none", "nearest"):
         options += ["--prec-sqrt=false", "--prec-div=false"]
@@ -61,8 +65,8 @@ class CudaWarps:
         self._rows, self._step = rows, min(rows, each * device.properties["multiProcessorCount"])
         self._scratch = device.allocate(max(1, self._step * self._code.scratch))
 
-    def __call__(self, runs: StructArray, tier: int, budget: int, share: float) -> None:
+    def __call__(self, runs: StructArray, tier: int, share: float) -> None:
         for first in range(0, self._rows, self._step):
-            arguments = runs.bytes, self._scratch, np.int32(first), np.int32(tier), np.int32(budget), float(share)
+            arguments = runs.bytes, self._scratch, np.int32(first), np.int32(tier), float(share)
             blocks = min(self._step, self._rows - first)
             self._device.launch(self._module, "advance", blocks, 1, *arguments, threads=WARP, shared=self._code.shared)

@@ -7,6 +7,7 @@ by itself, and that tier's kernel is compiled only then.
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -101,11 +102,12 @@ class WarpRuns:
     def _run(self, seconds: float, must_stop: Callable[[], bool]) -> None:
         spent, counts = 0.0, self._engine.memory.read(self._counts)
 
-        def turn(tier: int, budget: int) -> bool:
+        def turn(tier: int, visits: int) -> bool:
             nonlocal spent, counts
             began, own = time.perf_counter(), self._tiers[tier]
             is_late = must_stop() or spent >= _PLANNED_SHARE * seconds
-            own.advance(own.struct, tier, budget, 1.0 if is_late else spent / (_PLANNED_SHARE * seconds))
+            for _ in range(visits):
+                own.advance(own.struct, tier, 1.0 if is_late else spent / (_PLANNED_SHARE * seconds))
             counts = self._engine.memory.read(self._counts)
             spent += time.perf_counter() - began
             return True
@@ -114,7 +116,7 @@ class WarpRuns:
             for tier in np.flatnonzero(counts[:TIERS]).tolist():
                 if tier not in self._tiers:
                     self._tiers[tier] = self._tier(tier, min(_TURN_SECONDS, (seconds or math.inf) / _LEAST_TURNS))
-                self._tiers[tier].pace.timed(lambda budget, tier=tier: turn(tier, budget))  # type: ignore[misc]
+                self._tiers[tier].pace.timed(partial(turn, tier))
 
     def _doubt(self, is_infeasible: np.ndarray) -> bool:
         """Open the runs again that took such a tour to be feasible. Gives whether there are any."""

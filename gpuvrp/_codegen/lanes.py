@@ -175,7 +175,7 @@ class Lanes(Links):
         is_used = self.load(Warp.next, self.route) < self.nodes
         cost, overs = self.evaluate(self.route, [self._whole()], None, {k: self.total(("sum", k)) for k in self.free})
         paid = self.graph.select(is_used, self.penalty(dict(enumerate(overs))), 0)
-        value = Store(Warp.values, self.route, self.graph.select(is_used, cost, 0) + paid)
+        value = Store(Warp.values, self.route, self.graph.select(is_used, cost + paid, 0))
         audited = [Store(Warp.costs, self.route, self.graph.select(is_used, cost, 0))]
         for limit, over in enumerate(overs):
             excess = self.graph.select(is_used, self.excess(limit, over), 0)

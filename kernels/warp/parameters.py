@@ -1,36 +1,40 @@
 """The tuning constants that only a warp has. It shares the others with the CPU, in kernels/search/parameters.py."""
 
 from kernels.generated import HAS_PREFIX_TABLES, MANY_PROFILES, NODES
-from kernels.warp.structs import MOST_NODES
+from kernels.warp.structs import NARROW
 
 # --- Subproblems
 
 # The iterations of a visit to a whole instance: the time to cut it out against short launches.
-WHOLE_VISIT = 256 if NODES <= MOST_NODES else 64
+WHOLE_VISIT = 256 if NODES <= 2 * NARROW else 64
 # The same for a part of one: that time against changes across its border.
 PART_VISIT = 64
 # The most stops that a visit inserts into a start: the time to cut against short launches.
 MOST_BUILT = 256
 # The empty routes that a subproblem keeps room for: new routes and other vehicles against more stops.
 SPARE_ROUTES = 5 if MANY_PROFILES else 2
-# The same while the start is built: fewer visits against more stops in each.
-SPARE_WHEN_BUILDING = 12
-# An instance that needs several subproblems goes to a wide kernel if a route has more stops than this: quick
-# iterations against subproblems with too few routes.
-LONGEST_IN_PART = 40
+# The same while the start is built, route by route: a choice of vehicles against more stops.
+SPARE_WHEN_BUILDING = 12 if MANY_PROFILES else 1
+# The stops that may fail to fit before such a route counts as full: full routes against compact ones.
+MOST_MISFITS = 8
+# A run goes to a wider kernel if a part of its instance has room for fewer of its longest route than this: quick
+# iterations against changes among several routes.
+FEWEST_ROUTES = 3
 # The chance that a subproblem centres on a route that breaks a limit: faster repair of it against even coverage.
 REVISIT_CHANCE = 0.5
 
 # --- Iterations
 
+# These three trade as on the CPU. A warp has no relief, and does better with more and shorter gaps in their place.
+LONGEST_STRING = 7.0
+SPLIT_CHANCE = 0.8
+FOCUS_CHANCE = 0.3
 # An insertion passes over the positions of one lane in so many: new choices against good ones.
-BLINK_EVERY = 128
+BLINK_EVERY = 32
 # The most stops that are left out and that a ruin offers again: serving others against speed.
 MOST_OFFERED = 10
 # The chance that two routes swap tails at the gaps of a ruin: new routes against failing more often.
-TAIL_SWAP_CHANCE = 0.1 if HAS_PREFIX_TABLES else 0.0
-# The chance that a ruin reverses the stretch between two gaps on one route: the same trade.
-REVERSAL_CHANCE = 0.0
+TAIL_SWAP_CHANCE = 0.2 if HAS_PREFIX_TABLES else 0.0
 
 # --- Penalties
 
@@ -41,7 +45,7 @@ ADAPT_PACE = 4.0
 # The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
 TOLERATED_ROUTES = 0.3
 # What any excess costs besides, in stops too many: leaving a slight excess against passing through one.
-TOLL = 0.1
+TOLL = 0.4
 # The penalty of a start, which no cost outweighs. It must stay far below the overflow of float32.
 HARD = 1e20
 # A delta below this keeps every limit in a start.

@@ -6,9 +6,9 @@ from gpuvrp._translator.language import Constant, Long, Real, lanes, lanes_for_l
 from kernels import generated as code
 from kernels.generated import NODES, OPTIONAL, ORDERS, PAIRED, RELOADS, RINGS, TEAMS, TWINS
 from kernels.search.parameters import FORCING_CHANCE, OPEN_CHANCE
-from kernels.search.policy import AT_RANDOM, FAR_FIRST, repair_order
+from kernels.search.policy import AT_RANDOM, CLOSE_FIRST, FAR_FIRST, repair_order
 from kernels.warp.insertion import find_pair_positions, find_position, legs_around, measure_from
-from kernels.warp.parameters import BLINK_EVERY, FITTING, MOST_BUILT
+from kernels.warp.parameters import BLINK_EVERY, FITTING, MOST_BUILT, MOST_MISFITS
 from kernels.warp.random import random_bits, shuffled, uniform
 from kernels.warp.routes import has_bit, insert, is_end
 from kernels.warp.structs import LEFT_OUT, RANKS, ROUTES, WAITING, Warp
@@ -20,10 +20,13 @@ _NODE_BITS = 12
 _NOBODY = 2**31 - 1
 
 
-def _sort_waiting(warp: Warp, is_start: Constant, reload: int) -> None:
-    """Reloads come last in a start, to divide its routes; and otherwise first, to make room."""
+def _sort_waiting(warp: Warp, is_start: Constant, reload: int, may_grow: bool) -> None:
+    """A start that `may_grow` takes the stops nearest to its centre first.
+
+    Reloads come last in a start, to divide its routes; and otherwise first, to make room.
+    """
     salt = random_bits(warp)
-    order = repair_order(salt >> 8, ORDERS)
+    order = (CLOSE_FIRST if may_grow else AT_RANDOM) if is_start else repair_order(salt >> 8, ORDERS)
     column, turned = (ORDERS if order < 0 else order) * NODES, RANKS - 1 if order == FAR_FIRST else 0
     for node in lanes(NODES):
         rank = shuffled(node, salt) if order == AT_RANDOM else warp.ranks[column + node] ^ turned
@@ -156,20 +159,20 @@ def recreate(
 ) -> bool:
     """Gives up as soon as it has added more than `allowance`. A `reload` opens a trip on the route `near`.
 
-    A start stops early once it has no empty route left and `may_grow`, so that another subproblem can bring more.
+    A start that `may_grow` fills its empty routes, and leaves the other stops waiting for a later subproblem's.
     """
     bits, opening = 0 if is_start else random_bits(warp), -1
     blinking = (bits >> 16) % BLINK_EVERY
     warp.blinks = bits if mode == DIVERSIFYING else 1 << blinking if blinking < 31 and not is_start else 0
     if not is_start and mode == DIVERSIFYING and uniform(warp) < OPEN_CHANCE:
         opening = _open_route(warp)
-    _sort_waiting(warp, is_start, reload)
-    priority, count = _NOBODY, 0
+    _sort_waiting(warp, is_start, reload, may_grow)
+    priority, count, misfits = _NOBODY, 0, 0
     while True:
         priority = _next_priority(warp, priority)
         if priority == _NOBODY:
             return True
-        if is_start and count and (count == MOST_BUILT or (may_grow and not _empty_routes(warp))):
+        if is_start and (count == MOST_BUILT or misfits == MOST_MISFITS):
             return True
         stop, routes, prize = priority % (1 << _NODE_BITS), warp.open, Real(math.inf)
         if RINGS and opening >= 0:
@@ -182,10 +185,13 @@ def recreate(
                 routes, budget = Long(1) << near, warp.scale
         elif OPTIONAL and (mode == STARTING or (mode == DIVERSIFYING and uniform(warp) < FORCING_CHANCE)):
             budget = max(prize, FITTING)
-        count += 1
+        may_wait = is_start and may_grow and count > 0 and not _empty_routes(warp)
+        budget, count = min(budget, FITTING) if may_wait else budget, count + 1
         left = allowance + max(0, warp.waiting - count) * warp.largest_saving
         added = _insert_ring(warp, stop, routes, is_start, min(budget, left))
-        if added == math.inf:
+        if may_wait and added == math.inf:
+            misfits += 1
+        elif added == math.inf:
             if not (OPTIONAL and prize < left and warp.route_of[stop] == WAITING):
                 return False
             _leave_out(warp, stop)

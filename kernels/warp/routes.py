@@ -3,7 +3,7 @@
 from gpuvrp._translator.language import Array, Float32, Long, Real, fetch_add, inline, lanes, lanes_for_least, least_number_of_lanes
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LIMITS, MANY_PROFILES, NODES
-from kernels.search.parameters import LONGEST_STRING
+from kernels.warp.parameters import LONGEST_STRING
 from kernels.warp.structs import LEFT_OUT, ROUTES, WAITING, Warp
 
 
@@ -145,12 +145,12 @@ def _put_in_order(warp: Warp) -> None:
 
 def weigh(warp: Warp) -> None:
     """Set the value of the kept solution, under the penalties as they are."""
-    warp.value, warp.is_feasible = warp.cost, True
+    warp.value, warp.broken_route = warp.cost, -1
     for limit in range(LIMITS):
         if warp.limits[limit].breaking:
             toll = warp.limits[limit].breaking * warp.tolls[limit]
             warp.value += warp.limits[limit].excess * warp.penalties[limit] + toll
-            warp.is_feasible = False
+            warp.broken_route = warp.limits[limit].route
 
 
 def keep(warp: Warp) -> None:
@@ -169,11 +169,13 @@ def keep(warp: Warp) -> None:
         for route in range(warp.route_count):
             own = warp.excesses[limit * ROUTES + route]
             excess, breaking = excess + own, breaking + (own > 0)
+            if own > 0:
+                warp.limits[limit].route = route
         warp.limits[limit].excess, warp.limits[limit].breaking = excess, breaking
     warp.cost = cost
     warp.longest = min(LONGEST_STRING, Float32(max(stops, 1)) / max(routes, 1))
     weigh(warp)
-    if warp.is_feasible and (warp.visit[0].is_part or cost < warp.saved_cost):
+    if warp.broken_route < 0 and (warp.visit[0].is_part or cost < warp.saved_cost):
         warp.saved_cost, warp.visit[0].has_saved = cost, 1
         for node in lanes(NODES):
             warp.saved_next[node] = warp.kept_next[node]

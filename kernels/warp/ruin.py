@@ -8,13 +8,12 @@ from kernels.generated import MANY_PROFILES, NODES, OPTIONAL, RELOADS, RINGS, TE
 from kernels.search.parameters import (
     EMPTY_CHANCE,
     LONGEST_EMPTIED,
-    SPLIT_CHANCE,
     TRIP_CHANCE,
     VEHICLE_CHANCE,
     WHOLE_TEAM_CHANCE,
 )
 from kernels.search.policy import kept_size, string_count, string_size
-from kernels.warp.parameters import MOST_OFFERED, TAIL_SWAP_CHANCE
+from kernels.warp.parameters import FOCUS_CHANCE, MOST_OFFERED, SPLIT_CHANCE, TAIL_SWAP_CHANCE
 from kernels.warp.random import below, exponential, random_bits, shuffled, uniform
 from kernels.warp.routes import has_bit, link, relink
 from kernels.warp.structs import LEFT_OUT, ROUTES, WAITING, Warp
@@ -104,6 +103,9 @@ def ruin(warp: Warp, diversifies: bool) -> tuple[int, int]:
     """Gives a route near the seed, or -1; and a reload that is to open a trip on it, or -1."""
     seed = below(warp, warp.node_count - warp.route_count)
     seed += warp.route_count
+    if warp.broken_route >= 0 and uniform(warp) < FOCUS_CHANCE:
+        position = below(warp, warp.size[warp.broken_route])
+        seed = warp.order[warp.slot[warp.broken_route] + 1 + position]
     for node in lanes(NODES):
         is_stop = (node >= warp.route_count) & (node < warp.node_count)
         warp.reach[node] = code.length_from_held(warp, node, seed) if is_stop else math.inf

@@ -11,7 +11,7 @@ from kernels.common.numbers import mix
 from kernels.generated import CONSTANTS, IN_FLOAT32, LIMITS, NODES, SHAPES
 from kernels.search.policy import temperatures
 from kernels.warp.anneal import anneal, set_penalty
-from kernels.warp.parameters import HARD, LONGEST_IN_PART, MOST_LEEWAY, PART_VISIT, WHOLE_VISIT
+from kernels.warp.parameters import FEWEST_ROUTES, HARD, MOST_LEEWAY, PART_VISIT, WHOLE_VISIT
 from kernels.warp.repair import COMPLETING, STARTING, recreate
 from kernels.warp.routes import rebuild, swap_with_saved
 from kernels.warp.scales import is_too_coarse, measure
@@ -21,11 +21,11 @@ from kernels.warp.structs import (
     BUILDING,
     DONE,
     MEASURING,
-    MOST_NODES,
+    NARROW,
     NEW,
     PRECISE,
     TIERS,
-    WIDE,
+    WIDER,
     Penalty,
     Run,
     Runs,
@@ -45,11 +45,11 @@ def _begin(runs: Runs, row: int) -> None:
     run.settling, run.stage = terms.iterations // 4, BUILDING
 
 
-def _escalate(runs: Runs, row: int, tier: int) -> None:
+def _escalate(runs: Runs, row: int, step: int) -> None:
     """Hand a run to another kernel. This is the task of one lane."""
     run = runs.runs[row]
     fetch_add(runs.counts[run.tier], -1)
-    run.tier |= tier
+    run.tier += step
     fetch_add(runs.counts[run.tier], 1)
 
 
@@ -131,8 +131,8 @@ def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> boo
     _take_up(warp, runs, row)
     routes, largest, may_grow = choose(warp, runs, row)
     is_part = warp.node_count - warp.route_count < places_of(runs, row) - 1
-    if NODES <= MOST_NODES and is_part and largest > LONGEST_IN_PART:
-        _escalate(runs, row, WIDE)
+    if tier < TIERS - WIDER and is_part and largest * FEWEST_ROUTES > NARROW << tier // WIDER:
+        _escalate(runs, row, WIDER)
         return False
     load(warp, runs, row, routes)
     if run.stage == MEASURING:

@@ -15,11 +15,12 @@ LEFT_OUT, WAITING = ROUTES, ROUTES + 1
 RANKS = 1 << 18
 # The stages of a run.
 NEW, BUILDING, MEASURING, ANNEALING, DONE = range(5)
-# A run's tier names the kernel that it needs. These are its bits: in float64, and with room for the whole instance.
-PRECISE, WIDE = 1, 2
-TIERS = 4
-# The most nodes of a subproblem below the wide tiers: reach against registers and the work of each insertion.
-MOST_NODES = 128
+# A run's tier names the kernel that it needs. Its lowest bit asks for float64, and each step of `WIDER` for more room.
+PRECISE, WIDER = 1, 2
+TIERS = 3 * WIDER
+# The nodes of a subproblem in the first tiers: reach against registers and the work of each insertion. The next have
+# twice as many, and the last have room for all stops.
+NARROW = 128
 
 
 class Limit(Record):
@@ -28,6 +29,7 @@ class Limit(Record):
     streak: int
     # In the solution that is kept.
     breaking: int  # how many routes break it
+    route: int  # one of them
     excess: Real
 
 
@@ -62,7 +64,7 @@ class Warp(Private):
     cost: Changing[Real]  # with the prizes that it loses
     lost: Changing[Real]  # those prizes
     value: Changing[Real]
-    is_feasible: Changing[bool]
+    broken_route: Changing[int]  # one that breaks a limit, or -1
     longest: Changing[Float32]  # the most stops in a string
     usable: Changing[Long]  # a bit for each route that has a vehicle
     saved_cost: Changing[Real]  # of the feasible solution in `saved_next`

@@ -21,19 +21,27 @@ from kernels.warp.solutions import (
     prize_of,
     profile_at,
 )
-from kernels.warp.structs import BUILDING, LEFT_OUT, MOST_NODES, RANKS, ROUTES, WAITING, Runs, Spot, Unit, Warp
+from kernels.warp.structs import BUILDING, LEFT_OUT, RANKS, ROUTES, WAITING, Runs, Spot, Unit, Warp
 
 _FAR = 2**63 - 1
 
 
+def _gap(warp: Warp, runs: Runs, row: int, place: int, stop: int) -> Long:
+    """A number that sorts as their distance does."""
+    gap = abs(code.gap_between(warp, data_at(runs, row, place), data_at(runs, row, stop)))
+    return float_bits(gap if gap < math.inf else math.inf)
+
+
 def _centre(warp: Warp, runs: Runs, row: int) -> int:
-    """A random stop: of a new unit if there is one, and now and then of a route that breaks a limit."""
+    """The new stop that is furthest out; or a random one, which now and then is of a route that breaks a limit."""
     salt = random_bits(warp)
     revisits = uniform(warp) < REVISIT_CHANCE
-    least, centre = 1 << 30, 1
+    least, centre = Long(_FAR), 1
     for stop in lanes_for_least(1, places_of(runs, row)):
         unit = runs.units[row * runs.place_count + runs.spots[row * runs.place_count + stop].unit]
-        rank = shuffled(stop, salt) + RANKS * (0 if unit.is_new else 1 if revisits and unit.is_broken else 2)
+        rank = Long(shuffled(stop, salt) + (0 if revisits and unit.is_broken else RANKS))
+        if unit.is_new:
+            rank = -1 - _gap(warp, runs, row, runs.profiles[profile_at(runs, row, 0)].start, stop)
         if rank < least:
             least, centre = rank, stop
     return least_of_lanes(least, centre)[1]
@@ -44,8 +52,7 @@ def _measure_gaps(warp: Warp, runs: Runs, row: int) -> None:
     for place in lanes(1, places_of(runs, row)):
         runs.units[first + place].gap, runs.units[first + place].first = _FAR, -1
     for stop in lanes(1, places_of(runs, row)):
-        gap = abs(code.gap_between(warp, data_at(runs, row, centre), data_at(runs, row, stop)))
-        key = -1 if stop == centre else float_bits(gap if gap < math.inf else math.inf)
+        key = -1 if stop == centre else _gap(warp, runs, row, centre, stop)
         fetch_min(runs.units[first + runs.spots[first + stop].unit].gap, key)
 
 
@@ -62,8 +69,9 @@ def _nearest(runs: Runs, row: int, must_be_route: bool) -> int:
 def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
     """Take units while they fit. Gives how many are routes, the largest size, and whether vehicles stay outside."""
     all_stops, left = places_of(runs, row) - 1, count_vehicles(runs, row)
-    room = room_for(all_stops, NODES > MOST_NODES)
-    spare = min(left, SPARE_WHEN_BUILDING if runs.runs[row].stage == BUILDING else SPARE_ROUTES)
+    room = room_for(all_stops, runs.runs[row].tier)
+    is_building = runs.runs[row].stage == BUILDING
+    spare = min(left, SPARE_WHEN_BUILDING if is_building else SPARE_ROUTES)
     _measure_gaps(warp, runs, row)
     stops = routes = largest = taken = 0
     warp.losing = 0
@@ -82,9 +90,10 @@ def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
             warp.losing += unit.cost
         unit.first, unit.route = stops, routes
         stops, routes, taken = stops + size, more, taken + 1
-    warp.route_count = min(min(ROUTES, room - stops), routes + (ROUTES if MANY_PROFILES else left))
+    most = spare if is_building and LIMITS else ROUTES if MANY_PROFILES else left
+    warp.route_count = min(min(ROUTES, room - stops), routes + most)
     warp.node_count = warp.route_count + stops
-    return routes, largest, routes + left > warp.route_count or MANY_PROFILES and left > 0
+    return routes, largest, LIMITS > 0 and routes + left > warp.route_count
 
 
 def _deal_profiles(warp: Warp, runs: Runs, row: int, routes: int) -> None:
@@ -128,11 +137,14 @@ def _load_stop(warp: Warp, runs: Runs, row: int, stop: int) -> None:
         warp.is_follower[node] = runs.ties[at].leader != stop
 
 
-def _rank(warp: Warp, runs: Runs, row: int, order: int) -> None:
-    """The ranks are in proportion to the keys, from the least finite one to the greatest."""
+def _rank(warp: Warp, runs: Runs, row: int, order: int, origin: int) -> None:
+    """The ranks are in proportion to the keys, from the least finite one to the greatest.
+
+    The last order is by the distance from an `origin`.
+    """
     for node in lanes(NODES):
         at = data_at(runs, row, warp.place[node]) * ORDERS + order
-        warp.reach[node] = runs.sort_keys[at] if order < ORDERS else code.leg_length(warp, 0, node)
+        warp.reach[node] = runs.sort_keys[at] if order < ORDERS else code.leg_length(warp, origin, node)
     low, negated = Real(math.inf), Real(math.inf)
     for node in lanes_for_least(NODES):
         if warp.route_count <= node < warp.node_count and abs(warp.reach[node]) < math.inf:
@@ -167,7 +179,7 @@ def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
     for node in lanes(NODES):
         code.hold_axes(warp, node)
     for order in range(ORDERS + 1):
-        _rank(warp, runs, row, order)
+        _rank(warp, runs, row, order, warp.route_count if runs.runs[row].stage == BUILDING else 0)
     relink(warp)
     warp.open = routes_with_vehicles(warp)
 

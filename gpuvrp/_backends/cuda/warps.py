@@ -8,7 +8,7 @@ from gpuvrp._backends.cuda.device import OPTIONS, Device
 from gpuvrp._backends.memory.struct_array import StructArray, element
 from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.render_cuda import Generated, generate
-from gpuvrp._structs import MOST_NODES, WARP
+from gpuvrp._structs import NARROW, WARP
 from gpuvrp._translator.language import Held
 
 # The most shared memory of a warp. With more, few would be resident, and the cache serves them better.
@@ -44,7 +44,7 @@ def warp_code(lanes: Lanes, real: type) -> WarpCode:
     text = [f"constexpr int SCRATCH_BYTES = {scratch};", "struct Registers {", *members, "};", heading, *lines, "}\n"]
     module = lanes.module()
     module.constants["IN_FLOAT32"] = real is np.float32
-    registers = 168 if real is np.float64 or lanes.replays else 128 if size > _LITTLE_SHARED else 96
+    registers = 168 if real is np.float64 or lanes.replays or lanes.nodes > NARROW else 128 if size > _LITTLE_SHARED else 96
     module.constants["MOST_THREADS"] = _REGISTERS // registers // (4 * WARP) * 4 * WARP
     generated = generate(module, real, rounds_exactly=False)
     options = ["--std=c++17", "-DQUICK_ARITHMETIC"] if real is np.float32 else [*OPTIONS]
@@ -61,7 +61,7 @@ class CudaWarps:
     def __init__(self, device: Device, lanes: Lanes, real: type, rows: int) -> None:
         self._device, self._code = device, warp_code(lanes, real)
         self._module = device.compile("warp.cu", self._code.generated, self._code.options)
-        each = _WARPS if lanes.nodes <= MOST_NODES and not self._code.scratch else _WIDE_WARPS
+        each = _WARPS if lanes.nodes <= 2 * NARROW and not self._code.scratch else _WIDE_WARPS
         self._rows, self._step = rows, min(rows, each * device.properties["multiProcessorCount"])
         self._scratch = device.allocate(max(1, self._step * self._code.scratch))
 

@@ -17,7 +17,7 @@ from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uplo
 from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._compiler.program import Program
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._structs import ANNEALING, MEASURING, MOST_NODES, PRECISE, TIERS, WARP, WIDE, Runs, room_for
+from gpuvrp._structs import ANNEALING, MEASURING, NARROW, PRECISE, TIERS, WARP, WIDER, Runs, room_for
 from gpuvrp._translator.language import Field
 
 # The aim for one turn of all runs: how soon Ctrl-C is noticed, against coming back to Python.
@@ -78,8 +78,8 @@ class WarpRuns:
 
     def _tier(self, tier: int, seconds: float) -> _Tier:
         tables, engine = self._tables, self._engine
-        nodes = room_for(tables.stops, bool(tier & WIDE))
-        nodes = max(MOST_NODES + 2 * WARP, -(-nodes // (2 * WARP)) * 2 * WARP) if tier & WIDE else nodes
+        # The kernel of the last tiers has more nodes than any other, since that shortens its visits.
+        nodes = max(-(-room_for(tables.stops, tier) // WARP) * WARP, (2 * NARROW + WARP) * (tier >= TIERS - WIDER))
         advance, real = engine.warps(Lanes(tables.program, nodes, tables.orders), bool(tier & PRECISE), self._rows)
         reals = {field: Uploaded(engine.taken(array, real)) for field, array in tables.reals.items()}
         return _Tier(advance, StructArray(engine.memory, Runs, [self._values | reals]), Pace(seconds, 1))

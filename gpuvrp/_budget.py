@@ -28,6 +28,12 @@ class Budget:
         if self.parent is not None:
             self.parent.count(iterations)
 
+    def overlook(self, seconds: float) -> None:
+        """Take some time that has gone by as not spent."""
+        self.started += seconds
+        if self.parent is not None:
+            self.parent.overlook(seconds)
+
     def elapsed(self) -> float:
         return time.perf_counter() - self.started - self.clock.seconds
 

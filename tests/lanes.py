@@ -5,11 +5,15 @@ from unittest import mock
 
 import numpy as np
 
+import gpuvrp
 from gpuvrp._api import batch
 from gpuvrp._backends.batch.engine import WarpEngine
 from gpuvrp._backends.cpu.batch import CpuEngine
 from gpuvrp._backends.cpu.host import run_all
+from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.memory.struct_array import Buffer, StructArray
+from gpuvrp._backends.selection import devices
+from gpuvrp._batch import many, pooled, together
 from gpuvrp._structs import WARP, Runs, Warp
 
 _STEPS = tuple(f"kernels.warp.runs.{step}_visit" for step in ("open", "make", "close"))
@@ -46,3 +50,18 @@ def on_lanes():
     """A `Batch` that is made within this searches as on a GPU."""
     with mock.patch.object(batch, "CpuEngine", LanesEngine):
         yield
+
+
+def solve_on_lanes(problems, objective=None, compiler="cpu", threads=1, **options):
+    """As `solve_many` does on a GPU, for any number of problems."""
+
+    def engine(gpu, real, clock):
+        return LanesEngine(KernelLoader(compiler, clock), threads)
+
+    with (
+        mock.patch.object(pooled, "CudaEngine", engine),
+        mock.patch.object(many, "_gpus_for_warps", lambda *_: ["cuda:0"]),
+        mock.patch.object(devices, "LEAST_JOBS", 1),
+        mock.patch.object(together, "may_apply", lambda *_: False),
+    ):
+        return gpuvrp.solve_many(problems, objective, backend="cuda", **options)

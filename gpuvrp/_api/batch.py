@@ -11,13 +11,14 @@ import numpy as np
 from gpuvrp._backends.batch.engine import Engine
 from gpuvrp._backends.cpu.batch import CpuEngine
 from gpuvrp._backends.cpu.loader import KernelLoader
-from gpuvrp._backends.cuda.batch import CudaEngine
+from gpuvrp._backends.cuda.batch import MOST_PLACES, CudaEngine
 from gpuvrp._backends.cuda.device import gpu_number
 from gpuvrp._backends.selection import devices
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import DeviceArray
 from gpuvrp._instances.calls import Call
+from gpuvrp._instances.check import of_tours
 from gpuvrp._instances.exchange import Form, on_host, taken
 from gpuvrp._instances.fields import LEG, Fields
 from gpuvrp._instances.kinds import Kind as BatchKind
@@ -26,7 +27,7 @@ from gpuvrp._model.checks import amount, whole
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._moves.declarations import Kind, checked_move, checked_moves
 from gpuvrp._objects.objective import costing_of
-from gpuvrp._search.parallel import self_check
+from gpuvrp._search.parameters import RACE_SECONDS
 
 DESCENT = ("relocate", "swap", "two-opt", "swap-tails", "cross")
 _DEFAULT_PER_PLACE = 200
@@ -34,6 +35,8 @@ _DEFAULT_PER_PLACE = 200
 _MOST_ENTRIES, _MOST_PLACES = 2**31 - 1, 2**24
 # What a place takes in a call, besides its columns: near lists, tours and keys.
 _BYTES_PER_PLACE = 200
+# The instances of a race under `auto`: enough to fill a GPU, and for each thread enough for a steady mean.
+_MOST_RACING, _RACING_PER_THREAD = 4096, 8
 
 
 class Batch:
@@ -63,7 +66,8 @@ class Batch:
         metric: As for a `Problem`.
         rounding: As for a `Problem`.
         objective: The cost of one route. Default: its length.
-        backend: cpu, numba, cuda, or one GPU, as cuda:1. With auto, it is the device that the arrays are on.
+        backend: cpu, numba, cuda, or one GPU, as cuda:1. With auto, it is the device that the arrays are on; but
+            a long `solve` of arrays on the host takes a GPU where that has been measured to win.
         threads: How many share the work on the CPU.
 
     Raises:
@@ -101,7 +105,9 @@ class Batch:
         self._fields = fields = Fields(
             given | {"max_distance": max_distance, "max_duration": max_duration}, columns or {}, sizes
         )
-        self._engine = self._engine_for(devices.checked_name(backend), whole("threads", threads, 1))
+        self._threads, self._on_gpu = whole("threads", threads, 1), dict[str, Batch]()
+        self._engine = self._engine_for(devices.checked_name(backend), self._threads)
+        self._may_move = backend == "auto" and self._form.gpu is None
         matrices = sum(each.about == LEG for each in fields)
         self._entries = fields.places * (sum(each.values.shape[2] for each in fields) + matrices + 8)
         if fields.places > _MOST_PLACES or self._entries > _MOST_ENTRIES:
@@ -120,7 +126,7 @@ class Batch:
             backend = f"cuda:{self._form.gpu}"
         if not backend.startswith("cuda"):
             return CpuEngine(KernelLoader(backend, CompileClock()), threads)
-        backend = devices.resolve(f"cuda:{gpu_number(backend)}", self_check.of_sweeps, clock := CompileClock())
+        backend = devices.resolve(f"cuda:{gpu_number(backend)}", of_tours, clock := CompileClock())
         return CudaEngine(backend, np.float32 if self._fields.is_narrow else np.float64, clock)
 
     def __len__(self) -> int:
@@ -257,6 +263,7 @@ class Batch:
         """Search each instance by ruin and recreate. It warns of those for which it finds no feasible tour.
 
         With one seed and count of iterations, an instance gets the same tour in any batch, on any number of threads.
+        A GPU searches in its own way, so its tours differ from those of the CPU.
 
         Args:
             iterations: For each tour. Default: 200 for each place, unless there is a time limit.
@@ -273,12 +280,48 @@ class Batch:
         seconds = math.inf if time_limit is None else amount("time_limit", time_limit, infinite=iterations is not None)
         count = None if iterations is None else min(whole("iterations", iterations), 2**60)
         count = _DEFAULT_PER_PLACE * self._fields.places if count is None and time_limit is None else count
-        tours, failed = self._solved(count, seconds, initial, whole("seed", seed))
+        tours, failed = self._solved_where_quicker(count, seconds, initial, whole("seed", seed))
         if failed:
             listed = ", ".join(map(str, failed[:10])) + ", ..." * (len(failed) > 10)
             cause = f"no feasible tour was found for {len(failed)} of the {len(self)} instances ({listed})"
             warnings.warn(f"{cause}; they have their nearest misses", RuntimeWarning, stacklevel=2)
         return tours
+
+    def _solved_where_quicker(
+        self, count: int | None, seconds: float, initial: DeviceArray, seed: int
+    ) -> tuple[DeviceArray, list[int]]:
+        rows = len(self) * (1 if initial is None else self._tours(initial)[0].shape[1])
+        is_long = seconds >= devices.LEAST_SECONDS and (count is None or count * rows >= devices.LEAST_ITERATIONS)
+        if self._may_move and is_long and len(self) >= devices.LEAST_JOBS and self._fields.places <= MOST_PLACES:
+            sizes = self._fields.places.bit_length(), min(len(self), _MOST_RACING).bit_length(), self._threads
+            work = "batch", devices.kind_of(self._kind.program)[:-1], sizes
+            if (gpu := devices.measured(work, of_tours, self._gpu_wins, CompileClock())) != "cpu":
+                try:
+                    return self._moved_to(gpu)._solved(count, seconds, initial, seed)
+                except BackendError as error:
+                    devices.warn_of(error)
+        return self._solved(count, seconds, initial, seed)
+
+    def _moved_to(self, gpu: str) -> "Batch":
+        if gpu not in self._on_gpu:
+            vars(moved := object.__new__(Batch)).update(vars(self))
+            moved._engine = engine = self._engine_for(gpu, self._threads)
+            moved._room, moved._whole = engine.free_bytes(), None
+            self._on_gpu[gpu] = moved
+        return self._on_gpu[gpu]
+
+    def _gpu_wins(self, gpu: str) -> bool:
+        """Whether it ends with tours as cheap in the same time. The CPU takes a few instances, in their share of that."""
+        moved = self._moved_to(gpu)
+        many = min(moved._spans(2 * self._fields.places)[0][1], _MOST_RACING)
+        few, means = min(many, _RACING_PER_THREAD * self._threads), []
+        for engine, count in ((moved._engine, many), (self._engine, few)):
+            with engine.guarded():
+                part = Part(self._kind, self._fields, Sources(engine, self._fields, 0, count), 0)
+                call = Call(part, Call(part, None).solve(None, RACE_SECONDS * count / many, 0)[0], may_miss=True)
+                means.append((-on_host(call.feasible)[:few].sum(), float(on_host(call.costs)[:few].mean())))
+        (misses, cost), on_cpu = means
+        return (misses, cost - 1e-6 * abs(cost)) <= on_cpu
 
     def _solved(
         self, count: int | None, seconds: float, initial: DeviceArray, seed: int

@@ -23,8 +23,11 @@ from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._objects.solution import Solution, plan_of, solution_of
 from gpuvrp._rules.obstacles import Obstacle, obstacles
 from gpuvrp._search import pipeline
-from gpuvrp._search.context import SearchContext, Settings
+from gpuvrp._search.context import SearchContext, Settings, searched
+from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.misses import nearest_misses
+from gpuvrp._search.parallel.warp_pool import WarpPool
+from gpuvrp._search.parallel.warp_problems import Instance
 from gpuvrp._search.parameters import (
     BEFORE_OWN_MOVES,
     BEFORE_PROOF,
@@ -76,8 +79,9 @@ class Run:
         callback: Callable[[Progress], object] | None,
         allow_unserved: bool,
         moves: Sequence[Declaration] = (),
+        pool: WarpPool | None = None,
     ) -> None:
-        self._moves = moves
+        self._moves, self._pool = moves, pool
         self.problem, self.settings, self.budget, self.callback = problem, settings, budget, callback
         self.data, self.allow_unserved = data_of(problem), allow_unserved
         self.barred: dict[int, Obstacle] = {}
@@ -86,6 +90,7 @@ class Run:
         self.caveats: tuple[str, ...] = ()
         # That of the first search, which has every stop that is not barred.
         self._context: SearchContext | None = None
+        self._searched: ProblemData | None = None
         self.backend = "cpu" if settings.backend == "auto" else settings.backend
 
     def _report(self, solution: Solution | None, cost: float) -> None:
@@ -145,10 +150,23 @@ class Run:
     def _anneal(self, problem: ProblemData, initial: Routes | None, budget: Budget, report: Report) -> Routes:
         """Each search of one solve has a seed of its own."""
         settings = replace(self.settings, seed=self.settings.seed + self.budget.done)
+        self._searched = self._searched or problem
+        if self._pool is not None:
+            return self._anneal_in(self._pool, problem, initial, budget, report, settings.seed)
         context = SearchContext(problem, settings, budget)
         self._context = self._context or context
         self.caveats = (_OWN_CLOCK,) * context.program.keeps_clock
         routes, self.backend = pipeline.search(context, initial, report)
+        return routes
+
+    def _anneal_in(
+        self, pool: WarpPool, problem: ProblemData, initial: Routes | None, budget: Budget, report: Report, seed: int
+    ) -> Routes:
+        program = searched(self.settings.costing).program(problem)
+        self.caveats = (_OWN_CLOCK,) * program.keeps_clock
+        iterations = None if budget.iterations is None else max(0, budget.iterations - budget.done)
+        routes, cost, _ = pool.search(Instance(program, initial, seed, iterations), budget)
+        report(routes if cost < math.inf else None, cost)
         return routes
 
     def split(self, initial: Solution | None) -> Solution:
@@ -198,12 +216,12 @@ class Run:
 
     def _misses(self, solution: Solution, left_out: list[int]) -> dict[int, str]:
         wanted = [stop for stop in left_out if stop not in self.barred and self.data.column("prize")[stop] == math.inf]
-        if (
-            not wanted
-            or self._context is None
-            or self._context.scales is None
-            or self.data.notes.get("needs_no_reasons")
-        ):
+        if not wanted or self._searched is None or self.data.notes.get("needs_no_reasons"):
+            return {}
+        if self._context is None:  # A pool has searched.
+            self._context = SearchContext(self._searched, replace(self.settings, backend="auto"), self.budget)
+            _, self._context.scales = first_solution(self._context, None)
+        if self._context.scales is None:
             return {}
         return nearest_misses(self._context, self._context.scales, plan_of(solution).routes, wanted)
 

@@ -37,6 +37,7 @@ from gpuvrp._rules.obstacles import impossibility
 from gpuvrp._rules.replanning import fixed_stops
 from gpuvrp._search.context import Settings
 from gpuvrp._search.parallel import self_check
+from gpuvrp._search.parallel.warp_pool import WarpPool
 
 _DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.
@@ -173,9 +174,10 @@ def solve(
         raise InputError(f"unserved stops cannot be allowed together with {'split deliveries' if split else 'a proof'}")
     if options.cuts and method != "branch-and-cut":
         logging.getLogger("gpuvrp").warning(f"The cuts are not used, because this problem is proved by {method}.")
-    # A job of a batch on a GPU is given its runner in place of a name.
+    # A job of a batch on a GPU is given its runner or its pool in place of a name.
     runner = backend if isinstance(backend, DeviceRunner) else None
-    backend = "cuda" if runner else devices.checked_name(backend)
+    pool = backend if isinstance(backend, WarpPool) else None
+    backend = "cuda" if runner or pool else devices.checked_name(backend)
     if client is not None and backend not in ("auto", "cpu", "numba"):
         warnings.warn(
             f"the regions of one problem run on a cluster's CPUs, and not on {backend}",
@@ -183,7 +185,7 @@ def solve(
             stacklevel=2,
         )
         backend = "cpu"
-    if runner is None:
+    if not (runner or pool):
         backend = devices.resolve(backend, self_check.of_search, budget.clock)
     settings = Settings(costing, backend, threads, whole("seed", seed), bool(fewest_vehicles), runner)
     barred, reasons = impossibility(data, costing.rules(data), _required(data, allow_unserved), split)
@@ -208,7 +210,7 @@ def solve(
                 settings, improver=cluster.improver_on(stack.enter_context(cluster.connected(client)), costing)
             )
         stack.enter_context(budget.catching_interrupts())
-        run = Run(problem, settings, budget, callback, allow_unserved, own_moves)
+        run = Run(problem, settings, budget, callback, allow_unserved, own_moves, pool)
         if not len(problem.stops):
             return run.result(Solution(problem, []), 0 if exact else None, proved=exact)
         if split:

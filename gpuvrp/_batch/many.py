@@ -4,8 +4,8 @@ import inspect
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,13 +16,14 @@ from gpuvrp._backends.cpu.loader import working_compiler
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.search.gpu_search import DeviceRunner
 from gpuvrp._backends.selection import devices
-from gpuvrp._batch import gpus, together
+from gpuvrp._batch import gpus, pooled, together
 from gpuvrp._batch import workers as pools
 from gpuvrp._batch.workers import Done, Job, Outcomes
 from gpuvrp._budget import Budget
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import DaskClient, Keywords
+from gpuvrp._instances.check import of_tours
 from gpuvrp._model.checks import whole
 from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._objects.findings import Progress
@@ -33,6 +34,7 @@ from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.parallel import self_check
 from gpuvrp._search.parallel.device_choice import faster_device
+from gpuvrp._search.parallel.warp_pool import WarpPool
 
 # A problem, its objective, and whether the jobs have a time limit.
 Sample = tuple[Problem, RouteFunction | None, bool]
@@ -43,31 +45,35 @@ def run_jobs(
     function: Callable[..., Done],
     jobs: Callable[[str], Sequence[Job]],
     count: int,
-    backend: str,
+    options: Mapping[str, Keywords],
     workers: int | None,
     client: DaskClient,
     isolated: bool,
     sample: Callable[[], Sample | None],
 ) -> Outcomes[Done]:
-    """`function` takes a job and, on a GPU, its runner. `jobs` makes the jobs for a back end.
+    """`function` takes a job and, on a GPU, its pool or runner. `jobs` makes the jobs for a back end.
 
-    On the cores of this machine, `isolated` jobs run in processes.
-
-    `auto` decides by a `sample` of the jobs.
+    `options` are those of `solve`. On the cores of this machine, `isolated` jobs run in processes. `auto` decides by a
+    `sample` of the jobs.
     """
-    devices.checked_name(backend)
+    backend, left = devices.checked_name(options.get("backend", "auto")), dict.fromkeys(range(count))
     if client is not None:
-        return pools.on_cluster(function, jobs(backend), client)
+        yield from pools.on_cluster(function, jobs(backend), client)
+        return
     width = cores() if workers is None else whole("workers", workers, 1)
-    usable = _gpus(backend, count, width, sample) if count else []
+    if pooled.may_apply(count, options) and (usable := _gpus_for_warps(backend, count, width, sample)):
+        for number, outcome in pooled.on_warps(function, jobs("cuda"), usable):
+            del left[number]
+            yield number, outcome
+    usable, numbers = _gpus(backend, len(left), width, sample) if left else [], list(left)
+    backend = "cuda" if usable else backend if backend in ("jax", "numba", "cpu") or not left else working_compiler()
+    rest = [job for number, job in enumerate(jobs(backend)) if number in left]
     if usable:
-        return gpus.on_gpus(function, jobs("cuda"), usable, width, isolated)
-    count = width
-    if backend not in ("jax", "numba", "cpu"):
-        backend = working_compiler()
-    if isolated:
-        return pools.on_processes(function, jobs(backend), count)
-    return pools.on_threads(function, jobs(backend), count)
+        outcomes = gpus.on_gpus(function, rest, usable, width, isolated)
+    else:
+        outcomes = (pools.on_processes if isolated else pools.on_threads)(function, rest, width)
+    with closing(outcomes):
+        yield from ((numbers[at], outcome) for at, outcome in outcomes)
 
 
 def device_for_together(
@@ -75,37 +81,47 @@ def device_for_together(
 ) -> tuple[str, int]:
     """The back end and the threads for `solve_together`."""
     width = cores() if workers is None else whole("workers", workers, 1)
-    usable = _gpus(devices.checked_name(backend), count, width, sample)
+    usable = _gpus_for_warps(devices.checked_name(backend), count, width, sample)
     return usable[0] if usable else backend if backend in ("numba", "cpu") else working_compiler(), width
 
 
+def _gpus_for_warps(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
+    """Those on which the jobs get a warp each."""
+    if backend == "auto" and devices.may_have_gpu() and (first := sample()):
+        problem, objective, is_timed = first
+        return _usable(backend, of_tours) if pooled.pays(problem, objective, count, width, is_timed) else []
+    return _usable(backend, of_tours) if backend.startswith("cuda") else []
+
+
 def _gpus(backend: str, count: int, width: int, sample: Callable[[], Sample | None]) -> list[str]:
-    """Those that the jobs run on."""
-    clock, is_auto = CompileClock(), backend == "auto"
-    if is_auto and count >= devices.LEAST_JOBS and devices.may_have_gpu() and (first := sample()):
+    """Those on which the jobs get many warps each."""
+    device = backend
+    if backend == "auto" and count >= devices.LEAST_JOBS and devices.may_have_gpu() and (first := sample()):
         problem, objective, is_timed = first
         # Under a time limit a job must be served as well by the GPU. Otherwise it is the whole batch that counts.
-        jobs = min(count, gpus.JOBS_PER_GPU)
+        jobs, budget = min(count, gpus.JOBS_PER_GPU), Budget(math.inf, None, 0, CompileClock())
         with suppress(InputError):
-            context = SearchContext(data_of(problem), Settings(costing_of(objective)), Budget(math.inf, None, 0, clock))
-            backend = faster_device(
+            context = SearchContext(data_of(problem), Settings(costing_of(objective)), budget)
+            device = faster_device(
                 context, lambda: first_solution(context, None), jobs, 1 if is_timed else min(1, width / jobs)
             )
-    if not backend.startswith("cuda"):
-        return []
-    wanted, usable = cuda.gpus() if is_auto or backend == "cuda" else [backend], []
+    return _usable(backend, self_check.of_search) if device.startswith("cuda") else []
+
+
+def _usable(backend: str, check: devices.Check) -> list[str]:
+    wanted, usable = cuda.gpus() if backend in ("auto", "cuda") else [backend], []
     for gpu in wanted:
         try:
-            usable.append(devices.resolve(gpu, self_check.of_search, clock))
+            usable.append(devices.resolve(gpu, check, CompileClock()))
         except BackendError as error:
-            if not is_auto and gpu == wanted[-1] and not usable:
+            if backend != "auto" and gpu == wanted[-1] and not usable:
                 raise
             warnings.warn(f"{gpu} is left out, because {error}", RuntimeWarning, stacklevel=2)
     return [gpu for gpu in usable if gpu != "cpu"]
 
 
 def _solve(
-    job: _Job, runner: DeviceRunner | None = None, callback: Callable[[Progress], object] | None = None
+    job: _Job, runner: DeviceRunner | WarpPool | None = None, callback: Callable[[Progress], object] | None = None
 ) -> Result:
     problem, objective, options = job
     if isinstance(objective, bytes):
@@ -190,7 +206,7 @@ def solve_many(
                 del left[number]
                 yield number, result
         numbers = list(left)
-        for at, outcome in run_jobs(function, jobs, len(left), backend, workers, client, False, lambda: sample):
+        for at, outcome in run_jobs(function, jobs, len(left), options, workers, client, False, lambda: sample):
             yield numbers[at], outcome
 
     try:

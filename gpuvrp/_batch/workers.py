@@ -5,7 +5,7 @@ import os
 import queue
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
@@ -18,7 +18,7 @@ from gpuvrp._search.parallel.cluster import connected
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 # (the job's number, what it returned or the error that ended it), in the order in which jobs end
-Outcomes = Iterator[tuple[int, Done | Exception]]
+Outcomes = Generator[tuple[int, Done | Exception], None, None]
 
 
 def on_runners(

@@ -25,6 +25,7 @@ from gpuvrp._formats import reading, sol
 from gpuvrp._formats.sheets import load_sheets
 from gpuvrp._formats.text import Loaded, read_bytes
 from gpuvrp._objects.objective import Objective, costing_of
+from gpuvrp._search.parallel.warp_pool import WarpPool
 
 # The summary table is rewritten at most this often, and at the end.
 _SUMMARY_SECONDS = 1.0
@@ -41,7 +42,7 @@ class Job(NamedTuple):
     solving: dict[str, Keywords]
 
 
-def run_job(job: Job, runner: DeviceRunner | None = None) -> tuple[Row, str | None]:
+def run_job(job: Job, runner: DeviceRunner | WarpPool | None = None) -> tuple[Row, str | None]:
     """A row of the summary, and the text of the solution."""
     started = time.perf_counter()
     problem = reading.read(job.file, **job.reading)
@@ -168,7 +169,7 @@ def batch(
                 yield small[at][0], _outcome(result, 0)
             todo[:] = [entry for entry in todo if rows[entry] is None]
         for at, outcome in (
-            run_jobs(run_job, jobs, len(todo), backend, worker_count, scheduler, True, sample) if todo else []
+            run_jobs(run_job, jobs, len(todo), solving, worker_count, scheduler, True, sample) if todo else []
         ):
             yield todo[at], outcome
 

@@ -130,7 +130,9 @@ class Layout(Builder, ABC):
         penalised = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]
         return sum(penalised, self.graph.literal(0))
 
-    def value(self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None, sums: State | None = None) -> Value:
+    def value(
+        self, vehicle: Value, pieces: Sequence[Piece], known: State | None = None, sums: State | None = None
+    ) -> Value:
         """The route's cost with its excesses penalised."""
         cost, overs = self.evaluate(vehicle, pieces, known, sums)
         return (cost + self.penalty(dict(enumerate(overs)))).named("value")

@@ -255,7 +255,9 @@ class Links(Layout):
         return {number: self.total(("sum", number), route) for number in self.sums}
 
     def _whole(self) -> Piece:
-        summary = self.prefix(self.end_of(self.route)) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
+        summary = (
+            self.prefix(self.end_of(self.route)) if self.has_prefix_tables else Summary(self._sums(), anchored=True)
+        )
         return Piece(self.start, self.end_of(self.route), summary)
 
     def _close(self) -> Routine:

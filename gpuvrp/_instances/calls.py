@@ -137,7 +137,7 @@ class Call:
         self, engine: WarpEngine, iterations: int | None, seconds: float, seed: int
     ) -> tuple[DeviceArray, int]:
         engine.check_size(self._part.places)
-        tables = self._part.for_warps(ENDLESS if iterations is None else iterations, seed)
+        tables = self._part.for_warps(ENDLESS if iterations is None else iterations, seed, self._tours is not None)
         runs = WarpRuns(engine, tables, self._tours)
         return runs.made, runs.search(seconds, lambda: on_host(Call(self._part, runs.made, True).feasible) != 0)
 

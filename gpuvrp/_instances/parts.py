@@ -16,6 +16,7 @@ from gpuvrp._instances.fields import INSTANCE, LEG, PLACE, Field, Fields
 from gpuvrp._instances.kinds import Kind
 from gpuvrp._model.metrics import ROUNDINGS
 from gpuvrp._search.parallel.warp_runs import LEEWAY, Tables
+from gpuvrp._search.parameters import INFLATION
 from gpuvrp._structs import NO_FAULT, Instances, Profile, Runs, Source, Terms
 from gpuvrp._translator.language import Field as Member
 
@@ -190,7 +191,7 @@ class Part:
             )
         return keys
 
-    def for_warps(self, iterations: int, seed: int) -> Tables:
+    def for_warps(self, iterations: int, seed: int, is_warm: bool) -> Tables:
         program, real = self.kind.program, self.engine.memory.real
 
         def array(field: Member) -> DeviceArray:
@@ -204,15 +205,14 @@ class Part:
         reals[Runs.constants] = array(Instances.constants)[: len(program.trace.constants) * real().nbytes].view(real)
         values: StructValues = {
             Runs.profile_count: 1,
-            Runs.type_count: 1,
             Runs.place_counts: self.values[Instances.place_counts],
             Runs.shapes: self.values[Instances.shapes],
-            Runs.terms: records(Terms, [seed], iterations),
+            Runs.terms: records(Terms, [seed], iterations, 0 if is_warm else INFLATION),
             Runs.profiles: records(Profile, [0], 0, 0),
             Runs.tolerances: np.array([self._tolerance(name) for name in program.limits]),
             Runs.leeway: 0.5 if self._fields.is_rounded else LEEWAY,
         }
-        return Tables(program, self.count, self.places, self.places - 1, len(self.orders), reals, values)
+        return Tables(program, self.count, self.places, self.places - 1, 1, len(self.orders), reals, values)
 
     def near(self, count: int) -> DeviceArray:
         """[instance, place, rank]."""

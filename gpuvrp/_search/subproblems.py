@@ -39,6 +39,14 @@ class Subproblem(NamedTuple):
     free: Integers
 
 
+def on_leaders(prizes: Floats, ring: tuple[Integers, Integers] | None) -> Floats:
+    """The prize of a pair or team is on its leader."""
+    if ring is None:
+        return prizes
+    totals = np.bincount(ring[1], prizes, len(prizes))[ring[1]]
+    return np.where((ring[1] != np.arange(len(prizes))) & np.isfinite(totals), 0, totals)
+
+
 class SubproblemBuilder:
     """Turns subproblems of one problem into the values of a `Search` struct."""
 
@@ -57,11 +65,7 @@ class SubproblemBuilder:
 
     def set_prizes(self, stage: int, prizes: Floats) -> None:
         """See annealing/prizes.py."""
-        self.prize_stage, self.search_prizes, self._prizes = stage, prizes, prizes
-        if self._rings is not None:
-            leaders = self._rings[1]
-            totals = np.bincount(leaders, prizes, len(prizes))[leaders]
-            self._prizes = np.where((leaders != np.arange(len(prizes))) & np.isfinite(totals), 0, totals)
+        self.prize_stage, self.search_prizes, self._prizes = stage, prizes, on_leaders(prizes, self._rings)
 
     @cached_property
     def sort_keys(self) -> Floats:

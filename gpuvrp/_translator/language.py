@@ -138,7 +138,7 @@ class Struct:
 class Private(Struct):
     """A struct that lies in the registers of a warp. Every lane has a copy, and all of them set a member together."""
 
-    _forms = (*Struct._forms, Held)
+    _forms = (Fixed, Changing, Array, Held)
 
 
 class Part(Struct):

@@ -8,7 +8,18 @@ import math
 from gpuvrp._translator.language import Long, Real, inline, lanes, lanes_for_least, least_of_lanes, select
 from kernels import generated as code
 from kernels.common.structs import WARP
-from kernels.generated import ESTIMATES, LIFO, MANY_PROFILES, NODES, ON_MATRIX, RELOADS, REPLAYS, RINGS, SHARES_LEGS, TEAMS
+from kernels.generated import (
+    ESTIMATES,
+    LIFO,
+    MANY_PROFILES,
+    NODES,
+    ON_MATRIX,
+    RELOADS,
+    REPLAYS,
+    RINGS,
+    SHARES_LEGS,
+    TEAMS,
+)
 from kernels.search.parameters import LONGEST_RIDE
 from kernels.warp.routes import has_bit, is_end
 from kernels.warp.structs import ROUTES, Warp

@@ -1,6 +1,16 @@
 """The routes of a subproblem: changing the iteration's copy, and keeping it. Each route has a lane of its own."""
 
-from gpuvrp._translator.language import Array, Float32, Long, Real, fetch_add, inline, lanes, lanes_for_least, least_number_of_lanes
+from gpuvrp._translator.language import (
+    Array,
+    Float32,
+    Long,
+    Real,
+    fetch_add,
+    inline,
+    lanes,
+    lanes_for_least,
+    least_number_of_lanes,
+)
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LIMITS, MANY_PROFILES, NODES
 from kernels.warp.parameters import LONGEST_STRING
@@ -154,10 +164,7 @@ def weigh(warp: Warp) -> None:
 
 
 def keep(warp: Warp) -> None:
-    """Make the iteration's copy the kept solution.
-
-    Of a part of an instance, the last feasible solution is saved, and of a whole one the best.
-    """
+    """Make the iteration's copy the kept solution. A feasible one is saved too, if it is the best so far."""
     hold(warp)
     audit(warp)
     _put_in_order(warp)
@@ -175,7 +182,7 @@ def keep(warp: Warp) -> None:
     warp.cost = cost
     warp.longest = min(LONGEST_STRING, Float32(max(stops, 1)) / max(routes, 1))
     weigh(warp)
-    if warp.broken_route < 0 and (warp.visit[0].is_part or cost < warp.saved_cost):
+    if warp.broken_route < 0 and (warp.visit[0].saves_last or cost < warp.saved_cost):
         warp.saved_cost, warp.visit[0].has_saved = cost, 1
         for node in lanes(NODES):
             warp.saved_next[node] = warp.kept_next[node]

@@ -8,7 +8,7 @@ import math
 from gpuvrp._translator.language import Bits, Long, fetch_add, fetch_max, lanes
 from kernels import generated as code
 from kernels.common.numbers import mix
-from kernels.generated import CONSTANTS, IN_FLOAT32, LIMITS, NODES, SHAPES
+from kernels.generated import CONSTANTS, IN_FLOAT32, LIMITS, NODES, OPTIONAL, SHAPES
 from kernels.search.policy import temperatures
 from kernels.warp.anneal import anneal, set_penalty
 from kernels.warp.parameters import FEWEST_ROUTES, HARD, MOST_LEEWAY, PART_VISIT, WHOLE_VISIT
@@ -86,6 +86,14 @@ def _progress(runs: Runs, row: int, share: float, more: int) -> float:
     return min(1.0, max(share, (runs.runs[row].done + more) / iterations if iterations else 1.0))
 
 
+def _inflation(runs: Runs, row: int, share: float) -> float:
+    """The factor on prizes."""
+    if not OPTIONAL or runs.runs[row].stage != ANNEALING:
+        return 1.0
+    most = runs.terms[instance_of(runs, row) * runs.are_own].inflation
+    return 1 + most * max(0.0, 1 - _progress(runs, row, share, 0) / runs.inflated_share)
+
+
 def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float, float]:
     """The iterations of a visit, its first temperature, and the factor on that for each."""
     run, iterations = runs.runs[row], runs.terms[instance_of(runs, row) * runs.are_own].iterations
@@ -134,7 +142,9 @@ def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> boo
     if tier < TIERS - WIDER and is_part and largest * FEWEST_ROUTES > NARROW << tier // WIDER:
         _escalate(runs, row, WIDER)
         return False
-    load(warp, runs, row, routes)
+    inflation = _inflation(runs, row, share)
+    saves_last, warp.losing = is_part or inflation > 1, warp.losing * inflation
+    load(warp, runs, row, routes, inflation)
     if run.stage == MEASURING:
         _set_scales(warp, runs, row)
         return False
@@ -144,7 +154,9 @@ def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> boo
         recreate(warp, True, COMPLETING if runs.tour_width else STARTING, math.inf, -1, -1, may_grow)
     else:
         iterations, temperature, cooling = _schedule(runs, row, share, PART_VISIT if is_part else WHOLE_VISIT)
-    warp.visit[0] = Visit(warp.route_count, warp.node_count, is_part, iterations, 0, warp.losing, temperature, cooling)
+    warp.visit[0] = Visit(
+        warp.route_count, warp.node_count, saves_last, iterations, 0, warp.losing, temperature, cooling
+    )
     run.random = Long(warp.random)
     return True
 
@@ -159,7 +171,7 @@ def make_visit(warp: Warp, runs: Runs, row: int) -> None:
     if not visit.iterations:
         return
     _resume(warp, run)
-    warp.losing, warp.saved_cost = visit.lost, math.inf if visit.is_part else run.best
+    warp.losing, warp.saved_cost = visit.lost, math.inf if visit.saves_last else run.best
     for node in lanes(NODES):
         code.hold_axes(warp, node)
     anneal(warp)
@@ -170,7 +182,7 @@ def close_visit(warp: Warp, runs: Runs, row: int) -> None:
     """Put the saved solution back, and perhaps write it. A whole instance then goes on from the kept one."""
     run, visit = runs.runs[row], warp.visit[0]
     _resume(warp, run)
-    for _ in range(1 + (visit.has_saved > visit.is_part)):
+    for _ in range(1 + (visit.has_saved > visit.saves_last)):
         if visit.has_saved:
             swap_with_saved(warp)
         put_back(warp, runs, row)

@@ -38,7 +38,7 @@ class Visit(Record):
 
     route_count: int
     node_count: int
-    is_part: int  # whether the instance has more stops
+    saves_last: int  # whether its costs cannot be held against the run's best: it is a part, or prizes are inflated
     iterations: int
     has_saved: int  # whether `Warp.saved_next` holds a feasible solution
     lost: Real  # the prizes of the stops that are left out
@@ -72,7 +72,9 @@ class Warp(Private):
     open: Changing[Long]  # a bit for each route that may take stops
     losing: Changing[Real]  # the prizes that it loses
     waiting: Changing[int]  # about how many stops are
-    blinks: Changing[int]  # for each stop, these bits are turned round, and mark the lanes that pass over their positions
+    blinks: Changing[
+        int
+    ]  # turned round for each stop, these bits mark the lanes that pass over their positions
     largest_saving: Changing[Real]  # the most that an insertion has lately taken off the value
 
     # Per node, in registers.
@@ -139,6 +141,7 @@ class Ties(Record):
 class Terms(Record):
     seed: Long
     iterations: Long
+    inflation: float  # the share by which prizes are higher at first. See gpuvrp/_search/annealing/prizes.py
 
 
 class Run(Record):
@@ -208,6 +211,7 @@ class Runs(Struct):
     shapes: Array[Long]
     tolerances: Array[float]  # [limit]
     leeway: Fixed[float]  # the factor on those that covers the rounding of float32
+    inflated_share: Fixed[float]  # of a cooling, over which inflation falls to nothing
     # Per run.
     runs: Array[Run]
     penalties: Array[Penalty]  # [run, limit]

@@ -116,9 +116,13 @@ def _node_of(warp: Warp, runs: Runs, row: int, stop: int) -> int:
     return warp.route_count + runs.units[row * runs.place_count + spot.unit].first + spot.index
 
 
-def _load_stop(warp: Warp, runs: Runs, row: int, stop: int) -> None:
+def _load_stop(warp: Warp, runs: Runs, row: int, stop: int, inflation: float) -> None:
     """This is the task of one lane."""
-    spot, node, at = runs.spots[row * runs.place_count + stop], _node_of(warp, runs, row, stop), data_at(runs, row, stop)
+    spot, node, at = (
+        runs.spots[row * runs.place_count + stop],
+        _node_of(warp, runs, row, stop),
+        data_at(runs, row, stop),
+    )
     unit = runs.units[row * runs.place_count + spot.unit]
     warp.place[node] = stop
     if spot.index < unit.length:
@@ -129,7 +133,7 @@ def _load_stop(warp: Warp, runs: Runs, row: int, stop: int) -> None:
     elif unit.is_new and not unit.length and (not TWINS or runs.ties[at].twin == stop or not spot.index):
         warp.route_of[node] = WAITING
     if OPTIONAL:
-        warp.prize[node] = prize_of(runs, row, stop)
+        warp.prize[node] = prize_of(runs, row, stop) * inflation
     if TWINS:
         warp.twin[node] = _node_of(warp, runs, row, runs.ties[at].twin)
     if RINGS:
@@ -156,7 +160,7 @@ def _rank(warp: Warp, runs: Runs, row: int, order: int, origin: int) -> None:
         warp.ranks[order * NODES + node] = int(min(share, 1) * (RANKS - 1)) if share > 0 else 0
 
 
-def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
+def load(warp: Warp, runs: Runs, row: int, routes: int, inflation: float) -> None:
     """The units that were chosen become the iteration's copy. Spare nodes get a depot's columns, which can be read."""
     _deal_profiles(warp, runs, row, routes)
     for node in lanes(NODES):
@@ -165,7 +169,7 @@ def load(warp: Warp, runs: Runs, row: int, routes: int) -> None:
         warp.next[node], warp.route_of[node], warp.node_table[node] = NODES, node if is_start else LEFT_OUT, 0
     for stop in lanes(1, places_of(runs, row)):
         if runs.units[row * runs.place_count + runs.spots[row * runs.place_count + stop].unit].first >= 0:
-            _load_stop(warp, runs, row, stop)
+            _load_stop(warp, runs, row, stop, inflation)
     for route in lanes(WAITING + 1):
         profile = warp.profile[route if route < warp.route_count else 0]
         warp.values[route] = 0 if route < ROUTES else -math.inf

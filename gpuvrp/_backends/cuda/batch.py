@@ -27,7 +27,7 @@ SHARED_BYTES = 16 * 1024
 # Of the free memory, what the arrays of one part may take, and what its workers may.
 _MEMORY_SHARE = 0.3
 # A block builds the start of an instance in one launch, which for more places could outlast that watchdog.
-_MOST_PLACES = 2000
+MOST_PLACES = 2000
 
 
 class CudaEngine(WarpEngine):
@@ -44,8 +44,8 @@ class CudaEngine(WarpEngine):
             return self.xp.ascontiguousarray(self.xp.asarray(given), dtype)
 
     def check_size(self, places: int) -> None:
-        if places > _MOST_PLACES:
-            cause = f"on a GPU, a Batch improves instances of up to {_MOST_PLACES} places, and these have {places}"
+        if places > MOST_PLACES:
+            cause = f"on a GPU, a Batch improves instances of up to {MOST_PLACES} places, and these have {places}"
             raise BackendError(f"{cause}; use the cpu back end, or solve_many")
 
     def free_bytes(self) -> float:

@@ -44,7 +44,9 @@ def warp_code(lanes: Lanes, real: type) -> WarpCode:
     text = [f"constexpr int SCRATCH_BYTES = {scratch};", "struct Registers {", *members, "};", heading, *lines, "}\n"]
     module = lanes.module()
     module.constants["IN_FLOAT32"] = real is np.float32
-    registers = 168 if real is np.float64 or lanes.replays or lanes.nodes > NARROW else 128 if size > _LITTLE_SHARED else 96
+    registers = (
+        168 if real is np.float64 or lanes.replays or lanes.nodes > NARROW else 128 if size > _LITTLE_SHARED else 96
+    )
     module.constants["MOST_THREADS"] = _REGISTERS // registers // (4 * WARP) * 4 * WARP
     generated = generate(module, real, rounds_exactly=False)
     options = ["--std=c++17", "-DQUICK_ARITHMETIC"] if real is np.float32 else [*OPTIONS]

@@ -18,6 +18,11 @@ from gpuvrp._search.parameters import (
 )
 
 
+def inflation_of(problem: ProblemData, is_fresh: bool) -> float:
+    """The share by which prizes are higher at the start of a cooling, if they are the user's own."""
+    return INFLATION * (is_fresh and "ranks" not in problem.declared)
+
+
 def stage_at(problem: ProblemData, progress: float, is_fresh: bool) -> int:
     """0 stands for the true prizes. A cooling is fresh unless it is to keep much of its start."""
     if "ranks" in problem.declared:

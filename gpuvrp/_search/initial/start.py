@@ -13,6 +13,7 @@ from gpuvrp._backends.cpu.annealer import CpuAnnealer
 from gpuvrp._backends.cpu.host import run_all
 from gpuvrp._backends.memory.struct_array import StructArray, StructValues
 from gpuvrp._budget import Budget
+from gpuvrp._compiler.program import Program
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.data import ProblemData
 from gpuvrp._model.fleet import UNLIMITED
@@ -132,7 +133,7 @@ def _chained(problem: ProblemData, routes: Routes, is_late: Callable[[], bool]) 
 def completed(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes, budget: Budget) -> Routes:
     """Within the fleet, with every required stop, and with no optional stop that makes its route break a limit."""
     problem = builder.problem
-    wanted = _without_faults(builder, routes).used()
+    wanted = without_faults(builder.links.program, routes).used()
     routes, lacked_vehicles = within_fleet(problem, wanted), bool((vehicles_left(problem, wanted) < 0).any())
     free = vehicles_left(problem, routes)
     # A route that was given another vehicle may break a limit. Its stops can go to the vehicles that are still free.
@@ -143,13 +144,13 @@ def completed(builder: SubproblemBuilder, annealer: CpuAnnealer, routes: Routes,
     return inserted(builder, annealer, Subproblem(alike_together(problem), routes, free), budget, sheds_required)
 
 
-def _without_faults(builder: SubproblemBuilder, routes: Routes) -> Routes:
+def without_faults(program: Program, routes: Routes) -> Routes:
     """The kernels take pairs and teams to be whole and in order, so a route that has a broken one is dissolved."""
-    if builder.problem.teams is not None:
-        routes = routes.take(np.flatnonzero(are_whole(builder.problem, routes)))
-    if builder.problem.partners is None:
+    if program.problem.teams is not None:
+        routes = routes.take(np.flatnonzero(are_whole(program.problem, routes)))
+    if program.problem.partners is None:
         return routes
-    rules, each = builder.links.program.rules, (routes.take(np.array([number])) for number in range(len(routes.sizes)))
+    rules, each = program.rules, (routes.take(np.array([number])) for number in range(len(routes.sizes)))
     return routes.take(np.flatnonzero([not any(rule.faults(route) for rule in rules) for route in each]))
 
 

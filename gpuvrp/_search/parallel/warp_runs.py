@@ -17,6 +17,7 @@ from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uplo
 from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._compiler.program import Program
 from gpuvrp._foreign import DeviceArray
+from gpuvrp._search.parameters import INFLATED_SHARE
 from gpuvrp._structs import ANNEALING, MEASURING, NARROW, PRECISE, TIERS, WARP, WIDER, Runs, room_for
 from gpuvrp._translator.language import Field
 
@@ -42,6 +43,7 @@ class Tables(NamedTuple):
     count: int
     places: int
     stops: int
+    types: int
     orders: int
     reals: dict[Field, DeviceArray]
     values: StructValues
@@ -58,6 +60,8 @@ class WarpRuns:
 
     def __init__(self, engine: WarpEngine, tables: Tables, tours: DeviceArray) -> None:
         self._engine, self._tables, self._tiers = engine, tables, dict[int, _Tier]()
+        # Those of the search so far.
+        self.seconds = 0.0
         each = 1 if tours is None else tours.shape[1]
         self._rows = rows = tables.count * each
         self.made = engine.empty((tables.count, each, 2 * tables.places), np.int64)
@@ -67,11 +71,12 @@ class WarpRuns:
             Runs.penalties: len(tables.program.limits),
             Runs.spots: tables.places,
             Runs.units: tables.places,
-            Runs.free: len(tables.program.problem.profiles.counts),
+            Runs.free: tables.types,
         }
         arrays = {x: engine.empty((rows * size * element(x, float).itemsize,), np.uint8) for x, size in sizes.items()}
         arrays |= {Runs.made: self.made, Runs.counts: self._counts, Runs.runs: self._runs}
         self._values = uploaded(engine.memory, tables.values) | {x: Uploaded(array) for x, array in arrays.items()}
+        self._values |= {Runs.type_count: tables.types, Runs.inflated_share: INFLATED_SHARE}
         self._values |= {Runs.place_count: tables.places, Runs.rows_each: each, Runs.made_width: 2 * tables.places}
         if tours is not None:
             self._values |= {Runs.tours: Uploaded(engine.taken(tours, np.int64)), Runs.tour_width: tours.shape[2]}
@@ -93,23 +98,23 @@ class WarpRuns:
         and after a second failure in float64.
         """
         self._run(seconds, must_stop)
-        for _ in range(2):
-            if (is_feasible := are_feasible()).all() or not self._doubt(~is_feasible.ravel()):
+        for doubts in range(3):
+            if (is_feasible := are_feasible()).all() or doubts == 2 or not self._doubt(~is_feasible.ravel()):
                 break
             self._run(0, must_stop)
         return max(0, int(self._engine.memory.read(self._counts)[TIERS]))
 
     def _run(self, seconds: float, must_stop: Callable[[], bool]) -> None:
-        spent, counts = 0.0, self._engine.memory.read(self._counts)
+        counts = self._engine.memory.read(self._counts)
 
         def turn(tier: int, visits: int) -> bool:
-            nonlocal spent, counts
+            nonlocal counts
             began, own = time.perf_counter(), self._tiers[tier]
-            is_late = must_stop() or spent >= _PLANNED_SHARE * seconds
+            is_late = must_stop() or self.seconds >= _PLANNED_SHARE * seconds
             for _ in range(visits):
-                own.advance(own.struct, tier, 1.0 if is_late else spent / (_PLANNED_SHARE * seconds))
+                own.advance(own.struct, tier, 1.0 if is_late else self.seconds / (_PLANNED_SHARE * seconds))
             counts = self._engine.memory.read(self._counts)
-            spent += time.perf_counter() - began
+            self.seconds += time.perf_counter() - began
             return True
 
         while counts[:TIERS].any():
@@ -118,10 +123,17 @@ class WarpRuns:
                     self._tiers[tier] = self._tier(tier, min(_TURN_SECONDS, (seconds or math.inf) / _LEAST_TURNS))
                 self._tiers[tier].pace.timed(partial(turn, tier))
 
+    def _records(self) -> np.ndarray:
+        return self._engine.memory.read(self._runs).view(element(Runs.runs, float))
+
+    def iterations(self) -> np.ndarray:
+        """Those of each run."""
+        return self._records()["done"]
+
     def _doubt(self, is_infeasible: np.ndarray) -> bool:
         """Open the runs again that took such a tour to be feasible. Gives whether there are any."""
         memory = self._engine.memory
-        runs, counts = memory.read(self._runs).view(element(Runs.runs, float)), memory.read(self._counts)
+        runs, counts = self._records(), memory.read(self._counts)
         if not (is_doubted := is_infeasible & (runs["best"] < math.inf)).any():
             return False
         doubted = runs[is_doubted]

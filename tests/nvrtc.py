@@ -8,6 +8,8 @@ from cuda.bindings import nvrtc
 import gpuvrp
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.cuda import source as cuda_source
+from gpuvrp._backends.cuda.warps import warp_code
+from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._codegen.links import Links
 from gpuvrp._codegen.options import descent_module
 from gpuvrp._codegen.placements import making_module, move_module
@@ -41,7 +43,7 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     texts["repair"] = source("repair.cu", making_module(slots), real)
     texts["batch_sources"] = source("batch_sources.cu", Module(Common), real)
     texts["batch_tours"] = source("batch_tours.cu", tours_module(Builder(program)), real)
-    texts["batch_search"] = source("batch_search.cu", Links(program, in_batch=True).module(), real)
+    texts["warp"] = cuda_source.source("warp.cu", warp_code(Lanes(program, 128, 1), real).generated)
     texts["batch_tables"] = source("batch_tables.cu", descent_module(slots, [MOVES["relocate"], MOVES["swap"]]), real)
     texts["batch_moves"] = source("batch_moves.cu", making_module(slots, MOVES["swap"]), real)
     for move in moves:
@@ -50,11 +52,11 @@ def files(features, objective=None, real=np.float64, moves=MOVES):
     return texts
 
 
-def resources(text, architecture):
+def resources(text, architecture, flags=cuda.OPTIONS):
     """Per kernel: registers, bytes of static shared memory, and bytes spilled."""
     options = [
         option.encode()
-        for option in (*cuda.OPTIONS, *CUPY_FLAGS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache")
+        for option in (*flags, *CUPY_FLAGS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache")
     ]
     _, program = nvrtc.nvrtcCreateProgram(text.encode(), b"kernel.cu", 0, [], [])
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
@@ -64,10 +66,19 @@ def resources(text, architecture):
     nvrtc.nvrtcDestroyProgram(program)
     found = {}
     for part in log.decode().split("Compiling entry function '")[1:]:
-        numbers = [re.search(rf"(\d+) {what}", part) for what in ("registers", "bytes smem", "bytes spill stores")]
-        found[part.partition("'")[0]] = [int(number[1]) if number else 0 for number in numbers]
+        numbers = [re.findall(rf"(\d+) {what}", part) for what in ("registers", "bytes smem", "bytes spill stores")]
+        found[part.partition("'")[0]] = [max(map(int, each), default=0) for each in numbers]
     assert set(found) == set(re.findall(r"__global__ void\s+(?:__launch_bounds__\([^)]*\)\s+)?(\w+)", text))
     return found
+
+
+def warp_search(program, architecture, nodes=128):
+    """In float32: registers, bytes spilled, and bytes of shared memory."""
+    code = warp_code(Lanes(program, nodes, 1), np.float32)
+    registers, _, spilled = resources(cuda_source.source("warp.cu", code.generated), architecture, code.options)[
+        "advance"
+    ]
+    return registers, spilled, code.shared
 
 
 def near_sweeps(features, architecture):

@@ -161,17 +161,20 @@ def test_arrays_come_back_as_they_went_in():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["windows and sizes", "capacities", "matrices", "an objective"])
-def test_a_gpu_gives_the_tours_of_the_cpu_and_keeps_them(kind, gpu):
+def test_a_gpu_gives_the_results_of_the_cpu_and_keeps_them(kind, gpu):
     given = arrays(kind)
     given |= {"coords": given["coords"].astype(np.float32)} if kind == "capacities" else {}
     on_gpu = {name: gpu.asarray(x) if isinstance(x, np.ndarray) else x for name, x in given.items()}
     ours, theirs, start = gpuvrp.Batch(**on_gpu), gpuvrp.Batch(**given), random_tours(given)
-    calls = [lambda batch, tours: batch.cost(tours), lambda batch, _: batch.solve(iterations=60)]
+    calls = [lambda batch, tours: batch.cost(tours)]
     if kind == "capacities":
         calls += [lambda batch, x: batch.descend(x, "relocate"), lambda batch, x: batch.neighbourhood(x, "swap", 3)]
     for call in calls:
         found = call(ours, gpu.asarray(start))
         assert isinstance(found, gpu.ndarray) and found.tolist() == call(theirs, start).tolist()
+    tours = ours.solve(iterations=200)
+    reports, best = checked(given, tours.get()), theirs.cost(theirs.solve(iterations=5000)).sum()
+    assert all(each.feasible for each in reports) and sum(each.cost for each in reports) <= 1.06 * best
 
 
 def test_launches_and_transfers_do_not_grow_with_the_batch():

@@ -5,8 +5,12 @@ import sys
 import numpy as np
 import pytest
 
+from gpuvrp._compiler.costing import BUILT_IN
+from gpuvrp._objects.problem import data_of
 from tests import samples
+from tests.conftest import first
 from tests.emulator.stand_in import RawModule
+from tests.test_search import plain_problem
 
 if sys.platform != "linux":
     pytest.skip("NVRTC is installed only on Linux", allow_module_level=True)
@@ -43,9 +47,16 @@ def test_near_sweeps_fill_half_a_multiprocessor(architecture):
         assert occupancy >= 0.5 and spilled < 256, registers
 
 
+@pytest.mark.parametrize("architecture", first(1, nvrtc.ARCHITECTURES))
+def test_a_warp_searches_with_capacities_in_96_registers(architecture):
+    registers, spilled, shared = nvrtc.warp_search(BUILT_IN.program(data_of(plain_problem(9))), architecture)
+    assert registers <= 96 and not spilled and 0 < shared <= 10 * 1024
+
+
 @pytest.mark.slow
 def test_no_kernel_spills_on_the_plain_problem():
     texts = nvrtc.files((), real=np.float32, moves=["relocate"])
+    del texts["warp"]  # It has flags, and so a test, of its own.
     found = {
         f"{file}: {name}": each for file, text in texts.items() for name, each in nvrtc.resources(text, 86).items()
     }

@@ -29,6 +29,7 @@ LEAST_JOBS = 16
 _MOST_PLACES, _MOST_PER_STOP = 300, 1000
 # The iterations of one call on a core: how soon its results are kept, against the time to set it up.
 _ITERATIONS_PER_CALL = 2_000_000
+_FILLING_A_GPU = 1024
 _RULES = {"capacity", "windows", "max_distance", "max_duration"}
 _LIMITS = "capacity", "max_distance", "max_duration"
 _COLUMNS = {*data_of(Problem([[0, 0, 0]])).stop_columns, "distance", "duration"}
@@ -77,12 +78,14 @@ def solve_together(
     jobs: Sequence[tuple[Problem, int]], objective: RouteFunction | None, iterations: int, backend: str, threads: int
 ) -> Iterator[tuple[int, Result]]:
     """Each job is a problem and a seed. Those that are not solved here, or not feasibly, are left to `solve`."""
-    kinds, costing = defaultdict[Hashable, list[tuple[int, dict[str, np.ndarray]]]](list), costing_of(objective)
-    iterations = whole("iterations", iterations)
+    kinds: dict[Hashable, list[tuple[int, dict[str, np.ndarray]]]] = defaultdict(list)
+    costing, iterations = costing_of(objective), whole("iterations", iterations)
     for number, (problem, seed) in enumerate(jobs):
         if arrays := _arrays(data := data_of(problem), iterations):
             shapes = tuple((name, each.ndim) for name, each in arrays.items())
             kinds[seed, data.metric, data.rounding, data.axes, data.dimensions, shapes].append((number, arrays))
+    if backend.startswith("cuda"):  # Kinds take their turns there, and a pool runs small ones at once.
+        kinds = {key: kind for key, kind in kinds.items() if len(kind) >= min(len(jobs), _FILLING_A_GPU)}
     step = len(jobs) if backend.startswith("cuda") else threads * max(1, _ITERATIONS_PER_CALL // max(iterations, 8000))
     for members in (kind[first : first + step] for kind in kinds.values() for first in range(0, len(kind), step)):
         began, (first, seed) = time.perf_counter(), jobs[members[0][0]]

@@ -86,7 +86,7 @@ def measure(warp: Warp) -> None:
 
 def is_too_coarse(warp: Warp) -> bool:
     """Whether float32 blurs the costs, or the values of a column, such as times that count from 1970."""
-    fineness = int(abs(warp.cost) * _ROUNDING <= COARSEST_COST * warp.scale)
+    fineness = int(0 < abs(warp.cost) * _ROUNDING <= COARSEST_COST * warp.scale)
     for column in lanes_for_least(1, 1 + STOP_WIDTH):
         low, high = Real(math.inf), Real(-math.inf)
         for node in range(warp.route_count, warp.node_count):

@@ -72,9 +72,7 @@ class Warp(Private):
     open: Changing[Long]  # a bit for each route that may take stops
     losing: Changing[Real]  # the prizes that it loses
     waiting: Changing[int]  # about how many stops are
-    blinks: Changing[
-        int
-    ]  # turned round for each stop, these bits mark the lanes that pass over their positions
+    blinks: Changing[int]  # turned round for each stop, these bits mark the lanes that pass over their positions
     largest_saving: Changing[Real]  # the most that an insertion has lately taken off the value
 
     # Per node, in registers.

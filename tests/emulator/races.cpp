@@ -20,6 +20,9 @@ struct History {
 };
 
 std::unordered_map<const char*, History> histories;
+// The accesses to global memory by threads that are within an annealing.
+long long global_accesses;
+bool is_annealing[1024];
 unsigned warp_rounds[1024], block_rounds[1024], launch;
 struct {
     const char* place;
@@ -28,12 +31,13 @@ struct {
     Access by;
 } store;
 
+bool is_shared(const char* place) { return place > dynamic_shared - 4096 && place < dynamic_shared + MAX_SHARED + 4096; }
+
 void check(const char* place, const Access& earlier, const Access& now, const char* what) {
     if (earlier.block == ~0u) return;
-    const bool is_shared = place > dynamic_shared - 4096 && place < dynamic_shared + MAX_SHARED + 4096;
     const bool is_ordered = earlier.thread == now.thread || earlier.block_round != now.block_round ||
                             (earlier.thread / 32 == now.thread / 32 && earlier.warp_round != now.warp_round);
-    if (earlier.block == now.block ? is_ordered : is_shared) return;
+    if (earlier.block == now.block ? is_ordered : is_shared(place)) return;
     fprintf(stderr, "emulator: a race between %s: thread %u of block %u %s what thread %u of block %u has touched\n",
             earlier.block == now.block ? "threads" : "blocks", now.thread, now.block, what, earlier.thread, earlier.block);
     __builtin_trap();
@@ -53,6 +57,7 @@ void note(const char* place, int size, bool is_store) {
     settle();
     const char frame = 0;
     if (labs(place - &frame) < 256 * 1024 || place == (char*)&threadIdx) return;  // A thread's own.
+    global_accesses += is_annealing[threadIdx.x] && !is_shared(place);
     const Access now{blockIdx.y * gridDim.x + blockIdx.x, threadIdx.x, warp_rounds[threadIdx.x], block_rounds[threadIdx.x]};
     if (is_store) {
         store.place = place, store.size = size, store.by = now;
@@ -71,6 +76,9 @@ void begin_thread(unsigned launches) {
     if (launches != launch) histories.clear();
     launch = launches, warp_rounds[threadIdx.x] = block_rounds[threadIdx.x] = 0;
 }
+
+void set_annealing(bool is_on) { is_annealing[threadIdx.x] = is_on; }
+void take(long long* out) { *out = global_accesses; }
 
 void meet(bool is_block) { settle(), ++(is_block ? block_rounds : warp_rounds)[threadIdx.x]; }
 

@@ -305,7 +305,8 @@ class Cupy:
     def on_device(self, function):
         def call(*arrays, **options):
             before = self.bytes_read
-            made = function(*(each.get() if isinstance(each, Array) else each for each in arrays), **options)
+            with np.errstate(all="ignore"):  # A GPU raises no flags.
+                made = function(*(each.get() if isinstance(each, Array) else each for each in arrays), **options)
             self.bytes_read = before
             return tuple(map(self.asarray, made)) if isinstance(made, tuple) else self.asarray(made)
 

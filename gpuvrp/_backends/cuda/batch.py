@@ -39,7 +39,7 @@ class CudaEngine(WarpEngine):
         return self._device.guarded()
 
     def taken(self, array: DeviceArray, dtype: type) -> DeviceArray:
-        with self._device.needing(array.size * np.dtype(dtype).itemsize):
+        with self._device.needing(array.size * np.dtype(dtype).itemsize), np.errstate(over="ignore"):
             given = np.ascontiguousarray(array, dtype) if isinstance(array, np.ndarray) else array
             return self.xp.ascontiguousarray(self.xp.asarray(given), dtype)
 

@@ -1,7 +1,4 @@
-"""Counts of the CUDA search from the emulator and from NVRTC. None is a time on a GPU.
-
-Its figures for commit 94c02db come from running that commit's package on this same emulator.
-"""
+"""Counts from the emulator and from NVRTC, for one large problem and for sweeps. None is a time on a GPU."""
 
 import sys
 import threading
@@ -18,14 +15,11 @@ from bench.common import family, parser, print_header, print_row, verdict
 from bench.gpu import generated
 from gpuvrp._backends.cuda import runner as cuda_runner
 from gpuvrp._backends.selection import devices
-from gpuvrp._batch import gpus, together
+from gpuvrp._batch import gpus, many, together
 from gpuvrp._search.parallel import gpu_rounds
 from gpuvrp._search.parameters import FEWEST_STEP_ITERATIONS, MOST_STEP_ITERATIONS
 from tests import nvrtc
 from tests.emulator.counting import CountingCupy
-
-# File -> the critical path of an iteration at commit 94c02db.
-RELEASED = {"x/X-n801": 17_325, "homberger/R1_10_1": 25_253}
 
 
 @contextmanager
@@ -38,17 +32,8 @@ def gpu(**options: int) -> Iterator[CountingCupy]:
 
 
 def path(folder: Path) -> None:
-    print_header(
-        "File",
-        "Iterations a step",
-        "Critical path",
-        "Of 94c02db's",
-        "Half",
-        "One lane alone",
-        "40%",
-        "Outside loops over lanes",
-    )
-    for name, released in RELEASED.items():
+    print_header("File", "Iterations a step", "Critical path", "One lane alone", "Outside loops over lanes")
+    for name in ("x/X-n801", "homberger/R1_10_1"):
         (instance,) = family(folder, name)
         problem = gpuvrp.read(instance.path, "nearest")
         start = gpuvrp.solve(problem, iterations=20_000, threads=1, backend="cpu").solution
@@ -56,8 +41,7 @@ def path(folder: Path) -> None:
             with gpu(blocks=1) as cupy, mock.patch.object(gpu_rounds, "MOST_STEP_ITERATIONS", iterations):
                 done = gpuvrp.solve(problem, iterations=1536, backend="cuda", initial=start).iterations
                 total, outside, alone = cupy.counted.counts() / done
-            shares = total / released, verdict([total <= released / 2]), alone / total, verdict([alone <= 0.4 * total])
-            print_row(instance.path.stem, iterations, round(total), *shares, outside / total)
+            print_row(instance.path.stem, iterations, round(total), alone / total, outside / total)
 
 
 def host(folder: Path) -> None:
@@ -74,7 +58,7 @@ def host(folder: Path) -> None:
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
-    with gpu(processors=8, blocks=8) as cupy, mock.patch.object(together, "LEAST_JOBS", 2**31):
+    with gpu(processors=8, blocks=8) as cupy, mock.patch.object(many, "_gpus_for_warps", lambda *_: []), mock.patch.object(together, "LEAST_JOBS", 2**31):
         print_row("1,024 jobs of 100 stops", *_one_round_of_many(cupy, 1024))
 
 

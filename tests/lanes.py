@@ -52,8 +52,9 @@ def on_lanes():
         yield
 
 
-def solve_on_lanes(problems, objective=None, compiler="cpu", threads=1, **options):
-    """As `solve_many` does on a GPU, for any number of problems."""
+@contextmanager
+def jobs_on_lanes(compiler="cpu", threads=1):
+    """Within this, the jobs of `solve_many` for the cuda back end get a warp each, however few they are."""
 
     def engine(gpu, real, clock):
         return LanesEngine(KernelLoader(compiler, clock), threads)
@@ -64,4 +65,9 @@ def solve_on_lanes(problems, objective=None, compiler="cpu", threads=1, **option
         mock.patch.object(devices, "LEAST_JOBS", 1),
         mock.patch.object(together, "may_apply", lambda *_: False),
     ):
+        yield
+
+
+def solve_on_lanes(problems, objective=None, compiler="cpu", threads=1, **options):
+    with jobs_on_lanes(compiler, threads):
         return gpuvrp.solve_many(problems, objective, backend="cuda", **options)

@@ -12,7 +12,7 @@ from gpuvrp._api.scoring import Scoring
 from gpuvrp._api.tracker import Tracker
 from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._budget import Budget
-from gpuvrp._compiler.verdict import judge
+from gpuvrp._compiler.verdict import Verdict, judge
 from gpuvrp._exact import methods
 from gpuvrp._model.checks import tidy
 from gpuvrp._model.data import ProblemData
@@ -91,6 +91,7 @@ class Run:
         # That of the first search, which has every stop that is not barred.
         self._context: SearchContext | None = None
         self._searched: ProblemData | None = None
+        self._judged: tuple[list[bytes], Verdict] | None = None
         self.backend = "cpu" if settings.backend == "auto" else settings.backend
 
     def _report(self, solution: Solution | None, cost: float) -> None:
@@ -165,9 +166,22 @@ class Run:
         program = searched(self.settings.costing).program(problem)
         self.caveats = (_OWN_CLOCK,) * program.keeps_clock
         iterations = None if budget.iterations is None else max(0, budget.iterations - budget.done)
-        routes, cost, _ = pool.search(Instance(program, initial, seed, iterations), budget)
+
+        def cost_of(routes: Routes) -> float:
+            verdict = self._judge(Plan(problem, routes))
+            return verdict.cost if verdict.feasible else math.inf
+
+        instance = Instance(program, initial, seed, iterations, cost_of if problem is self.data else None)
+        routes, cost, _ = pool.search(instance, budget)
         report(routes if cost < math.inf else None, cost)
         return routes
+
+    def _judge(self, plan: Plan) -> Verdict:
+        """The last verdict is kept: in a pool, judging is most of the host's work on a job."""
+        key = [each.tobytes() for each in plan.routes]
+        if self._judged is None or self._judged[0] != key or plan.amounts is not None:
+            self._judged = key, judge(plan, self.settings.costing, self.allow_unserved)
+        return self._judged[1]
 
     def split(self, initial: Solution | None) -> Solution:
         least: list[tuple[int, int, float]] = []
@@ -226,7 +240,7 @@ class Run:
         return nearest_misses(self._context, self._context.scales, plan_of(solution).routes, wanted)
 
     def result(self, solution: Solution, bound: float | None = None, proved: bool = False) -> Result:
-        verdict, budget = judge(plan_of(solution), self.settings.costing, self.allow_unserved), self.budget
+        verdict, budget = self._judge(plan_of(solution)), self.budget
         left_out = unassigned(self.data, plan_of(solution).routes).tolist() if verdict.feasible else []
         is_cut_short = budget.iterations is None or budget.done < budget.iterations
         is_hurried = is_cut_short and budget.done < HURRIED_PER_STOP * len(self.data.stops)

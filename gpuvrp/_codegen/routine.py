@@ -1,5 +1,6 @@
 """Routines: small functions over one struct, in a form that any renderer can print."""
 
+import copy
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -121,6 +122,12 @@ class Builder:
         self._shapes = [
             sum(1 + table.ndim for table in program.trace.tables[:k]) for k in range(len(program.trace.tables))
         ]
+
+    def with_data_of(self, program: Program) -> "Builder":
+        """For the tables of another program with the same signature. That is quicker than a new builder."""
+        other = copy.copy(self)
+        other.program, other.graph = program, program.graph
+        return other
 
     def stop_table(self) -> Floats:
         """[place, column], as routines read it."""

@@ -13,7 +13,7 @@ __device__ __noinline__ auto apart(Runs* runs, char* scratch, Step step) {
 }
 
 // The bound on threads is what caps the registers on every architecture. A launch has 32.
-extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1)
 advance(Runs* runs, char* scratch, int first, int tier, double share) {
     const int row = first + blockIdx.x;
     if (!apart(runs, scratch, [=](Warp& warp, Runs& runs) { return code::open_visit(warp, runs, row, tier, share); })) return;

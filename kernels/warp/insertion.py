@@ -27,7 +27,7 @@ from kernels.warp.structs import ROUTES, Warp
 
 @inline
 def _is_seen(warp: Warp, node: int, stop: int, routes: Long, is_held: bool) -> bool:
-    is_seen = is_held | (warp.blinks >> (node + stop) % WARP & 1 == 0)
+    is_seen = is_held | (warp.blinks >> (node % WARP + stop) % WARP & 1 == 0)
     # Otherwise every route is open, and a node on none has an infinite delta by the value of its row.
     if MANY_PROFILES or RINGS or RELOADS or REPLAYS:
         is_seen &= has_bit(routes, warp.route_of[node])

@@ -39,6 +39,8 @@ class CountingModule(stand_in.RawModule):
         self.code = self.code.replace("+= WARP)", "+= WARP, ++counting::in_loop)")
         self.kernels["take"], self.cupy.counted = ("", ["long long*"]), self
         text = self.text(lambda name, call: f"counting::run({int(name in _SEARCHES)}, [&] {{ {call}; }})")
+        # A GPU finds its shared memory without a call.
+        text = text.replace("extern __shared__", "extern").replace("__shared__", "static").replace("thread_local ", "")
         text = text.replace('"cuda.h"', f'"counting.h"\n{_READ}', 1)
         compiler = [os.environ.get("CXX", "g++"), *_FLAGS.split(), "-w", "-ffixed-r15", f"-I{HERE}"]
         assembly = subprocess.check_output([*compiler, "-S", "-o-", "-xc++", "-"], input=text, text=True)

@@ -36,10 +36,20 @@ class Found(NamedTuple):
 
 
 class Instance:
-    """One search of a problem. Its places are one that is spare, the stops, and then the depots."""
+    """One search of a problem. Its places are one that is spare, the stops, and then the depots.
 
-    def __init__(self, program: Program, initial: Routes | None, seed: int, iterations: int | None) -> None:
-        self.program, self.problem, self._builder = program, program.problem, Builder(program)
+    A caller that will cost the routes anyway may give its own way to, as `cost_of`.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        initial: Routes | None,
+        seed: int,
+        iterations: int | None,
+        cost_of: Callable[[Routes], float] | None = None,
+    ) -> None:
+        self.program, self.problem, self.cost_of = program, program.problem, cost_of or self._cost_of
         self._initial = initial and without_faults(program, initial).used()
         self._seed, self._iterations = seed, iterations
         self._keys = [key for rule in program.rules if (key := rule.ease()) is not None]
@@ -56,9 +66,9 @@ class Instance:
         """About how many bytes it takes on a GPU."""
         return 12 * sum(table.size for table in self.program.trace.tables) + 400 * self.problem.size
 
-    def arrays(self) -> dict[Field, np.ndarray]:
-        """Its entries in the arrays of `Runs`."""
-        problem, stops, table, own = self.problem, self.stops, self.problem.profiles, self._builder
+    def arrays(self, builder: Builder) -> dict[Field, np.ndarray]:
+        """Its entries in the arrays of `Runs`. The `builder` is that of any instance of its kind."""
+        problem, stops, table, own = self.problem, self.stops, self.problem.profiles, builder.with_data_of(self.program)
         rows = np.concatenate([table.start[:1], stops, depots := np.union1d(table.start, table.end)])
         local = np.full(problem.size + 1, -1)
         local[stops], local[depots] = 1 + np.arange(len(stops)), 1 + len(stops) + np.arange(len(depots))
@@ -89,7 +99,7 @@ class Instance:
         sizes = (np.diff(ends, prepend=-1) - 1).astype(np.int32)
         return Routes(self.stops[tour[tour > 0] - 1], sizes, -tour[ends].astype(np.int32)).used()
 
-    def cost_of(self, routes: Routes) -> float:
+    def _cost_of(self, routes: Routes) -> float:
         scored = list(plain.run(self.program.functions, self.problem, routes))
         lost = self.problem.column("prize")[unassigned(self.problem, routes)]
         return math.inf if any(excesses for _, excesses in scored) else math.fsum([*(x for x, _ in scored), *lost])
@@ -117,7 +127,8 @@ def _stacked(parts: Sequence[np.ndarray], length: int) -> np.ndarray:
 
 def _tables(instances: Sequence[Instance]) -> tuple[Tables, np.ndarray | None]:
     """Also gives the tours to start from. Profiles are padded with some of a type that has no vehicle."""
-    each, program = [instance.arrays() for instance in instances], instances[0].program
+    builder = Builder(program := instances[0].program)
+    each = [instance.arrays(builder) for instance in instances]
     places, profiles = (max(len(own[field]) for own in each) for field in (Runs.stop_columns, Runs.profiles))
     types = 1 + max(len(own[Runs.vehicles]) for own in each)
     lengths = dict.fromkeys(_PER_PLACE, places) | dict.fromkeys((Runs.profiles, Runs.vehicle_columns), profiles)

@@ -58,7 +58,11 @@ def host(folder: Path) -> None:
             gpuvrp.solve(generated(100_000), iterations=400_000, backend="cuda", callback=mark)
         seconds, transfers = np.diff(marks[1:], axis=0).mean(axis=0)
         print_row("100,000 stops", transfers, verdict([transfers <= 4]), 1000 * seconds)
-    with gpu(processors=8, blocks=8) as cupy, mock.patch.object(many, "_gpus_for_warps", lambda *_: []), mock.patch.object(together, "LEAST_JOBS", 2**31):
+    with (
+        gpu(processors=8, blocks=8) as cupy,
+        mock.patch.object(many, "_gpus_for_warps", lambda *_: []),
+        mock.patch.object(together, "LEAST_JOBS", 2**31),
+    ):
         print_row("1,024 jobs of 100 stops", *_one_round_of_many(cupy, 1024))
 
 

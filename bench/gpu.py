@@ -1,6 +1,6 @@
 """For the owner of a GPU: checks every kernel against the CPU, times both, and writes one file to send in.
 
-It takes about five minutes. Without a GPU it says what is missing, and measures nothing.
+It takes about ten minutes. Without a GPU it says what is missing, and measures nothing.
 """
 
 import argparse
@@ -16,12 +16,14 @@ from statistics import mean
 import numpy as np
 
 import gpuvrp
-from bench.common import print_header, print_row
+from bench.common import print_header, print_row, verdict
+from bench.warp_cases import BASELINE_RATE, BASELINE_SHARE, CASES, CPU_ITERATIONS, Case, iterations_to_reach
 from gpuvrp._backends.cpu.host import cores
 from gpuvrp._backends.cuda import device as cuda
 from gpuvrp._backends.selection import devices
 from gpuvrp._cli.doctor import describe_machine
 from gpuvrp._clock import CompileClock
+from gpuvrp._instances.check import of_tours
 from gpuvrp._moves.declarations import MOVES, PLACEMENTS
 from gpuvrp._search.parallel import self_check
 
@@ -57,11 +59,15 @@ def _answers(backend: str, moves: list[str]) -> Iterator[tuple[str, object]]:
         tracker.penalties["windows"] += 1
         yield f"{move}, tracked", (tracker.cost, [each.delta for each in tracker.top(move, 3, 5)])
     yield "descent", evaluator.descend(solution, moves[:1], 5).routes
-    yield "a Batch", _batches(3, 20, np.float64)[BACKENDS.index(backend)].solve(iterations=30).tolist()
+    instances = _batches(3, 20, np.float64)[BACKENDS.index(backend)]
+    yield "a Batch", instances.descend(np.tile(np.arange(21), (3, 1)), "relocate").tolist()
 
 
 def check(moves: list[str]) -> bool:
-    faults = [devices.mismatch("cuda", each, CompileClock()) for each in (self_check.of_sweeps, self_check.of_search)]
+    faults = [
+        devices.mismatch("cuda", each, CompileClock())
+        for each in (self_check.of_sweeps, self_check.of_search, of_tours)
+    ]
     if not any(faults):
         pairs = zip(*(_answers(backend, moves) for backend in BACKENDS))
         faults = [f"it differs in {name}" for (name, ours), (_, theirs) in pairs if ours != theirs]
@@ -119,38 +125,68 @@ def _batches(count: int, stops: int, real: type) -> list[gpuvrp.Batch]:
     ]
 
 
-def arrays(count: int, stops: int, iterations: int) -> None:
+def arrays(count: int, stops: int) -> None:
     print_header(f"A Batch of {count:,} instances of {stops} stops, float32: instances a second", *BACKENDS)
     batches = _batches(count, stops, np.float32)
     tours = batches[0].solve(iterations=0)
     calls = {
         "cost": {"tours": tours},
         "descend": {"tours": tours, "moves": "relocate"},
-        "solve": {"iterations": iterations},
     }
     for name, given in calls.items():
         seconds = [min(_seconds(partial(getattr(each, name), **given)) for _ in range(2)) for each in batches]
         print_row(name, *(count / each for each in seconds))
 
 
+def warps(cases: list[Case], count: int, iterations: int) -> None:
+    """The CPU takes the first instances only, and the GPU gets the iterations with which it is as cheap on those."""
+    print_header(
+        f"{count:,} instances, at the CPU's mean cost after {iterations:,} iterations",
+        f"Instances a second on {cores()} cores", "Mean cost", "The GPU's iterations", "Its instances a second",
+        "Ratio", "To reach", "", "M iterations a second",
+    )  # fmt: skip
+    rates = []
+    for case in cases:
+        few = min(count, (8 if case.has_break else 64) * cores())
+        on_cpu, on_few, on_all = (
+            case.solver(*each, cores()) for each in ((few, "cpu"), (few, "cuda"), (count, "cuda"))
+        )
+        cost = on_cpu(iterations).mean()
+        theirs = few / _seconds(partial(on_cpu, iterations))
+        if (needed := iterations_to_reach(cost, on_few, iterations, 20 * iterations)) is None:
+            print_row(case.title, theirs, cost, "never", "", "", case.target, verdict([False]), "")
+            continue
+        ours = count / _seconds(partial(on_all, needed))
+        rates += [ours * needed] * (case is cases[0])
+        cells = needed, ours, ours / theirs, case.target, verdict([ours >= case.target * theirs]), ours * needed / 1e6
+        print_row(case.title, theirs, cost, *cells)
+    for rate in rates:
+        share, reached = rate / BASELINE_RATE, verdict([rate >= BASELINE_SHARE * BASELINE_RATE])
+        print_row("Iterations, over a hand-written kernel's on an H100", *[""] * 4, share, BASELINE_SHARE, reached, "")
+
+
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("gpuvrp-gpu-report.md"))
+    parser.add_argument("--warps", action="store_true", help="only time the search of batches")
     parser.add_argument("--tiny", action="store_true", help="only see that it runs, as on the emulator")
     given, report = parser.parse_args(arguments), io.StringIO()
     try:
         cuda.load_cupy()
     except gpuvrp.BackendError as error:
         raise SystemExit(str(error)) from None
-    print("Checking and measuring. This takes about five minutes.")
+    print("Checking and measuring. This takes about ten minutes.")
     try:
         with contextlib.redirect_stdout(report):
             describe_machine()
-            if passed := check(["relocate"] if given.tiny else [*MOVES, *PLACEMENTS]):
+            passed = given.warps or check(["relocate"] if given.tiny else [*MOVES, *PLACEMENTS])
+            if passed and not given.warps:
                 sweeps([40] if given.tiny else [1000, 10_000])
                 searches(*(([40], 0.2) if given.tiny else ([1000, 100_000], 20)))
                 batch(*((2, 20, 30) if given.tiny else (64, 100, 200_000)))
-                arrays(*((2, 12, 5) if given.tiny else (8192, 100, 2000)))
+                arrays(*((2, 12) if given.tiny else (8192, 100)))
+            if passed:
+                warps(*(([CASES[0]._replace(stops=6)], 2, 40) if given.tiny else (CASES, 8192, CPU_ITERATIONS)))
     except gpuvrp.BackendError as error:
         passed = not report.write(f"\nFAILED: {error}\n")
     finally:

@@ -32,7 +32,7 @@ class Case(NamedTuple):
     objective: Callable | None = None
 
     def arrays(self, count: int) -> dict[str, np.ndarray]:
-        """Uniform stops. The windows are tight, as Liu et al. (2024) draw them. Fewer instances are the first of more."""
+        """Uniform stops. The windows are tight, as Liu et al. (2024) draw them. Any count begins alike."""
         drawn = np.random.default_rng(1).random((count, self.stops + 1, 6))
         is_stop, coords = np.arange(self.stops + 1) > 0, drawn[..., :2]
         given = {"coords": coords, "demand": (1 + 9 * drawn[..., 2]).astype(int) * is_stop}

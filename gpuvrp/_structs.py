@@ -38,4 +38,4 @@ else:
                 globals()[_name] = _value
 
 keys: Operand = HOST.module("kernels.common.keys")
-room_for: Callable[[int, bool], int] = HOST.module("kernels.warp.room").room_for
+room_for: Callable[[int, int], int] = HOST.module("kernels.warp.room").room_for

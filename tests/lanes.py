@@ -21,12 +21,7 @@ _STEPS = tuple(f"kernels.warp.runs.{step}_visit" for step in ("open", "make", "c
 
 class LanesEngine(CpuEngine, WarpEngine):
     def warps(self, lanes, is_precise, rows):
-        def module():
-            made = lanes.module()
-            made.constants["IN_FLOAT32"] = False
-            return made
-
-        kernels = self._loader.library(_STEPS, lanes.signature, module, WARP).kernels
+        kernels = self._loader.library(_STEPS, lanes.signature, lanes.module, WARP).kernels
         own = {field: Buffer(size) for field, size in lanes.sizes().items()}
 
         def advance(runs, tier, share):

@@ -148,6 +148,7 @@ def test_the_benchmark_for_owners_of_a_gpu_runs(gpu, tmp_path):
     assert benchmark.main(["--tiny", "--out", str(tmp_path / "report.md")]) == 0
     report = (tmp_path / "report.md").read_text()
     assert "against the CPU: passed" in report and "| cuda | cuda |" in report and "2 jobs" in report
+    assert "over a hand-written kernel" in report
 
 
 def test_a_broken_cupy_is_one_line(monkeypatch, tmp_path):

@@ -26,6 +26,7 @@ from gpuvrp._translator import llvm, sources
 from gpuvrp._translator.modules import Translation
 from tests import days, samples
 from tests.conftest import ROOT, first
+from tests.lanes import solve_on_lanes
 from tests.test_batch import arrays, random_tours
 from tests.test_own_search import CYCLE
 from tests.test_search import a_short_fleet_with_prizes, plain_problem
@@ -137,6 +138,16 @@ def arrays_of_instances(backend):
     tours = batch.descend(random_tours(given), "relocate")
     found = batch.cost(tours), batch.neighbourhood(tours, "relocate", 3), tours, batch.solve(iterations=50)
     return [each.tolist() for each in found]
+
+
+def warps_on_parts(backend):
+    """With a mixed fleet, pairs and optional stops."""
+    fleet = [gpuvrp.VehicleType(count=40, capacity=3), gpuvrp.VehicleType(count=3, capacity=9, fixed_cost=5)]
+    problem = gpuvrp.Problem(
+        plain_problem(130).coords, demand=[0] * 5 + [1] * 126, pairs=[(1, 2, 1), (3, 4, 2)], fleet=fleet,
+        prize=[math.inf] * 100 + [40] * 31, rounding="nearest",
+    )  # fmt: skip
+    return solve_on_lanes([problem], compiler=backend, iterations=300)[0].solution.routes
 
 
 def teams_that_do_not_fit(backend):

@@ -161,6 +161,8 @@ def test_numba_checks_both_ends_of_an_array(index, monkeypatch):
         ("for at in lanes_for_least(9):\n    count += 1 #", "only be compared or replaced"),
         ("for at in lanes_for_least(9):\n    count = min(count, at)\nreturn count #", "through least_of_lanes"),
         ("while count: #\n    for at in lanes_for_least(9):\n        count = at", "through least_of_lanes"),
+        ("return least_number_of_lanes(0.5) #", "cannot be called"),
+        ("for at in lanes(9): #\n    count = least_number_of_lanes(at)", "nor hold another"),
         ("for at in lanes(9): #\n    return at", "may not return"),
         ("for at in range(0, 9, 0): #\n    pass", "not 0"),
         ("for at in range(0.5): #\n    pass", "whole numbers"),

@@ -12,7 +12,7 @@ from gpuvrp._backends import cache
 from gpuvrp._backends.cuda.batch import CudaEngine
 from gpuvrp._backends.selection import devices
 from gpuvrp._batch import pooled
-from gpuvrp._search.parallel.warp_runs import WarpRuns
+from gpuvrp._search.warps.runs import WarpRuns
 from gpuvrp._structs import PRECISE, WIDER
 from tests import days
 from tests.conftest import ROOT, emulated_device, first

@@ -311,7 +311,7 @@ class Batch:
         return self._on_gpu[gpu]
 
     def _gpu_wins(self, gpu: str) -> bool:
-        """Whether it ends with tours as cheap in the same time. The CPU takes a few instances, in their share of that."""
+        """Whether its tours are as cheap in the same time. The CPU takes a few instances, in their share of that."""
         moved = self._moved_to(gpu)
         many = min(moved._spans(2 * self._fields.places)[0][1], _MOST_RACING)
         few, means = min(many, _RACING_PER_THREAD * self._threads), []

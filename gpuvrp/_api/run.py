@@ -26,8 +26,6 @@ from gpuvrp._search import pipeline
 from gpuvrp._search.context import SearchContext, Settings, searched
 from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.misses import nearest_misses
-from gpuvrp._search.parallel.warp_pool import WarpPool
-from gpuvrp._search.parallel.warp_problems import Instance
 from gpuvrp._search.parameters import (
     BEFORE_OWN_MOVES,
     BEFORE_PROOF,
@@ -44,6 +42,8 @@ from gpuvrp._search.variants.ranking import only, search_ranked
 from gpuvrp._search.variants.reloading import search_reloading
 from gpuvrp._search.variants.searches import Report
 from gpuvrp._search.variants.splitting import search_split
+from gpuvrp._search.warps.pool import WarpPool
+from gpuvrp._search.warps.problems import Instance
 
 _OWN_CLOCK = (
     "The objective keeps a clock of its own, which the schedule does not follow: its times are at free-flow speed. "

@@ -37,7 +37,7 @@ from gpuvrp._rules.obstacles import impossibility
 from gpuvrp._rules.replanning import fixed_stops
 from gpuvrp._search.context import Settings
 from gpuvrp._search.parallel import self_check
-from gpuvrp._search.parallel.warp_pool import WarpPool
+from gpuvrp._search.warps.pool import WarpPool
 
 _DEFAULT_SECONDS = 10
 # Held back from a time limit, per stop, for the final check of the solution and for writing it.

@@ -34,7 +34,7 @@ from gpuvrp._search.context import SearchContext, Settings
 from gpuvrp._search.initial.first_solution import first_solution
 from gpuvrp._search.parallel import self_check
 from gpuvrp._search.parallel.device_choice import faster_device
-from gpuvrp._search.parallel.warp_pool import WarpPool
+from gpuvrp._search.warps.pool import WarpPool
 
 # A problem, its objective, and whether the jobs have a time limit.
 Sample = tuple[Problem, RouteFunction | None, bool]

@@ -19,9 +19,9 @@ from gpuvrp._model.route_types import RouteFunction
 from gpuvrp._objects.objective import costing_of
 from gpuvrp._objects.problem import Problem, data_of
 from gpuvrp._search.context import searched
-from gpuvrp._search.parallel.warp_pool import MOST_STOPS, Declined, WarpPool
-from gpuvrp._search.parallel.warp_problems import Found, Instance, search_all
 from gpuvrp._search.parameters import RACE_SECONDS
+from gpuvrp._search.warps.pool import MOST_STOPS, Declined, WarpPool
+from gpuvrp._search.warps.problems import Found, Instance, search_all
 
 # The jobs of one GPU at once: filling it against the threads that a process may have.
 JOBS_PER_GPU = 2048

@@ -25,7 +25,7 @@ from gpuvrp._formats import reading, sol
 from gpuvrp._formats.sheets import load_sheets
 from gpuvrp._formats.text import Loaded, read_bytes
 from gpuvrp._objects.objective import Objective, costing_of
-from gpuvrp._search.parallel.warp_pool import WarpPool
+from gpuvrp._search.warps.pool import WarpPool
 
 # The summary table is rewritten at most this often, and at the end.
 _SUMMARY_SECONDS = 1.0

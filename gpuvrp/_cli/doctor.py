@@ -16,6 +16,7 @@ from gpuvrp._backends.selection import devices
 from gpuvrp._clock import CompileClock
 from gpuvrp._errors import BackendError
 from gpuvrp._foreign import Cupy
+from gpuvrp._instances.check import of_tours
 from gpuvrp._search.parallel import self_check
 
 _PACKAGES = (
@@ -41,7 +42,7 @@ def doctor(
     """Report back ends, versions and devices. Check and measure any GPU against the CPU, and have auto decide anew."""
     try:
         describe_machine()
-        checks = self_check.of_sweeps, self_check.of_search
+        checks = self_check.of_sweeps, self_check.of_search, of_tours
         faults = [devices.mismatch(gpu, check, CompileClock()) for gpu in cuda.gpus() for check in checks]
         mismatch = "; ".join(filter(None, faults))
     except BackendError as error:

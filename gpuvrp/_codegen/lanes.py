@@ -1,7 +1,7 @@
 """The nodes of a subproblem as a warp holds them, and the routines that its search needs on them.
 
-Tables have a row for each field, so that the lanes read neighbouring words. A sum that no other variable reads is `free`:
-it needs no prefix, and an insertion adds to the route's total.
+Tables have a row for each field, so that the lanes read neighbouring words. A sum that no other variable reads is
+`free`: it needs no prefix, and an insertion adds to the route's total.
 """
 
 from collections import Counter
@@ -126,7 +126,7 @@ class Lanes(Links):
             "REPLAYS": bool(self.replays),
         }
 
-    def module(self) -> Module:
+    def module(self, in_float32: bool = False) -> Module:
         self.program.forget_labels()
         routines = [*self.replay_routines([1]), self._copies()[0], *self._lengths(), self._sum(), *self._closing()]
         routines += [*self._scoring(), *self.rule_routines()]
@@ -134,7 +134,8 @@ class Lanes(Links):
             forward, place = self._forward(), self.argument("place")
             back = Store(Warp.previous, self.load(Warp.next, place), place)
             routines += [self._open(), replace(forward, loop_stores=[*forward.loop_stores, back]), self._backward()]
-        return Module(Warp, [replace(each, precision=Precision.REAL) for each in routines], self.constants())
+        routines = [replace(each, precision=Precision.REAL) for each in routines]
+        return Module(Warp, routines, self.constants() | {"IN_FLOAT32": in_float32})
 
     def _copies(self) -> list[Routine]:
         row = self.argument("row")
@@ -191,7 +192,7 @@ class Lanes(Links):
         before, after = self.argument("before"), self.argument("after")
         legs = {(before, self.node): "leg_in", (self.node, after): "leg_out"}
         given = {self.measure(*map(self.columns, ends)): self.argument(name, Type.REAL) for ends, name in legs.items()}
-        steps = [self.algebra.step(self.vehicle(self.route), *map(self.columns, ends)).values for ends in legs]
+        steps = [self.algebra.step(self.vehicle(self.route), self.columns(x), self.columns(y)).values for x, y in legs]
         old, totals = self.leg(before, after).values, dict[int, Value]()
         for number in self.free:
             # A term that reads only one end of its leg is the same in the old leg and in one of the new.

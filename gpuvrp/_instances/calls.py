@@ -16,7 +16,7 @@ from gpuvrp._instances import workers
 from gpuvrp._instances.exchange import on_host
 from gpuvrp._instances.parts import Part
 from gpuvrp._moves.segments import Declaration
-from gpuvrp._search.parallel.warp_runs import ENDLESS, WarpRuns
+from gpuvrp._search.warps.runs import ENDLESS, WarpRuns
 from gpuvrp._structs import MISSED, NO_FAULT, NO_MOVE, REPEATED, UNKNOWN, Instances, Worker
 
 _FAULTS = {
@@ -31,7 +31,7 @@ _NOISE = 1e-13, 2e-6
 _SEARCH_NEAR = 24
 # Under a time limit: the share of it in which the rate is measured, and the share that is then planned for.
 _TRIAL_SHARE, _PLANNED_SHARE = 0.02, 0.97
-# A start takes as long as about so many iterations for each place. kernels/batch/search.py counts it so.
+# A start takes as long as about so many iterations for each place. cpu_fallback/batch/search.py counts it so.
 _START_PER_PLACE = 2
 
 

@@ -15,8 +15,8 @@ from gpuvrp._foreign import DeviceArray
 from gpuvrp._instances.fields import INSTANCE, LEG, PLACE, Field, Fields
 from gpuvrp._instances.kinds import Kind
 from gpuvrp._model.metrics import ROUNDINGS
-from gpuvrp._search.parallel.warp_runs import LEEWAY, Tables
 from gpuvrp._search.parameters import INFLATION
+from gpuvrp._search.warps.runs import LEEWAY, Tables
 from gpuvrp._structs import NO_FAULT, Instances, Profile, Runs, Source, Terms
 from gpuvrp._translator.language import Field as Member
 

@@ -84,7 +84,7 @@ def _on_new_route(search: Search, profile: int) -> tuple[int, int, bool]:
 
 @inline
 def _beside_near_stops(search: Search, stop: int, first: int, end: int, best: float) -> None:
-    for rank in lanes(first, end):
+    for rank in range(first, end):
         before, other, exists = _beside(search, search.near[rank])
         floor, after = code.insertion_floor(search, max(search.route_of[other], 0), stop), max(search.next[other], 0)
         offer(search, before, exists & _could_beat(search, floor, search.repair.near_length[rank], other, best))
@@ -102,11 +102,11 @@ def beside_other_sites(search: Search, stop: int) -> None:
 @inline
 def _elsewhere(search: Search, stop: int, everywhere: bool, best: float) -> None:
     """At the gaps that the ruin left, beside depots, and on a new route."""
-    for gap in lanes(search.ruin.gap_count if best > search.schedule.scale else 0):
+    for gap in range(search.ruin.gap_count if best > search.schedule.scale else 0):
         node, _, exists = _at_gap(search, gap)
         floor = code.insertion_floor(search, max(search.route_of[node], 0), stop)
         offer(search, node, exists & (floor < max(_TINY, best)))
-    for entry in lanes(search.routes_used if everywhere else search.log.route_count):
+    for entry in range(search.routes_used if everywhere else search.log.route_count):
         start, last, exists = _at_ends(search, entry, everywhere)
         floor, apart = code.insertion_floor(search, search.route_of[start], stop), search.repair.depot_length[stop]
         offer(search, start, exists & _could_beat(search, floor, apart, search.next[start], best))

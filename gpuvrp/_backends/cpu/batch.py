@@ -14,6 +14,7 @@ from gpuvrp._structs import NO_FAULT, Instances
 
 _SOURCES = "cpu_fallback.batch.sources.check_source", "cpu_fallback.batch.sources.copy_source"
 _TOURS = "cpu_fallback.batch.loops.score_tours", "cpu_fallback.batch.loops.find_all_near"
+_FOLDERS = {"search": "cpu_fallback", "descent": "kernels", "neighbourhoods": "kernels"}
 # The aim for one call of a kernel: how soon Ctrl-C and a time limit are noticed, against coming back to Python.
 _SECONDS = 0.01
 # Legs below which waking another thread costs more than it saves.
@@ -64,7 +65,10 @@ class CpuEngine(Engine):
     def work(
         self, job: str, code: Code, workers: StructArray, instances: StructArray, between: Callable[[int], None]
     ) -> None:
-        kernel, stopped = self._loader.library((f"kernels.batch.{job}.work",), *code).kernels["work"], list[bool]()
+        kernel, stopped = (
+            self._loader.library((f"{_FOLDERS[job]}.batch.{job}.work",), *code).kernels["work"],
+            list[bool](),
+        )
 
         def run(worker: int) -> None:
             pace, goes_on = Pace(_SECONDS, 500), True

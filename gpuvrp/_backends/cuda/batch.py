@@ -26,7 +26,8 @@ _BLOCKS = 32
 SHARED_BYTES = 16 * 1024
 # Of the free memory, what the arrays of one part may take, and what its workers may.
 _MEMORY_SHARE = 0.3
-# A block builds the start of an instance in one launch, which for more places could outlast that watchdog.
+# A block builds an instance's tables, or walks its longest route, in one launch. For more places that could outlast
+# that watchdog.
 MOST_PLACES = 2000
 
 

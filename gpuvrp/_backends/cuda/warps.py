@@ -15,7 +15,7 @@ from gpuvrp._translator.language import Held
 _MOST_SHARED = 32 * 1024
 # The warps of a launch, for each multiprocessor: keeping it busy against short launches. Wide ones are slower.
 _WARPS, _WIDE_WARPS = 128, 16
-# A multiprocessor's registers. A warp with little shared memory takes fewer, since they then limit how many are resident.
+# A multiprocessor's registers. A warp with little shared memory takes fewer, since they then limit occupancy.
 _REGISTERS, _LITTLE_SHARED = 65536, 11 * 1024
 _C_TYPES = {"int32": "int", "float32": "float", "float64": "double"}
 
@@ -40,10 +40,11 @@ def warp_code(lanes: Lanes, real: type) -> WarpCode:
             lines.append(f"    warp.{field.name} = reinterpret_cast<decltype(warp.{field.name})>(bytes + {size});")
             size += -(-entries * kind.itemsize // 16) * 16
     scratch = size * (size > _MOST_SHARED)
-    heading = "template <class Warp>\n__device__ __forceinline__ void lay_out(Warp& warp, Registers& registers, char* bytes) {"
+    heading = (
+        "template <class W>\n__device__ __forceinline__ void lay_out(W& warp, Registers& registers, char* bytes) {"
+    )
     text = [f"constexpr int SCRATCH_BYTES = {scratch};", "struct Registers {", *members, "};", heading, *lines, "}\n"]
-    module = lanes.module()
-    module.constants["IN_FLOAT32"] = real is np.float32
+    module = lanes.module(real is np.float32)
     registers = (
         168 if real is np.float64 or lanes.replays or lanes.nodes > NARROW else 128 if size > _LITTLE_SHARED else 96
     )

@@ -16,7 +16,7 @@ from gpuvrp._backends.batch.engine import WarpEngine
 from gpuvrp._backends.selection import devices
 from gpuvrp._budget import Budget
 from gpuvrp._errors import BackendError
-from gpuvrp._search.parallel.warp_problems import Found, Instance, search_all
+from gpuvrp._search.warps.problems import Found, Instance, search_all
 
 # A larger problem does better with the many warps of a search of its own.
 MOST_STOPS = 2000

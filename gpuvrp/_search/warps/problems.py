@@ -21,8 +21,8 @@ from gpuvrp._model.routes import Routes, ring_of, unassigned
 from gpuvrp._rules.teams import rings
 from gpuvrp._search.annealing.prizes import inflation_of
 from gpuvrp._search.initial.start import without_faults
-from gpuvrp._search.parallel.warp_runs import ENDLESS, LEEWAY, Tables, WarpRuns
 from gpuvrp._search.subproblems import on_leaders
+from gpuvrp._search.warps.runs import ENDLESS, LEEWAY, Tables, WarpRuns
 from gpuvrp._structs import Common, Profile, Runs, Terms, Ties
 from gpuvrp._translator.language import Field
 
@@ -76,7 +76,8 @@ class Instance:
         leaders = problem.leaders if ring is None else np.where(ring[0] < 0, problem.leaders, ring[1])
         twins = np.append(0, 1 + ring_of(problem.leaders[stops]))
         partners = -1 if ring is None else local[ring[0][places[: len(twins)]]]
-        made = {field: np.asarray(shared[getattr(Common, field.name)]) for field in _OF_PROGRAM} | {
+        made: dict[Field, np.ndarray] = {x: np.asarray(shared[getattr(Common, x.name)]) for x in _OF_PROGRAM}
+        made |= {
             Runs.place_counts: np.array(1 + len(stops)),
             Runs.stop_columns: own.stop_table()[rows],
             Runs.vehicles: table.counts,
@@ -106,7 +107,7 @@ class Instance:
 
 
 _OF_PROGRAM: tuple[Field, ...] = Runs.constants, Runs.lookups, Runs.shapes, Runs.vehicle_columns
-_REALS = (
+_REALS: tuple[Field, ...] = (
     Runs.constants,
     Runs.lookups,
     Runs.stop_columns,

@@ -1,11 +1,12 @@
-"""The whole search on each instance of a batch: its start, its scales and its annealing. These are tasks of one warp.
+"""The whole search on each instance of a batch: its start, its scales and its annealing. These are tasks of one thread.
 
 It takes the steps that gpuvrp/_search takes on the host for one problem. A stop's node is its place less one.
 """
 
 import math
 
-from gpuvrp._translator.language import Long, inline, lanes, outlined
+from cpu_fallback.search.savings import join, saving_of
+from gpuvrp._translator.language import Long, inline, outlined
 from kernels.batch.rows import (
     copy_place,
     copy_vehicle,
@@ -25,7 +26,6 @@ from kernels.search.nodes import insertion_cost, length
 from kernels.search.parameters import SAVINGS_BANDS, SAVINGS_PARTNERS
 from kernels.search.policy import temperatures
 from kernels.search.routes import rewrite
-from kernels.search.savings import join, saving_of
 from kernels.search.structs import (
     FIRST_PENALTY,
     HARD_PENALTY,
@@ -43,9 +43,9 @@ _START_PER_STOP = 2
 
 def _copy_instance(search: Search, instances: Instances, instance: int) -> None:
     search.stop_count = instances.place_counts[instance] - 1
-    for row in lanes(search.stop_count + 2):
+    for row in range(search.stop_count + 2):
         copy_place(instances, instance, max(row - 1, 0), search.stop_columns, row)
-    for stop in lanes(search.stop_count):
+    for stop in range(search.stop_count):
         place = instance * instances.place_count + stop + 1
         search.prize[stop] = prize_of(instances, instance, stop + 1)
         for order in range(search.ruin.order_count):
@@ -59,9 +59,9 @@ def _copy_instance(search: Search, instances: Instances, instance: int) -> None:
 @outlined
 def _load(search: Search, vehicles: int, penalty: float) -> None:
     """The routes in `order`, with one penalty for all limits; or with those that are set, for NaN."""
-    for limit in lanes(LIMITS if penalty == penalty else 0):
+    for limit in range(LIMITS if penalty == penalty else 0):
         search.limits.penalties[limit], search.limits.severity[limit] = penalty, 1
-    for route in lanes(search.route_count):
+    for route in range(search.route_count):
         search.profiles[route] = 0
     search.free[0], search.most_routes, search.routes_used, search.open_routes = vehicles, search.stop_count + 1, 0, 0
     search.cost, search.cost_error, search.best.cost, search.best.stalled = 0, 0, math.inf, 0
@@ -74,10 +74,10 @@ def _load(search: Search, vehicles: int, penalty: float) -> None:
 def _savings(search: Search) -> None:
     """Pairs are taken in bands of falling savings, which needs no sort."""
     search.route_count, partners, greatest = search.stop_count, min(search.near_count, SAVINGS_PARTNERS), 0.0
-    for stop in lanes(search.stop_count):
+    for stop in range(search.stop_count):
         search.order[stop], search.sizes[stop] = stop, 1
     _load(search, search.stop_count + 1, HARD_PENALTY)
-    for entry in lanes(search.stop_count * partners):
+    for entry in range(search.stop_count * partners):
         search.repair.estimates[entry] = saving_of(search, entry // partners, entry % partners)
     for pair in range(search.stop_count * partners):
         greatest = max(
@@ -131,15 +131,15 @@ def _weigh_limits(search: Search) -> None:
     served = 0
     for route in range(search.route_count):
         served += search.sizes[route]
-    for entry in lanes(served):
+    for entry in range(served):
         search.buffer[entry] = search.order[entry]
     for whole in range(2 if search.route_count else 0):
         begin(search)
         rewrite(search, 1, 0, served if whole else served // 2)
-        for limit in lanes(LIMITS):
+        for limit in range(LIMITS):
             excess = search.route_table[ROUTE_WIDTH + limit]
             search.limits.high[limit] = (excess - search.limits.high[limit]) * 2 / served if whole else excess
-    for limit in lanes(LIMITS):
+    for limit in range(LIMITS):
         growth = search.limits.high[limit] if search.route_count and 0 < search.limits.high[limit] < math.inf else 1
         first = search.limits.penalties[limit] = FIRST_PENALTY * search.schedule.scale / growth
         search.limits.least[limit], search.limits.high[limit] = LEAST_PENALTY * first, HIGH_PENALTY * first

@@ -1,4 +1,4 @@
-"""Many searches at once on a GPU, with a warp for each. The kernel is in kernels/warp.
+"""The host's side of the runs of kernels/warp.
 
 Runs begin in float32, with subproblems on the chip. One that needs more precision or more room moves to another tier
 by itself, and that tier's kernel is compiled only then.
@@ -40,7 +40,7 @@ class Tables(NamedTuple):
     """
 
     program: Program
-    count: int
+    instances: int
     places: int
     stops: int
     types: int
@@ -63,8 +63,8 @@ class WarpRuns:
         # Those of the search so far.
         self.seconds = 0.0
         each = 1 if tours is None else tours.shape[1]
-        self._rows = rows = tables.count * each
-        self.made = engine.empty((tables.count, each, 2 * tables.places), np.int64)
+        self._rows = rows = tables.instances * each
+        self.made = engine.empty((tables.instances, each, 2 * tables.places), np.int64)
         self._counts = engine.taken(np.array([rows, *[0] * TIERS]), np.int32)
         self._runs = engine.taken(np.zeros(rows * element(Runs.runs, float).itemsize), np.uint8)
         sizes = {
@@ -75,7 +75,8 @@ class WarpRuns:
         }
         arrays = {x: engine.empty((rows * size * element(x, float).itemsize,), np.uint8) for x, size in sizes.items()}
         arrays |= {Runs.made: self.made, Runs.counts: self._counts, Runs.runs: self._runs}
-        self._values = uploaded(engine.memory, tables.values) | {x: Uploaded(array) for x, array in arrays.items()}
+        self._values = uploaded(engine.memory, tables.values)
+        self._values |= {field: Uploaded(array) for field, array in arrays.items()}
         self._values |= {Runs.type_count: tables.types, Runs.inflated_share: INFLATED_SHARE}
         self._values |= {Runs.place_count: tables.places, Runs.rows_each: each, Runs.made_width: 2 * tables.places}
         if tours is not None:
@@ -86,7 +87,7 @@ class WarpRuns:
         # The kernel of the last tiers has more nodes than any other, since that shortens its visits.
         nodes = max(-(-room_for(tables.stops, tier) // WARP) * WARP, (2 * NARROW + WARP) * (tier >= TIERS - WIDER))
         advance, real = engine.warps(Lanes(tables.program, nodes, tables.orders), bool(tier & PRECISE), self._rows)
-        reals = {field: Uploaded(engine.taken(array, real)) for field, array in tables.reals.items()}
+        reals: StructValues = {field: Uploaded(engine.taken(array, real)) for field, array in tables.reals.items()}
         return _Tier(advance, StructArray(engine.memory, Runs, [self._values | reals]), Pace(seconds, 1))
 
     def search(

@@ -141,11 +141,11 @@ def arrays_of_instances(backend):
 
 
 def warps_on_parts(backend):
-    """With a mixed fleet, pairs and optional stops."""
-    fleet = [gpuvrp.VehicleType(count=40, capacity=3), gpuvrp.VehicleType(count=3, capacity=9, fixed_cost=5)]
+    """With a mixed fleet, reloads, pairs, a team, a group and optional stops."""
+    fleet = [gpuvrp.VehicleType(count=40, capacity=3), gpuvrp.VehicleType(count=3, capacity=9, fixed_cost=5, reloads=1)]
     problem = gpuvrp.Problem(
         plain_problem(130).coords, demand=[0] * 5 + [1] * 126, pairs=[(1, 2, 1), (3, 4, 2)], fleet=fleet,
-        prize=[math.inf] * 100 + [40] * 31, rounding="nearest",
+        sequences=[[5, 6, 7]], groups=[[8, 9]], prize=[math.inf] * 100 + [40] * 31, rounding="nearest",
     )  # fmt: skip
     return solve_on_lanes([problem], compiler=backend, iterations=300)[0].solution.routes
 
@@ -186,6 +186,7 @@ CASES = {
     "windows and prizes": lambda backend: solved(gpuvrp.Problem(**a_short_fleet_with_prizes(0)), backend),
     "sites and an objective": sites_and_an_objective,
     "the blocks of a GPU": the_blocks_of_a_gpu,
+    "warps on parts": warps_on_parts,
     "a tracker": a_tracker,
     "the parts of a search": the_parts_of_a_search,
     "arrays of instances": arrays_of_instances,
@@ -219,10 +220,10 @@ def test_those_cases_compile_every_kernel_that_the_cpu_runs(monkeypatch):
         for folder in sources.FOLDERS
         for path in (ROOT / folder).rglob("*.py")
         for node in ast.parse(path.read_text()).body
-        # numbers.py indexes no array, and only a GPU scans routes or notes a best move per row.
+        # numbers.py indexes no array, and only a GPU scans routes, notes a best move per row or has float32.
         if isinstance(node, ast.FunctionDef) and path.parent.name != "numba" and path.stem not in ("numbers", "scans")
     }
-    assert sorted(defined - reached) == ["kernels.evaluate.rows.note_best"]
+    assert sorted(defined - reached) == ["kernels.evaluate.rows.note_best", "kernels.warp.scales.is_too_coarse"]
 
 
 def test_an_index_past_an_array_of_a_struct_is_caught(monkeypatch):

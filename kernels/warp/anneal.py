@@ -58,7 +58,7 @@ def anneal(warp: Warp) -> None:
             keep(warp)
         if not left:
             break
-        if left % ADAPT_EVERY == 0:
+        if left % ADAPT_EVERY == 1:  # Not at the start, where a part is always feasible.
             _adapt_penalties(warp, visit.cooling == 1)
         diversifies = uniform(warp) < chance
         is_accepted = _iterate(warp, temperature, diversifies)

@@ -25,8 +25,9 @@ REVISIT_CHANCE = 0.5
 
 # --- Iterations
 
-# These three trade as on the CPU. A warp has no relief, and does better with more and shorter gaps in their place.
-LONGEST_STRING = 7.0
+# A string has at most this many stops, and a third of the mean route: more routes in a ruin against deeper changes.
+SHORT_STRING = 4.0
+# These two trade as on the CPU. A warp has no relief, and does better with more of both.
 SPLIT_CHANCE = 0.8
 FOCUS_CHANCE = 0.3
 # An insertion passes over the positions of one lane in so many: new choices against good ones.
@@ -35,6 +36,10 @@ BLINK_EVERY = 32
 MOST_OFFERED = 10
 # The chance that two routes swap tails at the gaps of a ruin: new routes against failing more often.
 TAIL_SWAP_CHANCE = 0.2 if HAS_PREFIX_TABLES else 0.0
+
+# A start with routes of more stops than this is poor. So it is melted more, as if it had more iterations by the square
+# of their ratio: new routes against time to cool.
+WELL_BUILT = 10.0
 
 # --- Penalties
 

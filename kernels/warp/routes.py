@@ -13,7 +13,8 @@ from gpuvrp._translator.language import (
 )
 from kernels import generated as code
 from kernels.generated import HAS_PREFIX_TABLES, LIMITS, MANY_PROFILES, NODES
-from kernels.warp.parameters import LONGEST_STRING
+from kernels.search.parameters import LONGEST_STRING
+from kernels.warp.parameters import SHORT_STRING
 from kernels.warp.structs import LEFT_OUT, ROUTES, WAITING, Warp
 
 
@@ -180,7 +181,8 @@ def keep(warp: Warp) -> None:
                 warp.limits[limit].route = route
         warp.limits[limit].excess, warp.limits[limit].breaking = excess, breaking
     warp.cost = cost
-    warp.longest = min(LONGEST_STRING, Float32(max(stops, 1)) / max(routes, 1))
+    mean = Float32(max(stops, 1)) / max(routes, 1)
+    warp.longest = min(mean, SHORT_STRING + mean / 3, LONGEST_STRING)
     weigh(warp)
     if warp.broken_route < 0 and (warp.visit[0].saves_last or cost < warp.saved_cost):
         warp.saved_cost, warp.visit[0].has_saved = cost, 1

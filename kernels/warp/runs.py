@@ -11,7 +11,7 @@ from kernels.common.numbers import mix
 from kernels.generated import CONSTANTS, IN_FLOAT32, LIMITS, NODES, OPTIONAL, SHAPES
 from kernels.search.policy import temperatures
 from kernels.warp.anneal import anneal, set_penalty
-from kernels.warp.parameters import FEWEST_ROUTES, HARD, MOST_LEEWAY, PART_VISIT, WHOLE_VISIT
+from kernels.warp.parameters import FEWEST_ROUTES, HARD, MOST_LEEWAY, PART_VISIT, WELL_BUILT, WHOLE_VISIT
 from kernels.warp.repair import COMPLETING, STARTING, recreate
 from kernels.warp.routes import rebuild, swap_with_saved
 from kernels.warp.scales import is_too_coarse, measure
@@ -98,7 +98,7 @@ def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float
     """The iterations of a visit, its first temperature, and the factor on that for each."""
     run, iterations = runs.runs[row], runs.terms[instance_of(runs, row) * runs.are_own].iterations
     planned = min(float(iterations), (run.done + most) / share) if share else float(iterations)
-    hot, cold = temperatures(planned, places_of(runs, row) - 1, runs.tour_width > 0)
+    hot, cold = temperatures(planned * run.heating, places_of(runs, row) - 1, runs.tour_width > 0)
     progress = _progress(runs, row, share, 0)
     if progress == 1:
         return int(min(Long(most), run.settling)), cold * run.scale, 1.0
@@ -113,14 +113,16 @@ def _is_over(runs: Runs, row: int, share: float) -> bool:
     return run.stage >= MEASURING and _progress(runs, row, share, 0) == 1 and is_settled
 
 
-def _set_scales(warp: Warp, runs: Runs, row: int) -> None:
+def _set_scales(warp: Warp, runs: Runs, row: int, routes: int) -> None:
     measure(warp)
     if IN_FLOAT32 and is_too_coarse(warp):
         _escalate(runs, row, PRECISE)
         return
     for limit in lanes(LIMITS):
         runs.penalties[row * LIMITS + limit] = Penalty(warp.limits[limit].first, warp.limits[limit].first, 0)
-    runs.runs[row].scale, runs.runs[row].stage = warp.scale, ANNEALING
+    run, length = runs.runs[row], max(1.0, (warp.node_count - warp.route_count) / max(routes, 1) / WELL_BUILT)
+    run.heating = 1.0 if runs.tour_width else length * length
+    run.scale, run.stage = warp.scale, ANNEALING
 
 
 def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> bool:
@@ -146,7 +148,7 @@ def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> boo
     saves_last, warp.losing = is_part or inflation > 1, warp.losing * inflation
     load(warp, runs, row, routes, inflation)
     if run.stage == MEASURING:
-        _set_scales(warp, runs, row)
+        _set_scales(warp, runs, row, routes)
         return False
     rebuild(warp)
     iterations, temperature, cooling = 0, 0.0, 1.0

@@ -152,6 +152,7 @@ class Run(Record):
     done: Long  # iterations
     settling: Long  # those that it may add, if it has no feasible solution by then
     scale: float
+    heating: float  # the factor on its iterations by which its first temperature is chosen
     best: float  # the cost of its tour, if that is feasible
 
 

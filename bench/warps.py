@@ -22,6 +22,7 @@ from gpuvrp._backends.cuda.warps import warp_code
 from gpuvrp._backends.selection import devices
 from tests import lanes, nvrtc
 from tests.conftest import emulated_device
+from tests.emulator import stand_in
 from tests.emulator.races import WatchingCupy
 
 # So many instances are emulated. The baseline's coordinates are whole numbers, of so many to a unit.
@@ -113,6 +114,23 @@ def resources(baseline: Path | None) -> None:
         print_row(case.title, *(cell for cell, _ in cells), code.shared, cells[0][1])
 
 
+def startup(baseline: Path | None) -> None:
+    """This process's time for a first `Batch.solve`, with NVRTC compiling each file. It counts none of the device's."""
+    given = CASES[0].arrays(2)
+
+    class Compiling(stand_in.Cupy):
+        def RawModule(self, *, code: str, options: tuple[str, ...]) -> stand_in.RawModule:
+            nvrtc.resources(code, 90, options)
+            return super().RawModule(code=code, options=options)
+
+    with emulated_device(Compiling):
+        began = time.process_time()
+        gpuvrp.Batch(**given | {"coords": np.float32(given["coords"])}, backend="cuda").solve(iterations=1)
+        seconds = time.process_time() - began
+    print_header("First `Batch.solve`, seconds of the host", "Under 4")
+    print_row(seconds, verdict([seconds < 4]))
+
+
 def quality(baseline: Path | None) -> None:
     print_header(
         "Mean cost", "Instances", f"CPU, {CPU_ITERATIONS:,} iterations", "A warp, as many", "Its iterations to match"
@@ -130,7 +148,7 @@ def quality(baseline: Path | None) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", type=Path, help="baseline.cu")
-    parser.add_argument("parts", nargs="*", default=["counts", "resources", "quality"])
+    parser.add_argument("parts", nargs="*", default=["startup", "counts", "resources", "quality"])
     given = parser.parse_args()
     for part in given.parts:
-        {each.__name__: each for each in (counts, resources, quality)}[part](given.baseline)
+        {each.__name__: each for each in (startup, counts, resources, quality)}[part](given.baseline)

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from gpuvrp._backends.batch.engine import Engine
+from gpuvrp._backends.batch.engine import Engine, WarpEngine
 from gpuvrp._backends.cpu.batch import CpuEngine
 from gpuvrp._backends.cpu.loader import KernelLoader
 from gpuvrp._backends.cuda.batch import MOST_PLACES, CudaEngine
@@ -35,6 +35,8 @@ _DEFAULT_PER_PLACE = 200
 _MOST_ENTRIES, _MOST_PLACES = 2**31 - 1, 2**24
 # What a place takes in a call, besides its columns: near lists, tours and keys.
 _BYTES_PER_PLACE = 200
+# The numbers in which a warp's run keeps each place.
+_PER_RUN = 7
 # The instances of a race under `auto`: enough to fill a GPU, and for each thread enough for a steady mean.
 _MOST_RACING, _RACING_PER_THREAD = 4096, 8
 
@@ -180,8 +182,9 @@ class Batch:
             return form.give(values.reshape(*shape, *values.shape[2:]))
 
     def _new_tours(
-        self, given: DeviceArray, make: Callable[[Part, DeviceArray], tuple[DeviceArray, int]]
+        self, given: DeviceArray, make: Callable[[Part, DeviceArray], tuple[DeviceArray, int]], more: int = 0
     ) -> DeviceArray:
+        """Making them needs so many `more` numbers for each place of each tour."""
         tours, shape = (None, (len(self),)) if given is None else self._tours(given)
         form, widths = self._form if given is None else Form.of(given), [1 if tours is None else tours.shape[2]]
 
@@ -190,7 +193,7 @@ class Batch:
             widths.append(widest)
             return made
 
-        made = self._each_part(tours, 2 * self._fields.places, form, run)
+        made = self._each_part(tours, (2 + more) * self._fields.places, form, run)
         with self._engine.guarded():
             xp, width = np if isinstance(made, np.ndarray) else self._engine.xp, max(widths)
             made = (
@@ -335,7 +338,7 @@ class Batch:
             failed.extend((part.first + np.flatnonzero(~is_feasible.all(axis=1))).tolist())
             return made, widest
 
-        return self._new_tours(initial, solved), failed
+        return self._new_tours(initial, solved, _PER_RUN * isinstance(self._engine, WarpEngine)), failed
 
     def near(self, neighbours: int) -> DeviceArray:
         """The near lists, as [B, N, neighbours]. Where there is no such stop, they hold 0.

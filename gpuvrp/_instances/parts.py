@@ -207,7 +207,7 @@ class Part:
             Runs.profile_count: 1,
             Runs.place_counts: self.values[Instances.place_counts],
             Runs.shapes: self.values[Instances.shapes],
-            Runs.terms: records(Terms, [seed], iterations, 0 if is_warm else INFLATION),
+            Runs.terms: records(Terms, [seed], iterations, 1, 0 if is_warm else INFLATION),
             Runs.profiles: records(Profile, [0], 0, 0),
             Runs.tolerances: np.array([self._tolerance(name) for name in program.limits]),
             Runs.leeway: 0.5 if self._fields.is_rounded else LEEWAY,

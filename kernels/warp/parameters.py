@@ -29,7 +29,7 @@ REVISIT_CHANCE = 0.5
 SHORT_STRING = 4.0
 # These two trade as on the CPU. A warp has no relief, and does better with more of both.
 SPLIT_CHANCE = 0.8
-FOCUS_CHANCE = 0.3
+FOCUS_CHANCE = 0.7
 # An insertion passes over the positions of one lane in so many: new choices against good ones.
 BLINK_EVERY = 32
 # The most stops that are left out and that a ruin offers again: serving others against speed.
@@ -50,7 +50,7 @@ ADAPT_PACE = 4.0
 # The routes that break each limit on average: passing through infeasible solutions against finding feasible ones.
 TOLERATED_ROUTES = 0.3
 # What any excess costs besides, in stops too many: leaving a slight excess against passing through one.
-TOLL = 0.4
+TOLL = 0.3
 # The penalty of a start, which no cost outweighs. It must stay far below the overflow of float32.
 HARD = 1e20
 # A delta below this keeps every limit in a start.

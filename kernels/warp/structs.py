@@ -139,6 +139,7 @@ class Ties(Record):
 class Terms(Record):
     seed: Long
     iterations: Long
+    profiles: int  # those that are no padding
     inflation: float  # the share by which prizes are higher at first. See gpuvrp/_search/annealing/prizes.py
 
 

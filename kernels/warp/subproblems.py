@@ -98,12 +98,13 @@ def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
 
 def _deal_profiles(warp: Warp, runs: Runs, row: int, routes: int) -> None:
     """The empty routes take, in turn, the profiles that have a vehicle."""
-    profile = below(warp, runs.profile_count) if MANY_PROFILES else 0
+    count = runs.terms[instance_of(runs, row) * runs.are_own].profiles
+    profile = below(warp, count) if MANY_PROFILES else 0
     for route in range(routes, warp.route_count):
         while MANY_PROFILES and not runs.free[free_at(runs, row, profile)]:
-            profile = (profile + 1) % runs.profile_count
+            profile = (profile + 1) % count
         warp.profile[route] = profile
-        profile = (profile + 1) % runs.profile_count
+        profile = (profile + 1) % count
     for route in lanes(warp.route_count if MANY_PROFILES else 0):
         kind, own = 0, free_at(runs, row, warp.profile[route])
         while free_at(runs, row, warp.profile[kind]) != own:

@@ -39,6 +39,7 @@ class WarpPool:
     def __init__(self, engine: WarpEngine, members: int) -> None:
         self._engine, self._members, self._waiting = engine, members, list[_Request]()
         self._changed, self._turn, self.closed = threading.Condition(), threading.Lock(), threading.Event()
+        self._served = set[Hashable]()
         threading.Thread(target=self._serve, daemon=True).start()
 
     @contextmanager
@@ -90,7 +91,10 @@ class WarpPool:
 
     def _answer(self, requests: list[_Request]) -> None:
         """Kinds take their turns on the GPU, so one with few jobs would leave most of it idle."""
-        if self.closed.is_set() or (len(requests) < devices.LEAST_JOBS and all(each.is_first for each in requests)):
+        kind = requests[0].instance.kind
+        if len(requests) >= devices.LEAST_JOBS or not all(each.is_first for each in requests):
+            self._served.add(kind)
+        if self.closed.is_set() or kind not in self._served:
             raise Declined
         with self._engine.guarded():
             step = max(1, int(self._engine.free_bytes() / max(each.instance.size for each in requests)))

@@ -85,7 +85,9 @@ class Instance:
             Runs.sort_keys: np.reshape(self._keys, (-1, problem.size)).T[places],
             Runs.ties: records(Ties, twins, partners, local[leaders[places[: len(twins)]]]),
             Runs.profiles: records(Profile, table.type, local[table.start], local[table.end]),
-            Runs.terms: records(Terms, self._seed % 2**62, self._bound(), inflation_of(problem, self._initial is None)),
+            Runs.terms: records(
+                Terms, self._seed % 2**62, self._bound(), len(table), inflation_of(problem, self._initial is None)
+            ),
             Runs.tolerances: np.array([problem.tolerance_of(name) for name in self.program.limits]),
         }
         if (routes := self._initial) is not None:
@@ -127,11 +129,11 @@ def _stacked(parts: Sequence[np.ndarray], length: int) -> np.ndarray:
 
 
 def _tables(instances: Sequence[Instance]) -> tuple[Tables, np.ndarray | None]:
-    """Also gives the tours to start from. Profiles are padded with some of a type that has no vehicle."""
+    """Also gives the tours to start from."""
     builder = Builder(program := instances[0].program)
     each = [instance.arrays(builder) for instance in instances]
     places, profiles = (max(len(own[field]) for own in each) for field in (Runs.stop_columns, Runs.profiles))
-    types = 1 + max(len(own[Runs.vehicles]) for own in each)
+    types = max(len(own[Runs.vehicles]) for own in each)
     lengths = dict.fromkeys(_PER_PLACE, places) | dict.fromkeys((Runs.profiles, Runs.vehicle_columns), profiles)
     lengths |= {Runs.vehicles: types, Runs.tours: max(len(own.get(Runs.tours, ())) for own in each)}
     joined = {
@@ -140,8 +142,6 @@ def _tables(instances: Sequence[Instance]) -> tuple[Tables, np.ndarray | None]:
         else np.concatenate([np.ravel(own[field]) for own in each])
         for field in each[0]
     }
-    is_padding = np.arange(profiles) >= np.array([[len(own[Runs.profiles])] for own in each])
-    joined[Runs.profiles]["type"][is_padding] = types - 1
     # A table's entry in `shapes` begins with where it starts.
     starts = np.cumsum([0, *(1 + table.ndim for table in program.trace.tables)])[:-1]
     offsets = np.cumsum([0, *(own[Runs.lookups].size for own in each)])[:-1]

@@ -15,7 +15,7 @@ from gpuvrp._foreign import DeviceArray
 from gpuvrp._instances.fields import INSTANCE, LEG, PLACE, Field, Fields
 from gpuvrp._instances.kinds import Kind
 from gpuvrp._model.metrics import ROUNDINGS
-from gpuvrp._search.parameters import INFLATION
+from gpuvrp._search.annealing.prizes import early_terms
 from gpuvrp._search.warps.runs import LEEWAY, Tables
 from gpuvrp._structs import NO_FAULT, Instances, Profile, Runs, Source, Terms
 from gpuvrp._translator.language import Field as Member
@@ -207,7 +207,7 @@ class Part:
             Runs.profile_count: 1,
             Runs.place_counts: self.values[Instances.place_counts],
             Runs.shapes: self.values[Instances.shapes],
-            Runs.terms: records(Terms, [seed], iterations, 1, 0 if is_warm else INFLATION),
+            Runs.terms: records(Terms, [seed], iterations, 1, *early_terms(program.problem, not is_warm)),
             Runs.profiles: records(Profile, [0], 0, 0),
             Runs.tolerances: np.array([self._tolerance(name) for name in program.limits]),
             Runs.leeway: 0.5 if self._fields.is_rounded else LEEWAY,

@@ -86,12 +86,12 @@ def _progress(runs: Runs, row: int, share: float, more: int) -> float:
     return min(1.0, max(share, (runs.runs[row].done + more) / iterations if iterations else 1.0))
 
 
-def _inflation(runs: Runs, row: int, share: float) -> float:
-    """The factor on prizes."""
-    if not OPTIONAL or runs.runs[row].stage != ANNEALING:
-        return 1.0
-    most = runs.terms[instance_of(runs, row) * runs.are_own].inflation
-    return 1 + most * max(0.0, 1 - _progress(runs, row, share, 0) / runs.inflated_share)
+def _earliness(runs: Runs, row: int, share: float) -> float:
+    """How far the prizes are from the true ones."""
+    early = runs.terms[instance_of(runs, row) * runs.are_own].early_share
+    if not (OPTIONAL and early and runs.runs[row].stage == ANNEALING):
+        return 0.0
+    return max(0.0, 1 - _progress(runs, row, share, 0) / early)
 
 
 def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float, float]:
@@ -139,14 +139,14 @@ def open_visit(warp: Warp, runs: Runs, row: int, tier: int, share: float) -> boo
         _finish(runs, row)
         return False
     _take_up(warp, runs, row)
-    routes, largest, may_grow = choose(warp, runs, row)
+    earliness = _earliness(runs, row, share)
+    routes, largest, may_grow = choose(warp, runs, row, earliness)
     is_part = warp.node_count - warp.route_count < places_of(runs, row) - 1
     if tier < TIERS - WIDER and is_part and largest * FEWEST_ROUTES > NARROW << tier // WIDER:
         _escalate(runs, row, WIDER)
         return False
-    inflation = _inflation(runs, row, share)
-    saves_last, warp.losing = is_part or inflation > 1, warp.losing * inflation
-    load(warp, runs, row, routes, inflation)
+    saves_last = is_part or earliness > 0
+    load(warp, runs, row, routes, earliness)
     if run.stage == MEASURING:
         _set_scales(warp, runs, row, routes)
         return False

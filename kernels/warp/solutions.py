@@ -39,6 +39,15 @@ def prize_of(runs: Runs, row: int, stop: int) -> float:
     return runs.prizes[data_at(runs, row, stop)] if OPTIONAL else math.inf
 
 
+@inline
+def searched_prize(runs: Runs, row: int, stop: int, earliness: float) -> float:
+    """The `earliness` falls from 1 to 0 over the early part of a cooling."""
+    terms, prize = runs.terms[instance_of(runs, row) * runs.are_own], prize_of(runs, row, stop)
+    if OPTIONAL and earliness and terms.moderate and runs.ranks[data_at(runs, row, stop)]:
+        return runs.ranks[data_at(runs, row, stop)] * max(terms.moderate * runs.runs[row].scale, terms.usual)
+    return prize * (1 + terms.inflation * earliness)
+
+
 def count_vehicles(runs: Runs, row: int) -> int:
     """Set how many are left of each type, and give their sum."""
     first, places, left = row * runs.place_count, places_of(runs, row), 0

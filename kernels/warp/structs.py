@@ -38,7 +38,7 @@ class Visit(Record):
 
     route_count: int
     node_count: int
-    saves_last: int  # whether its costs cannot be held against the run's best: it is a part, or prizes are inflated
+    saves_last: int  # whether its costs cannot be held against the run's best: it is a part, or has other prizes
     iterations: int
     has_saved: int  # whether `Warp.saved_next` holds a feasible solution
     lost: Real  # the prizes of the stops that are left out
@@ -140,7 +140,11 @@ class Terms(Record):
     seed: Long
     iterations: Long
     profiles: int  # those that are no padding
-    inflation: float  # the share by which prizes are higher at first. See gpuvrp/_search/annealing/prizes.py
+    # For the first `early_share` of a cooling, the search uses other prizes. See gpuvrp/_search/annealing/prizes.py.
+    early_share: float
+    inflation: float  # the share by which they are higher at its start
+    moderate: float  # or what a stop with a rank of 1 is worth meanwhile, in units of the cost's scale
+    usual: float  # the least that it is worth
 
 
 class Run(Record):
@@ -201,6 +205,7 @@ class Runs(Struct):
     vehicle_columns: Array[Real]  # [instance, profile, column]
     vehicles: Array[Real]  # [instance, type]
     prizes: Array[Real]  # [instance, place]. That of a pair or team is on its leader
+    ranks: Array[Real]  # [instance, place], where prizes are moderated. 0 for a stop whose prize is the user's
     sort_keys: Array[Real]  # [instance, place, order]
     ties: Array[Ties]  # [instance, place]
     # Per instance if `are_own`, and otherwise once for all.
@@ -211,7 +216,6 @@ class Runs(Struct):
     shapes: Array[Long]
     tolerances: Array[float]  # [limit]
     leeway: Fixed[float]  # the factor on those that covers the rounding of float32
-    inflated_share: Fixed[float]  # of a cooling, over which inflation falls to nothing
     # Per run.
     runs: Array[Run]
     penalties: Array[Penalty]  # [run, limit]

@@ -18,8 +18,8 @@ from kernels.warp.solutions import (
     instance_of,
     leave_out,
     places_of,
-    prize_of,
     profile_at,
+    searched_prize,
 )
 from kernels.warp.structs import BUILDING, LEFT_OUT, RANKS, ROUTES, WAITING, Runs, Spot, Unit, Warp
 
@@ -66,7 +66,7 @@ def _nearest(runs: Runs, row: int, must_be_route: bool) -> int:
     return least_of_lanes(least, nearest)[1]
 
 
-def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
+def choose(warp: Warp, runs: Runs, row: int, earliness: float) -> tuple[int, int, bool]:
     """Take units while they fit. Gives how many are routes, the largest size, and whether vehicles stay outside."""
     all_stops, left = places_of(runs, row) - 1, count_vehicles(runs, row)
     room = room_for(all_stops, runs.runs[row].tier)
@@ -76,7 +76,8 @@ def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
     stops = routes = largest = taken = 0
     warp.losing = 0
     while stops < all_stops:
-        unit = runs.units[row * runs.place_count + _nearest(runs, row, not (left or routes))]
+        nearest = _nearest(runs, row, not (left or routes))
+        unit = runs.units[row * runs.place_count + nearest]
         size, more = unit.size, routes + (unit.length > 0)
         largest = max(largest, size)
         # The last units of an instance may take the room of all empty routes but one.
@@ -87,7 +88,7 @@ def choose(warp: Warp, runs: Runs, row: int) -> tuple[int, int, bool]:
             warp.profile[routes] = unit.profile
             runs.free[free_at(runs, row, unit.profile)] += 1
         elif not unit.is_new:
-            warp.losing += unit.cost
+            warp.losing += searched_prize(runs, row, nearest, earliness)
         unit.first, unit.route = stops, routes
         stops, routes, taken = stops + size, more, taken + 1
     most = spare if is_building and LIMITS else ROUTES if MANY_PROFILES else left
@@ -117,7 +118,7 @@ def _node_of(warp: Warp, runs: Runs, row: int, stop: int) -> int:
     return warp.route_count + runs.units[row * runs.place_count + spot.unit].first + spot.index
 
 
-def _load_stop(warp: Warp, runs: Runs, row: int, stop: int, inflation: float) -> None:
+def _load_stop(warp: Warp, runs: Runs, row: int, stop: int, earliness: float) -> None:
     """This is the task of one lane."""
     spot, node, at = (
         runs.spots[row * runs.place_count + stop],
@@ -134,7 +135,7 @@ def _load_stop(warp: Warp, runs: Runs, row: int, stop: int, inflation: float) ->
     elif unit.is_new and not unit.length and (not TWINS or runs.ties[at].twin == stop or not spot.index):
         warp.route_of[node] = WAITING
     if OPTIONAL:
-        warp.prize[node] = prize_of(runs, row, stop) * inflation
+        warp.prize[node] = searched_prize(runs, row, stop, earliness)
     if TWINS:
         warp.twin[node] = _node_of(warp, runs, row, runs.ties[at].twin)
     if RINGS:
@@ -161,7 +162,7 @@ def _rank(warp: Warp, runs: Runs, row: int, order: int, origin: int) -> None:
         warp.ranks[order * NODES + node] = int(min(share, 1) * (RANKS - 1)) if share > 0 else 0
 
 
-def load(warp: Warp, runs: Runs, row: int, routes: int, inflation: float) -> None:
+def load(warp: Warp, runs: Runs, row: int, routes: int, earliness: float) -> None:
     """The units that were chosen become the iteration's copy. Spare nodes get a depot's columns, which can be read."""
     _deal_profiles(warp, runs, row, routes)
     for node in lanes(NODES):
@@ -170,7 +171,7 @@ def load(warp: Warp, runs: Runs, row: int, routes: int, inflation: float) -> Non
         warp.next[node], warp.route_of[node], warp.node_table[node] = NODES, node if is_start else LEFT_OUT, 0
     for stop in lanes(1, places_of(runs, row)):
         if runs.units[row * runs.place_count + runs.spots[row * runs.place_count + stop].unit].first >= 0:
-            _load_stop(warp, runs, row, stop, inflation)
+            _load_stop(warp, runs, row, stop, earliness)
     for route in lanes(WAITING + 1):
         profile = warp.profile[route if route < warp.route_count else 0]
         warp.values[route] = 0 if route < ROUTES else -math.inf

@@ -18,9 +18,26 @@ from gpuvrp._search.parameters import (
 )
 
 
-def inflation_of(problem: ProblemData, is_fresh: bool) -> float:
-    """The share by which prizes are higher at the start of a cooling, if they are the user's own."""
-    return INFLATION * (is_fresh and "ranks" not in problem.declared)
+def early_terms(problem: ProblemData, is_fresh: bool) -> tuple[float, float, float, float]:
+    """For a warp, as the last members of its `Terms`."""
+    if "ranks" in problem.declared:
+        return (
+            MODERATED_SHARE * (len(problem.stops) >= LEAST_MODERATED),
+            0,
+            MODERATE_PRIZE,
+            problem.declared["ranks"].usual,
+        )
+    has_prizes = problem.varies or np.isfinite(problem.column("prize")[problem.orders]).any()
+    return INFLATED_SHARE * (is_fresh and has_prizes), INFLATION, 0, 0
+
+
+def ranks_of(problem: ProblemData) -> Floats:
+    """The moderate prize of each place, as a multiple of the least. It is 0 where the prize is the user's own."""
+    if "ranks" not in problem.declared:
+        return np.zeros(problem.size)
+    priorities = np.append(problem.declared["ranks"].priorities, np.full(problem.reload_count, np.nan))
+    steps = priorities / np.min(priorities, where=priorities > 0, initial=np.inf)
+    return np.nan_to_num(1 + PRIZE_PER_PRIORITY * steps)
 
 
 def stage_at(problem: ProblemData, progress: float, is_fresh: bool) -> int:
@@ -37,7 +54,5 @@ def prizes_at(problem: ProblemData, stage: int, scale: float) -> Floats:
     if not stage or "ranks" not in problem.declared:
         # A multiple of 1/64 keeps sums of whole numbers exact.
         return prizes * (1 + round(64 * INFLATION * stage / INFLATION_STEPS) / 64)
-    _, usual, priorities = problem.declared["ranks"]
-    priorities = np.append(priorities, np.full(problem.reload_count, np.nan))
-    steps = priorities / np.min(priorities, where=priorities > 0, initial=np.inf)
-    return np.where(np.isnan(priorities), prizes, max(MODERATE_PRIZE * scale, usual) * (1 + PRIZE_PER_PRIORITY * steps))
+    ranks = ranks_of(problem)
+    return np.where(ranks > 0, max(MODERATE_PRIZE * scale, problem.declared["ranks"].usual) * ranks, prizes)

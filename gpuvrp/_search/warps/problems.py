@@ -19,7 +19,7 @@ from gpuvrp._errors import ObjectiveError
 from gpuvrp._model.checks import Integers
 from gpuvrp._model.routes import Routes, ring_of, unassigned
 from gpuvrp._rules.teams import rings
-from gpuvrp._search.annealing.prizes import inflation_of
+from gpuvrp._search.annealing.prizes import early_terms, ranks_of
 from gpuvrp._search.initial.start import without_faults
 from gpuvrp._search.subproblems import on_leaders
 from gpuvrp._search.warps.runs import ENDLESS, LEEWAY, Tables, WarpRuns
@@ -76,6 +76,7 @@ class Instance:
         leaders = problem.leaders if ring is None else np.where(ring[0] < 0, problem.leaders, ring[1])
         twins = np.append(0, 1 + ring_of(problem.leaders[stops]))
         partners = -1 if ring is None else local[ring[0][places[: len(twins)]]]
+        early = early_terms(problem, self._initial is None)
         made: dict[Field, np.ndarray] = {x: np.asarray(shared[getattr(Common, x.name)]) for x in _OF_PROGRAM}
         made |= {
             Runs.place_counts: np.array(1 + len(stops)),
@@ -85,9 +86,8 @@ class Instance:
             Runs.sort_keys: np.reshape(self._keys, (-1, problem.size)).T[places],
             Runs.ties: records(Ties, twins, partners, local[leaders[places[: len(twins)]]]),
             Runs.profiles: records(Profile, table.type, local[table.start], local[table.end]),
-            Runs.terms: records(
-                Terms, self._seed % 2**62, self._bound(), len(table), inflation_of(problem, self._initial is None)
-            ),
+            Runs.terms: records(Terms, self._seed % 2**62, self._bound(), len(table), *early),
+            Runs.ranks: on_leaders(ranks_of(problem), ring)[places],
             Runs.tolerances: np.array([problem.tolerance_of(name) for name in self.program.limits]),
         }
         if (routes := self._initial) is not None:
@@ -116,9 +116,10 @@ _REALS: tuple[Field, ...] = (
     Runs.vehicle_columns,
     Runs.vehicles,
     Runs.prizes,
+    Runs.ranks,
     Runs.sort_keys,
 )
-_PER_PLACE = Runs.stop_columns, Runs.prizes, Runs.sort_keys, Runs.ties
+_PER_PLACE = Runs.stop_columns, Runs.prizes, Runs.ranks, Runs.sort_keys, Runs.ties
 
 
 def _stacked(parts: Sequence[np.ndarray], length: int) -> np.ndarray:

@@ -17,7 +17,6 @@ from gpuvrp._backends.memory.struct_array import StructArray, StructValues, Uplo
 from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._compiler.program import Program
 from gpuvrp._foreign import DeviceArray
-from gpuvrp._search.parameters import INFLATED_SHARE
 from gpuvrp._structs import ANNEALING, MEASURING, NARROW, PRECISE, TIERS, WARP, WIDER, Runs, room_for
 from gpuvrp._translator.language import Field
 
@@ -77,7 +76,7 @@ class WarpRuns:
         arrays |= {Runs.made: self.made, Runs.counts: self._counts, Runs.runs: self._runs}
         self._values = uploaded(engine.memory, tables.values)
         self._values |= {field: Uploaded(array) for field, array in arrays.items()}
-        self._values |= {Runs.type_count: tables.types, Runs.inflated_share: INFLATED_SHARE}
+        self._values |= {Runs.type_count: tables.types}
         self._values |= {Runs.place_count: tables.places, Runs.rows_each: each, Runs.made_width: 2 * tables.places}
         if tours is not None:
             self._values |= {Runs.tours: Uploaded(engine.taken(tours, np.int64)), Runs.tour_width: tours.shape[2]}

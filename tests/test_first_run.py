@@ -89,5 +89,5 @@ def test_a_compile_error_is_reported_by_its_own_line(monkeypatch):
 
     monkeypatch.setattr(stand_in.RawModule, "compile", fail)
     with emulated_device(), pytest.raises(gpuvrp.BackendError) as raised:
-        cuda.Device("cuda", np.float64, CompileClock())._compiled("sweep.cu", "")
+        cuda.Device("cuda", np.float64, CompileClock())._compiled("sweep.cu", "", cuda.OPTIONS)
     assert str(raised.value).endswith('line 9: identifier "b" is undefined; please report this')

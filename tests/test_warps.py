@@ -10,8 +10,10 @@ import pytest
 import gpuvrp
 from gpuvrp._backends import cache
 from gpuvrp._backends.cuda.batch import CudaEngine
+from gpuvrp._backends.cuda.warps import warp_code
 from gpuvrp._backends.selection import devices
 from gpuvrp._batch import pooled
+from gpuvrp._codegen.lanes import Lanes
 from gpuvrp._search.warps.runs import WarpRuns
 from gpuvrp._structs import PRECISE, WIDER
 from tests import days
@@ -158,6 +160,15 @@ def test_times_that_float32_would_blur_move_to_float64(gpu, tiers):
     best = checked(given, gpuvrp.Batch(**given).solve(iterations=3000))
     assert PRECISE in tiers and all(each.feasible for each in reports)
     assert sum(each.cost for each in reports) <= 1.02 * sum(each.cost for each in best)
+
+
+@pytest.mark.slow
+def test_a_tour_too_long_for_the_chip_is_searched_in_global_memory(gpu, tiers):
+    """Its stops are on a circle, which is the shortest tour."""
+    angles = np.random.default_rng(0).permutation(700) * 2 * np.pi / 700
+    batch = gpuvrp.Batch(np.dstack([np.cos([angles] * 2), np.sin([angles] * 2)]), vehicles=1, backend="cuda")
+    assert batch.cost(batch.solve(iterations=20)) == pytest.approx([2 * np.pi] * 2, rel=1e-3)
+    assert tiers[-1] == 2 * WIDER and warp_code(Lanes(batch._kind.program, 736, 0), np.float32).scratch
 
 
 def test_iterations_have_no_race_and_stay_on_the_chip():

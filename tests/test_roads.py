@@ -61,13 +61,48 @@ def test_tiles_give_the_table_that_the_server_gives_for_each_leg(url, town_map, 
     assert (problem.column("duration") == from_map.column("duration")).all()
 
 
-def test_answers_are_cached(url, tmp_path, monkeypatch):
-    first = gpuvrp.read(file := orders(tmp_path, [(0, 0), (3, 3)]), roads=url)
+def test_the_answers_of_a_map_are_cached(town_map, tmp_path, monkeypatch):
+    first = gpuvrp.read(file := orders(tmp_path, [(0, 0), (3, 3)]), roads=town_map)
     monkeypatch.delattr(server.Server, "table")
-    assert gpuvrp.read(file, roads=url).distance(0, 1) == first.distance(0, 1)
+    assert gpuvrp.read(file, roads=town_map).distance(0, 1) == first.distance(0, 1)
     monkeypatch.setattr(roads, "_KEPT_SECONDS", -1)
     with pytest.raises(AttributeError):
-        gpuvrp.read(file, roads=url)
+        gpuvrp.read(file, roads=town_map)
+
+
+def test_new_traffic_data_of_a_server_count_at_once(tmp_path):
+    with answering(table([[0, 600], [600, 0]]), table([[0, 1200], [1200, 0]])) as address:
+        problems = [gpuvrp.read(orders(tmp_path, [(0, 0), (1, 1)]), roads=address) for _ in range(2)]
+    assert [each.duration(0, 1) for each in problems] == [10, 20]
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "http://me:SECRET@{}",
+        "http://:SECRET@{}",
+        "http://{}/?key=SECRET",
+        "http://{}/SECRET/osrm",
+        "me:SECRET@{}",
+        "http://me:a?SECRET@{}",
+    ],
+)
+def test_no_message_shows_a_password_or_a_key(address, command, tmp_path):
+    with answering((401, "")) as own:
+        code, *said = command("solve", orders(tmp_path, [(0, 0), (1, 1)]), "--roads", address.format(own[7:]))
+    assert code == 2 and "http://" in said[1] and "SECRET" not in "".join(said)
+
+
+def test_a_server_gets_the_time_that_it_asks_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(server.time, "sleep", (waits := []).append)
+    with answering((429, "", "7"), table([[0, 600], [600, 0]])) as address:
+        assert gpuvrp.read(orders(tmp_path, [(0, 0), (1, 1)]), roads=address).duration(0, 1) == 10
+    assert waits == [7]
+
+
+def test_a_server_with_a_high_limit_gets_one_request(tmp_path):
+    with answering(table(np.ones((150, 150)).tolist()), (503, "")) as address:
+        assert gpuvrp.read(orders(tmp_path, [(at % 15, at // 15) for at in range(150)]), roads=address).size == 150
 
 
 def test_each_profile_has_its_roads_and_routes_are_drawn_along_them(url, town_map, command, tmp_path):
@@ -117,6 +152,8 @@ def answering(*answers):
             if (answer := left.pop(0) if left[1:] else left[0]) is None:
                 return time.sleep(0.5)
             self.send_response(answer[0])
+            for wait in answer[2:]:
+                self.send_header("Retry-After", wait)
             self.end_headers()
             self.wfile.write(answer[1].encode())
 
@@ -138,6 +175,10 @@ def table(values):
     [
         (None, "no answer in 0.1 s"),
         ((503, ""), "the HTTP status 503"),
+        ((429, "", "3600"), "asks to wait for 3,600 s"),
+        ((503, "", "Fri, 31 Dec 2100 23:59:59 GMT"), "asks to wait"),
+        ((301, ""), "redirects"),
+        ((403, "<html>"), "refuses the login"),
         ((200, "<html>"), "this is no OSRM server"),
         ((400, '{"code": "InvalidQuery", "message": "Query string malformed"}'), "Query string malformed"),
         ((400, '{"code": "TooBig"}'), "even the smallest table"),

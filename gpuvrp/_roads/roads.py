@@ -4,6 +4,7 @@ import hashlib
 import io
 import os
 import re
+import secrets
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,7 +24,7 @@ from gpuvrp._model.checks import Floats
 if TYPE_CHECKING:
     from gpuvrp._roads.server import Line, RoadTable, Server
 
-# A server's map may be renewed, so its answers are kept for this long. Those of a map file are too, to save room.
+# Answers are kept for this long, to save room.
 _KEPT_SECONDS = 7 * 86400
 # The side of a tile where the server is our own: fewer requests against the memory of one answer.
 _OWN_SIDE = 1000
@@ -34,11 +35,16 @@ SHARED_MEMORY = "libosrm"
 
 
 class Roads(NamedTuple):
-    """`source` is a URL or the path of a map. Nothing is asked of it before `table` or `lines`."""
+    """`source` is a URL or the path of a map. Nothing is asked of it before `table` or `lines`.
+
+    A server does not show when it has new traffic data. So its lines are kept only for one `reading` of a problem,
+    whose plans may be written many times, and its tables not at all.
+    """
 
     source: str
     profile: str | None = None
     is_cached: bool = True
+    reading: str = ""
 
     @property
     def is_server(self) -> bool:
@@ -46,7 +52,9 @@ class Roads(NamedTuple):
 
     @property
     def title(self) -> str:
-        return self.source + f" ({self.profile})" * (self.profile not in (None, "car"))
+        return (_shown(self.source) if self.is_server else self.source) + f" ({self.profile})" * (
+            self.profile not in (None, "car")
+        )
 
     @contextmanager
     def _server(self) -> Iterator["Server"]:
@@ -67,10 +75,10 @@ class Roads(NamedTuple):
     def _path(self, kind: str, points: Floats) -> Path | None:
         from gpuvrp._roads import maps
 
-        if not self.is_cached:
+        if not self.is_cached or (self.is_server and kind == "table"):
             return None
         own = (
-            f"{self.source} {self.profile}"
+            f"{self.source} {self.profile} {self.reading}"
             if self.is_server
             else maps.key_of(Path(self.source), maps.lua_for(self.profile))
         )
@@ -137,11 +145,24 @@ def roads_of(given: Loose, is_cached: bool = True) -> dict[str | None, Roads]:
         if "://" in text:
             _check_url(text)
         elif not os.path.isfile(text):
-            hint = f"; for a server, write http://{text}" * bool(re.fullmatch(r"[\w.-]+:\d+(/.*)?", text))
-            raise InputError(f"{text}: there is no such map{hint}")
+            if re.fullmatch(r"(.*@)?[\w.-]+:\d+([/?].*)?", text):
+                shown = _shown(f"http://{text}")
+                raise InputError(f"{shown.removeprefix('http://')}: there is no such map; for a server, write {shown}")
+            raise InputError(f"{text}: there is no such map")
         name = None if profile is None else " ".join(str(profile).casefold().split())
-        found[name] = Roads(text if "://" in text or text != SHARED_MEMORY else f"./{text}", name, is_cached)
+        found[name] = Roads(
+            text if "://" in text or text != SHARED_MEMORY else f"./{text}", name, is_cached, secrets.token_hex(8)
+        )
     return found
+
+
+def _shown(url: str) -> str:
+    """Only its scheme, host and port, since any other part may hold a password or a key."""
+    scheme, _, rest = url.partition("://")
+    if re.search("[/?#].*@", rest):  # The @ may then follow a password or be in a key, so no part is safe.
+        return f"{scheme}://..."
+    host, *others = re.split(r"[/?#]", rest.rpartition("@")[2], maxsplit=1)
+    return f"{scheme}://{host}" + "/..." * any(others)
 
 
 def _check_url(url: str) -> None:
@@ -151,7 +172,8 @@ def _check_url(url: str) -> None:
             parts.scheme in ("http", "https")
             and parts.hostname
             and parts.port != 0
-            and not (parts.query or parts.username)
+            and not (parts.query or parts.fragment or "@" in parts.netloc)
         ):
             return
-    raise InputError(f"{url}: expected the address of an OSRM server, such as http://localhost:5000")
+    extra = ", with no login and no query" * bool(re.search("[@?]", url))
+    raise InputError(f"{_shown(url)}: expected the address of an OSRM server{extra}, such as http://localhost:5000")

@@ -1,5 +1,6 @@
 """Asking an OSRM server over HTTP."""
 
+import email.utils
 import http.client
 import json
 import time
@@ -17,8 +18,12 @@ from gpuvrp._model.checks import Floats
 
 # Seconds for one answer, and the pauses before the further tries.
 TIMEOUT, PAUSES = 15.0, (0.2, 0.8)
-# OSRM's default limits: on a table's side, and on the points of a route. A smaller limit is found by halving.
-SIDE, _VIA_POINTS = 100, 200
+# The longest that a server may ask us to wait.
+_MOST_WAIT = 60
+# OSRM's default limits: on a table's side, and on the points of a route.
+_USUAL_SIDE, _VIA_POINTS = 100, 200
+# The side of the first tile. The server's limit is found by halving it.
+SIDE = 8 * _USUAL_SIDE
 _REQUESTS_AT_ONCE = 4
 # Between neighbouring points, OSRM's rounding gives up to a few metres or seconds below zero.
 _NOISE = -20
@@ -51,6 +56,14 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+def _seconds_in(retry_after: str) -> float:
+    """It is a number of them, or a date. Anything else is 0."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    date = email.utils.parsedate_tz(retry_after)
+    return max(0.0, email.utils.mktime_tz(date) - time.time()) if date else 0.0
+
+
 class Server:
     def __init__(self, url: str, profile: str, title: str, side: int = SIDE, timeout: float | None = None) -> None:
         self._url, self._profile, self._title, self._side = url.rstrip("/"), quote(profile, safe=""), title, side
@@ -60,8 +73,8 @@ class Server:
     def _fail(self, cause: str) -> NoReturn:
         raise RoadError(f"{self._title}: {cause}") from None
 
-    def _fetched(self, url: str) -> tuple[int, bytes]:
-        """A server that sends a little at a time gets no longer than a silent one."""
+    def _fetched(self, url: str) -> tuple[int, bytes, float]:
+        """Also gives the seconds of its Retry-After. A server that sends slowly gets no longer than a silent one."""
         timeout, parts = self._timeout or TIMEOUT, list[bytes]()
         deadline = time.monotonic() + timeout
         try:
@@ -75,13 +88,14 @@ class Server:
                     raise TimeoutError
             if getattr(answer, "length", 0):
                 raise http.client.IncompleteRead(b"")
-        return answer.status, b"".join(parts)
+        return answer.status, b"".join(parts), _seconds_in(answer.headers.get("Retry-After", ""))
 
     def _ask(self, service: str, points: Floats, query: str) -> dict[str, Loose]:
         where, slow = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points.tolist()), 0
         for pause in (*PAUSES, None):
+            wait = 0.0
             try:
-                status, body = self._fetched(f"{self._url}/{service}/v1/{self._profile}/{where}?{query}")
+                status, body, wait = self._fetched(f"{self._url}/{service}/v1/{self._profile}/{where}?{query}")
                 if status < 500 and status != 429:
                     break
                 cause = f"the road server answers with the HTTP status {status}"
@@ -92,9 +106,15 @@ class Server:
                     f"the road server cannot be reached ({getattr(reason, 'strerror', None) or type(reason).__name__})"
                 )
                 cause = f"the road server gave no answer in {self._timeout or TIMEOUT:g} s" if slow else cause
+            if wait > _MOST_WAIT:
+                self._fail(f"{cause}, and asks to wait for {wait:,.0f} s")
             if pause is None or slow > 1:
                 self._fail(cause)
-            time.sleep(pause)
+            time.sleep(max(pause, wait))
+        if 300 <= status < 400:
+            self._fail(f"the road server redirects (HTTP status {status}), which is not followed; give its new address")
+        if status in (401, 403, 407):
+            self._fail(f"the road server refuses the login, or wants one (HTTP status {status})")
         try:
             document = dict(json.loads(body))
         except (ValueError, TypeError, RecursionError):
@@ -155,6 +175,10 @@ class Server:
                 if (side := min(self._side, count) // 2) < 1:
                     self._fail("the road server refuses even the smallest table as too big")
                 self._side = side
+            except RoadError:
+                if min(self._side, count) <= _USUAL_SIDE or self._timeout:
+                    raise
+                self._side = _USUAL_SIDE  # A proxy may drop a long address, and a small server take too long.
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
 

@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import signal
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -190,3 +192,49 @@ def test_generate_and_an_objective_from_a_file(command, tmp_path):
 def test_bad_usage_gets_one_line(command, arguments):
     code, out, err = command("solve", *arguments)
     assert (code, out, err.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "vroom -i day.json -o day.json",
+        "vroom -i day.json -o link.json",
+        "batch town.vrp --iterations 1 --best-known summary.csv --out .",
+        "check town.vrp plan.sol -o plan.sol",
+        "solve town.vrp --objective cost.json:cost -o cost.json",
+    ],
+)
+def test_no_command_writes_over_an_input(line, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "day.json": (ROOT / "tests" / "cases" / "vroom" / "options.json").read_text(),
+        "town.vrp": (ROOT / "examples" / "town.vrp").read_text(),
+        "summary.csv": "file,best_known\ntown,1\n",
+        "plan.sol": "Route #1: 1\n",
+        "cost.json": "def cost(route):\n    return 1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "link.json").symlink_to("day.json")
+    code, *said = command(*line.split())
+    assert code == 2 and "this is an input file" in "".join(said)
+    assert {name: (tmp_path / name).read_text() for name in files} == files
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs a device that is always full")
+def test_an_output_that_fails_does_not_stop_the_others(command, tmp_path):
+    (tmp_path / "full.sol").symlink_to("/dev/full")
+    outputs = ["-o", tmp_path / "full.sol", "-o", tmp_path / "plan.sol"]
+    code, _, error = command("solve", ROOT / "examples" / "town.vrp", "--iterations", 1, *outputs)
+    assert code == 2 and "full.sol: cannot write" in error and "Route #1" in (tmp_path / "plan.sol").read_text()
+
+
+def test_the_vroom_command_does_not_exit_0_after_a_signal(command, monkeypatch):
+    solve = gpuvrp.solve
+    monkeypatch.setattr(
+        "gpuvrp._api.vroom.solve",
+        lambda *given, **options: solve(*given, **options, callback=lambda _: signal.raise_signal(signal.SIGINT)),
+    )
+    request = {"vehicles": [{"id": 1, "start_index": 0}], "jobs": [{"id": 1, "location_index": 1}]}
+    code, out, _ = command("vroom", json.dumps(request | {"matrices": {"car": {"durations": [[0, 6], [6, 0]]}}}))
+    assert (code, json.loads(out)["summary"]["cost"]) == (130, 6)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -83,6 +83,7 @@ def answer_to(
     speed: float | None,
     options: dict[str, Keywords],
     ends_early: bool = False,
+    on_interrupt: Callable[[], object] = lambda: None,
 ) -> dict[str, Loose]:
     """If it `ends_early`, a time limit is only the most that the search may take."""
     began = time.perf_counter()
@@ -103,6 +104,8 @@ def answer_to(
         elif "iterations" not in options:
             options["iterations"] = iterations_for(data, explore)
         result = solve(problem, **options)
+        if result.interrupted:
+            on_interrupt()
         if result.cost is None:
             raise BackendError(f"no feasible plan was found: {'; '.join(result.violations[:3])}")
         found, types = vroom_answer.answer(result), result.solution.vehicle_types

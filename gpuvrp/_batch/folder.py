@@ -61,6 +61,10 @@ class Folder:
             named.append(entry if is_own or (is_free and not self._record(apart)) else entry._replace(name=apart))
         return named
 
+    def paths(self, entries: Sequence[Entry]) -> list[Path]:
+        """Those that it writes for some jobs, other than its records."""
+        return [self.path / "summary.csv", *(self.path / f"{entry.name}.sol" for entry in entries)]
+
     def finished(self, entry: Entry) -> Row | None:
         """The row of a job that is done, with this input and these settings, and whose solution is still there."""
         record, solution = self._record(entry.name), self.path / f"{entry.name}.sol"

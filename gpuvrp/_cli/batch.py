@@ -127,6 +127,8 @@ def batch(
                 Entry(file.stem + f"-seed{each}" * (seeds > 1), file, each, digest(data, settings, str(each)))
             )
     rows = {entry: folder.finished(entry) for entry in folder.named(entries)}
+    replaced = [path for path in folder.paths(list(rows)) if path.exists()]
+    options.check_outputs(replaced, [*contents, best_known, options.objective_file(objective)])
     skipped = sum(row is not None for row in rows.values())
     rows |= {entry: _failure(cause) for entry in rows if isinstance(cause := contents[entry.file], InputError)}
     todo, packed = (

@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -63,7 +64,9 @@ def check(
         "durations": options.by_profile(durations),
         "roads": options.by_profile(roads),
     }
-    options.check_outputs(outs or [], [file, *tables.values(), *legs.values()])
+    options.check_outputs(
+        outs or [], [file, solution, options.objective_file(objective), *tables.values(), *legs.values()]
+    )
     problem = options.read_problem(
         file,
         cost,
@@ -86,8 +89,11 @@ def check(
     verdict = gpuvrp.check(plan.solution, cost, allow_unserved=allow_unserved)
     violations = [*plan.faults, *verdict.violations]
     status = "infeasible" if violations else "feasible"
-    for out in outs or ():
+
+    def write(out: Path) -> None:
         output.write(out, writing.writer_for(out, data_of(problem))(_as_result(plan.solution, verdict, violations)))
+
+    options.write_each(partial(write, out) for out in outs or ())
     late = [row for row in gpuvrp.schedule(plan.solution) if row.late] if "due" in data_of(problem).declared else []
     if as_json:
         finite = verdict.cost if math.isfinite(verdict.cost) else None

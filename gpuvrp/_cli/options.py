@@ -6,14 +6,14 @@ import re
 import runpy
 import sys
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from gpuvrp._api.replan import with_past
-from gpuvrp._errors import InputError
+from gpuvrp._errors import BackendError, InputError
 from gpuvrp._foreign import Keywords
 from gpuvrp._formats import output
 from gpuvrp._formats.reading import read
@@ -102,14 +102,34 @@ def by_profile(given: list[str] | None) -> dict[str | None, str] | None:
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
-    """`inputs` are paths, dicts of paths, or None."""
-    given = [
-        Path(str(each)) for own in filter(None, inputs) for each in (own.values() if isinstance(own, dict) else [own])
-    ]
+    """Every command asks this before it writes. `inputs` are paths, dicts of paths, or None."""
+    named = (each for own in filter(None, inputs) for each in (own.values() if isinstance(own, dict) else [own]))
+    given = {_identity(path) for each in named if (path := Path(str(each))).is_file()}
     for path in outputs:
-        output.check_writable(path)
-        if path.exists() and any(each.exists() and path.samefile(each) for each in given):
+        if path.is_file() and _identity(path) in given:
             raise InputError(f"{path}: this is an input file; give the output another name")
+        output.check_writable(path)
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same under every name of a file."""
+    return (status := path.stat()).st_dev, status.st_ino
+
+
+def objective_file(name: str | None) -> str | None:
+    return name and name.rpartition(":")[0]
+
+
+def write_each(writers: Iterable[Callable[[], object]]) -> None:
+    """One that fails does not stop the others."""
+    causes = []
+    for write in writers:
+        try:
+            write()
+        except (InputError, BackendError) as error:
+            causes.append(str(error))
+    if causes:
+        raise InputError("; ".join(causes))
 
 
 def refuse_doubts(problem: Problem, objective: Objective | None, allow_unserved: bool) -> None:

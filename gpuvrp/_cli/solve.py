@@ -135,7 +135,9 @@ def solve(
         "durations": options.by_profile(durations),
         "roads": options.by_profile(roads),
     }
-    options.check_outputs([*outs, *filter(None, [plot])], [file, *tables.values(), *legs.values()])
+    options.check_outputs(
+        [*outs, *filter(None, [plot])], [file, options.objective_file(objective), *tables.values(), *legs.values()]
+    )
     if plot is not None:
         plotting.check_plottable(plot)
     cost = options.load_objective(objective)
@@ -165,9 +167,11 @@ def solve(
     for out in [] if form else outs:
         writing.writer_for(out, data_of(problem))
 
-    def write(result: gpuvrp.Result) -> None:
-        for out in outs:
-            output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
+    def write_to(out: Path, result: gpuvrp.Result) -> None:
+        output.write(out, json.dumps(vroom_answer.answer(result)) + "\n") if form else result.write(out)
+
+    def write(result: gpuvrp.Result, *more: Callable[[], object]) -> None:
+        options.write_each([*(partial(write_to, out, result) for out in outs), *more])
 
     checkpoints = _Checkpoints(
         outs, problem.size, partial(gpuvrp.check, objective=cost, allow_unserved=allow_unserved), write
@@ -209,9 +213,7 @@ def solve(
     result = replace(result, seconds=result.seconds + reading, history=history)
     try:
         if result.cost is not None:
-            write(result)
-        if plot is not None and result.cost is not None:
-            result.plot(plot)
+            write(result, *([] if plot is None else [partial(result.plot, plot)]))
     finally:  # If the disk has filled up meanwhile, the result still reaches the terminal.
         if as_json:
             print(json.dumps(writing.summary(result), default=str))

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from typer import Argument, Option
 
 from gpuvrp._api.vroom import MOST_EFFORT, answer_to, failure
 from gpuvrp._backends.cpu.host import cores
+from gpuvrp._cli.options import INTERRUPTED, check_outputs
 from gpuvrp._errors import InputError, RoadError
 from gpuvrp._foreign import Keywords, Loose
 from gpuvrp._formats import output
@@ -36,8 +38,14 @@ def vroom(
     ports: Annotated[list[str] | None, Option("-p", "--port", metavar="PROFILE:PORT", help="Default: 5000.")] = None,
     plan: Annotated[bool, Option("-c", "--choose-eta", help="Time the given steps, and list what they break.")] = False,
 ) -> int:
-    """Stand in for VROOM. The exit code is the answer's: 1 if internal, 2 for bad input, 3 for the road server."""
+    """Stand in for VROOM. The exit code is the answer's: 1 if internal, 2 for bad input, 3 for the road server.
+
+    After a signal, the best answer so far is given, and the exit code is 130.
+    """
+    target, signals = None, list[bool]()
     try:
+        check_outputs([out] if out else [], [source])
+        target = out
         with redirect_stdout(sys.stderr):
             if router not in _ROUTERS:
                 raise InputError(f"there is no router {router!r}; there are osrm and libosrm")
@@ -45,15 +53,25 @@ def vroom(
             root = Node.root(Text(str(source or "the request"), data)).with_keys()
             roads = _roads(root, router, hosts or [], ports or [], geometry)
             options: dict[str, Keywords] = {"threads": min(threads, cores()), "time_limit": limit}
-            found = answer_to(root, roads, min(explore, MOST_EFFORT), geometry, plan, None, options, ends_early=True)
+            found = answer_to(
+                root,
+                roads,
+                min(explore, MOST_EFFORT),
+                geometry,
+                plan,
+                None,
+                options,
+                True,
+                partial(signals.append, True),
+            )
     except Exception as error:
         found = failure(error)
         print(f"[Error] {found['error']}", file=sys.stderr)
-    if out is None:
+    if target is None:
         print(json.dumps(found))
     else:
-        output.write(out, json.dumps(found) + "\n")
-    return found["code"]
+        output.write(target, json.dumps(found) + "\n")
+    return INTERRUPTED if signals else found["code"]
 
 
 def _by_profile(given: list[str]) -> dict[str, str]:

@@ -194,3 +194,12 @@ def test_the_new_rules_come_from_tables_and_show_in_every_output(command, tmp_pa
     assert code == 3 and "serves A without B" in out and "serves C without first serving D" in out
     rows = list(openpyxl.load_workbook("mine.xlsx").worksheets[1].values)
     assert rows[5][rows[3].index("Late (min)")] == 30 and "without B" in rows[2][1] and math.isfinite(document["cost"])
+
+
+@pytest.mark.slow
+def test_traffic_may_change_every_quarter_of_an_hour():
+    """The speed is 0.5 and 1.5 in turn, so 60 minutes at free speed take four quarters."""
+    traffic = [(15 * quarter, 0.5 + quarter % 2) for quarter in range(96)]
+    problem = gpuvrp.Problem([[0, 0], [60, 0]], windows=[[1200, 1440], [0, 1260]], traffic=traffic)
+    rows = gpuvrp.schedule(gpuvrp.solve(problem, iterations=10).solution)
+    assert [row.arrival for row in rows] == pytest.approx([1200, 1260, 1320])

@@ -202,3 +202,12 @@ def test_bad_options_are_refused(options, message):
 def test_a_van_that_is_gone_is_not_passed_over():
     with pytest.raises(gpuvrp.InputError, match="no longer has 'Van 2'"):
         gpuvrp.solve(day(vans=[replace(VAN, breaks=[Break(1)])]), initial=MORNING, now=25)
+
+
+@pytest.mark.parametrize("name", ["'t Busje", "=Van"])
+def test_a_vehicle_with_an_odd_first_letter_is_found_again(name, tmp_path):
+    fleet = [gpuvrp.VehicleType(count=1, name="Truck", fixed_cost=9), gpuvrp.VehicleType(count=1, name=name)]
+    problem = gpuvrp.Problem([[0, 0], [1, 0]], fleet=fleet, names=["Depot", "A"])
+    for path in (tmp_path / "plan.csv", tmp_path / "plan.json"):
+        gpuvrp.solve(problem, iterations=10).write(path)
+        assert list(gpuvrp.read_solution(path, problem).vehicle_types) == [1]

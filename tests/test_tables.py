@@ -267,3 +267,39 @@ def test_times_that_may_be_seconds_get_a_warning(read, caplog):
     caplog.clear()
     assert "(in s)" in str(read(with_column("latest (s)", 86400, 36000, 54000), speed=30).understood)
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stops", "fleet", "counts"),
+    [
+        ("x,y,demand\n0,0,0\n10,0,2\n20,0,3\n35,0,5", "Payload\n500\n1000\n1500", (3, 3)),
+        ("x,y,demand\n0,0,0\n10,1,2\n20,4,3\n,,5", "capacity,count\n10,1\n20,1\n40,2", (2, 3)),
+        ("name,x,y,demand\nDepot,0,0,0\nA,1,1,2\nB,2,4,3\n,,,5", "name,capacity\nVan,10\nTruck,20\n,30", (2, 2)),
+    ],
+)
+def test_a_last_row_is_a_total_only_if_it_also_lacks_a_name_or_a_place(stops, fleet, counts, tmp_path):
+    (tmp_path / "stops.csv").write_text(stops)
+    (tmp_path / "fleet.csv").write_text(fleet)
+    problem = gpuvrp.read(tmp_path / "stops.csv", fleet=tmp_path / "fleet.csv")
+    assert (len(problem.stops), len(problem.fleet)) == counts
+
+
+def test_a_last_row_of_nothing_but_sums_is_asked_about(command, tmp_path):
+    (tmp_path / "stops.csv").write_text("x,y,demand\n0,0,0\n10,1,2\n20,4,3\n30,5,5")
+    code, _, error = command("solve", tmp_path / "stops.csv", "--capacity", 9)
+    assert code == 2 and "line 5 is the sum of those above" in error
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    rows = [["Monday"], ["name", "x", "y", "window"], ["depot", 0, 0, "08:00-18:00"], ["a", 3, 0, "09:00-09:10"]]
+    for row in [*rows, ["b", 0, 3], ["c", 3, 3], ["d", 4, 4]]:
+        book.active.append(row)
+    book.active.merge_cells("A1:D1")
+    book.active.merge_cells("D4:D6")
+    book.save(tmp_path / "stops.xlsx")
+    closes = gpuvrp.read(tmp_path / "stops.xlsx", speed=60).column("latest")
+    assert closes[1:4].tolist() == [550] * 3 and closes[4] > 550

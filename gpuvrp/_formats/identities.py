@@ -92,7 +92,8 @@ class Identities:
 
     def vehicle_type(self, name: str, number: int | None) -> int | Gone | None:
         """`number` is the type that was saved. It counts only where names cannot tell."""
-        fleet, words = self.problem.fleet, key(name).removeprefix("'").split()
+        # A CSV file has an apostrophe before a name that starts like a formula.
+        fleet, words = self.problem.fleet, re.sub(r"^'(?=\s*[=+@-])", "", key(name)).split()
         if not words or not any(each.name for each in fleet):
             return number
         # Sheets number the vehicles of a type, and a driver's name may follow a plate.

@@ -41,17 +41,28 @@ def sheets_of(path: str, data: bytes) -> dict[str, list[list[str]]]:
         book, sheets = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
         for each in book.sheets_metadata:
             if each.visible == calamine.SheetVisibleEnum.Visible and each.typ == calamine.SheetTypeEnum.WorkSheet:
-                values = book.get_sheet_by_name(each.name).to_python(skip_empty_area=False)
+                sheet = book.get_sheet_by_name(each.name, load_merged_cells=True)
+                values = sheet.to_python(skip_empty_area=False)
                 sheets[each.name] = rows = [list(map(cell_text, row)) if any(row) or 0 in row else [] for row in values]
                 for row, column, text in unread.get(each.name, ()):
                     rows += [[] for _ in range(row + 1 - len(rows))]
                     rows[row] += [""] * (column + 1 - len(rows[row]))
                     rows[row][column] = text
+                _fill_merged(rows, sheet.merged_cell_ranges or [])
         return sheets
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # A damaged file can fail in several libraries, and even make one panic.
         raise InputError(f"{path}: this is not a readable workbook ({' '.join(str(error).split())})") from None
+
+
+def _fill_merged(rows: list[list[str]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """A cell that is merged over several rows holds for each of them. Those of a title or of the header stay as one."""
+    header = next((at for at, row in enumerate(rows) if sum(map(bool, row)) > 1), len(rows))
+    for (first, column), (last, _) in ranges:
+        if header < first < len(rows) and column < len(rows[first]):
+            for row in (row for row in rows[first + 1 : last + 1] if column < len(row)):
+                row[column] = rows[first][column]
 
 
 def _column(letters: bytes) -> int:

@@ -16,6 +16,8 @@ from gpuvrp._rules.rule import Rule
 
 # Each change of speed is written out in the kernels.
 _MOST_CHANGES = 400
+# The compiler writes out no loop of over 64 turns.
+_CHANGES_PER_LOOP = 50
 # The shares of the free speed that make sense. Beyond them, a table is more likely in percent or km/h.
 _SLOWEST, _FASTEST = 1e-3, 5.0
 
@@ -61,8 +63,9 @@ def _changes(given: Loose) -> Floats:
 def _bent(value: float, table: tuple[float, ...], first: int) -> float:
     """A piecewise linear function. Two sums run side by side, so that neither waits for the other."""
     even = odd = 0.0
-    for at in range(first, len(table), 4):
-        even, odd = odd, even + table[at + 1] * max(value - table[at], 0)
+    for start in range(first, len(table), 4 * _CHANGES_PER_LOOP):
+        for at in range(start, min(start + 4 * _CHANGES_PER_LOOP, len(table)), 4):
+            even, odd = odd, even + table[at + 1] * max(value - table[at], 0)
     return value + (even + odd)
 
 

@@ -35,6 +35,7 @@ _SEVERAL = (
     "active",
     "cancelled",
 )
+_PLACES = ("x", "y", "latitude", "longitude", "coordinates")
 _LABELS = ("name", "id", "type", "date")
 
 
@@ -232,7 +233,9 @@ class Table:
         (self.account.doubts if is_doubt else self.account.questions).append(f"{where}: {cause}")
 
     def drop_totals(self, is_real: Callable[[int], bool] = lambda row: False) -> None:
-        """A row is a total if it says so, unless it `is_real`; or if it is last, has no label, and holds a sum."""
+        """A row is a total if it says so, unless it `is_real`; or if it is last, holds a sum, and is blank where every
+        other row has its label or its place. Arithmetic alone drops no row.
+        """
         labels = [
             each for each in self.columns if each is self.columns[0] or (each.meaning and each.meaning.field in _LABELS)
         ]
@@ -240,9 +243,13 @@ class Table:
         last = len(self) - 1
         if last > 1 and not any(each.cells[last] for each in labels if each.meaning and each.meaning.field in _LABELS):
             numbers = [found[1] for each in self.columns if each.cells[last] and (found := each.for_objective())]
-            totals |= (
-                {last} if any(abs(values[:-1].sum() - values[-1]) < 1e-6 * values[-1] for values in numbers) else set()
-            )
+            are_sums = [abs(values[:-1].sum() - values[-1]) < 1e-6 * values[-1] for values in numbers]
+            marks = [*labels, *(each for name in _PLACES for each in self.all(name))]
+            if any(are_sums) and any(not each.cells[last] and all(each.cells[1:last]) for each in marks):
+                totals.add(last)
+            elif len(are_sums) > 1 and all(are_sums) and last not in totals:
+                cause = f"{lines_of(self.columns[0], [last])} is the sum of those above"
+                self.ask(self.columns[0], f"{cause}; delete it if it is a total, and else give the rows names", True)
         totals -= {row for row in totals & {last} if is_real(row)}
         if totals:
             self.account.lines.append(f"  Passed over as totals: {lines_of(self.columns[0], sorted(totals))}.")

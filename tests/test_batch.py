@@ -207,3 +207,22 @@ def test_the_command_runs_short_jobs_as_a_batch(tmp_path):
     done = subprocess.run([sys.executable, "-m", "gpuvrp", *line], capture_output=True, text=True)
     assert done.returncode == 2 and done.stdout.count(" feasible ") == 8 == done.stdout.count(" error")
     assert gpuvrp.check(gpuvrp.read_solution(tmp_path / "town-seed7.sol", gpuvrp.read("examples/town.vrp"))).feasible
+
+
+def test_tours_get_a_type_that_holds_every_stop():
+    batch = gpuvrp.Batch(np.random.default_rng(0).random((1, 130, 2)))
+    tours = batch.solve(iterations=0, initial=np.array([[1, 2]], np.int8))
+    assert set(tours[0].tolist()) - {0} == set(range(1, 130))
+    assert batch.solve(iterations=0, initial=np.array([[1, 2]], np.uint8)).dtype == np.uint8
+
+
+def test_counts_that_make_no_sense_are_refused():
+    coords = arrays("tours")["coords"]
+    with pytest.raises(gpuvrp.InputError, match=r"instance 2: vehicles must be a whole number, not 1\.5"):
+        gpuvrp.Batch(coords, vehicles=[1, np.inf, 1.5, 2, 2])
+    for call in (
+        lambda batch: batch.near(10**10),
+        lambda batch: batch.neighbourhood(np.ones((5, 1), int), "swap", 10**8),
+    ):
+        with pytest.raises(gpuvrp.InputError, match="neighbours must be at most"):
+            call(gpuvrp.Batch(coords))

@@ -35,6 +35,8 @@ _DEFAULT_PER_PLACE = 200
 _MOST_ENTRIES, _MOST_PLACES = 2**31 - 1, 2**24
 # What a place takes in a call, besides its columns: near lists, tours and keys.
 _BYTES_PER_PLACE = 200
+# A near list may be longer than an instance has places, as for a network of a fixed width; but not beyond this.
+_LONGEST_PADDED = 4096
 # The numbers in which a warp's run keeps each place.
 _PER_RUN = 7
 # The instances of a race under `auto`: enough to fill a GPU, and for each thread enough for a steady mean.
@@ -201,7 +203,8 @@ class Batch:
                 if width > made.shape[2]
                 else made[:, :, :width]
             )
-            made = xp.ascontiguousarray(made, np.int64 if tours is None else tours.dtype)
+            holds_stops = tours is not None and np.iinfo(tours.dtype).max >= self._fields.places - 1
+            made = xp.ascontiguousarray(made, tours.dtype if holds_stops else np.int64)
         return self._as_given(made, shape, form)
 
     def cost(self, tours: DeviceArray) -> DeviceArray:
@@ -340,6 +343,12 @@ class Batch:
 
         return self._new_tours(initial, solved, _PER_RUN * isinstance(self._engine, WarpEngine)), failed
 
+    def _list_length(self, neighbours: int) -> int:
+        count = whole("neighbours", neighbours, 1)
+        if count > (most := max(self._fields.places, _LONGEST_PADDED)):
+            raise InputError(f"neighbours must be at most {most:,} for instances of {self._fields.places} places")
+        return count
+
     def near(self, neighbours: int) -> DeviceArray:
         """The near lists, as [B, N, neighbours]. Where there is no such stop, they hold 0.
 
@@ -349,7 +358,7 @@ class Batch:
         Returns:
             The stops, nearest first.
         """
-        count = whole("neighbours", neighbours, 1)
+        count = self._list_length(neighbours)
         lists = self._each_part(None, count * self._fields.places, self._form, lambda part, _: part.near(count).copy())
         return self._as_given(lists, lists.shape[:2], self._form)
 
@@ -372,7 +381,7 @@ class Batch:
             InputError: A tour or the move cannot be used.
         """
         (own, shape), form, kind, places = self._tours(tours), Form.of(tours), checked_move(move), self._fields.places
-        near = 0 if neighbours is None else whole("neighbours", neighbours, 1)
+        near = 0 if neighbours is None else self._list_length(neighbours)
         price = amount("penalty", penalty, infinite=True)
         if (entries := places * (near or places) ** (kind.given_stops - 1)) * own.shape[1] > _MOST_ENTRIES:
             raise InputError(f"each tour has {entries:,} {kind.name} moves; pass fewer neighbours")

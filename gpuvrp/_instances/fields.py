@@ -77,6 +77,10 @@ class Fields:
             [1, *(arrays[x].shape[2] for x in ("demand", "pickup") if x in arrays and arrays[x].ndim == 3)]
         )
         self.built_in = {name: self._field(name, each, *_ARGUMENTS[name]) for name, each in arrays.items()}
+        if "vehicles" in arrays:
+            counts = on_host(arrays["vehicles"]).astype(np.float64).ravel()
+            for at in np.flatnonzero(counts > np.floor(counts))[:1]:
+                raise InputError(f"instance {at}: vehicles must be a whole number, not {counts[at]:g}")
         self.columns = {}
         for name, values in ((name, taken(f"the column {name}", each)) for name, each in columns.items()):
             self.columns[name] = self._field(name, values, min(max(values.ndim - 1, 0), LEG), (0,), -_FINITE, _FINITE)

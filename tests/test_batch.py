@@ -226,3 +226,20 @@ def test_counts_that_make_no_sense_are_refused():
     ):
         with pytest.raises(gpuvrp.InputError, match="neighbours must be at most"):
             call(gpuvrp.Batch(coords))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_limit_takes_its_tolerance_from_its_own_numbers(dtype):
+    """Instance 0 is late by 0.0001. The large numbers are of another limit, or of another instance."""
+    coords, windows = [[[0, 0], [1, 0]], [[0, 0], [9e5, 0]]], [[[0, 1e9], [0, 0.9999]], [[8e8, 1e9], [0, 1e9]]]
+    given = {"windows": np.array(windows, dtype), "max_distance": np.array([1e7, 1e7], dtype)}
+    batch = gpuvrp.Batch(np.array(coords, dtype), **given, demand=np.array([0, 1e6], dtype), capacity=1e6)
+    assert batch.feasible(np.array([[1], [1]])).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("last", "fits"), [(6, True), (6.001, False)])
+def test_shares_of_a_capacity_in_float32_mean_the_same_to_a_problem(last, fits):
+    coords, shares = np.arange(10.0).reshape(5, 2), np.float32([0, 8, 8, 8, last]) / np.float32(30)
+    alone = gpuvrp.check(gpuvrp.Solution(gpuvrp.Problem(coords, demand=shares, capacity=1), [[1, 2, 3, 4]]))
+    batch = gpuvrp.Batch(coords[None], demand=shares, capacity=1)
+    assert alone.feasible == batch.feasible(np.array([[1, 2, 3, 4]]))[0] == fits

@@ -203,8 +203,8 @@ class Batch:
                 if width > made.shape[2]
                 else made[:, :, :width]
             )
-            holds_stops = tours is not None and np.iinfo(tours.dtype).max >= self._fields.places - 1
-            made = xp.ascontiguousarray(made, tours.dtype if holds_stops else np.int64)
+            dtype = np.int64 if tours is None else tours.dtype
+            made = xp.ascontiguousarray(made, dtype if np.iinfo(dtype).max >= self._fields.places - 1 else np.int64)
         return self._as_given(made, shape, form)
 
     def cost(self, tours: DeviceArray) -> DeviceArray:

@@ -124,7 +124,9 @@ class Layout(Builder, ABC):
         return cost.named("cost"), [over.named(f"over_{name}") for name, over in zip(self.program.limits, overs)]
 
     def excess(self, limit: int, over: Value, penalty: Value | int = 1) -> Value:
-        return self.graph.select(over > self.bind([self.program.tolerances[limit]])[0], over * penalty, 0)
+        # A tolerance is a constant, or a column of a batch's one vehicle.
+        (tolerance,) = self.bind([self.program.tolerances[limit]], partial(self.vehicle_column, self.index(0)))
+        return self.graph.select(over > tolerance, over * penalty, 0)
 
     def penalty(self, overs: dict[int, Value]) -> Value:
         penalised = [self.excess(limit, over, self.load(self.penalties, limit)) for limit, over in overs.items()]

@@ -115,7 +115,7 @@ class Builder:
         self.stop_names: list[str] = self.graph.columns([program.distance, *expressions], "origin", "stop")
         self.stop_names += ["_partner", "_is_pickup"] * (program.problem.partners is not None)
         self.stop_names += ["_team", "_first_order", "_second_order"] * (program.problem.teams is not None)
-        self.vehicle_names: list[str] = self.graph.columns(expressions, "vehicle")
+        self.vehicle_names: list[str] = self.graph.columns([*expressions, *program.tolerances], "vehicle")
         self.stop_fields = Fields(program, "stop", zip(self.stop_names, self.stop_names))
         self.vehicle_fields = Fields(program, "vehicle", zip(self.vehicle_names, self.vehicle_names))
         # Where each table's entry in `shapes` starts.

@@ -41,7 +41,7 @@ def _scoring(builder: Builder) -> list[Routine]:
         firsts = builder.bind([each.initial for each in variables.values()], vehicle, variables=finals)
         finals = dict(zip(variables, builder.call("drive", [*route, *firsts], len(variables))))
     cost, *overs = builder.bind(program.results, vehicle, variables=finals)
-    kept = [over <= tolerance for over, tolerance in zip(overs, builder.bind(program.tolerances))]
+    kept = [over <= tolerance for over, tolerance in zip(overs, builder.bind(program.tolerances, vehicle))]
     results = [cost, reduce(operator.and_, kept, graph.literal(True, Type.BOOL))]
     if FINITE_COST in program.limits:
         results[0] = graph.select(kept[list(program.limits).index(FINITE_COST)], cost, math.inf)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
+import numpy as np
+
 from gpuvrp._compiler.classify import Class, classify
 from gpuvrp._compiler.columns import ColumnStore
 from gpuvrp._compiler.extents import Extent, Extents
@@ -122,6 +124,10 @@ class Program:
         self.columns, graph = store, self.graph
         self.problem = problem = store.problem
         self.tolerances = [self.trace.real(problem.tolerance_of(name)) for name in self.limits]
+        if problem.varies:  # Each instance of a batch has its own, as columns of its vehicle.
+            columns = {f"_tolerance_{at}": problem.tolerance_of(name) for at, name in enumerate(self.limits)}
+            problem.profiles.columns |= {name: np.array([each]) for name, each in columns.items()}
+            self.tolerances = [graph.node("vehicle", detail=name) for name in columns]
         # What the leaf `distance` stands for.
         if "distance" in problem.leg_columns:
             self.distance = reader.views.matrix_entry(problem.leg_columns["distance"])

@@ -72,7 +72,7 @@ class Fields:
             raise InputError(f"{first} must have shape {shape}, not {list(arrays[first].shape)}")
         self.count, self.places = arrays[first].shape[:2]
         self.is_narrow = arrays[first].dtype in (np.float32, np.float16)
-        self.is_rounded = any(each.dtype in (np.float32, np.float16) for each in arrays.values())
+        self.narrow = {name for name, each in arrays.items() if each.dtype in (np.float32, np.float16)}
         self.dimensions = max(
             [1, *(arrays[x].shape[2] for x in ("demand", "pickup") if x in arrays and arrays[x].ndim == 3)]
         )
@@ -83,6 +83,7 @@ class Fields:
                 raise InputError(f"instance {at}: vehicles must be a whole number, not {counts[at]:g}")
         self.columns = {}
         for name, values in ((name, taken(f"the column {name}", each)) for name, each in columns.items()):
+            self.narrow |= {name} if values.dtype in (np.float32, np.float16) else set()
             self.columns[name] = self._field(name, values, min(max(values.ndim - 1, 0), LEG), (0,), -_FINITE, _FINITE)
         self.sizes = np.full(self.count, self.places) if sizes is None else on_host(taken("sizes", sizes))
         if self.sizes.shape != (self.count,) or self.sizes.dtype.kind not in "iu":

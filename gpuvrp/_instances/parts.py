@@ -1,8 +1,5 @@
 """Some instances of a batch on a device: their values checked, and laid out as one problem."""
 
-import struct
-from collections.abc import Iterable
-
 import numpy as np
 
 from gpuvrp._backends.batch.engine import Code, Engine
@@ -12,6 +9,7 @@ from gpuvrp._codegen.tours import tours_module
 from gpuvrp._compiler.changes import Watcher
 from gpuvrp._errors import InputError
 from gpuvrp._foreign import DeviceArray
+from gpuvrp._instances import tolerances
 from gpuvrp._instances.fields import INSTANCE, LEG, PLACE, Field, Fields
 from gpuvrp._instances.kinds import Kind
 from gpuvrp._model.metrics import ROUNDINGS
@@ -20,9 +18,6 @@ from gpuvrp._search.warps.runs import LEEWAY, Tables
 from gpuvrp._structs import NO_FAULT, Instances, Profile, Runs, Source, Terms
 from gpuvrp._translator.language import Field as Member
 
-# An excess up to this share of the largest number in the data is rounding: in float64, and in float32.
-_NOISE = 1e-11, 2e-5
-_MOST_NOISE = 1e-3
 # The arrays by which removed stops are sorted for the repair: their entry, and the sign that puts the hardest first.
 _ORDERS = {"demand": (0, -1), "windows": (1, 1), "prize": (0, -1)}
 
@@ -32,16 +27,19 @@ class Sources:
 
     def __init__(self, engine: Engine, fields: Fields, first: int, end: int) -> None:
         self.engine, self.count, self.places = engine, end - first, fields.places
-        self.counts, self.largest = engine.taken(fields.sizes[first:end], np.int32), dict[str, float]()
-        self._structs = {field.name: self.struct_of(field.part(first, end)) for field in fields}
+        self.counts, self.largest = engine.taken(fields.sizes[first:end], np.int32), dict[str, DeviceArray]()
+        for field in fields:
+            entries = 1 if field.about == LEG else field.values.shape[2]
+            self.largest[field.name] = engine.empty((self.count, entries), engine.memory.real)
+        self._structs = {each.name: self.struct_of(each.part(first, end), self.largest[each.name]) for each in fields}
         for field in fields:
             engine.on_source("check_source", self._structs[field.name], self.counts)
             snapshot = self._structs[field.name].snapshot()
             if (at := int(snapshot[Source.faulty][0])) != NO_FAULT:
                 raise InputError(f"instance {first + at}: {field.fault(first + at, fields.sizes[first + at])}")
-            (self.largest[field.name],) = struct.unpack("d", snapshot[Source.largest].tobytes())
 
-    def struct_of(self, field: Field) -> StructArray:
+    def struct_of(self, field: Field, largest: DeviceArray = None) -> StructArray:
+        """One that is to be checked needs room for its `largest` values."""
         count, places, entries = field.values.shape
         item: StructValues = {
             Source.values: Uploaded(self.engine.taken(field.values, self.engine.memory.real)),
@@ -55,6 +53,7 @@ class Sources:
             Source.most_at_depot: 0 if field.name in ("demand", "pickup") else field.most,
             Source.faulty: NO_FAULT,
         }
+        item |= {} if largest is None else {Source.largest: Uploaded(largest)}
         return StructArray(self.engine.memory, Source, [item])
 
     def copy(
@@ -92,6 +91,10 @@ class Part:
         )
         self.tours_code = Code(kind.program.signature, lambda: tours_module(kind.builder))
         self.orders = [name for name in _ORDERS if name in fields.built_in]
+        self._tolerances = {
+            column.name: tolerances.tolerance(fields, sources.largest, limit)
+            for limit, column in zip(kind.program.limits, kind.program.tolerances)
+        }
         stops, vehicle = kind.builder.stop_names, kind.builder.vehicle_names
         arrays: dict[Member, DeviceArray] = {
             Instances.stop_columns: self._table(stops, self.places),
@@ -114,6 +117,8 @@ class Part:
     def _source(self, name: str, is_of_place: bool) -> tuple[Field | str, int]:
         """Of the vehicle, `start.x` is the x of the first place."""
         kind, places = self.kind, self.places
+        if name in self._tolerances:
+            return Field(name, INSTANCE, self._tolerances[name].reshape(-1, 1, 1)), 0
         own = name.partition(".")[2] if name.startswith(("start.", "end.")) else name
         if (given := kind.source_of(self._fields, own)) and own != "service":
             return given[0].name, given[1]
@@ -164,18 +169,8 @@ class Part:
                 source = field._replace(values=ROUNDINGS[program.problem.rounding](field.values))
             self._sources.copy(source, 0, lookups, start, places * (places + 1), places, places)
         constants = np.array(program.trace.constants)
-        for name, tolerance in zip(program.limits, program.tolerances):
-            constants[tolerance.whole] = self._tolerance(name)
         small: StructValues = {Instances.constants: constants, Instances.shapes: np.array(shapes)}
         return uploaded(engine.memory, small) | {Instances.lookups: Uploaded(lookups)}
-
-    def _tolerance(self, limit: str) -> float:
-        loads: Iterable[str] = ("demand", "pickup")
-        names = (
-            loads if limit.startswith("capacity") else self._sources.largest.keys() - {"vehicles", "prize", "capacity"}
-        )
-        largest = max([0.0, *(self._sources.largest.get(name, 0) for name in names)])
-        return min(_MOST_NOISE, _NOISE[self._fields.is_rounded] * largest)
 
     def refresh(self) -> None:
         """Take over the changes to parameters."""
@@ -209,8 +204,8 @@ class Part:
             Runs.shapes: self.values[Instances.shapes],
             Runs.terms: records(Terms, [seed], iterations, 1, *early_terms(program.problem, not is_warm)),
             Runs.profiles: records(Profile, [0], 0, 0),
-            Runs.tolerances: np.array([self._tolerance(name) for name in program.limits]),
-            Runs.leeway: 0.5 if self._fields.is_rounded else LEEWAY,
+            Runs.tolerances: Uploaded(self.engine.taken(self._table(list(self._tolerances), 1), np.float64)),
+            Runs.leeways: np.array([0.5 if tolerances.is_narrow(self._fields, x) else LEEWAY for x in program.limits]),
         }
         return Tables(program, self.count, self.places, self.places - 1, 1, len(self.orders), reals, values)
 

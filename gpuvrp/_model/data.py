@@ -17,6 +17,8 @@ from gpuvrp._model.metrics import METRICS, ROUNDINGS
 from gpuvrp._model.streets import StreetNetwork
 
 AXES = ("x", "y", "z")
+# The share of a capacity by which loads in float32 may exceed it, as in a batch.
+_NARROW_NOISE = 1e-6
 _RESERVED = {*AXES, "origin", "stop", "distance", "duration", "missing"}
 
 
@@ -26,6 +28,8 @@ class ProblemData(Legs):
     fleet: tuple[VehicleType, ...]
     # Of the loads.
     dimensions = 1
+    # Whether some loads were given in float32.
+    has_rounded_loads = False
     backhauls = lifo = False
     # Per place, the other half of its pair, or -1.
     partners: Integers | None = None
@@ -137,7 +141,16 @@ class ProblemData(Legs):
     def load_tolerances(self) -> list[float]:
         """Per dimension."""
         loads = np.abs([self.stop_columns[name].reshape(self.size, -1) for name in ("demand", "pickup", "carried")])
-        return list(map(_noise, loads.max(axis=(0, 1)).tolist()))
+        noises = list(map(_noise, loads.max(axis=(0, 1)).tolist()))
+        if not self.has_rounded_loads:
+            return noises
+        rooms = self.profiles.columns["capacity"].reshape(len(self.profiles), -1).T
+        sizes = [min(_largest(own), float(total)) for own, total in zip(rooms, loads.sum(axis=(0, 1)))]
+        return [max(noise, min(1e-3, _NARROW_NOISE * size)) for noise, size in zip(noises, sizes)]
+
+    def is_rounded(self, limit: str) -> bool:
+        """Whether its tolerance is that of float32."""
+        return self.has_rounded_loads and limit not in ("windows", "max_distance", "max_duration")
 
     def tolerance_of(self, limit: str) -> float:
         """An excess up to this is the noise of adding decimals, as in 0.1 + 0.2 against 0.3, and counts as none.

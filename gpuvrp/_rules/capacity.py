@@ -26,6 +26,7 @@ def declare(problem: ProblemData, demand: ArrayLike | None, pickup: ArrayLike | 
             if values.ndim not in (1, 2) or len(values) != problem.size or not values.size:
                 raise InputError(f"{name} must have {problem.size} rows, the depot's included, not {values.shape}")
             loads[name] = values.reshape(problem.size, -1)
+            problem.has_rounded_loads |= np.asanyarray(given).dtype in (np.float16, np.float32)
     widths = {values.shape[1] for values in loads.values()} or {1}
     if len(widths) > 1:
         raise InputError("demand and pickup must have the same number of dimensions")

@@ -2,13 +2,15 @@
 
 import math
 
-from gpuvrp._translator.language import Array, Long, Real, fetch_max, fetch_min, float_bits, inline
+from gpuvrp._translator.language import Array, Long, Real, fetch_min, inline
 from kernels.batch.structs import Source
 
 
 @inline
 def check_instance(source: Source, counts: Array[int], instance: int) -> None:
-    is_faulty, largest = False, Real(0)
+    is_faulty, width = False, 1 if source.is_matrix else source.entries
+    for column in range(width):
+        source.largest[instance * width + column] = 0
     for place in range(counts[instance] if source.place_step else 1):
         first = instance * source.instance_step + place * source.place_step
         most = source.most if place else source.most_at_depot
@@ -17,8 +19,9 @@ def check_instance(source: Source, counts: Array[int], instance: int) -> None:
             is_closing = source.is_window != 0 and entry == 1
             is_in_range = value >= source.values[first] if is_closing else (source.least <= value) & (value <= most)
             is_faulty |= not (is_in_range or (source.is_matrix != 0 and entry == place))
-            largest = max(largest, abs(value) if abs(value) < math.inf and not is_closing else 0)
-    fetch_max(source.largest, float_bits(largest))
+            at = instance * width + min(entry, width - 1)
+            if source.largest[at] < abs(value) < math.inf and not (source.is_matrix and entry == place):
+                source.largest[at] = abs(value)
     if is_faulty:
         fetch_min(source.faulty, instance)
 

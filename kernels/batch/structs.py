@@ -25,7 +25,7 @@ class Source(Struct):
     most: Fixed[float]
     most_at_depot: Fixed[float]
     faulty: Changing[int]  # the first instance with a value out of range
-    largest: Changing[Long]  # the bits of the largest finite value, in size
+    largest: Array[Real]  # [instance, entry]: the magnitude of its finite values. A matrix has one entry
 
 
 class Worker(Record):

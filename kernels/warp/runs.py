@@ -70,8 +70,8 @@ def _take_up(warp: Warp, runs: Runs, row: int) -> None:
     for at in lanes(SHAPES):
         warp.shapes[at] = runs.shapes[own * SHAPES + at]
     for limit in lanes(LIMITS):
-        tolerance = runs.tolerances[own * LIMITS + limit]
-        lenient = min(MOST_LEEWAY, tolerance * runs.leeway) if IN_FLOAT32 else tolerance
+        tolerance = runs.tolerances[run.instance * LIMITS + limit]
+        lenient = min(MOST_LEEWAY, tolerance * runs.leeways[own * LIMITS + limit]) if IN_FLOAT32 else tolerance
         warp.tolerances[limit] = tolerance / 4 if run.doubts else lenient
         warp.penalties[limit] = warp.tolls[limit] = HARD
         if run.stage == ANNEALING:

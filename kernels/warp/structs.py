@@ -208,14 +208,14 @@ class Runs(Struct):
     ranks: Array[Real]  # [instance, place], where prizes are moderated. 0 for a stop whose prize is the user's
     sort_keys: Array[Real]  # [instance, place, order]
     ties: Array[Ties]  # [instance, place]
+    tolerances: Array[float]  # [instance, limit]
     # Per instance if `are_own`, and otherwise once for all.
     are_own: Fixed[int]
     terms: Array[Terms]
     profiles: Array[Profile]
     constants: Array[Real]
     shapes: Array[Long]
-    tolerances: Array[float]  # [limit]
-    leeway: Fixed[float]  # the factor on those that covers the rounding of float32
+    leeways: Array[float]  # [limit]: the factor on its tolerance that covers the rounding of float32
     # Per run.
     runs: Array[Run]
     penalties: Array[Penalty]  # [run, limit]

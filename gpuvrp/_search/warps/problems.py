@@ -88,6 +88,7 @@ class Instance:
             Runs.profiles: records(Profile, table.type, local[table.start], local[table.end]),
             Runs.terms: records(Terms, self._seed % 2**62, self._bound(), len(table), *early),
             Runs.ranks: on_leaders(ranks_of(problem), ring)[places],
+            Runs.leeways: np.array([0.5 if problem.is_rounded(name) else LEEWAY for name in self.program.limits]),
             Runs.tolerances: np.array([problem.tolerance_of(name) for name in self.program.limits]),
         }
         if (routes := self._initial) is not None:
@@ -148,7 +149,7 @@ def _tables(instances: Sequence[Instance]) -> tuple[Tables, np.ndarray | None]:
     offsets = np.cumsum([0, *(own[Runs.lookups].size for own in each)])[:-1]
     joined[Runs.shapes].reshape(len(each), -1)[:, starts] += offsets[:, None]
     tours, reals = joined.pop(Runs.tours, None), {field: joined.pop(field) for field in _REALS}
-    values: StructValues = {**joined, Runs.profile_count: profiles, Runs.are_own: 1, Runs.leeway: LEEWAY}
+    values: StructValues = {**joined, Runs.profile_count: profiles, Runs.are_own: 1}
     stops = max(len(instance.stops) for instance in instances)
     tables = Tables(program, len(each), places, stops, types, instances[0].orders, reals, values)
     return tables, None if tours is None else tours[:, None]

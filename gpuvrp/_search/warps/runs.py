@@ -66,13 +66,15 @@ class WarpRuns:
         self.made = engine.empty((tables.instances, each, 2 * tables.places), np.int64)
         self._counts = engine.taken(np.array([rows, *[0] * TIERS]), np.int32)
         self._runs = engine.taken(np.zeros(rows * element(Runs.runs, float).itemsize), np.uint8)
-        sizes = {
+        sizes: dict[Field, int] = {
             Runs.penalties: len(tables.program.limits),
             Runs.spots: tables.places,
             Runs.units: tables.places,
             Runs.free: tables.types,
         }
-        arrays = {x: engine.empty((rows * size * element(x, float).itemsize,), np.uint8) for x, size in sizes.items()}
+        arrays: dict[Field, DeviceArray] = {
+            x: engine.empty((rows * size * element(x, float).itemsize,), np.uint8) for x, size in sizes.items()
+        }
         arrays |= {Runs.made: self.made, Runs.counts: self._counts, Runs.runs: self._runs}
         self._values = uploaded(engine.memory, tables.values)
         self._values |= {field: Uploaded(array) for field, array in arrays.items()}

@@ -213,7 +213,7 @@ def test_jobs_go_on_when_the_gpu_fails(monkeypatch):
 
 
 def test_waiting_for_other_jobs_takes_nothing_off_a_time_limit(monkeypatch):
-    monkeypatch.setattr(pooled, "JOBS_PER_GPU", 3)
+    monkeypatch.setattr(pooled, "JOBS_AT_ONCE", 3)
     results = solve_on_lanes([plain_problem(9, seed) for seed in range(7)], time_limit=0.3)
     assert all(each.iterations > 256 and each.backend == "cuda" and each.cost for each in results)
 

@@ -23,8 +23,8 @@ from gpuvrp._search.parameters import RACE_SECONDS
 from gpuvrp._search.warps.pool import MOST_STOPS, Declined, WarpPool
 from gpuvrp._search.warps.problems import Found, Instance, search_all
 
-# The jobs of one GPU at once: filling it against the threads that a process may have.
-JOBS_PER_GPU = 2048
+# The jobs that run at once: filling a GPU against the threads that a process may have.
+JOBS_AT_ONCE = 2048
 # The fewest jobs for which a further GPU is used: its share of the work against splitting small kinds of job up.
 _LEAST_PER_GPU = 256
 # With these options, a job does much of its work outside the annealing.
@@ -65,8 +65,8 @@ def pays(problem: Problem, objective: RouteFunction | None, jobs: int, workers: 
 
 def on_warps(function: Callable[[Job, WarpPool], Done], jobs: Sequence[Job], gpus: Sequence[str]) -> Outcomes[Done]:
     """The jobs that do not suit a warp get no outcome."""
-    gpus = gpus[: max(1, len(jobs) // _LEAST_PER_GPU)]
-    count, failures = min(len(jobs), JOBS_PER_GPU * len(gpus)), list[BaseException]()
+    gpus = gpus[: max(1, min(len(jobs), JOBS_AT_ONCE) // _LEAST_PER_GPU)]
+    count, failures = min(len(jobs), JOBS_AT_ONCE), list[BaseException]()
     engines = [CudaEngine(gpu, np.float64, CompileClock()) for gpu in gpus]
     pools = [WarpPool(engine, len(range(at, count, len(gpus)))) for at, engine in enumerate(engines)]
 

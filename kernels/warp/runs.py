@@ -80,10 +80,10 @@ def _take_up(warp: Warp, runs: Runs, row: int) -> None:
             set_penalty(warp, limit, penalty.now)
 
 
-def _progress(runs: Runs, row: int, share: float, more: int) -> float:
-    """How far a run has cooled after so many `more` iterations, once a `share` of its time has gone."""
+def _progress(runs: Runs, row: int, share: float) -> float:
+    """How far a run has cooled, once a `share` of its time has gone."""
     iterations = runs.terms[instance_of(runs, row) * runs.are_own].iterations
-    return min(1.0, max(share, (runs.runs[row].done + more) / iterations if iterations else 1.0))
+    return min(1.0, max(share, runs.runs[row].done / iterations if iterations else 1.0))
 
 
 def _earliness(runs: Runs, row: int, share: float) -> float:
@@ -91,7 +91,7 @@ def _earliness(runs: Runs, row: int, share: float) -> float:
     early = runs.terms[instance_of(runs, row) * runs.are_own].early_share
     if not (OPTIONAL and early and runs.runs[row].stage == ANNEALING):
         return 0.0
-    return max(0.0, 1 - _progress(runs, row, share, 0) / early)
+    return max(0.0, 1 - _progress(runs, row, share) / early)
 
 
 def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float, float]:
@@ -99,7 +99,7 @@ def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float
     run, iterations = runs.runs[row], runs.terms[instance_of(runs, row) * runs.are_own].iterations
     planned = min(float(iterations), (run.done + most) / share) if share else float(iterations)
     hot, cold = temperatures(planned * run.heating, places_of(runs, row) - 1, runs.tour_width > 0)
-    progress = _progress(runs, row, share, 0)
+    progress = _progress(runs, row, share)
     if progress == 1:
         return int(min(Long(most), run.settling)), cold * run.scale, 1.0
     fall = math.log(cold / hot)
@@ -110,7 +110,7 @@ def _schedule(runs: Runs, row: int, share: float, most: int) -> tuple[int, float
 def _is_over(runs: Runs, row: int, share: float) -> bool:
     run = runs.runs[row]
     is_settled = run.best < math.inf or run.settling <= 0 or (share >= 1 and not run.doubts)
-    return run.stage >= MEASURING and _progress(runs, row, share, 0) == 1 and is_settled
+    return run.stage >= MEASURING and _progress(runs, row, share) == 1 and is_settled
 
 
 def _set_scales(warp: Warp, runs: Runs, row: int, routes: int) -> None:

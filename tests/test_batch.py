@@ -243,3 +243,13 @@ def test_shares_of_a_capacity_in_float32_mean_the_same_to_a_problem(last, fits):
     alone = gpuvrp.check(gpuvrp.Solution(gpuvrp.Problem(coords, demand=shares, capacity=1), [[1, 2, 3, 4]]))
     batch = gpuvrp.Batch(coords[None], demand=shares, capacity=1)
     assert alone.feasible == batch.feasible(np.array([[1, 2, 3, 4]]))[0] == fits
+
+
+def test_a_batch_and_a_problem_of_one_kind_do_not_share_their_tolerances(monkeypatch):
+    """The problem has the numbers by which a batch's program is made, so the two could be taken for each other."""
+    monkeypatch.setattr("gpuvrp._compiler.reuse._KEPT", {})
+    monkeypatch.setattr("gpuvrp._instances.kinds._KNOWN", {})
+    problem = gpuvrp.Problem(np.ones((3, 2)), demand=[0, 1, 1], capacity=1)
+    assert len(gpuvrp.solve(problem, iterations=1).solution.routes) == 2
+    assert not gpuvrp.Batch(np.ones((1, 3, 2)), demand=[0, 1, 1], capacity=1).feasible(np.array([[1, 2]]))[0]
+    assert len(gpuvrp.solve(problem, iterations=1).solution.routes) == 2

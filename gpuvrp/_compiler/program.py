@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
-import numpy as np
-
 from gpuvrp._compiler.classify import Class, classify
 from gpuvrp._compiler.columns import ColumnStore
 from gpuvrp._compiler.extents import Extent, Extents
@@ -29,6 +27,7 @@ def shape_of(problem: ProblemData) -> tuple[object, ...]:
     return (
         (problem.partners is None, problem.teams is None),
         problem.lifo,
+        problem.varies,
         problem.twins is None,
         problem.streets is None,
         problem.reload_count > 0,
@@ -125,9 +124,7 @@ class Program:
         self.problem = problem = store.problem
         self.tolerances = [self.trace.real(problem.tolerance_of(name)) for name in self.limits]
         if problem.varies:  # Each instance of a batch has its own, as columns of its vehicle.
-            columns = {f"_tolerance_{at}": problem.tolerance_of(name) for at, name in enumerate(self.limits)}
-            problem.profiles.columns |= {name: np.array([each]) for name, each in columns.items()}
-            self.tolerances = [graph.node("vehicle", detail=name) for name in columns]
+            self.tolerances = [graph.node("vehicle", detail=f"_tolerance_{at}") for at in range(len(self.limits))]
         # What the leaf `distance` stands for.
         if "distance" in problem.leg_columns:
             self.distance = reader.views.matrix_entry(problem.leg_columns["distance"])

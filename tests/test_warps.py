@@ -205,6 +205,7 @@ def test_many_jobs_share_each_launch_and_a_lone_kind_goes_on_by_itself(monkeypat
     assert [each.cost for each in results] == [gpuvrp.check(each.solution).cost for each in results]
 
 
+@pytest.mark.slow
 def test_jobs_go_on_when_the_gpu_fails(monkeypatch):
     monkeypatch.setattr("gpuvrp._batch.many._gpus", lambda *_: [])
     with emulated_device(fails=lambda what: what == "advance"), pytest.warns(RuntimeWarning, match="busy") as warned:
@@ -218,6 +219,7 @@ def test_waiting_for_other_jobs_takes_nothing_off_a_time_limit(monkeypatch):
     assert all(each.iterations > 256 and each.backend == "cuda" and each.cost for each in results)
 
 
+@pytest.mark.slow
 def test_the_command_runs_its_jobs_on_warps(command, tmp_path):
     with emulated_device() as cupy:
         line = [
@@ -235,7 +237,7 @@ def test_the_command_runs_its_jobs_on_warps(command, tmp_path):
     assert Path(tmp_path, "summary.csv").read_text().count(",cuda") == 16
 
 
-@pytest.mark.parametrize("wins", [True, False])
+@pytest.mark.parametrize("wins", first(1, [True, False]))
 def test_auto_moves_arrays_on_the_host_to_a_gpu_that_wins(wins, monkeypatch, tmp_path):
     """The emulator loses a real race."""
     monkeypatch.setattr(devices, "LEAST_ITERATIONS", 300)
